@@ -1,0 +1,48 @@
+"""Augmented Lagrangian solvers, and a harness that checks what they claim.
+
+Names are imported on first use, which keeps ``nlal --help`` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nlal.version import __version__
+
+if TYPE_CHECKING:
+    from nlal.api.core import load, solve
+    from nlal.api.minimize import minimize
+    from nlal.model.errors import InputError
+    from nlal.model.problem import Problem
+    from nlal.model.result import Iterate, Result, Status
+    from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
+    from nlal.problems.derivative_check import check_derivatives
+    from nlal.problems.from_jax import jax_problem
+    from nlal.problems.functions import make_problem
+
+_HOMES = {
+    "nlal.api.core": ("load", "solve"),
+    "nlal.api.minimize": ("minimize",),
+    "nlal.model.errors": ("InputError",),
+    "nlal.model.problem": ("Problem",),
+    "nlal.model.result": ("Iterate", "Result", "Status"),
+    "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox"),
+    "nlal.problems.derivative_check": ("check_derivatives",),
+    "nlal.problems.from_jax": ("jax_problem",),
+    "nlal.problems.functions": ("make_problem",),
+}
+
+__all__ = [
+    "L1", "Ball", "Blocks", "Box", "InputError", "Iterate", "Problem", "Result", "SpectralBox", "Status",
+    "__version__", "check_derivatives", "jax_problem", "load", "make_problem", "minimize", "solve",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'nlal' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,63 @@
+"""Loading a problem and solving it, in this process."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from nlal.model.errors import InputError
+from nlal.model.problem import Problem
+from nlal.model.protocol import DEFAULT_TOLERANCE
+from nlal.model.result import Result
+from nlal.model.settings import Count, Positive, Seed, parse
+from nlal.papers import PROTOCOLS
+from nlal.problems import FAMILIES
+from nlal.solvers import METHODS
+from nlal.solvers.driver import drive
+from nlal.solvers.run import Budget, Callback
+
+
+@dataclass(frozen=True)
+class _Controls:
+    tolerance: Positive
+    time_limit: Positive | None
+    max_iterations: Count
+    seed: Seed
+    clock: Literal["wall", "cpu"]
+
+
+def load(family: str, /, **parameters: Any) -> Problem:
+    """An instance of a problem family, such as ``load("cutest", name="DTOC4", size=500)``."""
+    found = FAMILIES[family]
+    return found.make(parse(found.parameters, parameters, f"the family {found.name}"))
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    protocol: str = "kkt",
+    time_limit: float | None = None,
+    max_iterations: int = Budget.iterations,
+    seed: int = 0,
+    clock: str = "wall",
+    history: bool = False,
+    callback: Callback | None = None,
+    **options: Any,
+) -> Result:
+    """Solve the problem with a method; further keywords are the method's options.
+
+    `callback(iterate, iterations, seconds)` sees every iterate, and may raise StopIteration.
+    A method that does not apply gives the status `unsupported`. A bad option raises InputError.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected an nlal.Problem, not {type(problem).__name__}.")
+    found, rules = METHODS[method], PROTOCOLS[protocol]
+    given = {"tolerance": tolerance, "time_limit": time_limit, "max_iterations": max_iterations}
+    controls = parse(_Controls, given | {"seed": seed, "clock": clock}, "solve")
+    settings = parse(found.options, rules.default_options(found.name) | options, f"the method {found.name}")
+    budget = Budget(controls.time_limit or math.inf, controls.max_iterations, controls.clock)
+    return drive(
+        problem, found, settings, rules, controls.tolerance, budget,
+        seed=controls.seed, history=history, callback=callback,
+    )  # fmt: skip

@@ -1,0 +1,1 @@
+"""What every other part speaks: problems, results, stopping rules and records."""

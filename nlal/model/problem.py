@@ -1,0 +1,124 @@
+"""The one problem form:
+
+    minimise f(x) + h(x)   subject to   c(x) ∈ C,        with Lagrangian f + h + yᵀc.
+
+f and c are smooth, x is a flat float64 vector, h has a prox and C has a projection.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from nlal.model.arrays import Matrix, Vector
+from nlal.model.errors import InputError, Unsupported
+from nlal.model.pattern import Pattern
+from nlal.model.quadratic import Quadratics
+from nlal.model.structure import Constants, ConvexModel, Optimum
+from nlal.model.terms import Box, Term
+
+
+class Problem(ABC):
+    """Subclass this with `objective`, `gradient` and `constraints`, and either `jacobian_values`
+    or `jtprod`. The rest is optional and opens the problem to more solvers.
+
+    Returned arrays may be shared with a cache, so callers never change them in place.
+    """
+
+    jacobian_pattern: Pattern | None = None  # set it when `jacobian_values` is implemented
+    hessian_pattern: Pattern | None = None  # set it when `hessian_values` is implemented
+    quadratic_objective = False  # ∇²f is constant
+    affine_constraints = False  # the Jacobian is constant
+    maximise = False  # `value` reports a quantity of which more is better
+    quadratics: Quadratics | None = None
+    constants: Constants | None = None
+    relative_tolerances: tuple[float, float] | None = None  # (ρ̂, η̂) of the relative KKT rule
+    split: int | None = None  # x[:split] and x[split:] are the two blocks of ADMM
+
+    def __init__(
+        self, x0: ArrayLike, h: Term | None = None, C: Term | None = None, name: str = "problem"
+    ) -> None:
+        self.name = name
+        self.x0: Vector = np.array(x0, dtype=float).ravel()
+        self.n = self.x0.size
+        self.h = Box.free(self.n) if h is None else h
+        self.C = Box.zero(0) if C is None else C
+        self.m = self.C.size
+        if self.h.size != self.n:
+            raise InputError(f"{name}: h has {self.h.size} variables but x0 has {self.n}")
+        if not self.C.is_set:
+            raise InputError(f"{name}: C must be a set")
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: n={self.n}, m={self.m}>"
+
+    @abstractmethod
+    def objective(self, x: Vector) -> float:
+        """f(x), without h."""
+
+    @abstractmethod
+    def gradient(self, x: Vector) -> Vector:
+        """∇f(x)."""
+
+    def constraints(self, x: Vector) -> Vector:
+        """c(x)."""
+        if self.m:
+            raise Unsupported(f"{self.name} has {self.m} constraint rows but does not define them")
+        return np.zeros(0)
+
+    def jacobian_values(self, x: Vector) -> Vector:
+        """The entries of J, the Jacobian of c, in the order of `jacobian_pattern`."""
+        raise Unsupported(f"{self.name} has no Jacobian matrix")
+
+    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        """The entries of weight·∇²f + Σ y_i ∇²c_i, in the order of `hessian_pattern`."""
+        raise Unsupported(f"{self.name} has no Hessian matrix")
+
+    def jacobian(self, x: Vector) -> Matrix | sparse.csr_array:
+        """J as a matrix."""
+        return self._pattern("jacobian").matrix(self.jacobian_values(x))
+
+    def hessian(self, x: Vector, y: Vector, weight: float = 1.0) -> Matrix | sparse.csr_array:
+        """The Lagrangian's Hessian as a whole symmetric matrix."""
+        return self._pattern("hessian").matrix(self.hessian_values(x, y, weight))
+
+    def jprod(self, x: Vector, v: Vector) -> Vector:
+        """Jv."""
+        return self._pattern("jacobian").dot(self.jacobian_values(x), v) if self.m else np.zeros(0)
+
+    def jtprod(self, x: Vector, y: Vector) -> Vector:
+        """Jᵀy."""
+        return self._pattern("jacobian").tdot(self.jacobian_values(x), y) if self.m else np.zeros(self.n)
+
+    def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
+        """The map v ↦ (weight·∇²f + Σ y_i ∇²c_i)v."""
+        H = self.hessian(x, y, weight)
+        return lambda v: H @ v
+
+    def value(self, x: Vector) -> float:
+        """The objective that results report: f + h, unless the family has its own sense and scale."""
+        return float(self.objective(x)) + self.h.value(x)
+
+    def measures(self, x: Vector, y: Vector) -> dict[str, float]:
+        """Further figures of merit for an answer, such as a dual bound. Never timed."""
+        return {}
+
+    def optimum(self) -> Optimum | None:
+        """An independently known optimal value. May be slow, and is never timed."""
+        return None
+
+    def convex_model(self) -> ConvexModel:
+        """The same problem, or the convex one that it factorises, in CVXPY."""
+        raise Unsupported(f"{self.name} has no convex model for CVXPY")
+
+    def implements(self, method: str) -> bool:
+        """Whether this problem replaces the default of an optional method."""
+        return getattr(type(self), method) is not getattr(Problem, method)
+
+    def _pattern(self, which: str) -> Pattern:
+        pattern: Pattern | None = getattr(self, f"{which}_pattern")
+        if pattern is None:
+            raise Unsupported(f"{self.name} has no {which.capitalize()} matrix")
+        return pattern

@@ -1,0 +1,35 @@
+"""Dense quadratic data, for solvers that exploit it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas
+
+from nlal.model.arrays import Matrix, Vector
+
+SYMMETRIC_PRODUCT_FROM = 200  # from this n on, reading one triangle beats a single stacked product
+
+
+@dataclass(frozen=True)
+class Quadratics:
+    """q_j(x) = ½xᵀQ[j]x + c[j]ᵀx + d[j] with Q[j] symmetric, and affine rows Ax − b.
+
+    q_0 is the objective. The constraint rows are q_1, q_2, … followed by the affine rows.
+    """
+
+    Q: Matrix  # (k + 1, n, n), C-contiguous
+    c: Matrix  # (k + 1, n)
+    d: Vector
+    A: Matrix  # (rows, n)
+    b: Vector
+
+    def products(self, x: Vector) -> Matrix:
+        """The rows Q[j]x."""
+        if x.size < SYMMETRIC_PRODUCT_FROM:
+            return (self.Q.reshape(-1, x.size) @ x).reshape(self.c.shape)
+        return np.array([blas.dsymv(1.0, Q.T, x) for Q in self.Q])
+
+    def evaluate(self, x: Vector) -> tuple[Vector, Matrix]:
+        """The values q_j(x) and the gradients, as rows."""
+        Qx = self.products(x)
+        return (0.5 * Qx + self.c) @ x + self.d, Qx + self.c

@@ -1,0 +1,78 @@
+"""What is stored about a run, and about the experiment that it belongs to."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from nlal.model.result import Status
+
+
+@dataclass
+class Record:
+    """One solver on one problem. A figure that was not measured is NaN, and a count is None."""
+
+    problem: str  # a readable label that holds the parameters
+    solver: str  # the label in tables
+    status: Status
+    verified: bool = False
+    key: str = ""  # a digest of everything that decides the outcome
+    family: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)  # defaults included
+    method: str = ""
+    options: dict[str, Any] = field(default_factory=dict)  # defaults included
+    protocol: str = "kkt"
+    tolerance: float = math.nan
+    limits: dict[str, Any] = field(default_factory=dict)  # time, iterations, memory, setup
+    seed: int = 0
+    threads: int = 1
+    clock: str = "wall"  # or "cpu"
+    n: int | None = None
+    m: int | None = None
+    message: str = ""
+    iterations: int | None = None
+    seconds: float = math.nan  # the median of `timings`
+    timings: list[float] = field(default_factory=list)  # one for each repeat
+    objective: float = math.nan
+    feasibility: float = math.nan
+    stationarity: float = math.nan
+    maximise: bool = False  # a higher objective is better
+    optimum: float = math.nan  # the family's independent optimal value
+    evaluations: dict[str, int] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    measures: dict[str, float] = field(default_factory=dict)
+    peak_memory: int | None = None  # resident bytes of the run's process
+    versions: dict[str, str] = field(default_factory=dict)  # nlal, python and libraries
+    machine: dict[str, Any] = field(default_factory=dict)  # id, processor, cores, memory, system
+    finished: str = ""  # UTC, ISO 8601
+    log: str = ""  # what the run printed
+    history: dict[str, list[float]] = field(default_factory=dict)
+    x: list[float] | None = None
+    y: list[float] | None = None
+
+    @property
+    def solved(self) -> bool:
+        """The answer passed the protocol's check, and the solver did not run into a limit or fail."""
+        return self.verified and self.status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+
+    @property
+    def false_claim(self) -> bool:
+        """The solver claimed success, and the check disagrees."""
+        return self.status is Status.CONVERGED and not self.verified
+
+
+@dataclass
+class Experiment:
+    """The records of one config under one protocol, in the config's order."""
+
+    name: str
+    records: list[Record]
+    folder: Path
+    title: str = ""
+    protocol: str = "kkt"
+    #: "paper/part", such as "kong/table3", or "rematch/part" for a comparison under one correct rule.
+    reproduces: str = ""
+    scale: str = "full"
+    planned: int = 0  # more than len(records) if the experiment has not finished
+    archived: bool = False  # a compact copy without solution vectors, which reports do not write into
+    warnings: list[str] = field(default_factory=list)  # such as a damaged record that was left out

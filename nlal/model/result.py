@@ -1,0 +1,69 @@
+"""What a method yields, and what a solve returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from nlal.model.arrays import Vector
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INFEASIBLE = "infeasible"  # locally: the violation is stationary and not zero
+    UNBOUNDED = "unbounded"
+    STALLED = "stalled"
+    NUMERICAL_ERROR = "numerical_error"
+    UNSUPPORTED = "unsupported"
+    UNAVAILABLE = "unavailable"
+    OUT_OF_MEMORY = "out_of_memory"
+    CRASHED = "crashed"
+
+
+@dataclass(slots=True)
+class Iterate:
+    """A primal-dual point of the original problem. The arrays must not change once yielded."""
+
+    x: Vector
+    y: Vector
+    #: Iterations done since the last yield; 0 where the inner loop has counted them with `Run.tick`.
+    count: int = 1
+    #: False skips the stopping rule, for a method that knows more cheaply that it has not finished.
+    ready: bool = True
+    #: The method's own bounds on (stationarity, feasibility), for rules that accept them.
+    certificate: tuple[float, float] | None = None
+    #: Returns the ergodic average of the points so far. Called only when history is recorded.
+    average: Callable[[], Vector] | None = None
+    #: Ends the run here with this status. Outside solvers report their own verdict this way.
+    status: Status | None = None
+    message: str = ""
+
+
+@dataclass
+class Result:
+    """The outcome of one solve. Every residual is recomputed from `x` and `y`."""
+
+    x: Vector
+    y: Vector
+    status: Status
+    message: str
+    iterations: int
+    seconds: float
+    objective: float = float("nan")
+    feasibility: float = float("nan")
+    stationarity: float = float("nan")
+    #: The protocol's verdict on the point.
+    verified: bool = False
+    #: 2 if the method claims a second-order point, whose curvature the verdict then checks too.
+    order: int = 1
+    #: Calls of the problem's functions, by kind.
+    evaluations: dict[str, int] = field(default_factory=dict)
+    #: What the method adds: inner counts, final penalties, what `auto` chose.
+    details: dict[str, Any] = field(default_factory=dict)
+    #: What the family and the protocol add, such as a dual bound or relative residuals.
+    measures: dict[str, float] = field(default_factory=dict)
+    #: Thinned columns: iterations, seconds, objective, feasibility, stationarity, and for methods
+    #: with an average ergodic_objective and ergodic_feasibility.
+    history: dict[str, list[float]] = field(default_factory=dict)

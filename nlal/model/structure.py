@@ -1,0 +1,37 @@
+"""What a problem may offer beyond its functions and derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from nlal.model.arrays import Vector
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Curvature constants over dom h, in the notation of Kong, Melo and Monteiro."""
+
+    m_f: float  # f + (m_f/2)‖x‖² is convex
+    L_f: float  # Lipschitz constant of ∇f
+    L_g: float  # Lipschitz constant of the Jacobian of c
+    B0: float  # bound on ‖c‖
+    B1: float  # bound on the norm of the Jacobian of c
+    row_B: Vector | None = None  # bound on ‖∇c_i‖, by row
+    row_L: Vector | None = None  # Lipschitz constant of ∇c_i, by row
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """An optimal value, in the sense of `Problem.value`, found without nlal's solvers."""
+
+    value: float
+    source: str  # how it was obtained
+    error: float = 0.0  # width of the certified bracket around the value, where there is one
+
+
+@dataclass(frozen=True)
+class ConvexModel:
+    """A `cvxpy.Problem`, and the map from its solution back to this problem's (x, y)."""
+
+    program: Any
+    recover: Callable[[], tuple[Vector, Vector]]

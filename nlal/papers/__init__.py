@@ -1,0 +1,28 @@
+"""For each paper: its published figures, its protocol, and the comparison with measured runs."""
+
+from nlal.model.protocol import Protocol
+from nlal.model.registry import Registry
+from nlal.papers.comparison import Paper
+
+PAPERS: Registry[Paper] = Registry(
+    "paper",
+    __name__,
+    {
+        "el-bourkhissi": "el_bourkhissi.compare:PAPER",
+        "kong": "kong.compare:PAPER",
+        "xu": "xu.compare:PAPER",
+        "xie-wright": "xie_wright.compare:PAPER",
+        "holal": "holal.compare:PAPER",
+    },
+)
+
+PROTOCOLS: Registry[Protocol] = Registry(
+    "protocol",
+    "nlal",
+    {
+        "kkt": "model.protocol:KKT",
+        "relative-kkt": "model.relative_kkt:RELATIVE_KKT",
+        "el-bourkhissi": "papers.el_bourkhissi.protocol:EL_BOURKHISSI",
+        "kong": "papers.kong.protocol:KONG",
+    },
+)

@@ -1,0 +1,35 @@
+"""What a problem family declares about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from nlal.model.errors import InputError
+from nlal.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    summary: str
+    parameters: type  # a frozen dataclass; see nlal.model.settings
+    build: Callable[[Any], Problem]
+    #: A quick estimate of an instance's bytes, so that an absurd size is refused before it is built.
+    memory: Callable[[Any], float] = lambda parameters: 0.0
+    #: Turns the keys of one config entry into those of each instance that it selects.
+    select: Callable[[dict[str, Any]], list[dict[str, Any]]] = lambda keys: [keys]
+
+    def make(self, parameters: Any) -> Problem:
+        require_memory(self.memory(parameters), f"this {self.name} instance")
+        return self.build(parameters)
+
+
+def require_memory(size: float, what: str) -> None:
+    """Refuse what cannot fit in this machine."""
+    total = psutil.virtual_memory().total
+    if size > total:
+        raise InputError(
+            f"{what} needs about {size / 1e9:.3g} GB, and this machine has {total / 1e9:.3g} GB."
+        )

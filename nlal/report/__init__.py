@@ -1,0 +1,1 @@
+"""From stored records to tables, profiles, curves and the HTML report."""

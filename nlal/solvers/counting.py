@@ -1,0 +1,37 @@
+"""Counting a solver's calls of the problem's functions."""
+
+import copy
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from nlal.model.problem import Problem
+
+_KINDS = {
+    "objective": "objective",
+    "gradient": "gradient",
+    "constraints": "constraints",
+    "jacobian_values": "jacobian",
+    "hessian_values": "hessian",
+    "jprod": "jacobian_products",
+    "jtprod": "jacobian_products",
+}
+
+
+def counted(problem: Problem, counts: Counter[str]) -> Problem:
+    """A view of the problem that adds each call to `counts`."""
+
+    def counting(function: Callable[..., Any], kind: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            counts[kind] += 1
+            return function(*arguments, **keywords)
+
+        return call
+
+    def hessian_operator(*arguments: Any, **keywords: Any) -> Callable[..., Any]:
+        return counting(problem.hessian_operator(*arguments, **keywords), "hessian_products")
+
+    view = copy.copy(problem)
+    vars(view).update({name: counting(getattr(problem, name), kind) for name, kind in _KINDS.items()})
+    vars(view)["hessian_operator"] = hessian_operator
+    return view

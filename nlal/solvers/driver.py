@@ -1,0 +1,90 @@
+"""The one loop around every method: limits, the stopping rule, non-finite checks, history and the Result."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from nlal.model.errors import Unavailable, Unsupported
+from nlal.model.problem import Problem
+from nlal.model.protocol import Protocol
+from nlal.model.result import Iterate, Result, Status
+from nlal.solvers.counting import counted
+from nlal.solvers.history import History
+from nlal.solvers.method import Method
+from nlal.solvers.run import Budget, Callback, Run, Stop
+
+
+def drive(
+    problem: Problem,
+    method: Method,
+    options: Any,
+    protocol: Protocol,
+    tolerance: float,
+    budget: Budget,
+    *,
+    seed: int = 0,
+    history: bool = False,
+    callback: Callback | None = None,
+    on_phase: Callable[[str], object] = lambda phase: None,
+) -> Result:
+    """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock."""
+    start = Iterate(problem.h.project(problem.x0), np.zeros(problem.m))
+    evaluations: Counter[str] = Counter()
+    with np.errstate(all="ignore"):
+        try:
+            seen = counted(protocol.prepare(problem), evaluations)
+            _get_ready(method, seen)
+            rule = protocol.rule(seen, tolerance)
+            recorder = History(problem) if history else None
+            if recorder:
+                recorder.add(start, 0, 0.0)
+            on_phase("solve")
+            run = Run(rule, budget, seed, recorder, callback)
+            last, stop = _follow(method.iterate(seen, options, run), start, run)
+            seconds = run.seconds
+        except (Unsupported, Unavailable) as reason:
+            status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
+            return Result(start.x, start.y, status, str(reason), iterations=0, seconds=math.nan)
+        on_phase("check")
+        result = Result(last.x.copy(), last.y.copy(), stop.status, stop.message, run.iterations, seconds)
+        result.order, result.evaluations = run.order, dict(evaluations)
+        result.details = {**run.counts, **run.details}
+        protocol.judge(problem, result, tolerance)
+        if recorder:
+            recorder.add(last, run.iterations, seconds)
+            result.history = recorder.columns()
+    return result
+
+
+def _get_ready(method: Method, problem: Problem) -> None:
+    if missing := method.missing():
+        raise Unavailable(missing)
+    if obstacle := method.obstacle(problem):
+        raise Unsupported(obstacle)
+    if method.warm_up:
+        method.warm_up()
+
+
+def _follow(iterates: Iterator[Iterate], last: Iterate, run: Run) -> tuple[Iterate, Stop]:
+    """The last finite iterate, and why the run ended."""
+    try:
+        for iterate in iterates:
+            run.iterations += iterate.count
+            if not math.isfinite(iterate.x @ iterate.x + iterate.y @ iterate.y):
+                if iterate.status not in (None, Status.CONVERGED):
+                    raise Stop(iterate.status, iterate.message)
+                raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")
+            last = iterate
+            if iterate.status is not None:
+                raise Stop(iterate.status, iterate.message)
+            finished = iterate.ready and run.rule(iterate)
+            run.observe(lambda: last)  # noqa: B023
+            if finished:
+                raise Stop(Status.CONVERGED, "the stopping rule holds")
+            run.check_limits()
+    except Stop as stop:
+        return last, stop
+    return last, Stop(Status.STALLED, "the method ended before the stopping rule held")

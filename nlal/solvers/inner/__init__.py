@@ -1,0 +1,1 @@
+"""Subproblem solvers and step rules that several methods share."""

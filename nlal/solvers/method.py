@@ -1,0 +1,40 @@
+"""What a method declares about itself."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate
+from nlal.solvers.run import Run
+
+#: Returns None if the problem will do, else what the method needs: "equality constraints only".
+Need = Callable[[Problem], str | None]
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    summary: str
+    origin: str  # the paper's authors, "nlal" for our own, or the outside project
+    options: type  # a frozen dataclass; see nlal.model.settings
+    iterate: Callable[[Problem, Any, Run], Iterator[Iterate]]
+    needs: tuple[Need, ...] = ()
+    #: An optional package: (module, nlal's extra that installs it).
+    requires: tuple[str, str] | None = None
+    #: Imports and JIT compilation, done before the clock starts. Must be cheap when called again.
+    warm_up: Callable[[], object] | None = None
+    unit: str = "iterations"  # what its iteration count counts, such as "epochs"
+
+    def missing(self) -> str | None:
+        """Why the method cannot run in this installation, if it cannot."""
+        if self.requires is None or find_spec(self.requires[0]) is not None:
+            return None
+        module, extra = self.requires
+        return f"{self.name} needs the module {module}. Install nlal with its extra: pip install '.[{extra}]'"
+
+    def obstacle(self, problem: Problem) -> str | None:
+        """Why the method does not apply to the problem, if it does not."""
+        lacking = [reason for need in self.needs if (reason := need(problem))]
+        return f"{self.name} needs {' and '.join(lacking)}" if lacking else None

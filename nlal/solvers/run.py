@@ -1,0 +1,124 @@
+"""The state of one solve that a method shares with the driver: limits, clock, counts and stopping rule."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nlal.model.protocol import Rule
+from nlal.model.result import Iterate, Status
+from nlal.solvers.history import History
+
+CLOCKS: dict[str, Callable[[], float]] = {"wall": time.perf_counter, "cpu": time.process_time}
+
+#: Called with each iterate, the iteration count and the seconds. May raise StopIteration to end the run.
+Callback = Callable[[Iterate, int, float], object]
+
+
+class Stop(Exception):
+    """Ends the run at the last iterate that was yielded."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status, self.message = status, message
+
+
+@dataclass(frozen=True)
+class Budget:
+    seconds: float = math.inf
+    iterations: int = 100_000
+    clock: str = "wall"
+
+
+class Run:
+    def __init__(
+        self,
+        rule: Rule,
+        budget: Budget,
+        seed: int = 0,
+        history: History | None = None,
+        callback: Callback | None = None,
+    ) -> None:
+        self.rule, self.budget, self.seed = rule, budget, seed
+        self.iterations = 0
+        #: Further counts, such as counts["newton_steps"] += 1, and other facts. Both reach Result.details.
+        self.counts: Counter[str] = Counter()
+        self.details: dict[str, Any] = {}
+        #: A method sets 2 when its converged points are second-order ones.
+        self.order = 1
+        self._history, self._callback = history, callback
+        self._now = CLOCKS[budget.clock]
+        self._start = self._now()
+        self._untimed = 0.0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The only source of a method's random choices."""
+        return np.random.default_rng(self.seed)
+
+    @property
+    def seconds(self) -> float:
+        return self._now() - self._start - self._untimed
+
+    @property
+    def seconds_left(self) -> float:
+        """Untimed work counts here, so that the limit bounds the real wait."""
+        return self.budget.seconds - (self._now() - self._start)
+
+    @property
+    def iterations_left(self) -> int:
+        return self.budget.iterations - self.iterations
+
+    def check_time(self) -> None:
+        """Inner loops call this, or `tick`, on every pass."""
+        if self.seconds_left <= 0:
+            raise Stop(Status.TIME_LIMIT, f"stopped at the limit of {self.budget.seconds:g} s")
+
+    def check_limits(self) -> None:
+        if self.iterations >= self.budget.iterations:
+            raise Stop(Status.ITERATION_LIMIT, f"stopped at the limit of {self.budget.iterations} iterations")
+        self.check_time()
+
+    def tick(self) -> None:
+        """Begin one more iteration, for methods whose count is that of an inner loop."""
+        self.check_limits()
+        self.iterations += 1
+
+    @contextmanager
+    def untimed(self) -> Iterator[None]:
+        start = self._now()
+        try:
+            yield
+        finally:
+            self._untimed += self._now() - start
+
+    @property
+    def watched(self) -> bool:
+        """Whether the history or a callback wants the current iterate."""
+        return self._callback is not None or (
+            self._history is not None and self._history.due(self.iterations)
+        )
+
+    def observe(self, iterate: Callable[[], Iterate]) -> None:
+        """Show the current iterate to the history and the callback, off the clock.
+
+        The driver does this for every yield. An outside solver calls it from its own callback.
+        """
+        if not self.watched:
+            return
+        seconds = self.seconds
+        with self.untimed():
+            current = iterate()
+            if self._history is not None and self._history.due(self.iterations):
+                self._history.add(current, self.iterations, seconds)
+            if self._callback is not None:
+                try:
+                    self._callback(current, self.iterations, seconds)
+                except StopIteration:
+                    raise Stop(Status.ITERATION_LIMIT, "stopped by the callback") from None
