@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+import nlal
+from nlal.model.errors import InputError
+from nlal.model.terms import L1, Box
+from nlal.solvers import METHODS
+from nlal.solvers.inner.active_set import snap_to_active_set
+from tests.solvers.textbook import HS71_F, HS71_X, HS71_Y, Textbook, contradictory, hs71, rosenbrock
+
+
+def installed(*names):
+    return [
+        pytest.param(name, marks=pytest.mark.skipif(bool(METHODS[name].missing()), reason="not installed"))
+        for name in names
+    ]
+
+
+INTERIOR = installed("ipopt", "pounce")
+ALL = INTERIOR + installed("slsqp", "trust-constr")
+
+
+@pytest.mark.parametrize("hessian", [True, False])
+@pytest.mark.parametrize("method", ALL)
+def test_solution_and_multipliers_of_hs71_in_silence(method, hessian, capfd):
+    result = nlal.solve(hs71(hessian), method)
+    assert (result.status, result.verified) == ("converged", True)
+    assert result.objective == pytest.approx(HS71_F, rel=2e-6)
+    assert result.x == pytest.approx(HS71_X, abs=1e-4)
+    assert result.y == pytest.approx(HS71_Y, abs=1e-4)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_no_constraints(method):
+    result = nlal.solve(Textbook(rosenbrock, [-1.2, 1]), method)
+    assert result.verified and result.x == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_limits(method):
+    result = nlal.solve(hs71(), method, max_iterations=2)
+    assert (result.status, result.iterations) == ("iteration_limit", 2)
+    assert not np.allclose(result.x, hs71().x0)
+    assert nlal.solve(hs71(), method, time_limit=1e-9, clock="cpu").status == "time_limit"
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_callback_and_history_see_each_iteration(method):
+    seen = []
+    result = nlal.solve(hs71(), method, history=True, callback=lambda it, k, s: seen.append((k, it.x)))
+    assert [k for k, _ in seen] == list(range(1, result.iterations + 1))
+    assert seen[-1][1] == pytest.approx(result.x, abs=1e-3)
+    assert result.history["iterations"][:3] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_an_error_in_the_problem_reaches_the_caller(method):
+    def f(x):
+        if x[0].real > 0:
+            raise KeyError("mine")
+        return rosenbrock(x)
+
+    with pytest.raises(KeyError, match="mine"):
+        nlal.solve(Textbook(f, [-1.2, 1]), method)
+
+
+@pytest.mark.parametrize("method", INTERIOR)
+def test_infeasible(method):
+    assert nlal.solve(contradictory(), method).status == "infeasible"
+
+
+@pytest.mark.parametrize("method", INTERIOR)
+def test_a_stop_in_the_solvers_own_scaling_is_continued(method):
+    """The gradient at the start is 4e9, so IPOPT scales f by 1e-8 and its tolerance means little."""
+    result = nlal.solve(Textbook(lambda x: x[0] ** 4, [1e3]), method)
+    assert result.verified
+
+
+@pytest.mark.parametrize("method", INTERIOR)
+def test_native_options(method):
+    assert nlal.solve(hs71(), method, native="max_iter=3 mu_init=1").iterations == 3
+    result = nlal.solve(hs71(), method, native={"hessian_approximation": "limited-memory"})
+    assert result.verified and "hessian" not in result.evaluations
+
+
+@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("native", ["tol", "tol=-1", "nonsense=1"])
+def test_bad_native_options(method, native):
+    with pytest.raises(InputError, match="native"):
+        nlal.solve(hs71(), method, native=native)
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_a_prox_term_is_unsupported(method):
+    assert nlal.solve(Textbook(rosenbrock, [0, 0], h=L1(2)), method).status == "unsupported"
+
+
+def test_snapping_makes_complementarity_exact():
+    """min x₁ + (x₂ − 1)² with x ≥ 0, x₁ + x₂ ≤ 5 is solved by (0, 1) with the row slack."""
+    problem = Textbook(
+        lambda x: x[0] + (x[1] - 1) ** 2, [1, 1], lambda x: [x[0] + x[1]], Box(-np.inf, 5), Box(0, np.inf, 2)
+    )
+    x, y = snap_to_active_set(problem, np.array([1e-9, 1.0]), np.array([2.5e-10]))
+    assert (x.tolist(), y.tolist()) == ([0.0, 1.0], [0.0])
