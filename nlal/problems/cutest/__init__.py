@@ -1,0 +1,14 @@
+"""CUTEst problems, from S2MPJ's Python translation or from an installed CUTEst.
+
+A problem passes through these modules in order:
+
+    s2mpj       runs S2MPJ's set-up and reads off a `structure.Structure`
+    tracing     runs each element function once on `expression` nodes
+    program     turns the nodes into straight-line code on arrays and floats
+    layer       sums the code's outputs into values, Jacobian and Hessian by index maps
+    problem     applies the chain rule through the group functions
+"""
+
+from nlal.problems.cutest.family import CUTEST
+
+__all__ = ["CUTEST"]
