@@ -1,72 +1,113 @@
-"""The quasi-definite system [[H + diag(d), Jᵀ], [J, −σI]] on fixed patterns."""
+"""The symmetric system of Newton and linearized augmented Lagrangian steps, on fixed patterns:
 
-from typing import Any, Protocol
+    [ H + diag(d)   Jᵀ       ] [ dx ]   [ rx ]
+    [ J             −diag(σ) ] [ dy ] = [ ry ],        σ ≥ 0.
+
+Its inertia is *right* when it has n positive and m negative eigenvalues, that is when
+H + diag(d) + Jᵀσ⁻¹J is positive definite. Dense systems go to LAPACK's Cholesky factorisation. Sparse
+ones, and dense ones that it solves badly, go to a sparse LDLᵀ that pivots where it must.
+"""
+
+from functools import cache, cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
 
-Vector = NDArray[np.float64]
+from nlal.linalg.kkt.arrays import Positions, Vector
+from nlal.linalg.kkt.dense import Condensed, DenseFactors, Normal
 
+if TYPE_CHECKING:
+    from nlal.linalg.kkt.sparse import SparseFactors
 
-class Positions(Protocol):
-    is_dense: bool
-
-    @property
-    def rows(self) -> NDArray[np.integer[Any]]: ...
-    @property
-    def cols(self) -> NDArray[np.integer[Any]]: ...
-
-
-def warm_up() -> None:
-    """Load what the factorisations need."""
-    import qdldl  # noqa: F401
+ACCURACY = 1e-11  # the relative residual at which refinement stops
+INACCURATE = 1e-6  # above this one, a more careful factorisation takes over
+DENSE_FROM = 2500  # entries; below this the compiled sparse code beats the calls of LAPACK
+EMPTY = np.zeros(0)
 
 
 class KKTSystem:
-    """Analysed once, then refactored by numbers."""
+    """Analysed once, then factored for any numbers. A pattern of None is a block of zeros."""
 
     def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
-        self.n, self.m, self.residual = n, m, 0.0
-        none, diagonal = np.zeros(0, dtype=np.int64), np.arange(n + m)
-        self._kept = none if hessian is None else np.flatnonzero(hessian.rows >= hessian.cols)
-        Hi, Hj = (none, none) if hessian is None else (hessian.rows[self._kept], hessian.cols[self._kept])
-        Ji, Jj = (none, none) if jacobian is None else (jacobian.rows + n, jacobian.cols)
-        keys = np.concatenate([Hi, Ji, diagonal]) * (n + m) + np.concatenate([Hj, Jj, diagonal])
-        keys, self._slots = np.unique(keys, return_inverse=True)
-        starts = np.searchsorted(keys // (n + m), np.arange(n + m + 1))
-        self._upper = sparse.csc_array((np.zeros(keys.size), keys % (n + m), starts), shape=(n + m, n + m))
-        self._diagonal = starts[1:] - 1
-        self._solver: Any = None
+        self.n, self.m, self._patterns = n, m, (hessian, jacobian)
+        #: ‖residual‖∞/‖right-hand side‖∞ of the last solve; infinite if it failed.
+        self.residual = 0.0
+        self._dense = _dense_factors(n, m, hessian, jacobian)
+        self._factors: DenseFactors | SparseFactors = self._dense or self._sparse
+
+    @cached_property
+    def _sparse(self) -> "SparseFactors":
+        from nlal.linalg.kkt.sparse import SparseFactors
+
+        return SparseFactors(self.n, self.m, *self._patterns)
+
+    @property
+    def is_dense(self) -> bool:
+        return self._factors is self._dense
 
     def factor(self, H: Vector | None, d: Vector | float, J: Vector | None, sigma: Vector | float) -> bool:
-        """Whether the matrix has n positive and m negative eigenvalues."""
-        import qdldl
-
-        n, K = self.n, self._upper
-        parts = [np.zeros(0) if H is None else H[self._kept], np.zeros(0) if J is None else J]
-        parts += [np.broadcast_to(d, n), -np.broadcast_to(sigma, self.m)]
-        K.data[:] = np.bincount(self._slots, np.concatenate(parts), K.data.size)
-        self._exact = K + K.T - sparse.diags_array(K.data[self._diagonal])
-        K.data[self._diagonal[:n]] += 1e-11
-        K.data[self._diagonal[n:]] -= 1e-11
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(K, upper=True)
-            else:
-                self._solver.update(K, upper=True)
-        except (RuntimeError, ValueError):
-            return False
-        return int((self._solver.factors()[1] > 0).sum()) == n
+        """Whether the inertia is right. H and J are values on the patterns, and must not change until
+        the last solve. A matrix that is not finite gives False."""
+        self._numbers = (_values(H), _vector(d, self.n), _values(J), _vector(sigma, self.m))
+        if self._dense is not None and (right := self._dense.factor(*self._numbers)) is not None:
+            self._factors = self._dense
+            return right
+        self._factors = self._sparse
+        return self._sparse.factor(*self._numbers)
 
     def solve(self, rx: Vector, ry: Vector) -> tuple[Vector, Vector]:
-        """The refined solution. `residual` is then its relative residual."""
-        b = np.concatenate([rx, ry])
-        v, scale = self._solver.solve(b), max(np.abs(b).max(), 1e-300)
-        for _ in range(5):
-            r = b - self._exact @ v
-            self.residual = float(np.abs(r).max() / scale)
-            if self.residual < 1e-12:
+        """(dx, dy), after a factorisation with the right inertia."""
+        solution = self.solve_stacked(np.concatenate([rx, ry], dtype=float))
+        return solution[: self.n], solution[self.n :]
+
+    def solve_stacked(self, b: Vector, accuracy: float = ACCURACY) -> Vector:
+        """The same for b = (rx, ry) as one vector."""
+        solution, self.residual = self._factors.solve(b, accuracy)
+        while self.residual > max(INACCURATE, accuracy) and np.isfinite(b).all():
+            if self.is_dense:
+                self._factors = self._sparse
+                right: bool | None = self._sparse.factor(*self._numbers)
+            else:
+                right = self._sparse.tighten()
+            if not right:
+                self.residual = self.residual if right is None else np.inf
                 break
-            v = v + self._solver.solve(r)
-        return v[: self.n], v[self.n :]
+            solution, self.residual = self._factors.solve(b, accuracy)
+        return solution
+
+
+def _values(values: Vector | None) -> Vector:
+    if values is None:
+        return EMPTY
+    # One memory layout, so that nothing is compiled a second time.
+    return values if values.flags.carray and values.dtype == np.float64 else np.array(values, dtype=float)
+
+
+def _vector(value: Vector | float, size: int) -> Vector:
+    return _values(value) if isinstance(value, np.ndarray) and value.ndim else np.full(size, float(value))
+
+
+def _dense_factors(
+    n: int, m: int, hessian: Positions | None, jacobian: Positions | None
+) -> DenseFactors | None:
+    """The dense factorisation that suits these patterns, if one does."""
+    in_H, in_J = (0 if pattern is None else pattern.size for pattern in (hessian, jacobian))
+    if in_H + in_J < DENSE_FROM:
+        return None
+    full_rows = 4 * in_J >= m * n
+    diagonal = hessian is None or (in_H <= n and bool((hessian.rows == hessian.cols).all()))
+    if diagonal and full_rows and 0 < m <= n:
+        return Normal(n, m, hessian, jacobian)
+    if (4 * in_H >= n * n and (full_rows or m <= n // 4)) or (full_rows and m >= n):
+        return Condensed(n, m, hessian, jacobian)
+    return None
+
+
+@cache
+def warm_up() -> None:
+    """Compile or load the sparse kernels, on a system whose zero diagonal needs all of them."""
+    entry = SimpleNamespace(is_dense=False, size=1, rows=np.array([0]), cols=np.array([0]))
+    system = KKTSystem(1, 1, None, entry)
+    system.factor(None, 0.0, np.ones(1), 0.0)
+    system.solve(np.ones(1), np.ones(1))

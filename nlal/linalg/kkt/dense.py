@@ -1,0 +1,106 @@
+"""The KKT system by a dense Cholesky factorisation, after one of its diagonal blocks is eliminated."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from nlal.linalg.kkt.arrays import Matrix, Positions, Vector
+
+REFINEMENTS = 8
+FLOOR = 1e-11  # the least σ in the factors, relative to the squared length of its row of J
+
+
+def _whole(pattern: Positions | None, values: Vector, shape: tuple[int, int]) -> Matrix:
+    if pattern is not None and pattern.is_dense:
+        return values.reshape(shape)
+    matrix = np.zeros(shape)
+    if pattern is not None:
+        matrix[pattern.rows, pattern.cols] = values
+    return matrix
+
+
+class DenseFactors(ABC):
+    _J: Matrix
+    _sigma: Vector
+
+    def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
+        self.n, self.m, self._hessian, self._jacobian = n, m, hessian, jacobian
+
+    @abstractmethod
+    def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool | None:
+        """Whether the inertia is right, or None if this factorisation cannot tell."""
+
+    @abstractmethod
+    def _substitute(self, rx: Vector, ry: Vector) -> Vector: ...
+
+    @abstractmethod
+    def _curvature(self, v: Vector) -> Vector:
+        """(H + diag(d))v."""
+
+    def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
+        n, scale = self.n, max(float(np.abs(b).max()), 1e-300)
+        solution, r, best = np.zeros(b.size), b, np.inf
+        for _ in range(REFINEMENTS):
+            v = solution + self._substitute(r[:n], r[n:])
+            dx, dy = v[:n], v[n:]
+            r = b - np.concatenate([self._curvature(dx) + dy @ self._J, self._J @ dx - self._sigma * dy])
+            residual = float(np.abs(r).max()) / scale
+            if not residual < best:
+                break
+            solution, best, previous = v, residual, best
+            if best <= accuracy or best > 0.5 * previous:
+                break
+        return solution, best
+
+
+class Condensed(DenseFactors):
+    """Factors H + diag(d) + Jᵀσ⁻¹J, which is positive definite exactly when the inertia is right."""
+
+    def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
+        super().__init__(n, m, hessian, jacobian)
+        self._R = np.empty((n, n), order="F")
+
+    def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
+        n, R = self.n, self._R
+        # The lower triangle in C's order is the upper one in Fortran's.
+        self._H, self._J = _whole(self._hessian, H, (n, n)).T, _whole(self._jacobian, J, (self.m, n))
+        self._d, self._sigma = d, sigma
+        R[:] = self._H if self._hessian is not None and self._hessian.is_dense else self._H.T
+        R.T.reshape(-1)[:: n + 1] += d
+        # Beyond the floor, Jᵀσ⁻¹J would round H away.
+        size = max(float(np.abs(self._H.diagonal()).max()), float(d.min()), 1e-4)
+        self._weights = 1 / np.maximum(sigma, FLOOR / size * np.einsum("ij,ij->i", self._J, self._J) + 1e-100)
+        if self.m:
+            blas.dsyrk(1.0, self._J.T * np.sqrt(self._weights), 1.0, R, lower=1, overwrite_c=1)
+        failed = lapack.dpotrf(R, lower=1, clean=0, overwrite_a=1)[1]
+        return not failed and bool(np.isfinite(R.diagonal()).all())
+
+    def _substitute(self, rx: Vector, ry: Vector) -> Vector:
+        half = blas.dtrsv(self._R, rx + (self._weights * ry) @ self._J, lower=1)
+        dx = blas.dtrsv(self._R, half, lower=1, trans=1)
+        return np.concatenate([dx, self._weights * (self._J @ dx - ry)])
+
+    def _curvature(self, v: Vector) -> Vector:
+        return blas.dsymv(1.0, self._H, v) + self._d * v
+
+
+class Normal(DenseFactors):
+    """For a diagonal H with D = H + diag(d) positive: factors JD⁻¹Jᵀ + σ."""
+
+    def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool | None:
+        self._D = d if self._hessian is None else d + np.bincount(self._hessian.rows, H, self.n)
+        if not self._D.min() > 0:
+            return None
+        self._J, self._sigma = _whole(self._jacobian, J, (self.m, self.n)), sigma
+        S = blas.dsyrk(1.0, (self._J / np.sqrt(self._D)).T, trans=1, lower=1)
+        S.T.reshape(-1)[:: self.m + 1] += np.maximum(sigma, 1e-14 * S.diagonal() + 1e-100)
+        self._R, failed = lapack.dpotrf(S, lower=1, clean=0, overwrite_a=1)
+        return None if failed or not np.isfinite(self._R.diagonal()).all() else True
+
+    def _substitute(self, rx: Vector, ry: Vector) -> Vector:
+        dy = lapack.dpotrs(self._R, self._J @ (rx / self._D) - ry, lower=1)[0]
+        return np.concatenate([(rx - dy @ self._J) / self._D, dy])
+
+    def _curvature(self, v: Vector) -> Vector:
+        return self._D * v
