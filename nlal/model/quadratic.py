@@ -1,5 +1,6 @@
 """Dense quadratic data, for solvers that exploit it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,3 +34,26 @@ class Quadratics:
         """The values q_j(x) and the gradients, as rows."""
         Qx = self.products(x)
         return (0.5 * Qx + self.c) @ x + self.d, Qx + self.c
+
+
+class QuadraticsAt:
+    """The values and gradients of the q_j at one point. Large ones are computed when first required."""
+
+    def __init__(self, data: Quadratics, x: Vector) -> None:
+        self.data, self.x = data, x.copy()
+        self.missing: set[int] = set()
+        if x.size < SYMMETRIC_PRODUCT_FROM:
+            self.values, self.gradients = data.evaluate(x)
+        else:
+            self.values, self.gradients = np.zeros(len(data.d)), np.zeros(data.c.shape)
+            self.missing.update(range(len(data.d)))
+
+    def require(self, rows: Iterable[int]) -> "QuadraticsAt":
+        """Fill in these rows. Those that nobody has required are zero."""
+        data, x = self.data, self.x
+        for j in self.missing.intersection(rows):
+            c = data.c[j]
+            self.gradients[j] = gradient = blas.dsymv(1.0, data.Q[j].T, x, 1.0, c)
+            self.values[j] = 0.5 * (gradient + c).dot(x) + data.d[j]
+            self.missing.remove(j)
+        return self

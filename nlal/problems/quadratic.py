@@ -1,13 +1,15 @@
 """Problems given wholly by dense quadratic data."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Indices, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.quadratic import Quadratics
+from nlal.model.quadratic import Quadratics, QuadraticsAt
 from nlal.model.terms import Box, Term, concatenate
 
 
@@ -24,26 +26,70 @@ class QuadraticProblem(Problem):
         self.affine_constraints = not self.inequalities
         self.jacobian_pattern = Pattern((self.m, self.n))
         self.hessian_pattern = Pattern((self.n, self.n), symmetric=True)
-        self._evaluate = LastPoints(data.evaluate, depth=3)
+        self._at = LastPoints(partial(QuadraticsAt, data), depth=3)
+        self._rows = range(1, self.inequalities + 1)
+        self._affine = LastPoints(lambda x: data.A @ x - data.b, depth=3)
+        self._bounds = _UpperBounds(self.inequalities, self.n)
 
     def objective(self, x: Vector) -> float:
-        return float(self._evaluate(x)[0][0])
+        return float(self._at(x).require((0,)).values[0])
 
     def gradient(self, x: Vector) -> Vector:
-        return self._evaluate(x)[1][0]
+        return self._at(x).require((0,)).gradients[0]
 
     def constraints(self, x: Vector) -> Vector:
-        data, values = self.quadratics, self._evaluate(x)[0][1:]
-        return np.concatenate([values, data.A @ x - data.b]) if data.b.size else values
+        if not self.inequalities:
+            return self._affine(x)
+        return self._with_affine_rows(self._at(x).require(self._rows).values[1:], x)
+
+    def constraints_above(self, x: Vector, floor: Vector) -> Vector:
+        k = self.inequalities
+        if not k or self.constants is None or self.constants.row_L is None or not (at := self._at(x)).missing:
+            return self.constraints(x)
+        values = self._bounds.at(x, self.constants.row_L[:k])
+        doubtful = np.flatnonzero(~(values <= floor[:k]))
+        if doubtful.size:
+            values[doubtful] = at.require((doubtful + 1).tolist()).values[doubtful + 1]
+            self._bounds.move(doubtful, at)
+        return self._with_affine_rows(values, x)
+
+    def _with_affine_rows(self, values: Vector, x: Vector) -> Vector:
+        return np.concatenate([values, self._affine(x)]) if self.m > self.inequalities else values
 
     def jacobian_values(self, x: Vector) -> Vector:
-        return np.concatenate([self._evaluate(x)[1][1:], self.quadratics.A]).ravel()
+        if not self.inequalities:
+            return self.quadratics.A.ravel()
+        return np.concatenate([self._at(x).require(self._rows).gradients[1:], self.quadratics.A]).ravel()
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
         k = self.inequalities
-        product = y[:k] @ self._evaluate(x)[1][1:]
+        if not k:
+            return y @ self.quadratics.A
+        at = self._at(x)
+        if at.missing:
+            at.require((np.flatnonzero(y[:k]) + 1).tolist())
+        product = y[:k] @ at.gradients[1:]
         return product + y[k:] @ self.quadratics.A if self.m > k else product
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         weights = np.concatenate([[weight], y[: self.inequalities]])
         return weights @ self.quadratics.Q.reshape(len(weights), -1)
+
+
+class _UpperBounds:
+    """q_j(x) ≤ q_j(a) + ∇q_j(a)ᵀ(x − a) + (L_j/2)‖x − a‖², with a the point where row j was last needed.
+
+    This costs O(n) a row, where the value costs O(n²).
+    """
+
+    def __init__(self, rows: int, n: int) -> None:
+        self.values = np.full(rows, np.inf)
+        self.anchors, self.gradients = np.zeros((rows, n)), np.zeros((rows, n))
+
+    def at(self, x: Vector, L: Vector) -> Vector:
+        steps = x - self.anchors
+        return self.values + np.vecdot(self.gradients, steps) + 0.5 * L * np.vecdot(steps, steps)
+
+    def move(self, rows: Indices, to: QuadraticsAt) -> None:
+        self.values[rows], self.gradients[rows] = to.values[rows + 1], to.gradients[rows + 1]
+        self.anchors[rows] = to.x

@@ -1,0 +1,121 @@
+"""The relative KKT rule (66) of Kong, Melo and Monteiro (2022). In Euclidean norms,
+
+    dist(−∇f(x) − Jᵀy, ∂h(x)) ≤ ρ = ρ̂(1 + ‖∇f(x₀)‖),
+    dist(c(x), N_{K*}(y))     ≤ η = η̂(1 + dist(c(x₀), C)),        where C = −K.
+
+N_{K*}(y) is the face of C that y exposes, so the second distance covers complementarity too.
+"""
+
+import math
+
+import numpy as np
+
+from nlal.model.arrays import Vector, norm
+from nlal.model.problem import Problem
+from nlal.model.protocol import Protocol, Rule
+from nlal.model.result import Iterate, Result
+from nlal.model.terms import Box, SpectralBox, Term
+
+ROUNDING = 1e-6  # how far the verdict may move an entry of x to its bound, or one of y to zero
+CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multiplier still belongs to it
+
+
+def stationarity_distance(problem: Problem, x: Vector, y: Vector) -> float:
+    """The first distance of (66)."""
+    return norm(problem.h.normal_residual(x, -(problem.gradient(x) + problem.jtprod(x, y))))
+
+
+def face_distance(problem: Problem, x: Vector, y: Vector) -> float:
+    """The second distance of (66), with that from x to dom h. It is infinite if y is outside K*."""
+    c = problem.constraints(x)
+    distances = [_face_distance(part, c[i], y[i]) for i, part in problem.C.parts()]
+    return math.hypot(*distances, norm(problem.h.excess(x)))
+
+
+def _face_distance(C: Term, c: Vector, y: Vector) -> float:
+    if isinstance(C, Box):
+        return norm(c - np.where(y > 0, C.upper, np.where(y < 0, C.lower, C.project(c))))
+    if isinstance(C, SpectralBox) and (C.lower, C.upper) in ((-np.inf, 0.0), (0.0, np.inf)):
+        dual = SpectralBox(C.order, -C.upper, -C.lower)
+        if norm(dual.excess(y)) > CONE_ROUNDING * max(1.0, norm(y)):
+            return math.inf
+        return norm(dual.normal_residual(y, c))
+    return norm(c - C.project(c + y))  # not a cone: this vanishes on the same face
+
+
+class RelativeRule(Rule):
+    """Rule (66) at the problem's own (ρ̂, η̂), or with the run's tolerance for both if it has none."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        super().__init__(problem, tolerance)
+        self.rho_hat, self.eta_hat = problem.relative_tolerances or (tolerance, tolerance)
+        x0 = problem.h.project(problem.x0)
+        self.stationarity_scale = 1 + norm(problem.gradient(x0))
+        self.feasibility_scale = 1 + norm(problem.C.excess(problem.constraints(x0)))
+        self.stationarity_tolerance = self.rho_hat * self.stationarity_scale
+        self.feasibility_tolerance = self.eta_hat * self.feasibility_scale
+        #: For a method that has one tolerance for both distances.
+        self.joint_tolerance = min(self.stationarity_tolerance, self.feasibility_tolerance)
+        #: The inexactness σ that goes with this rule on this problem, by method, where one is prescribed.
+        self.sigma: dict[str, float] = {}
+
+    def __call__(self, iterate: Iterate) -> bool:
+        problem, x, y = self.problem, iterate.x, iterate.y
+        # The second distance is at least dist(c, C), which is the cheapest of the three.
+        return (
+            norm(problem.C.excess(problem.constraints(x))) <= self.feasibility_tolerance
+            and stationarity_distance(problem, x, y) <= self.stationarity_tolerance
+            and face_distance(problem, x, y) <= self.feasibility_tolerance
+        )
+
+    def subproblem_solved(self, h: Term, x: Vector, s: Vector, tolerance: float) -> bool:
+        """Whether dist(s, ∂h(x)) is within the tolerance. Here x may have slacks after the variables."""
+        return norm(h.normal_residual(x, s)) <= tolerance
+
+    def residuals(self, x: Vector, y: Vector) -> tuple[float, float]:
+        """The two distances, each divided by its scale. The larger is the residual (67)."""
+        return (
+            stationarity_distance(self.problem, x, y) / self.stationarity_scale,
+            face_distance(self.problem, x, y) / self.feasibility_scale,
+        )
+
+
+def rounded(problem: Problem, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+    """The pair with nearly active bounds made active, and tiny multipliers of inequalities made zero.
+
+    Both distances jump at the boundary, which an interior-point method approaches and never reaches.
+    """
+    x, y = x.copy(), y.copy()
+    for i, part in problem.h.parts():
+        if isinstance(part, Box):
+            for bound in (part.lower, part.upper):
+                x[i] = np.where(np.abs(x[i] - bound) <= ROUNDING, bound, x[i])
+    for i, part in problem.C.parts():
+        if isinstance(part, Box):
+            y[i] = np.where(~part.equal & (np.abs(y[i]) <= ROUNDING), 0.0, y[i])
+    return x, y
+
+
+class RelativeKKT(Protocol):
+    name = "relative-kkt"
+    summary = "rule (66) of Kong, Melo and Monteiro holds, at the family's relative tolerances"
+
+    def rule(self, problem: Problem, tolerance: float) -> Rule:
+        return RelativeRule(problem, tolerance)
+
+    def measures(self, problem: Problem, result: Result, tolerance: float) -> dict[str, float]:
+        """The residuals of the answer or of its rounding, whichever is nearer to passing."""
+        rule = RelativeRule(problem, tolerance)
+        first, second = min(
+            (rule.residuals(*pair) for pair in ((result.x, result.y), rounded(problem, result.x, result.y))),
+            key=lambda pair: max(pair[0] / rule.rho_hat, pair[1] / rule.eta_hat),
+        )
+        return {"relative_stationarity": first, "relative_feasibility": second}
+
+    def accepts(self, problem: Problem, result: Result, tolerance: float) -> bool:
+        rho_hat, eta_hat = problem.relative_tolerances or (tolerance, tolerance)
+        measures = result.measures
+        return measures["relative_stationarity"] <= rho_hat and measures["relative_feasibility"] <= eta_hat
+
+
+RELATIVE_KKT = RelativeKKT()
