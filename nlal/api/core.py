@@ -1,6 +1,7 @@
 """Loading a problem and solving it, in this process."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,6 +14,8 @@ from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.solvers import METHODS
 from nlal.solvers.driver import drive
+from nlal.solvers.method import Method
+from nlal.solvers.plugin import as_method
 from nlal.solvers.run import Budget, Callback
 
 
@@ -33,7 +36,7 @@ def load(family: str, /, **parameters: Any) -> Problem:
 
 def solve(
     problem: Problem,
-    method: str = "auto",
+    method: str | Method | Callable[..., Any] = "auto",
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     protocol: str = "kkt",
@@ -45,14 +48,19 @@ def solve(
     callback: Callback | None = None,
     **options: Any,
 ) -> Result:
-    """Solve the problem with a method; further keywords are the method's options.
+    """Solve the problem with a method's name or your own solver. Further keywords are its options.
 
     `callback(iterate, iterations, seconds)` sees every iterate, and may raise StopIteration.
     A method that does not apply gives the status `unsupported`. A bad option raises InputError.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected an nlal.Problem, not {type(problem).__name__}.")
-    found, rules = METHODS[method], PROTOCOLS[protocol]
+    found = (
+        METHODS[method]
+        if isinstance(method, str)
+        else as_method(getattr(method, "__name__", "method"), method)
+    )
+    rules = PROTOCOLS[protocol]
     given = {"tolerance": tolerance, "time_limit": time_limit, "max_iterations": max_iterations}
     controls = parse(_Controls, given | {"seed": seed, "clock": clock}, "solve")
     settings = parse(found.options, rules.default_options(found.name) | options, f"the method {found.name}")

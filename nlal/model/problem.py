@@ -68,6 +68,13 @@ class Problem(ABC):
             raise Unsupported(f"{self.name} has {self.m} constraint rows but does not define them")
         return np.zeros(0)
 
+    def constraints_above(self, x: Vector, floor: Vector) -> Vector:
+        """c(x), except that a row which is at most its floor may be given any value that is too.
+
+        A penalty ignores such rows, and a problem may know a cheap bound that spares their evaluation.
+        """
+        return self.constraints(x)
+
     def jacobian_values(self, x: Vector) -> Vector:
         """The entries of J, the Jacobian of c, in the order of `jacobian_pattern`."""
         raise Unsupported(f"{self.name} has no Jacobian matrix")

@@ -4,6 +4,7 @@ Ranges are part of a field's type. A check across fields raises SettingError in 
 """
 
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
@@ -76,13 +77,22 @@ def _value(cls: type, name: str, value: Any) -> Any:
             e["msg"].removeprefix("Input ").removeprefix("Value error, ").split(", unable")[0]
             for e in error.errors()
         )
-        hint = suggestion(value, words) if words else ""
-        hint = hint if "Did you mean" in hint else ""
-        raise SettingError(name, f"{value!r:.80} {', or '.join(causes)}.{hint}") from None
+        raise SettingError(name, f"{value!r:.80} {', or '.join(causes)}.{_hint(value, words)}") from None
+
+
+def _hint(value: Any, words: list[str]) -> str:
+    if not isinstance(value, str):
+        return ""
+    if re.match(r"[-+]?\d+,\d", value):
+        return " Write numbers with a decimal point, not a decimal comma, and without thousands separators."
+    close = suggestion(value, words)
+    return close if "Did you mean" in close else ""
 
 
 def parse(cls: type[T], given: Mapping[str, Any], owner: str) -> T:
     """An instance of the dataclass `cls`. `owner` names whose settings these are, for messages."""
+    if cls is dict:  # a user's function, whose keywords are its own business
+        return cls(given)  # type: ignore[call-arg]
     known = field_types(cls)
     values: dict[str, Any] = {}
     for key, value in given.items():
@@ -100,4 +110,6 @@ def parse(cls: type[T], given: Mapping[str, Any], owner: str) -> T:
 
 def as_dict(settings: Any) -> dict[str, Any]:
     """The fields of a settings dataclass."""
+    if isinstance(settings, dict):
+        return settings
     return {f.name: getattr(settings, f.name) for f in dataclasses.fields(settings)}

@@ -1,9 +1,48 @@
-"""Other people's problems as families."""
+"""Other people's problems: the `python` family, and families from entry points.
 
+A maker is a function of the config's keys. It returns a Problem, or a dict of `minimize`'s arguments.
+"""
+
+import inspect
+from collections.abc import Mapping
 from typing import Any
 
+from nlal.model.errors import InputError, SettingError
+from nlal.model.problem import Problem
+from nlal.model.user_code import check_keywords, keywords, load_source
 from nlal.problems.family import Family
 
 
 def as_family(name: str, maker: Any) -> Family:
-    return maker
+    if isinstance(maker, Family):
+        return maker
+    summary = (inspect.getdoc(maker) or "").partition("\n")[0]
+    return Family(name, summary, dict, lambda keys: _make(name, maker, keys))
+
+
+def _make(name: str, maker: Any, keys: dict[str, Any]) -> Problem:
+    made = maker
+    if callable(maker):
+        check_keywords(keys, keywords(maker), name)
+        made = maker(**keys)
+    if isinstance(made, Mapping):
+        from nlal.problems.functions import make_problem
+
+        check_keywords(made, keywords(make_problem), f"the dict from {name}")
+        made = make_problem(**made)
+    if not isinstance(made, Problem):
+        raise InputError(
+            f"{name} should return an nlal.Problem or a dict of nlal.minimize's arguments, "
+            f"not {type(made).__name__}."
+        )
+    return made
+
+
+def _from_source(keys: dict[str, Any]) -> Problem:
+    if "source" not in keys:
+        raise SettingError("source", "the family python needs this key, as in model.py:make_problem.")
+    others = {key: value for key, value in keys.items() if key != "source"}
+    return _make(str(keys["source"]), load_source(keys["source"]), others)
+
+
+PYTHON = Family("python", "your own problem, from source: model.py:make_problem", dict, _from_source)

@@ -7,10 +7,11 @@ from typing import Any
 
 from nlal.model.problem import Problem
 
-_KINDS = {
+EVALUATIONS = {
     "objective": "objective",
     "gradient": "gradient",
     "constraints": "constraints",
+    "constraints_above": "constraints",
     "jacobian_values": "jacobian",
     "hessian_values": "hessian",
     "jprod": "jacobian_products",
@@ -32,6 +33,6 @@ def counted(problem: Problem, counts: Counter[str]) -> Problem:
         return counting(problem.hessian_operator(*arguments, **keywords), "hessian_products")
 
     view = copy.copy(problem)
-    vars(view).update({name: counting(getattr(problem, name), kind) for name, kind in _KINDS.items()})
+    vars(view).update({name: counting(getattr(problem, name), kind) for name, kind in EVALUATIONS.items()})
     vars(view)["hessian_operator"] = hessian_operator
     return view

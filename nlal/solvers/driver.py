@@ -49,9 +49,13 @@ def drive(
             status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
             return Result(start.x, start.y, status, str(reason), iterations=0, seconds=math.nan)
         on_phase("check")
+        if stop.status is Status.CONVERGED and seconds > budget.seconds:
+            stop = Stop(Status.TIME_LIMIT, f"finished only after the limit of {budget.seconds:g} s")
         result = Result(last.x.copy(), last.y.copy(), stop.status, stop.message, run.iterations, seconds)
         result.order, result.evaluations = run.order, dict(evaluations)
         result.details = {**run.counts, **run.details}
+        if method.unit != "iterations":
+            result.details["unit"] = method.unit
         protocol.judge(problem, result, tolerance)
         if recorder:
             recorder.add(last, run.iterations, seconds)

@@ -1,0 +1,115 @@
+"""`nlal list`."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import click
+
+Rows = Iterable[Sequence[str]]
+EXTRAS = {
+    "ipopt": "cyipopt",
+    "peers": "pounce",
+    "pycutest": "pycutest",
+    "jax": "jax",
+    "cluster": "distributed",
+}
+
+
+def _methods() -> Rows:
+    from nlal.solvers import METHODS
+
+    for name in METHODS.names():
+        method = METHODS[name]
+        yield name, f"{method.summary} [{method.origin}]{' (not installed)' if method.missing() else ''}"
+
+
+def _families() -> Rows:
+    from nlal.problems import FAMILIES
+
+    return [(name, FAMILIES[name].summary) for name in FAMILIES.names()]
+
+
+def _protocols() -> Rows:
+    from nlal.papers import PROTOCOLS
+
+    return [(name, PROTOCOLS[name].summary) for name in PROTOCOLS.names()]
+
+
+def _configs() -> Rows:
+    from nlal.harness.config import bundled_configs, read_config
+
+    return [(name, read_config(path).settings.title) for name, path in bundled_configs().items()]
+
+
+def _installed() -> Rows:
+    from importlib.util import find_spec
+
+    from nlal.harness.provenance import versions
+
+    for extra, module in EXTRAS.items():
+        yield f"extra {extra}", "installed" if find_spec(module) else f"missing: pip install '.[{extra}]'"
+    yield from versions().items()
+
+
+def _cutest() -> Rows:
+    from nlal.problems.cutest.catalogue import entries
+
+    return [(entry.name, f"n={entry.n} m={entry.m} {entry.kind}") for entry in entries()]
+
+
+TOPICS: dict[str, Callable[[], Rows]] = {
+    "methods": _methods,
+    "families": _families,
+    "protocols": _protocols,
+    "configs": _configs,
+    "installed": _installed,
+    "cutest": _cutest,
+}
+
+
+def _keys(settings: Any) -> Rows:
+    from nlal.harness.labels import value_text
+
+    for field in dataclasses.fields(settings) if dataclasses.is_dataclass(settings) else ():
+        required = field.default is field.default_factory is dataclasses.MISSING
+        unset = field.default is None or field.default is dataclasses.MISSING
+        yield field.name, "required" if required else "optional" if unset else value_text(field.default)
+
+
+def _sections(topic: str | None) -> list[tuple[str, Rows]]:
+    from nlal.model.errors import InputError, suggestion
+    from nlal.model.settings import spelled_as
+    from nlal.problems import FAMILIES
+    from nlal.solvers import METHODS
+
+    if topic is None:
+        return [(name.capitalize(), rows()) for name, rows in TOPICS.items() if name != "cutest"]
+    sections = [(name.capitalize(), TOPICS[name]())] if (name := spelled_as(topic, TOPICS)) else []
+    if name := spelled_as(topic, METHODS.names()):
+        sections.append((f"Options of the method {name}, with their defaults", _keys(METHODS[name].options)))
+    if name := spelled_as(topic, FAMILIES.names()):
+        sections.append((f"Keys of the family {name}, with their defaults", _keys(FAMILIES[name].parameters)))
+    if not sections:
+        close = suggestion(topic, [*TOPICS, *METHODS.names(), *FAMILIES.names()])
+        raise InputError(f"'{topic}' is no topic, method or family.{close}")
+    return sections
+
+
+@click.command("list")
+@click.argument("topic", required=False)
+def command(topic: str | None) -> None:
+    """Show methods, families, configs and what is installed.
+
+    TOPIC is methods, families, protocols, configs, installed or cutest (every problem's name), or a method or
+    family, whose keys are then shown.
+    """
+    page = click.HelpFormatter(max_width=120)
+    for title, rows in _sections(topic):
+        with page.section(title):
+            page.write_dl([(name, text) for name, text in rows] or [("(none)", "")], col_max=32)
+    click.echo(page.getvalue(), nl=False)
+    if topic is None:
+        click.echo(
+            "\n`nlal list cutest` names the CUTEst problems, and `nlal list lal` shows a method's options."
+        )

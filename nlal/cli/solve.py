@@ -1,0 +1,153 @@
+"""`nlal solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from nlal.model.errors import InputError, SettingError, suggestion
+
+if TYPE_CHECKING:
+    from nlal.model.problem import Problem
+    from nlal.model.result import Iterate, Result
+    from nlal.solvers.run import Callback
+
+
+@click.command("solve")
+@click.argument("problem")
+@click.argument("keys", metavar="[KEY=VALUE]...", nargs=-1)
+@click.option(
+    "--method", "-m", "--solver", default="auto", show_default=True, help="A method, or my_solver.py:solve."
+)
+@click.option(
+    "--option",
+    "-O",
+    "options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="An option of the method. Repeatable.",
+)
+@click.option("--size", help="Short for size=VALUE.")
+@click.option("--tolerance", "--tol", default="1e-6", show_default=True)
+@click.option("--protocol", default="kkt", show_default=True)
+@click.option("--time-limit", default="600 s", show_default=True)
+@click.option("--max-iterations", default="100000", show_default=True)
+@click.option("--out", "-o", type=Path, metavar="FILE", help="Write the result, with x and y, as JSON.")
+@click.option("--quiet", "-q", is_flag=True, help="No iteration log.")
+def command(
+    problem: str, keys: tuple[str, ...], method: str, options: tuple[str, ...], size: str | None,
+    tolerance: str, protocol: str, time_limit: str, max_iterations: str, out: Path | None, quiet: bool,
+) -> None:  # fmt: skip
+    """Solve one problem with one method, and log the iterations.
+
+    PROBLEM is a CUTEst name, a family, a Gset or SDPA file, or model.py:make_problem. The exit status is 1
+    unless the answer passes the check.
+
+    \b
+      nlal solve DTOC4 size=500 --method lal -O rho=1e9
+      nlal solve qp n=250 r=1 m_f=1 L_f=1000
+      nlal solve maxcut file=G1.txt --method prox-al
+    """
+    from threadpoolctl import threadpool_limits
+
+    from nlal.api.core import solve
+    from nlal.harness.formats import encode
+    from nlal.harness.limits import Limits
+    from nlal.model.files import write_atomically
+    from nlal.model.settings import parse
+    from nlal.model.user_code import load_source
+    from nlal.solvers import METHODS
+    from nlal.solvers.plugin import as_method
+
+    limits = parse(Limits, {"time": time_limit, "iterations": _value(max_iterations)}, "limits")
+    solver = as_method(method, load_source(method)) if ".py:" in method else METHODS[method]
+    chosen = _pairs(options)
+    parse(solver.options, chosen, f"the method {solver.name}")
+    if out and not out.absolute().parent.is_dir():
+        raise InputError(f"--out: there is no folder {out.parent}.")
+    instance = _load(problem, _pairs(keys) | ({"size": _value(size)} if size else {}))
+    click.echo(f"{instance.name}: {instance.n} variables, {instance.m} constraints. Method: {solver.name}.")
+    with threadpool_limits(1):
+        result = solve(
+            instance, solver, tolerance=_value(tolerance), protocol=protocol, time_limit=limits.time,
+            max_iterations=limits.iterations, callback=None if quiet else _logger(instance), **chosen,
+        )  # fmt: skip
+    _summarise(result)
+    if out:
+        write_atomically(out, encode(result))
+    raise SystemExit(0 if result.verified else 1)
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False, "null": None}.get(text.lower(), text)
+
+
+def _pairs(texts: tuple[str, ...]) -> dict[str, Any]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"'{text}' should have the form KEY=VALUE. A method is chosen with --method.")
+    return {key.strip(): _value(value) for key, _, value in (text.partition("=") for text in texts)}
+
+
+def _load(name: str, keys: dict[str, Any]) -> "Problem":
+    from nlal.api.core import load
+    from nlal.model.settings import spelled_as
+    from nlal.problems import FAMILIES
+    from nlal.problems.cutest.catalogue import entries
+
+    if spelled_as(name, FAMILIES.names()):
+        return load(name, **keys)
+    if ".py:" in name:
+        return load("python", **keys | {"source": name})
+    if spelled_as(name, names := [entry.name for entry in entries()]):
+        return load("cutest", **keys | {"name": name})
+    if Path(name).is_file() and not name.endswith((".py", ".yaml", ".yml")):
+        return load("sdpa" if ".dat" in name.lower() else "maxcut", **keys | {"file": name})
+    close = suggestion(name, [*FAMILIES.names(), *names])
+    raise SettingError(
+        "PROBLEM", f"'{name}' is no CUTEst name, family, data file or file.py:function.{close}"
+    )
+
+
+def _logger(problem: "Problem") -> "Callback":
+    """Every iteration up to 50, then ever more sparsely."""
+    from nlal.model import kkt
+
+    due = 0.0
+
+    def log(iterate: "Iterate", iterations: int, seconds: float) -> None:
+        nonlocal due
+        if iterations < due:
+            return
+        if not due:
+            click.echo(
+                f"{'iteration':>9}  {'objective':>16}  {'feasibility':>11}  {'stationarity':>12}  seconds"
+            )
+        due = iterations + 1 if iterations < 50 else 1.15 * iterations
+        x, y = iterate.x, iterate.y
+        click.echo(
+            f"{iterations:9d}  {problem.value(x):16.9e}  {kkt.feasibility(problem, x):11.2e}  "
+            f"{kkt.stationarity(problem, x, y):12.2e}  {seconds:7.3f}"
+        )
+
+    return log
+
+
+def _summarise(result: "Result") -> None:
+    from nlal.model.result import Status
+
+    rows: dict[str, Any] = {"status": f"{result.status} ({result.message})"}
+    if result.status not in (Status.UNSUPPORTED, Status.UNAVAILABLE):
+        rows |= {"verified": str(result.verified).lower(), "objective": result.objective}
+        rows |= {"feasibility": f"{result.feasibility:.2e}", "stationarity": f"{result.stationarity:.2e}"}
+        rows |= {"iterations": result.iterations, "seconds": f"{result.seconds:.3g}"}
+        rows |= result.measures | result.details
+    click.echo()
+    width = max(map(len, rows))
+    for name, value in rows.items():
+        click.echo(f"{name:{width}}  {f'{value:.10g}' if isinstance(value, float) else value}")

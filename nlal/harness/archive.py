@@ -1,0 +1,41 @@
+"""A compact copy of an experiment for committing or publishing. Every report command reads it."""
+
+import gzip
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nlal.harness import store
+from nlal.harness.formats import Index, encode, results_csv
+from nlal.model.errors import InputError
+from nlal.model.files import write_atomically
+from nlal.model.record import Experiment, Record
+
+LOG_CHARACTERS = 2000
+ROUNDED_COLUMNS = ("seconds", "feasibility", "stationarity", "ergodic_feasibility")
+
+
+def write_archive(experiment: Experiment, folder: Path, history: bool) -> None:
+    """Leaves out x and y, and the histories unless asked."""
+    if (folder / store.RUNS).exists():
+        raise InputError(f"{folder}: this folder holds runs. Archive into another.")
+    e = experiment
+    runs = [(record.key, record.problem, record.solver) for record in e.records]
+    runs += [("", "", "")] * (e.planned - len(runs))  # so that an unfinished experiment still says so
+    records = b"".join(encode(_compact(record, history)) for record in e.records)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomically(folder / store.ARCHIVE, gzip.compress(records, mtime=0))
+    write_atomically(
+        folder / store.INDEX, encode(Index(e.name, runs, e.title, e.protocol, e.reproduces, e.scale))
+    )
+    write_atomically(folder / store.TABLE, results_csv(e.records))
+
+
+def _compact(record: Record, history: bool) -> Record:
+    """Residuals keep four digits. Objectives keep all, since curves show their distance to the optimum."""
+    columns = {
+        name: [float(np.format_float_scientific(v, 3)) for v in column] if name in ROUNDED_COLUMNS else column
+        for name, column in (record.history if history else {}).items()
+    }
+    return replace(record, x=None, y=None, history=columns, log=record.log[-LOG_CHARACTERS:])

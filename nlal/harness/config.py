@@ -1,0 +1,192 @@
+"""The structure of a config file. `plan` turns it into runs."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from annotated_types import Le
+
+from nlal.harness.limits import Limits
+from nlal.harness.yaml_file import Items, Map, Place, read_yaml
+from nlal.model.errors import InputError, SettingError, suggestion
+from nlal.model.protocol import DEFAULT_TOLERANCE
+from nlal.model.settings import Count, Positive, Seed, as_dict, field_types, parse, spelled_as
+from nlal.papers import PAPERS, PROTOCOLS
+
+Scale = Literal["small", "full"]
+PROBLEM_KEYS = ("family", "label", "options", "limits", "solvers", "tolerance", "scale", "inputs")
+SOLVER_KEYS = ("method", "source", "label", "limits", "scale", "inputs")
+LISTS = ("problems", "solvers", "limits")
+REMATCH = "rematch"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The top-level keys that hold one value."""
+
+    title: str = ""
+    reproduces: str = ""
+    protocol: str = "kkt"
+    tolerance: Positive = DEFAULT_TOLERANCE
+    repeats: Annotated[Count, Le(10_000)] = 1
+    seed: Seed = 0  # of the solvers' random choices; an instance's seed is a key of its family
+    threads: Annotated[Count, Le(1024)] = 1
+    clock: Literal["wall", "cpu"] = "wall"
+    history: bool = True
+
+
+@dataclass(frozen=True)
+class _Scope:
+    scale: Scale | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One item of `problems` or `solvers`."""
+
+    own: Map  # the keys that the harness reads, under their proper spelling
+    rest: Map  # the family's parameters or the method's options
+
+    @property
+    def label(self) -> str | None:
+        label = self.own.get("label")
+        if isinstance(label, dict | list) or (label is not None and not str(label).strip()):
+            raise self.own.places["label"].error("label: should be one piece of text.")
+        return None if label is None else str(label)
+
+    def runs_at(self, scale: Scale) -> bool:
+        with self.own.blame():
+            return parse(_Scope, {"scale": self.own.get("scale")}, "an entry").scale in (None, scale)
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    settings: Settings
+    tolerances: list[float]
+    limits: Limits
+    problems: list[Entry]
+    solvers: list[Entry]
+
+
+def bundled_configs() -> dict[str, Path]:
+    """The configs that ship with nlal: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_config(name: str) -> Path:
+    """A path, or the name of a bundled config."""
+    path, bundled = Path(name).expanduser(), bundled_configs()
+    if path.exists() and not path.is_dir():
+        return path
+    if found := spelled_as(name.removesuffix(".yaml"), bundled):
+        return bundled[found]
+    nearby = [str(file) for file in path.parent.glob("*.y*ml")]
+    what = "is a folder, not a config file" if path.is_dir() else "no such file or bundled config"
+    raise InputError(f"{name}: {what}.{suggestion(name, [*nearby, *bundled])}")
+
+
+def read_config(path: Path) -> Config:
+    top = read_yaml(path)
+    if top is None:
+        raise InputError(f"{path}: the file is empty. `nlal init` writes a config to start from.")
+    if not isinstance(top, Map):
+        raise Place(path, 1).error("a config is a mapping with the keys 'problems' and 'solvers'.")
+    keys = split(top, (*LISTS, *field_types(Settings)))
+    own = keys.own
+    with top.blame():
+        for key in keys.rest:
+            if not key.startswith(("x-", ".")):
+                known = (*LISTS, *field_types(Settings))
+                raise SettingError(key, f"a config has no such key.{suggestion(key, known)}")
+        if "problems" not in own:
+            raise SettingError("problems", "a config needs this key, with a list of problems.")
+        single = {key: value for key, value in own.items() if key not in (*LISTS, "tolerance")}
+        settings = parse(Settings, single, "a config")
+        settings = Settings(**as_dict(settings) | {"protocol": PROTOCOLS.canonical(settings.protocol)})
+        paper, papers = settings.reproduces.partition("/")[0], [*PAPERS.names(), REMATCH]
+        if paper and paper not in papers:
+            raise SettingError("reproduces", f"there is no paper '{paper}'.{suggestion(paper, papers)}")
+    return Config(
+        path,
+        settings,
+        tolerances(own, [DEFAULT_TOLERANCE]),
+        limits(own, Limits()),
+        entries(own, "problems"),
+        entries(own, "solvers"),
+    )
+
+
+def split(mapping: Map, names: Collection[str]) -> Entry:
+    """Separate the keys among `names`, in any letter case, from the rest."""
+    entry = Entry(Map(mapping.place), Map(mapping.place))
+    for key, value in mapping.items():
+        name = spelled_as(key, names)
+        if name in entry.own:
+            raise mapping.places[key].error(f"{key}: duplicate key, as '{name}' is given already.")
+        (entry.own if name else entry.rest).put(name or key, value, mapping.places[key])
+    return entry
+
+
+def entries(owner: Map, key: Literal["problems", "solvers"]) -> list[Entry]:
+    """The items under `key`. A lone item needs no list, and a bare name needs no mapping."""
+    if key not in owner:
+        return []
+    names = PROBLEM_KEYS if key == "problems" else SOLVER_KEYS
+    found = [_entry(item, place, names) for item, place in _flatten(owner[key], owner.places[key])]
+    if not found:
+        raise owner.places[key].error(f"{key}: the list is empty.")
+    return found
+
+
+def _flatten(value: Any, place: Place) -> list[tuple[Any, Place]]:
+    """Lists may nest, so that an alias can stand for several entries."""
+    if isinstance(value, Items):
+        return [pair for item, at in zip(value, value.places, strict=True) for pair in _flatten(item, at)]
+    return [] if value is None else [(value, place)]
+
+
+def _entry(item: Any, place: Place, names: tuple[str, ...]) -> Entry:
+    if isinstance(item, Map):
+        return split(item, names)
+    if not isinstance(item, str):
+        raise place.error(f"{item!r} should be the name of a {names[0]}, or a mapping with that key.")
+    named = Map(place)
+    named.put("source" if ".py:" in item and "source" in names else names[0], item, place)
+    return Entry(named, Map(place))
+
+
+def mapping_at(owner: Map, key: str) -> Map:
+    """The mapping under `key`, empty if there is none."""
+    value = owner.get(key)
+    if value is None:
+        return Map(owner.place)
+    if not isinstance(value, Map):
+        raise owner.places[key].error(f"{key}: should be a mapping of keys to values.")
+    return value
+
+
+def limits(owner: Map, inherited: Limits) -> Limits:
+    given = mapping_at(owner, "limits")
+    with given.blame():
+        parsed = as_dict(parse(Limits, given, "limits"))
+    changed = {spelled_as(key, parsed) for key in given}
+    return Limits(**as_dict(inherited) | {key: value for key, value in parsed.items() if key in changed})
+
+
+def tolerances(owner: Map, inherited: list[float]) -> list[float]:
+    if "tolerance" not in owner:
+        return inherited
+    with owner.blame():
+        values = axis("tolerance", owner["tolerance"])
+        return [parse(Settings, {"tolerance": value}, "a config").tolerance for value in values]
+
+
+def axis(key: str, value: Any) -> list[Any]:
+    """The values that a key takes in the grid."""
+    if isinstance(value, list) and not value:
+        raise SettingError(key, "the list is empty.")
+    return value if isinstance(value, list) else [value]

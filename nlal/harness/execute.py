@@ -1,0 +1,57 @@
+"""Doing the missing runs of one or more experiments, and storing each as it ends."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from itertools import takewhile
+
+from nlal.harness.cluster import run_on_cluster
+from nlal.harness.folder import Folder, StorageError
+from nlal.harness.local import run_locally
+from nlal.harness.task import Task
+from nlal.model.record import Record
+
+INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def execute(
+    work: list[tuple[Folder, Task]],
+    jobs: int = 1,
+    scheduler: str | None = None,
+    on_record: Callable[[Task, Record], object] = lambda task, record: None,
+) -> None:
+    """Call this from the main thread. A signal raises KeyboardInterrupt, never in the middle of storing.
+
+    When a record cannot be stored, no further run starts; those under way finish, and StorageError follows.
+    """
+    if not work:
+        return
+    folders = {id(task): folder for folder, task in work}
+    failures: list[StorageError] = []
+    tasks = takewhile(lambda _: not failures, (task for _, task in work))
+    runs = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, min(jobs, len(work)))
+    with _handling(signal.default_int_handler), closing(runs):
+        for task, record in runs:
+            caught: list[int] = []
+            with _handling(lambda number, _: caught.append(number)):  # noqa: B023
+                try:
+                    folders[id(task)].save(record)
+                except StorageError as failure:
+                    failures.append(failure)
+            if caught:
+                raise KeyboardInterrupt
+            on_record(task, record)
+    if failures:
+        raise failures[0]
+
+
+@contextmanager
+def _handling(handler: Callable[..., object]) -> Iterator[None]:
+    """A hang-up that is ignored, as under nohup, stays ignored."""
+    numbers = [n for n in INTERRUPTS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)

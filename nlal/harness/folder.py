@@ -1,0 +1,163 @@
+"""The results folder of an experiment that is running: locked, and safe to interrupt at any moment."""
+
+import fcntl
+import hashlib
+import os
+import time
+from collections import Counter
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from nlal.harness import store
+from nlal.harness.formats import Damaged, Index, decode_index, encode, results_csv
+from nlal.harness.plan import Plan
+from nlal.harness.task import Task
+from nlal.model.errors import InputError
+from nlal.model.files import PARTIAL_SUFFIX, write_atomically
+from nlal.model.record import Experiment, Record
+from nlal.model.result import Status
+from nlal.problems.cache import cache_folder
+from nlal.version import __version__
+
+TABLE_INTERVAL = 30.0  # seconds between rewrites of results.csv while runs go on
+
+
+class StorageError(Exception):
+    """A finished run could not be stored. The message says what became of it."""
+
+
+class Folder:
+    """Reading needs only `read`. Writing needs `with folder:`, which reads too."""
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self.path, self.plan = path, plan
+        self.records: dict[str, Record] = {}  # by key, without vectors and history
+        self.notes: list[str] = []
+        settings = plan.config.settings
+        runs = [(task.key, task.problem.label, task.solver.label) for task in plan.tasks]
+        self.index = Index(
+            plan.name, runs, settings.title, settings.protocol, settings.reproduces, plan.scale
+        )
+        self._damaged: list[Path] = []
+        self._table_written = time.monotonic()
+        # Where records wait when this folder's disk is full.
+        self._refuge = cache_folder() / "unsaved" / hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
+
+    def __enter__(self) -> "Folder":
+        self._refuse_foreign_folder()
+        (self.path / store.RUNS).mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            self._lock(stack)
+            for folder in (self.path, self.path / store.RUNS):
+                for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
+                    leftover.unlink()
+            for waiting in self._refuge.glob("*.json"):
+                write_atomically(store.record_path(self.path, waiting.stem), waiting.read_bytes())
+                waiting.unlink()
+            self.read()
+            for path in self._damaged:
+                path.replace(path.with_suffix(".damaged"))
+            write_atomically(self.path / store.INDEX, encode(self.index))
+            self._write_table()
+            self._unlock = stack.pop_all()
+        return self
+
+    def __exit__(self, failure: type | None, *_: object) -> None:
+        with self._unlock, suppress(*([OSError] if failure else [])):
+            self._write_table()
+
+    def _refuse_foreign_folder(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path}: this is a file. Give --out a folder.")
+        if (self.path / store.ARCHIVE).exists():
+            raise InputError(f"{self.path}: this folder holds archived results. Give --out another.")
+        if (self.path / store.TABLE).exists() and not (self.path / store.RUNS).is_dir():
+            raise InputError(
+                f"{self.path}: a {store.TABLE} from elsewhere would be overwritten. Give --out another."
+            )
+
+    def _lock(self, stack: ExitStack) -> None:
+        """The system drops the lock when the process ends, however it ends."""
+        lock = stack.enter_context((self.path / ".lock").open("a"))
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{self.path}: another `nlal run` is using this folder. Wait for it, or give --out another."
+            ) from None
+        except OSError:
+            self.notes.append(f"{self.path}: this file system has no locks. Start only one `nlal run` on it.")
+
+    def read(self) -> None:
+        with suppress(FileNotFoundError, Damaged):  # only to refuse a newer format
+            decode_index((self.path / store.INDEX).read_bytes(), self.path / store.INDEX)
+        runs = self.path / store.RUNS
+        stored = {
+            name.removesuffix(".json")
+            for name in (os.listdir(runs) if runs.is_dir() else ())
+            if name.endswith(".json")
+        }
+        planned = {key for key, _, _ in self.index.runs}
+        for key in sorted(stored & planned):
+            path = store.record_path(self.path, key)
+            try:
+                self._remember(store.read_record(path))
+            except Damaged as cause:
+                self._damaged.append(path)
+                self.notes.append(f"{path} is damaged ({cause}). It is set aside, and its run is done again.")
+        if others := len(stored - planned):
+            self.notes.append(
+                f"{others} stored runs are not in this config as it is now. They are kept, not shown."
+            )
+        for version, count in Counter(
+            r.versions.get("nlal", __version__) for r in self.records.values()
+        ).items():
+            if version != __version__:
+                self.notes.append(
+                    f"{count} stored runs were made by nlal {version}, and this is {__version__}. "
+                    "--force does them again."
+                )
+
+    def missing(self, tasks: list[Task], force: bool = False) -> list[Task]:
+        """The distinct runs still to do. One that was unavailable is tried again."""
+        distinct = {task.key: task for task in tasks}
+        return [
+            task
+            for key, task in distinct.items()
+            if force or key not in self.records or self.records[key].status is Status.UNAVAILABLE
+        ]
+
+    def experiment(self) -> Experiment:
+        """What is stored now, without histories."""
+        return store.as_experiment(self.index, self.records, self.path)
+
+    def save(self, record: Record) -> None:
+        data = encode(record)
+        try:
+            write_atomically(store.record_path(self.path, record.key), data)
+        except OSError as error:
+            raise StorageError(
+                f"{self.path}: a finished run could not be stored: {error.strerror}. "
+                f"{self._take_refuge(record.key, data)} Make room, then give the same command to go on."
+            ) from None
+        self._remember(record)
+        if time.monotonic() - self._table_written > TABLE_INTERVAL:
+            with suppress(OSError):  # the table is derived, and is written again at the end
+                self._write_table()
+
+    def _take_refuge(self, key: str, data: bytes) -> str:
+        try:
+            self._refuge.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._refuge / f"{key}.json", data)
+        except OSError:
+            return "Earlier runs are safe, and this one will be done again."
+        return f"It waits in {self._refuge}, and earlier runs are safe."
+
+    def _remember(self, record: Record) -> None:
+        record.x = record.y = None
+        self.records[record.key] = replace(record, history={}) if record.history else record
+
+    def _write_table(self) -> None:
+        self._table_written = time.monotonic()
+        write_atomically(self.path / store.TABLE, results_csv(store.labelled(self.index, self.records)))

@@ -1,0 +1,100 @@
+"""The stored form of records and of an experiment's index. docs/result-format.md describes it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import from_json, to_json
+
+from nlal.harness.csv_text import csv_text
+from nlal.model.errors import InputError
+from nlal.model.record import Record
+from nlal.model.result import Result
+
+FORMAT = 1
+COLUMNS = (
+    "problem", "family", "solver", "method", "n", "m", "status", "verified", "iterations", "seconds",
+    "objective", "feasibility", "stationarity",
+)  # fmt: skip
+
+T = TypeVar("T")
+
+
+@dataclass
+class Index:
+    """Which records make up an experiment, in which order and under which labels."""
+
+    name: str
+    runs: list[tuple[str, str, str]] = field(default_factory=list)  # key, problem, solver
+    title: str = ""
+    protocol: str = "kkt"
+    reproduces: str = ""
+    scale: str = "full"
+
+
+class Damaged(Exception):
+    """A file is not what it should be. The message says why."""
+
+
+_RECORD, _INDEX = TypeAdapter(Record), TypeAdapter(Index)
+
+
+def encode(item: Record | Index | Result) -> bytes:
+    """One line of strict JSON. NaN and infinities are the strings "NaN", "Infinity" and "-Infinity"."""
+    return to_json({"format": FORMAT, **vars(item)}, inf_nan_mode="strings", fallback=_plain) + b"\n"
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+
+
+def decode_record(data: bytes, path: Path, vectors: bool = False) -> Record:
+    return _decode(_RECORD, data, path, () if vectors else ("x", "y"))
+
+
+def decode_index(data: bytes, path: Path) -> Index:
+    return _decode(_INDEX, data, path, ())
+
+
+def _decode(adapter: TypeAdapter[T], data: bytes, path: Path, dropped: tuple[str, ...]) -> T:
+    try:
+        fields = from_json(data)
+    except ValueError as error:
+        raise Damaged(f"not valid JSON: {error}") from None
+    version = fields.get("format") if isinstance(fields, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise Damaged("it states no format version")
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: written in format {version} by a newer nlal; this one reads format {FORMAT}. Upgrade."
+        )
+    try:
+        return adapter.validate_python(fields | dict.fromkeys(dropped))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise Damaged(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def results_csv(records: Iterable[Record]) -> bytes:
+    """A row for each run. Each measure that a family or protocol adds gets a column."""
+    records = list(records)
+    extra = ["protocol", "optimum", "peak_memory"]
+    measures = [
+        name
+        for name in dict.fromkeys(n for r in records for n in r.measures)
+        if name not in (*COLUMNS, *extra)
+    ]
+    rows = [
+        [
+            *(getattr(r, name) for name in (*COLUMNS, *extra)),
+            sum(r.evaluations.values()) if r.evaluations else None,
+            *(r.measures.get(name) for name in measures),
+            " ".join(r.message.split()),
+            r.key,
+        ]
+        for r in records
+    ]
+    return csv_text([[*COLUMNS, *extra, "evaluations", *measures, "message", "key"], *rows]).encode()

@@ -1,0 +1,111 @@
+"""The files that a run reads: where they are, their digests, and what a user's source imports.
+
+A user's source is only parsed here. It runs in the run's own process, where it can do no harm.
+"""
+
+import ast
+import hashlib
+import sys
+from collections.abc import Iterable, Iterator
+from importlib.metadata import EntryPoint
+from pathlib import Path
+
+from nlal.model.errors import SettingError, suggestion
+from nlal.model.user_code import check_keywords, split_source
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def plugin_release(point: EntryPoint | None) -> str:
+    """The version of a loaded plug-in and the digest of its module, which an editable install can change."""
+    if point is None:
+        return ""
+    file = getattr(sys.modules.get(point.module), "__file__", None)
+    return f"{point.dist.version if point.dist else ''} {digest(Path(file)) if file else ''}"
+
+
+class Inputs:
+    """Finds files relative to a config, and reads each once however many runs use it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._digests: dict[Path, str] = {}
+        self._trees: dict[Path, ast.Module] = {}
+        self._imports: dict[Path, list[Path]] = {}
+
+    def find(self, key: str, name: object) -> Path:
+        try:
+            path = (self.folder / Path(str(name)).expanduser()).resolve()
+            if not path.is_file():
+                nearby = [file.name for file in path.parent.glob("*") if file.is_file()]
+                close = suggestion(path.name, nearby)
+                raise SettingError(key, f"there is no file {path}.{close if 'Did you' in close else ''}")
+            self.digests([path])
+        except SettingError:
+            raise
+        except (OSError, ValueError, RuntimeError) as error:
+            raise SettingError(key, f"{name} cannot be read: {getattr(error, 'strerror', error)}.") from None
+        return path
+
+    def digests(self, paths: Iterable[Path]) -> dict[Path, str]:
+        found = {path: self._digests.get(path) or digest(path) for path in paths}
+        self._digests |= found
+        return found
+
+    def source(self, text: object, keywords: Iterable[str]) -> tuple[tuple[Path, str], list[Path]]:
+        """The file and function, checked against the keywords, and the local files that it imports."""
+        name, function = split_source(text)
+        path = self.find("source", name)
+        tree = self._tree(path)
+        defined = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
+        if function in defined and not defined[function].decorator_list:
+            a = defined[function].args
+            accepted = None if a.kwarg else [argument.arg for argument in a.args + a.kwonlyargs]
+            check_keywords(keywords, accepted, f"{path.name}:{function}")
+        elif not {function, "*"} & set(_bound_names(tree)):
+            raise SettingError("source", f"{path} defines no '{function}'.{suggestion(function, defined)}")
+        if path not in self._imports:
+            self._imports[path] = self._local_imports(path)
+        return (path, function), self._imports[path]
+
+    def _tree(self, path: Path) -> ast.Module:
+        if path not in self._trees:
+            try:
+                self._trees[path] = ast.parse(path.read_bytes(), path)
+            except SyntaxError as error:
+                raise SettingError("source", f"{path}, line {error.lineno}: {error.msg}.") from None
+            except ValueError as error:
+                raise SettingError("source", f"{path}: {error}. Save it as UTF-8.") from None
+        return self._trees[path]
+
+    def _local_imports(self, source: Path) -> list[Path]:
+        """The source, and the modules and packages beside it that it imports, directly or not."""
+        found = [source]
+        for path in found:
+            for name in _imported_names(self._tree(path)):
+                beside = source.parent / name
+                if name != "nlal":
+                    modules = [*source.parent.glob(f"{name}.py"), *sorted(beside.rglob("*.py"))]
+                    found += [module for module in modules if module not in found]
+        return found
+
+
+def _imported_names(tree: ast.Module) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def _bound_names(tree: ast.Module) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.alias):
+            yield node.asname or node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id

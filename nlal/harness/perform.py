@@ -1,0 +1,133 @@
+"""What a run's own process does: build the problem, solve it, check the answer."""
+
+import math
+import os
+import random
+import statistics
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from nlal.harness.inputs import digest
+from nlal.harness.task import Part, Task
+from nlal.model.errors import InputError, Unavailable, Unsupported
+from nlal.model.problem import Problem
+from nlal.model.result import Result, Status
+from nlal.model.settings import parse
+from nlal.model.user_code import load_source
+from nlal.papers import PROTOCOLS
+from nlal.problems import FAMILIES
+from nlal.solvers import METHODS
+from nlal.solvers.driver import drive
+from nlal.solvers.method import Method
+from nlal.solvers.plugin import as_method
+from nlal.solvers.run import Budget
+
+#: Hears each phase ("build", "solve", "check", "done") with the record's fields that are known so far.
+Tell = Callable[[str, dict[str, Any]], object]
+
+_EXPECTED = {Unavailable: Status.UNAVAILABLE, Unsupported: Status.UNSUPPORTED, InputError: Status.CRASHED}
+
+
+def preload(task: Task) -> None:
+    """Import and compile nlal's own code for a task, once for all the processes forked afterwards."""
+    with suppress(Exception):  # the run will meet the same error, and record it
+        PROTOCOLS[task.settings.protocol]
+        if task.problem.name in FAMILIES.builtin:
+            FAMILIES[task.problem.name]
+        if task.solver.name in METHODS.builtin and not task.solver.source:
+            method = METHODS[task.solver.name]
+            if method.warm_up and not method.missing():
+                method.warm_up()
+
+
+def perform(task: Task, tell: Tell) -> None:
+    context = "the problem could not be built: "
+    try:
+        os.chdir(task.folder)
+        _seed_global_generators(task.settings.seed)
+        problem = _build(task.problem)
+        context = ""
+        tell("build", {"n": problem.n, "m": problem.m, "maximise": problem.maximise})
+        method = _method(task.solver)
+        _require_unchanged_files(task)
+        fields = _solve(task, problem, method, tell)
+        tell("check", fields)
+        if not math.isnan(fields["seconds"]):
+            fields = {"optimum": _optimum(problem)}
+    except BaseException as error:
+        fields = _failure(error, context)
+    tell("done", fields)
+
+
+def _seed_global_generators(seed: int) -> None:
+    """For users' code that draws from them."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+
+
+def _build(part: Part) -> Problem:
+    family = FAMILIES[part.name]
+    source = {"source": f"{part.source[0]}:{part.source[1]}"} if part.source else {}
+    return family.make(family.parameters(**part.keys, **source))
+
+
+def _method(part: Part) -> Method:
+    if part.source:
+        return as_method(part.name, load_source(f"{part.source[0]}:{part.source[1]}"))
+    return METHODS[part.name]
+
+
+def _require_unchanged_files(task: Task) -> None:
+    """The record is filed under the digests of the plan, so it must not come from other content."""
+    for path, planned in task.files.items():
+        if digest(path) != planned:
+            raise Unavailable(f"{path.name} has changed since the experiment started. Run it again")
+
+
+def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str, Any]:
+    settings = task.settings
+    options = parse(method.options, task.solver.keys, method.name)
+    budget = Budget(task.limits.time, task.limits.iterations, settings.clock)
+
+    def once(history: bool) -> Result:
+        _seed_global_generators(settings.seed)
+        return drive(
+            problem, method, options, PROTOCOLS[settings.protocol], task.tolerance, budget,
+            seed=settings.seed, history=history, on_phase=lambda phase: tell(phase, {}),
+        )  # fmt: skip
+
+    result = once(settings.history)
+    if math.isnan(result.seconds):
+        return {"status": result.status, "message": result.message, "seconds": math.nan}
+    repeats = 1 if result.status is Status.TIME_LIMIT else settings.repeats
+    timings = [result.seconds, *(once(history=False).seconds for _ in range(repeats - 1))]
+    fields = {name: value for name, value in vars(result).items() if name != "order"}
+    return fields | {
+        "x": result.x.tolist(),
+        "y": result.y.tolist(),
+        "seconds": statistics.median(timings),
+        "timings": timings,
+    }
+
+
+def _optimum(problem: Problem) -> float:
+    """A reference that cannot be computed costs the run nothing but a note in its log."""
+    try:
+        known = problem.optimum()
+    except Exception:
+        traceback.print_exc()
+        return math.nan
+    return math.nan if known is None else float(known.value)
+
+
+def _failure(error: BaseException, context: str) -> dict[str, Any]:
+    for kind, status in _EXPECTED.items():
+        if isinstance(error, kind):
+            return {"status": status, "message": f"{context}{error}"}
+    traceback.print_exception(error)
+    status = Status.OUT_OF_MEMORY if isinstance(error, MemoryError) else Status.CRASHED
+    return {"status": status, "message": f"{context}{type(error).__name__}: {error}"[:2000]}

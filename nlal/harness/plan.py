@@ -1,0 +1,231 @@
+"""Expanding a config's grids into checked runs. Every error names the file, line and key."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from nlal.harness import config as configs
+from nlal.harness.config import Config, Entry, Scale, axis, mapping_at
+from nlal.harness.inputs import Inputs, plugin_release
+from nlal.harness.labels import label
+from nlal.harness.task import Part, Task
+from nlal.harness.yaml_file import Map, Place
+from nlal.model.errors import InputError, SettingError, suggestion
+from nlal.model.settings import as_dict, parse, spelled_as
+from nlal.papers import PROTOCOLS
+from nlal.problems import FAMILIES
+from nlal.problems.family import require_memory
+from nlal.solvers import METHODS
+
+MAX_RUNS = 500_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    config: Config
+    scale: Scale
+    tasks: list[Task]
+
+    def matching(self, texts: tuple[str, ...]) -> list[Task]:
+        """The runs whose "problem solver" labels contain any of the texts; all runs if there are none."""
+        if not texts:
+            return self.tasks
+        wanted = [text.lower() for text in texts]
+        chosen = [
+            task
+            for task in self.tasks
+            if any(text in f"{task.problem.label} {task.solver.label}".lower() for text in wanted)
+        ]
+        if not chosen:
+            raise InputError(
+                f"--only: no run's label contains {' or '.join(map(repr, texts))}. See --dry-run."
+            )
+        return chosen
+
+
+def make_plan(config: Config, scale: Scale = "full", check_memory: bool = True) -> Plan:
+    """`check_memory` refuses instances that cannot fit in this machine."""
+    planner = _Planner(config, scale, check_memory)
+    entries = [entry for entry in config.problems if entry.runs_at(scale)]
+    planner.refuse_huge_grids(entries)
+    tasks: dict[tuple[str, str], Task] = {}
+    for entry in entries:
+        for task in planner.tasks(entry):
+            names = task.problem.label, task.solver.label
+            if tasks.setdefault(names, task).key != task.key:
+                raise entry.own.place.error(
+                    f"label: two different runs are both called '{names[0]}' with '{names[1]}'. "
+                    "Give the problems or the solvers labels of their own."
+                )
+            _check_count(len(tasks), entry.own.place)
+    if not tasks:
+        raise InputError(f"{config.path}: no run is left at the scale '{scale}'.")
+    return Plan(config.path.stem, config, scale, list(tasks.values()))
+
+
+def _check_count(runs: int, place: Place) -> None:
+    if runs > MAX_RUNS:
+        raise place.error(f"the grid has at least {runs:,} runs, and the limit is {MAX_RUNS:,}.")
+
+
+def _grid_size(keys: dict[str, Any]) -> int:
+    return math.prod(len(value) for value in keys.values() if isinstance(value, list))
+
+
+def _grid(keys: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for values in product(*(axis(key, value) for key, value in keys.items())):
+        yield dict(zip(keys, values, strict=True))
+
+
+def _plain(value: Any) -> Any:
+    """Without the marks of its place in the file."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+def _overridden(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if not spelled_as(key, changes)} | changes
+
+
+class _Planner:
+    def __init__(self, config: Config, scale: Scale, check_memory: bool) -> None:
+        self.config, self.scale, self.check_memory = config, scale, check_memory
+        self.inputs = Inputs(config.path.absolute().parent)
+        self.protocol = PROTOCOLS[config.settings.protocol]
+
+    def solver_entries(self, problem: Entry) -> list[Entry]:
+        found = configs.entries(problem.own, "solvers") or self.config.solvers
+        if not found:
+            raise problem.own.place.error("solvers: a config needs this key, with a list of solvers.")
+        return found
+
+    def refuse_huge_grids(self, problems: list[Entry]) -> None:
+        """By counting, before anything is expanded."""
+        runs = 0
+        for problem in problems:
+            overrides = [
+                keys for keys in mapping_at(problem.own, "options").values() if isinstance(keys, Map)
+            ]
+            solvers = sum(_grid_size(solver.rest) for solver in self.solver_entries(problem))
+            tolerances = configs.tolerances(problem.own, self.config.tolerances)
+            runs += _grid_size(problem.rest) * len(tolerances) * (solvers + sum(map(_grid_size, overrides)))
+            _check_count(runs, problem.own.place)
+
+    def tasks(self, entry: Entry) -> Iterator[Task]:
+        limits = configs.limits(entry.own, self.config.limits)
+        tolerances = configs.tolerances(entry.own, self.config.tolerances)
+        overrides = mapping_at(entry.own, "options")
+        solvers, names = [], set()
+        for solver in self.solver_entries(entry):
+            parts = list(self.solvers(solver, overrides))
+            names |= {name for part in parts for name in (part.name, part.label, solver.label) if name}
+            if solver.runs_at(self.scale):
+                solvers += [(part, configs.limits(solver.own, limits)) for part in parts]
+        for key, place in overrides.places.items():
+            if not spelled_as(key, names):
+                raise place.error(
+                    f"options: '{key}' is none of this entry's solvers.{suggestion(key, names)}"
+                )
+        for problem, tolerance in product(self.problems(entry), tolerances):
+            if len(tolerances) > 1:
+                problem = replace(problem, label=label(problem.label, {"tolerance": tolerance}))
+            for part, own_limits in solvers:
+                yield Task(problem, part, tolerance, own_limits, self.config.settings, self.inputs.folder)
+
+    def problems(self, entry: Entry) -> Iterator[Part]:
+        with entry.own.blame(entry.rest):
+            source = spelled_as("source", entry.rest)
+            if "family" not in entry.own and not source:
+                raise _missing("family", "a problem", entry)
+            for name in map(FAMILIES.canonical, axis("family", entry.own.get("family", "python"))):
+                family = FAMILIES[name]
+                if name == "python" and not source:
+                    raise _missing("source", "the family python", entry)
+                for point in _grid(entry.rest):
+                    for keys in family.select(_plain(point)):
+                        yield self.problem(entry, name, keys, source if name == "python" else None)
+
+    def problem(self, entry: Entry, name: str, keys: dict[str, Any], source_key: str | None) -> Part:
+        family, shown = FAMILIES[name], dict(keys)
+        source = keys.pop(source_key) if source_key else None
+        part = self.part(entry, name, family.parameters, keys, source, f"the family {name}")
+        if self.check_memory:
+            try:
+                require_memory(family.memory(family.parameters(**part.keys)), label(name, keys))
+            except InputError as error:
+                raise entry.own.place.error(error) from None
+        shown = {spelled_as(key, part.keys) or key: value for key, value in shown.items()}
+        if entry.label:
+            varying = {k: v for k, v in shown.items() if isinstance(entry.rest.get(k, []), list)}
+            text = label(entry.label, varying)
+        elif name == "cutest":
+            text = label(str(part.keys["name"]), {k: v for k, v in shown.items() if k != "name"})
+        else:
+            text = label(str(shown.pop(source_key)) if source_key else name, shown)
+        return replace(part, label=text, release=plugin_release(FAMILIES.plugins.get(name)))
+
+    def solvers(self, entry: Entry, overrides: Map) -> Iterator[Part]:
+        own = entry.own
+        with own.blame(entry.rest):
+            if "method" not in own and "source" not in own:
+                raise _missing("method", "a solver", entry)
+            sources = axis("source", own.get("source"))
+            if "source" in own:
+                names = [str(own.get("method") or _source_name(source)) for source in sources]
+            else:
+                names = [METHODS.canonical(name) for name in axis("method", own["method"])]
+                sources *= len(names)
+        for name, source in zip(names, sources, strict=True):
+            head = (
+                name if entry.label is None else entry.label if len(names) == 1 else f"{entry.label} {name}"
+            )
+            # Options given by the label come last, so they win over those given by the method's name.
+            matches = dict.fromkeys(spelled_as(word, overrides) for word in (name, entry.label or name))
+            layers = [mapping_at(overrides, key) for key in matches if key]
+            with own.blame(*reversed(layers), entry.rest):
+                yield from self.variants(entry, name, source, head, layers)
+
+    def variants(self, entry: Entry, name: str, source: Any, head: str, layers: list[Map]) -> Iterator[Part]:
+        keys = _overridden(self.protocol.default_options(name), entry.rest)
+        for layer in layers:
+            keys = _overridden(keys, layer)
+        options = dict if source else METHODS[name].options
+        for point in _grid(keys):
+            part = self.part(entry, name, options, _plain(point), source, f"the method {name}")
+            shown = {key: value for key, value in point.items() if isinstance(keys[key], list)}
+            if entry.label is None:
+                shown = {key: v for key, v in entry.rest.items() if not isinstance(v, list)} | shown
+            release = "" if source else plugin_release(METHODS.plugins.get(name))
+            yield replace(part, label=label(head, shown), release=release)
+
+    def part(self, entry: Entry, name: str, cls: type, keys: dict[str, Any], source: Any, owner: str) -> Part:
+        """Check the keys, and find the files that they name."""
+        values = dict(as_dict(parse(cls, keys, owner)))
+        for key, value in values.items():
+            if isinstance(value, Path) or (cls is dict and key == "file"):
+                values[key] = self.inputs.find(key, value)
+        files = [value for value in values.values() if isinstance(value, Path)]
+        if entry.own.get("inputs"):
+            files += [self.inputs.find("inputs", file) for file in axis("inputs", entry.own["inputs"])]
+        function = None
+        if source is not None:
+            function, imported = self.inputs.source(source, values)
+            files += imported
+        return Part(name, name, values, function, self.inputs.digests(files))
+
+
+def _source_name(source: Any) -> str:
+    file, _, function = str(source).rpartition(":")
+    return Path(file).stem if function == "solve" else function
+
+
+def _missing(key: str, owner: str, entry: Entry) -> SettingError:
+    for given in entry.rest:
+        if "Did you mean" in (close := suggestion(given, [key])):
+            return SettingError(given, f"{owner} has no such key.{close}")
+    return SettingError(key, f"{owner} needs this key.")

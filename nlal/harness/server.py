@@ -1,0 +1,96 @@
+"""A process that has imported the libraries once and forks a fresh copy of itself for each run."""
+
+import gc
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+
+from nlal.harness.perform import preload
+from nlal.harness.supervise import die_with_parent, supervise
+from nlal.harness.task import Task
+from nlal.model.record import Record
+from nlal.model.result import Status
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
+)  # fmt: skip
+_START = (
+    "import sys; sys.path[:] = sys.argv[2:]; from nlal.harness.server import serve; serve(int(sys.argv[1]))"
+)
+
+
+class Server:
+    """The harness's handle on one such process, which does one run at a time."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._threads = 0
+        self.connection: Connection
+        self.task: Task
+
+    def submit(self, task: Task) -> None:
+        if (
+            self._process is None
+            or self._process.poll() is not None
+            or self._threads != task.settings.threads
+        ):
+            self._start(task.settings.threads)
+        self.task = task
+        with suppress(OSError):  # `result` reports a dead server
+            self.connection.send(task)
+
+    def result(self) -> Record:
+        """Waits for the submitted run."""
+        try:
+            return self.connection.recv()
+        except (EOFError, OSError):
+            self.close()
+            return self.task.record(Status.CRASHED, "the process that supervised this run was killed")
+
+    def close(self) -> None:
+        """End the process, and the run that it may be doing."""
+        process, self._process = self._process, None
+        if process is None:
+            return
+        self.connection.close()
+        process.terminate()
+        try:
+            process.wait(timeout=1)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+    def _start(self, threads: int) -> None:
+        self.close()
+        self.connection, far_end = Pipe()
+        self._threads = threads
+        with far_end:
+            # In a process group of its own, so that Ctrl-C reaches the harness alone.
+            self._process = subprocess.Popen(
+                [sys.executable, "-u", "-c", _START, str(far_end.fileno()), *map(os.path.abspath, sys.path)],
+                env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)) | {"PYTHONHASHSEED": "0"},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[far_end.fileno()],
+                process_group=0,
+            )
+
+
+def serve(descriptor: int) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    die_with_parent(signal.SIGTERM)
+    harness = Connection(descriptor)
+    loaded = set()
+    with suppress(EOFError, ConnectionError, SystemExit):
+        while True:
+            task: Task = harness.recv()
+            if (kind := (task.problem.name, task.solver.name, task.settings.protocol)) not in loaded:
+                loaded.add(kind)
+                preload(task)
+                gc.freeze()  # keeps the collector from copying the shared pages in each run
+            harness.send(supervise(task, harness))
+    os._exit(0)

@@ -1,0 +1,95 @@
+"""One run, as plain data that can travel to another process or machine."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from nlal.harness.config import Settings
+from nlal.harness.limits import Limits
+from nlal.model.record import Record
+from nlal.model.result import Status
+from nlal.model.settings import as_dict
+
+
+@dataclass(frozen=True)
+class Part:
+    """The problem or the solver of a run."""
+
+    label: str
+    name: str  # of the family or the method
+    keys: dict[str, Any]  # parameters or options, defaults included; input files are absolute Paths
+    source: tuple[Path, str] | None = None  # a user's file and function
+    files: dict[Path, str] = field(default_factory=dict)  # all that it reads, with their SHA-256
+    release: str = ""  # identifies the code of an installed plug-in
+
+    @cached_property
+    def stored_keys(self) -> dict[str, Any]:
+        """The keys without this machine's folders, and with the digests of the files."""
+        keys = {key: value.name if isinstance(value, Path) else value for key, value in self.keys.items()}
+        if self.source:
+            keys["source"] = f"{self.source[0].name}:{self.source[1]}"
+        if self.files:
+            keys["sha256"] = [[path.name, digest] for path, digest in self.files.items()]
+        return keys
+
+    @cached_property
+    def identity(self) -> str:
+        return json.dumps([self.name, self.stored_keys, self.release], sort_keys=True, default=repr)
+
+    def moved(self, root: Path) -> "Part":
+        """The same with its files under `root`."""
+        keys = {key: under(root, v) if isinstance(v, Path) else v for key, v in self.keys.items()}
+        source = (under(root, self.source[0]), self.source[1]) if self.source else None
+        return replace(
+            self, keys=keys, source=source, files={under(root, p): d for p, d in self.files.items()}
+        )
+
+
+def under(root: Path, path: Path) -> Path:
+    return root / path.relative_to(path.anchor)
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Part
+    solver: Part
+    tolerance: float
+    limits: Limits
+    settings: Settings
+    folder: Path  # the run's working directory: that of the config
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of all that decides the outcome. Labels are not part of it."""
+        s = self.settings
+        conditions = (s.protocol, s.repeats, s.seed, s.threads, s.clock, s.history, self.tolerance)
+        text = repr((self.problem.identity, self.solver.identity, conditions, as_dict(self.limits)))
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    @property
+    def files(self) -> dict[Path, str]:
+        return self.problem.files | self.solver.files
+
+    def record(self, status: Status, message: str, **measured: Any) -> Record:
+        """The record of this run, given what was measured."""
+        return Record(
+            self.problem.label,
+            self.solver.label,
+            status,
+            message=message,
+            key=self.key,
+            family=self.problem.name,
+            parameters=self.problem.stored_keys,
+            method=self.solver.name,
+            options=self.solver.stored_keys,
+            protocol=self.settings.protocol,
+            tolerance=self.tolerance,
+            limits=as_dict(self.limits),
+            seed=self.settings.seed,
+            threads=self.settings.threads,
+            clock=self.settings.clock,
+            **measured,
+        )

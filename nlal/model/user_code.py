@@ -1,0 +1,52 @@
+"""Finding a user's function from text such as "my_solver.py:solve"."""
+
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+from nlal.model.errors import SettingError, suggestion
+
+
+def split_source(source: object) -> tuple[Path, str]:
+    """The file and the function's name."""
+    file, _, function = str(source).rpartition(":")
+    if not file.strip().lower().endswith(".py") or not function.strip().isidentifier():
+        raise SettingError("source", f"'{source}' should have the form file.py:function.")
+    return Path(file.strip()), function.strip()
+
+
+def load_source(source: object) -> Any:
+    """Run the file as a module, with its folder on the import path, and return the named object."""
+    path, function = split_source(source)
+    path = path.absolute()
+    if not path.is_file():
+        raise SettingError("source", f"there is no file {path}.")
+    # Bytecode is matched by whole seconds and size, so it can hide a quick edit.
+    sys.dont_write_bytecode = True
+    if str(path.parent) not in sys.path:
+        sys.path.insert(0, str(path.parent))
+    name = f"nlal_source_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    if not hasattr(module, function):
+        public = [key for key, value in vars(module).items() if callable(value)]
+        raise SettingError("source", f"{path} defines no '{function}'.{suggestion(function, public)}")
+    return getattr(module, function)
+
+
+def check_keywords(given: Iterable[str], accepted: Collection[str] | None, owner: str) -> None:
+    """Refuse a keyword that the function lacks. `accepted` is None if it takes any."""
+    for key in given:
+        if accepted is not None and key not in accepted:
+            raise SettingError(key, f"{owner} has no such argument.{suggestion(key, accepted)}")
+
+
+def keywords(function: Callable[..., Any]) -> list[str] | None:
+    """The names of the function's arguments, or None if it takes **keywords."""
+    parameters = inspect.signature(function).parameters.values()
+    return None if any(p.kind is p.VAR_KEYWORD for p in parameters) else [p.name for p in parameters]
