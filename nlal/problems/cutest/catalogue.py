@@ -33,7 +33,9 @@ class Entry:
     @property
     def constraints(self) -> str:
         """One of none, equality, inequality and mixed."""
-        return ("none", "equality", "inequality", "mixed")[bool(self.equalities) + 2 * bool(self.inequalities)]
+        return ("none", "equality", "inequality", "mixed")[
+            bool(self.equalities) + 2 * bool(self.inequalities)
+        ]
 
     @property
     def kind(self) -> str:

@@ -14,7 +14,7 @@ from pydantic import PlainValidator
 from nlal.model.errors import InputError, SettingError
 from nlal.model.problem import Problem
 from nlal.problems.cache import cached
-from nlal.problems.cutest import catalogue, optctrl3, s2mpj, sizes
+from nlal.problems.cutest import catalogue, installed, optctrl3, s2mpj, sizes
 from nlal.problems.cutest.problem import SeparableProblem
 from nlal.problems.cutest.selection import select
 from nlal.problems.cutest.structure import Structure
@@ -53,6 +53,8 @@ class Parameters:
 
 def build(parameters: Parameters) -> Problem:
     name = parameters.name
+    if parameters.backend == "pycutest":
+        return installed.load(name, parameters.size, parameters.label)
     arguments = tuple((sizes.defaults(name) | sizes.given(name, parameters.size)).values())
     origin = (STRUCTURE_FORMAT, name, arguments, "" if name == optctrl3.NAME else _digest(s2mpj.source(name)))
 

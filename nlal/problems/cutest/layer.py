@@ -161,7 +161,11 @@ class Layer:
         shape = (self.free, self.free)
         self.hessian_pattern, slots = Pattern.collect(shape, terms.by[:, 0], terms.by[:, 1], symmetric=True)
         # Terms share the distinct products of a row's weight and a second derivative.
-        pairs, products = Pattern.collect((self.size, terms.sources.max(initial=0) + 1), terms.rows, terms.sources)
+        pairs, products = Pattern.collect(
+            (self.size, terms.sources.max(initial=0) + 1), terms.rows, terms.sources
+        )
         self._weight_rows = pairs.rows
         self._curvatures = pairs.cols if pairs.cols.any() else None
-        self._hessian = LinearMap(Entries(slots, products, terms.coefficients), (self.hessian_pattern.size, pairs.size))
+        self._hessian = LinearMap(
+            Entries(slots, products, terms.coefficients), (self.hessian_pattern.size, pairs.size)
+        )

@@ -99,7 +99,7 @@ def _quiet_next(pending: Iterator[Vector]) -> Vector:
 
 
 class _Writer:
-    """Writes `stages(x, lib, numbers)`; `lib` has the functions for single numbers and `numbers` makes them."""
+    """Writes `stages(x, lib, numbers)`. `numbers` makes single numbers, and `lib` has their functions."""
 
     def __init__(self, graph: Graph, stages: list[Stage], free: int, fixed: Vector) -> None:
         self.data: dict[str, Any] = {}
@@ -160,8 +160,6 @@ class _Writer:
             return f"{self._stored(node.data)}({listed})"
         if operation == "entry":
             return f"{listed}[{node.data}]"
-        if operation == "/" and node.operands[1].equals(0):  # a float divided by this would raise
-            return f"np.divide({listed})"
         if operation in _INFIX:
             return f"({operands[0]} {operation} {operands[1]})"
         if node.length:
@@ -174,4 +172,6 @@ class _Writer:
         numbers = ", ".join(["1.0", *(self.text[node.number] for node in stage.outputs if not node.length)])
         vectors = [self.text[node.number] for node in stage.outputs if node.length] + extra
         head = self._stored(np.ones(1)) if numbers == "1.0" else f"np.array(({numbers}))"
-        self.lines.append(f"yield np.concatenate(({head}, {', '.join(vectors)}))" if vectors else f"yield {head}")
+        self.lines.append(
+            f"yield np.concatenate(({head}, {', '.join(vectors)}))" if vectors else f"yield {head}"
+        )

@@ -64,7 +64,9 @@ def select(keys: dict[str, Any]) -> list[dict[str, Any]]:
     passed = {key: value for key, value in keys.items() if spelled_as(str(key), ["backend"])}
     wanted = parse(Selection, {key: keys[key] for key in keys if key not in passed}, "a cutest selection")
     if not criteria:
-        raise SettingError("name", "the family cutest needs this key, or a class such as 'select: constrained'.")
+        raise SettingError(
+            "name", "the family cutest needs this key, or a class such as 'select: constrained'."
+        )
     names = _named(wanted.match, "match") - _named(wanted.exclude, "exclude")
     chosen = [entry for entry in catalogue.table().values() if entry.name in names and wanted.admits(entry)]
     if not chosen:

@@ -26,7 +26,8 @@ _SYNONYMS = {
 
 def _call(names: dict[str, Any], function: str, is_group: bool, values: Any, parameters: Any) -> list[Any]:
     """The value, gradient and Hessian of one member, in one flat list."""
-    owner = SimpleNamespace(**names, elpar=[parameters], grpar=[parameters])
+    shared = {key: names.get(key) for key in ("efpar", "gfpar", "extfunc")}
+    owner = SimpleNamespace(**shared, elpar=[parameters], grpar=[parameters])
     results = names[function](owner, 3, values[0] if is_group else values.reshape(-1, 1), 0)
     return [entry for result in results for entry in np.array(result, dtype=object).ravel()]
 
@@ -35,7 +36,23 @@ def _call(names: dict[str, Any], function: str, is_group: bool, values: Any, par
 def _originals(source: str) -> dict[str, Any]:
     names = dict(s2mpj.library())
     exec(source, names)
+    if "extfunc" in names:
+        names["extfunc"] = _remembering(names["extfunc"])
     return names
+
+
+def _remembering(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A SIF file's external function, which each of its elements calls at the same point."""
+    last: dict[bytes, Any] = {}
+
+    def call(owner: Any, *values: Any) -> Any:
+        key = np.array(values, dtype=float).tobytes()
+        if key not in last:
+            last.clear()
+            last[key] = function(owner, *values)
+        return last[key]
+
+    return call
 
 
 @dataclass(frozen=True, eq=False)
