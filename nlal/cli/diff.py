@@ -1,0 +1,59 @@
+"""`nlal diff`"""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nlal.cli import reporting
+
+EXIT_REGRESSION = 1
+
+
+def _threshold(name: str, least: float, default: float, text: str) -> Callable[[Any], Any]:
+    def refuse_nan(context: click.Context, parameter: click.Parameter, value: float) -> float:
+        if math.isnan(value):
+            raise click.BadParameter("this is not a number.")
+        return value
+
+    kind = click.FloatRange(min=least)
+    return click.option(
+        name, type=kind, metavar="X", default=default, show_default=True, help=text, callback=refuse_nan
+    )
+
+
+@click.command("diff")
+@click.argument("old", type=reporting.PATH)
+@click.argument("new", type=reporting.PATH)
+@_threshold("--objective", 0, 1e-5, "The change of objective that counts, relative to max(1, |old|).")
+@_threshold("--count-factor", 1, 1.1, "The factor in iterations or evaluations that counts.")
+@_threshold("--time-factor", 1, 1.5, "The factor in time that counts; inf ignores time.")
+@_threshold("--min-seconds", 0, 0.1, "Smaller changes of time are noise.")
+@click.option("--allow-missing", is_flag=True, help="Ignore the runs that NEW lacks.")
+def command(old: Path, new: Path, **thresholds: Any) -> None:
+    """Show the runs that changed verdict, objective or cost.
+
+    Exits with status 1 if any got worse.
+    """
+    from nlal.harness.store import load_experiments
+    from nlal.report.diff import Kind, Thresholds, differences
+    from nlal.report.grid import counted
+    from nlal.report.terminal import print_table, print_text, print_warnings
+
+    found = differences(load_experiments([old]), load_experiments([new]), Thresholds(**thresholds))
+    for difference in found:
+        print_warnings(difference.name, difference.warnings)
+        if difference.changes:
+            print_table(difference.table)
+    kinds = [change.kind for difference in found for change in difference.changes]
+    added = sum(difference.added for difference in found)
+    nouns = {Kind.WORSE: "regression", Kind.BETTER: "improvement", Kind.CHANGED: "other change"}
+    tally = ", ".join(counted(kinds.count(kind), noun) for kind, noun in nouns.items())
+    compared = counted(sum(difference.compared for difference in found), "run")
+    print_text(
+        f"{compared} compared: {tally}." + (f" Only in NEW: {counted(added, 'run')}." if added else "")
+    )
+    if Kind.WORSE in kinds:
+        raise click.exceptions.Exit(EXIT_REGRESSION)

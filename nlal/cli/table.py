@@ -1,0 +1,90 @@
+"""`nlal table`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from nlal.cli import reporting
+from nlal.model.errors import InputError
+
+if TYPE_CHECKING:
+    from nlal.papers.comparison import Table
+    from nlal.report.grid import Grid
+
+
+@click.command("table")
+@reporting.folders
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["text", "markdown", "latex", "csv"], case_sensitive=False),
+    help="[default: text, or what the suffix of --out says]",
+)
+@click.option("--out", type=reporting.PATH, help="A file, or a folder.  [default: standard output]")
+@click.option("--summary", is_flag=True, help="Only the summary, with a row per solver.")
+@click.option(
+    "--wide",
+    type=click.Choice([*reporting.COST_NAMES, "objective"], case_sensitive=False),
+    multiple=True,
+    help="A row per problem, with this figure under each solver; may be repeated.",
+)
+@click.option(
+    "--shift",
+    type=click.FloatRange(1e-9, 1e9),
+    metavar="SECONDS",
+    help="The shift of the geometric means of time.  [default: 1]",
+)
+@reporting.decimal_mark
+def command(
+    paths: tuple[Path, ...],
+    style: str | None,
+    out: Path | None,
+    summary: bool,
+    wide: tuple[str, ...],
+    shift: float | None,
+    decimal: str | None,
+) -> None:
+    """Show the runs and a summary per solver.
+
+    Each experiment below DIR gets its own tables. DIR may also be a CSV file or perprof-py files.
+    """
+    from nlal.harness.csv_text import csv_text
+    from nlal.report.formats import FORMATS
+    from nlal.report.places import places, write
+    from nlal.report.tables import summary_table
+    from nlal.report.terminal import print_table
+
+    grids = reporting.load_grids(paths, decimal)
+    by_suffix = {known.suffix: name for name, known in FORMATS.items()}
+    named = by_suffix.get(out.suffix.lower()) if out and not out.is_dir() else None
+    style = style or named or "text"
+    chosen, is_csv = FORMATS[style], style == "csv"
+    targets = places([grid.experiment for grid in grids], out, named is not None)
+    if out and out.exists() and any(path.is_file() and out.samefile(path) for path in paths):
+        raise InputError(f"--out {out} would overwrite the results that it is made from.")
+    for grid, place in zip(grids, targets, strict=True):
+        tables = [] if summary else [_runs(grid, wide, exact=is_csv)]
+        # One CSV stream holds one table.
+        if summary or not is_csv or (out and not named):
+            tables.append(summary_table(grid, shift))
+        if out and not named:
+            for table in tables:
+                click.echo(write(place.path(table.name + chosen.suffix), chosen.render(table)))
+        elif out:
+            click.echo(write(out, "\n".join(map(chosen.render, tables))))
+        elif style == "text":
+            for table in tables:
+                print_table(table)
+        else:
+            title = csv_text([[tables[0].title]]) if is_csv and len(grids) > 1 else ""
+            click.echo(title + "\n".join(map(chosen.render, tables)), nl=len(grids) > 1)
+
+
+def _runs(grid: "Grid", wide: tuple[str, ...], exact: bool) -> "Table":
+    from nlal.report.tables import runs_table, wide_table
+
+    if not wide:
+        return runs_table(grid, exact)
+    costs = [None if name == "objective" else reporting.find_cost(grid, name) for name in dict.fromkeys(wide)]
+    return wide_table(grid, costs, exact)

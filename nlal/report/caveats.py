@@ -1,0 +1,114 @@
+"""What a reader must know before trusting a comparison, and where its runs were made."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from nlal.model.record import Experiment, Record
+from nlal.model.result import Status
+from nlal.report.grid import IMPORTED, Grid, attempted, counted
+from nlal.version import __version__
+
+
+def warnings(experiment: Experiment) -> list[str]:
+    """Reasons to doubt the figures."""
+    found = list(experiment.warnings)
+    done = len(experiment.records)
+    if experiment.planned > done:
+        found.append(
+            f"Unfinished: {done} of {experiment.planned} runs are recorded. The rest count as unsolved."
+        )
+    found += timing_warnings(experiment.records)
+    versions = _nlal_versions(experiment.records)
+    if len(versions) == 1 and versions != [__version__] and not experiment.archived:
+        found.append(f"The runs were made by nlal {versions[0]}; this is {__version__}.")
+    return found
+
+
+def timing_warnings(records: Iterable[Record]) -> list[str]:
+    timed = [record for record in records if attempted(record)]
+    found = []
+    machines = {record.machine["id"]: record.machine for record in timed if record.machine.get("id")}
+    if len(machines) > 1:
+        kinds = some(sorted({str(machine.get("processor", "unknown")) for machine in machines.values()}))
+        found.append(f"Timings come from {len(machines)} different machines ({kinds}).")
+    if len({record.clock for record in timed}) > 1:
+        found.append("Timings come from different clocks: some are wall time and some are CPU time.")
+    if len(versions := _nlal_versions(timed)) > 1:
+        found.append(f"The runs were made by different versions of nlal: {', '.join(versions)}.")
+    return found
+
+
+def _nlal_versions(records: Iterable[Record]) -> list[str]:
+    return sorted({record.versions["nlal"] for record in records if "nlal" in record.versions})
+
+
+def unequal_terms(grid: Grid) -> list[str]:
+    """Where the solvers did not all face the same problems and limits."""
+    notes = []
+    if grid.experiment.protocol == IMPORTED:
+        notes.append("Verdicts are as the file states them, and were not recomputed.")
+    gaps: dict[str, list[str]] = defaultdict(list)
+    for column, solver in enumerate(grid.solvers):
+        states = Counter(record.status if (record := row[column]) else None for row in grid.rows)
+        kinds = {"not run": None, "unsupported": Status.UNSUPPORTED, "unavailable": Status.UNAVAILABLE}
+        gap = " and ".join(f"{word} on {states[state]}" for word, state in kinds.items() if states[state])
+        if gap:
+            gaps[gap].append(solver)
+    if gaps:
+        listed = "; ".join(f"{', '.join(solvers)} {gap}" for gap, solvers in gaps.items())
+        notes.append(f"Of {counted(len(grid.problems), 'problem')}: {listed}.")
+    return notes + _unequal_limits(grid, "time", " s") + _unequal_limits(grid, "iterations", "")
+
+
+def _unequal_limits(grid: Grid, key: str, suffix: str) -> list[str]:
+    limits: dict[str, set[float]] = defaultdict(set)
+    unequal = 0
+    for row in grid.rows:
+        given = {record.solver: record.limits.get(key) for record in row if record and attempted(record)}
+        if len(set(given.values())) > 1:
+            unequal += 1
+            for solver, limit in given.items():
+                limits[solver].add(float("inf") if limit is None else limit)
+    if not unequal:
+        return []
+    groups: dict[str, list[str]] = defaultdict(list)
+    for solver, values in limits.items():
+        span = " to ".join(f"{value:.10g}" for value in sorted({min(values), max(values)}))
+        groups[span + suffix].append(solver)
+    listed = "; ".join(f"{span} for {', '.join(solvers)}" for span, solvers in groups.items())
+    return [f"{key.removesuffix('s').capitalize()} limits differ on {counted(unequal, 'problem')}: {listed}."]
+
+
+def provenance(experiments: Sequence[Experiment]) -> list[tuple[str, str]]:
+    """The machines, software and dates behind the runs, as (what, text)."""
+    records = [record for experiment in experiments for record in experiment.records]
+    machines = {record.machine.get("id"): record.machine for record in records if record.machine}
+    versions: dict[str, set[str]] = defaultdict(set)
+    for record in records:
+        for package, version in record.versions.items():
+            versions[package].add(version)
+    days = sorted(record.finished[:10] for record in records if record.finished)
+    facts = [("Machine", _describe(machine)) for machine in machines.values()]
+    facts += [
+        ("Versions", ", ".join(f"{name} {' and '.join(sorted(found))}" for name, found in versions.items())),
+        ("Clock", " and ".join(sorted({record.clock for record in records}))),
+        ("BLAS threads", " and ".join(map(str, sorted({record.threads for record in records})))),
+        ("Runs", f"{len(records)} in {counted(len(experiments), 'experiment')}"),
+        ("Dates (UTC)", " to ".join(dict.fromkeys(days[:1] + days[-1:]))),
+    ]
+    return [(what, text) for what, text in facts if text]
+
+
+def _describe(machine: dict) -> str:
+    cores, memory = machine.get("cores"), machine.get("memory")
+    parts = [
+        machine.get("processor"),
+        cores and counted(cores, "core"),
+        f"{memory / 2**30:.0f} GiB" if isinstance(memory, int | float) else memory,
+        machine.get("system"),
+    ]
+    return ", ".join(str(part) for part in parts if part) or str(machine.get("id"))
+
+
+def some(names: Sequence[str], most: int = 4) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

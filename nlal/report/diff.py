@@ -1,0 +1,174 @@
+"""What changed between two sets of results, and whether it is a regression."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from nlal.model.errors import InputError
+from nlal.model.record import Experiment, Record
+from nlal.model.result import Status
+from nlal.papers.comparison import Best, Table
+from nlal.report.caveats import some, warnings
+from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, outcome
+from nlal.report.scorecard import one_run_of_each
+from nlal.report.tables import cost_text
+
+#: Counts may move by this many, whatever the factor: rounding alone does that.
+COUNT_NOISE = 2
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    objective: float  # relative to max(1, |old objective|)
+    count_factor: float
+    time_factor: float
+    min_seconds: float
+    allow_missing: bool
+
+
+class Kind(StrEnum):
+    WORSE = "worse"  # a regression
+    BETTER = "better"
+    CHANGED = "changed"
+
+
+@dataclass(frozen=True)
+class Change:
+    problem: str
+    solver: str
+    what: str
+    old: str
+    new: str
+    kind: Kind
+
+
+@dataclass
+class Difference:
+    """The changes in one experiment."""
+
+    name: str
+    compared: int = 0
+    added: int = 0
+    changes: list[Change] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def table(self) -> Table:
+        rows: list[list[str | Best]] = [
+            [
+                c.problem,
+                c.solver,
+                c.what,
+                c.old,
+                c.new,
+                c.kind.upper() if c.kind is Kind.WORSE else c.kind.value,
+            ]
+            for c in self.changes
+        ]
+        return Table("diff", self.name, ["problem", "solver", "what", "old", "new", "change"], rows)
+
+
+def differences(old: Sequence[Experiment], new: Sequence[Experiment], limits: Thresholds) -> list[Difference]:
+    """Two single experiments are compared whatever their names. Several are paired by name."""
+    if len(old) == len(new) == 1:
+        found = [_difference(old[0], new[0], limits)]
+    else:
+        (before, old_notes), (after, new_notes) = _by_name(old), _by_name(new)
+        found = [_difference(experiment, after.get(name), limits) for name, experiment in before.items()]
+        found[0].warnings += old_notes + new_notes
+        found += [Difference(name, added=len(e.records)) for name, e in after.items() if name not in before]
+    if not any(difference.compared for difference in found):
+        names = [some([experiment.name for experiment in side]) for side in (old, new)]
+        raise InputError(
+            f"OLD ({names[0]}) and NEW ({names[1]}) have no run with the same problem and solver."
+        )
+    return found
+
+
+def _by_name(experiments: Sequence[Experiment]) -> tuple[dict[str, Experiment], list[str]]:
+    kept, notes = one_run_of_each(experiments)
+    named: dict[str, Experiment] = {}
+    for experiment in kept:
+        other = named.setdefault(experiment.name, experiment)
+        if other is not experiment:
+            raise InputError(
+                f"{other.folder} and {experiment.folder} are both named {other.name}. Give one of them."
+            )
+    return named, notes
+
+
+def _difference(old: Experiment, new: Experiment | None, limits: Thresholds) -> Difference:
+    if new and old.protocol != new.protocol:
+        raise InputError(
+            f"{old.folder} ran under the protocol {old.protocol} and {new.folder} under {new.protocol}, "
+            "so their verdicts and costs do not compare."
+        )
+    result = Difference(new.name if new else old.name)
+    result.warnings = [
+        f"{side}: {text}" for side, e in (("OLD", old), ("NEW", new)) if e for text in warnings(e)
+    ]
+    after = {(record.problem, record.solver): record for record in (new.records if new else ())}
+    pairs = [(record, after.pop((record.problem, record.solver), None)) for record in old.records]
+    both = [(before, now) for before, now in pairs if now]
+    result.compared, result.added = len(both), len(after)
+    if not all(_same_stopwatch(*pair) for pair in both if pair[0].solved and pair[1].solved):
+        result.warnings.append("Times from different machines, clocks or thread counts are not compared.")
+    if any(before.tolerance > now.tolerance or before.tolerance < now.tolerance for before, now in both):
+        result.warnings.append("The tolerance differs between OLD and NEW.")
+    for before, now in pairs:
+        result.changes += [
+            Change(before.problem, before.solver, *change) for change in _changes(before, now, limits)
+        ]
+    return result
+
+
+def _same_stopwatch(old: Record, new: Record) -> bool:
+    return (old.machine.get("id"), old.clock, old.threads) == (new.machine.get("id"), new.clock, new.threads)
+
+
+def _changes(old: Record, new: Record | None, limits: Thresholds) -> Iterator[tuple[str, str, str, Kind]]:
+    if new is None:
+        if not limits.allow_missing:
+            yield "verdict", outcome(old), outcome(new), Kind.WORSE if old.solved else Kind.CHANGED
+    elif outcome(old) != outcome(new):
+        yield "verdict", outcome(old), outcome(new), _verdict_change(old, new, limits)
+    elif old.solved:
+        rise = (new.objective - old.objective) * (-1 if old.maximise else 1)
+        if abs(rise) > limits.objective * max(1, abs(old.objective)):
+            yield "objective", f"{old.objective:.9g}", f"{new.objective:.9g}", _kind(rise)
+        for cost in (ITERATIONS, EVALUATIONS, TIME):
+            before, now = cost.of(old), cost.of(new)
+            if (
+                _time_moved(old, new, limits)
+                if cost == TIME
+                else _apart(before, now, limits.count_factor, COUNT_NOISE)
+            ):
+                yield cost.heading, cost_text(cost, before), cost_text(cost, now), _kind(now - before)
+
+
+def _kind(rise: float) -> Kind:
+    return Kind.WORSE if rise > 0 else Kind.BETTER
+
+
+def _apart(a: float, b: float, factor: float, noise: float) -> bool:
+    return abs(a - b) > noise and max(a, b) > factor * min(a, b)
+
+
+def _time_moved(old: Record, new: Record, limits: Thresholds) -> bool:
+    """Beyond both thresholds, and with no overlap between the ranges of the repeats."""
+    before, now = old.timings or [old.seconds], new.timings or [new.seconds]
+    separate = min(now) > max(before) or min(before) > max(now)
+    apart = _apart(old.seconds, new.seconds, limits.time_factor, limits.min_seconds)
+    return _same_stopwatch(old, new) and separate and apart
+
+
+def _verdict_change(old: Record, new: Record, limits: Thresholds) -> Kind:
+    if new.solved:
+        return Kind.BETTER
+    if old.solved and new.status is Status.TIME_LIMIT:
+        # A run that only just met its limit may miss it by noise.
+        limit = new.limits.get("time") or math.inf
+        near = old.seconds <= limit < old.seconds * limits.time_factor < math.inf
+        return Kind.CHANGED if near else Kind.WORSE
+    return Kind.WORSE if old.solved or new.false_claim or new.status is Status.CRASHED else Kind.CHANGED

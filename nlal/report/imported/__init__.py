@@ -1,0 +1,1 @@
+"""Results made elsewhere: CSV files and perprof-py files."""

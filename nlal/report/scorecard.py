@@ -1,0 +1,243 @@
+"""The reproduction scorecard: which runs each paper is given, how they compare, and the fair rematch."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from nlal.model.errors import suggestion
+from nlal.model.record import Experiment
+from nlal.papers import PAPERS
+from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper, Plot, Table
+from nlal.report import caveats
+from nlal.report.formats import FORMATS, markdown, markdown_table
+from nlal.report.grid import TIME, Grid, counted
+from nlal.report.places import distinct_slugs, slug, write
+from nlal.report.profiles import performance_profile
+from nlal.report.tables import BLANK, SUMMARY_LEGEND, summary_table
+
+REMATCH = "rematch"
+REMATCH_INTRODUCTION = (
+    "Every applicable solver under one correct stopping rule, with each verdict recomputed."
+)
+NOTHING_TO_COMPARE = (
+    "There is nothing to compare: no experiment here has a `reproduces` key or ran under a paper's protocol. "
+    "`nlal list` shows the bundled configs; `nlal table` and `nlal profile` compare solvers with each other."
+)
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    paper: Paper
+    experiments: list[Experiment]
+    comparison: Comparison
+
+    @property
+    def tally(self) -> str:
+        counts = Counter(cell.match for cell in self.comparison.cells)
+        if not counts:
+            return "The paper publishes no table of figures to match."
+        close = f" ({self.paper.close})" if self.paper.close and counts[Match.CLOSE] else ""
+        return (
+            f"Of {counted(counts.total(), 'published cell')}: {counts[Match.EXACT]} exact, "
+            f"{counts[Match.CLOSE]} close{close}, {counts[Match.DIFFERS]} different, "
+            f"{counts[Match.NOT_RUN]} not run."
+        )
+
+    def cell_tables(self, matches: Sequence[Match]) -> list[Table]:
+        """Measured beside published, for the cells of those kinds: a table for each of the paper's."""
+        grouped: dict[str, list[Cell]] = {}
+        for cell in self.comparison.cells:
+            if cell.match in matches:
+                grouped.setdefault(cell.table, []).append(cell)
+        return [_cell_table(name, cells) for name, cells in grouped.items()]
+
+
+def _cell_table(name: str, cells: list[Cell]) -> Table:
+    """Remarks become numbered footnotes, which keeps the rows short."""
+    notes = {note: i for i, note in enumerate(dict.fromkeys(cell.note for cell in cells if cell.note), 1)}
+    rows = [
+        [
+            c.row,
+            c.solver,
+            c.published,
+            c.measured or BLANK,
+            c.match.value + (f" [{notes[c.note]}]" if c.note else ""),
+        ]
+        for c in cells
+    ]
+    footnotes = " ".join(f"[{number}] {note.removesuffix('.')}." for note, number in notes.items())
+    header = ["row", "solver", "published", "measured", "match"]
+    return Table(slug(name), f"{name}: measured beside published", header, rows, note=footnotes)
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    reproductions: list[Reproduction]
+    rematch: list[Grid]
+    experiments: list[Experiment]  # all that were used
+    notes: list[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [f"{e.name}: {warning}" for e in self.experiments for warning in caveats.warnings(e)]
+        overall = caveats.timing_warnings(record for e in self.experiments for record in e.records)
+        return found + [warning for warning in overall if not any(warning in said for said in found)]
+
+    @property
+    def overview(self) -> Table:
+        rows = []
+        for reproduction in self.reproductions:
+            cells = Counter(cell.match for cell in reproduction.comparison.cells)
+            claims = Counter(claim.holds for claim in reproduction.comparison.claims)
+            counts = [str(cells[match]) if cells else BLANK for match in Match]
+            rows.append(
+                [reproduction.paper.name, *counts, *(str(claims[key]) for key in (True, False, None))]
+            )
+        header = ["paper", *(match.value for match in Match), "hold", "do not", "untested"]
+        return Table("scorecard", "Scorecard", header, rows, [("", 1), ("published cells", 4), ("claims", 3)])
+
+    @property
+    def rematch_tables(self) -> list[Table]:
+        return [summary_table(grid, explain=False) for grid in self.rematch]
+
+
+def verdict(claim: Claim) -> str:
+    return "not tested" if claim.holds is None else "holds" if claim.holds else "does not hold"
+
+
+def score(experiments: Sequence[Experiment]) -> Scorecard:
+    chosen, notes = one_run_of_each(experiments)
+    by_paper: dict[str, list[Experiment]] = {name: [] for name in (*PAPERS.names(), REMATCH)}
+    for experiment in chosen:
+        name = experiment.reproduces.partition("/")[0].strip().lower() or experiment.protocol
+        if name in by_paper:
+            by_paper[name].append(experiment)
+        elif experiment.reproduces:
+            notes.append(f"{experiment.name}: there is no paper '{name}'.{suggestion(name, by_paper)}")
+    used = [experiment for group in by_paper.values() for experiment in group]
+    rematch = [Grid(experiment) for experiment in by_paper.pop(REMATCH) if experiment.records]
+    reproductions = [
+        Reproduction(PAPERS[name], group, PAPERS[name].compare(group))
+        for name, group in by_paper.items()
+        if group
+    ]
+    if reproductions and (absent := [name for name, group in by_paper.items() if not group]):
+        notes.append(f"There are no runs here for: {', '.join(absent)}.")
+    if small := [experiment.name for experiment in used if experiment.scale == "small"]:
+        which = "All experiments" if len(small) == len(used) else caveats.some(small)
+        notes.append(f"{which} ran at the small scale, which leaves out the larger instances.")
+    return Scorecard(reproductions, rematch, used, notes)
+
+
+def one_run_of_each(experiments: Sequence[Experiment]) -> tuple[list[Experiment], list[str]]:
+    """Of several runs of one config: a fresh one before an archived one, then the largest, then the latest."""
+    runs: dict[tuple[str, str, str], list[Experiment]] = {}
+    for e in experiments:
+        # A bundled config is known by its part and title, whatever its folder was called.
+        identity = f"{e.reproduces} {e.title}" if e.reproduces and e.title else e.name
+        runs.setdefault((identity, e.reproduces or e.title, e.protocol), []).append(e)
+    kept, notes, replaced = [], [], []
+    for group in runs.values():
+        best = max(group, key=_preference)
+        kept.append(best)
+        for other in (other for other in group if other is not best):
+            if other.archived and not best.archived:
+                replaced.append(best.name)
+            else:
+                notes.append(
+                    f"{best.name} was run more than once: {best.folder} is used, not {other.folder}."
+                )
+    if replaced:
+        notes.append(f"Fresh runs are used in place of the archived ones for {caveats.some(replaced)}.")
+    return kept, notes
+
+
+def _preference(experiment: Experiment) -> tuple[bool, bool, int, str]:
+    latest = max((record.finished for record in experiment.records), default="")
+    return bool(experiment.records), not experiment.archived, len(experiment.records), latest
+
+
+def write_scorecard(experiments: Sequence[Experiment], folder: Path) -> list[Path]:
+    """Write scorecard.md with the tables and figures that it links to. Returns the paths, its own last."""
+    return write_documents(score(experiments), folder)
+
+
+def write_documents(card: Scorecard, folder: Path) -> list[Path]:
+    paths = write_figures(card, folder / "figures", compact=True)
+    tables = [table for reproduction in card.reproductions for table in reproduction.comparison.tables]
+    tables += [replace(summary_table(grid), name=f"{grid.experiment.name}-summary") for grid in card.rematch]
+    for table, name in zip(tables, distinct_slugs(table.name for table in tables), strict=True):
+        for style in (FORMATS[key] for key in ("markdown", "csv", "latex")):
+            paths.append(write(folder / "tables" / (name + style.suffix), style.render(table)))
+    return [*paths, write(folder / "scorecard.md", _markdown(card))]
+
+
+def write_figures(card: Scorecard, folder: Path, compact: bool = False) -> list[Path]:
+    """The papers' plots. The compact set, for committing, has the experiments' profiles too."""
+    from nlal.report.drawing import image
+
+    plots = [plot for reproduction in card.reproductions for plot in reproduction.comparison.plots]
+    plots += _profiles(card).values() if compact else ()
+    return [write(folder / f"{slug(plot.name)}.png", image(plot, compact=compact)) for plot in plots]
+
+
+def _profiles(card: Scorecard) -> dict[int, Plot]:
+    """By the id of the experiment. A single problem or solver makes no profile."""
+    names = distinct_slugs(experiment.name for experiment in card.experiments)
+    grids = zip(names, map(Grid, card.experiments), strict=True)
+    return {
+        id(grid.experiment): replace(performance_profile(grid, TIME), name=f"profile-time-{name}")
+        for name, grid in grids
+        if len(grid.problems) > 1 and len(grid.solvers) > 1 and grid.solved.any()
+    }
+
+
+def _markdown(card: Scorecard) -> str:
+    profiles = _profiles(card)
+    blocks = [
+        "# Reproduction scorecard",
+        _bullets(f"{what}: {text}" for what, text in caveats.provenance(card.experiments)),
+    ]
+    if card.reproductions:
+        blocks.append(markdown_table(replace(card.overview, title="", groups=[("", 5), ("claims:", 3)])))
+    blocks += [_bullets(card.notes), _bullets(f"Warning: {warning}" for warning in card.warnings)]
+    for reproduction in card.reproductions:
+        blocks += _paper_markdown(reproduction, profiles)
+    if card.rematch:
+        blocks += ["## The fair rematch", markdown(f"{REMATCH_INTRODUCTION} {SUMMARY_LEGEND}")]
+    for grid, table in zip(card.rematch, card.rematch_tables, strict=True):
+        blocks.append(markdown_table(table))
+        if plot := profiles.get(id(grid.experiment)):
+            blocks.append(f"![Performance profile by time](figures/{slug(plot.name)}.png)")
+    if not card.experiments:
+        blocks = [blocks[0], NOTHING_TO_COMPARE]
+    return "\n\n".join(block.strip() for block in blocks if block) + "\n"
+
+
+def _paper_markdown(reproduction: Reproduction, profiles: dict[int, Plot]) -> list[str]:
+    paper, comparison = reproduction.paper, reproduction.comparison
+    blocks = [f"## {markdown(paper.title)}", markdown(paper.citation), markdown(reproduction.tally)]
+    if comparison.claims:
+        rows = [[claim.statement, verdict(claim), claim.measured] for claim in comparison.claims]
+        blocks.append(markdown_table(Table("claims", "", ["claim", "verdict", "evidence"], rows)))
+    blocks.append(_bullets(comparison.notes))
+    links = [
+        f"- [{markdown(table.title)}](tables/{slug(table.name)}.md) "
+        f"([CSV](tables/{slug(table.name)}.csv), [LaTeX](tables/{slug(table.name)}.tex))"
+        for table in comparison.tables
+    ]
+    links += [
+        f"- [Performance profile of {markdown(experiment.name)}](figures/{slug(plot.name)}.png)"
+        for experiment in reproduction.experiments
+        if (plot := profiles.get(id(experiment)))
+    ]
+    blocks.append("\n".join(links))
+    blocks += [f"![{markdown(plot.title)}](figures/{slug(plot.name)}.png)" for plot in comparison.plots]
+    if inexact := reproduction.cell_tables([Match.CLOSE, Match.DIFFERS, Match.NOT_RUN]):
+        blocks += ["### Cells that are not exact", *map(markdown_table, inexact)]
+    return blocks
+
+
+def _bullets(items: Iterable[str]) -> str:
+    return "\n".join(f"- {markdown(item)}" for item in items)
