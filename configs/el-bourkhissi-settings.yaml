@@ -1,0 +1,19 @@
+# Why el-bourkhissi-table1.yaml infers rho: Linearized AL with the printed rho = 1e3 on the same rows,
+# and with other values of rho and beta on ORTHREGA, whose published cells no setting reproduces.
+title: "El Bourkhissi and Necoara: Linearized AL with the printed and other settings"
+reproduces: el-bourkhissi/settings
+protocol: el-bourkhissi
+limits: {time: 60, iterations: 1000}
+solvers: [lal]
+problems:
+  - {family: cutest, name: OPTCTRL3, size: [40, 400]}
+  - {family: cutest, name: OPTCTRL3, size: 1500, scale: full}
+  - {family: cutest, name: DTOC4, size: [100, 500]}
+  - {family: cutest, name: DTOC4, size: 1500, scale: full}
+  - {family: cutest, name: DTOC5, size: 500}
+  - {family: cutest, name: DTOC5, size: 5000, scale: full}
+  - family: cutest
+    name: ORTHREGA
+    size: 4
+    solvers:
+      - {method: lal, rho: [1e3, 1e6, 1e10], beta: [1e-3, 0.1, 1, 10]}

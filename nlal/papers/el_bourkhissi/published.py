@@ -1,0 +1,82 @@
+"""Table 1 as printed, and the values of ρ that we infer from it."""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+SOLVERS = {"lal": "Linearized AL", "scp": "SCP", "ipopt": "IPOPT"}
+DEFAULT_RHO = 1e3
+
+#: Powers of ten, found by a scan, that give the published counts on rows where the printed 1e3 does not.
+INFERRED_RHO = {
+    ("OPTCTRL3", "40"): 1e10,
+    ("OPTCTRL3", "400"): 1e9,
+    ("OPTCTRL3", "1500"): 1e10,
+    ("DTOC4", "100"): 1e8,
+    ("DTOC4", "500"): 1e9,
+    ("DTOC4", "1500"): 1e10,
+    ("DTOC5", "500"): 1e9,
+    ("DTOC5", "5000"): 1e10,
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One solver's figures in their printed digits; all empty where the paper has a dash."""
+
+    iterations: str
+    seconds: str
+    objective: str
+    feasibility: str
+
+
+@dataclass(frozen=True)
+class Row:
+    problem: str  # a CUTEst name, or "eq-qcqp"
+    size: str  # the SIF parameter
+    n: int
+    m: int
+    printed_rho: float
+    entries: dict[str, Entry]
+
+    @property
+    def is_random(self) -> bool:
+        return self.problem == "eq-qcqp"
+
+    @property
+    def is_repeat(self) -> bool:
+        """The row repeats the one above with a ρ of its own."""
+        return self.printed_rho != DEFAULT_RHO
+
+    @property
+    def rho(self) -> float:
+        """The ρ that is run for this row."""
+        return (
+            self.printed_rho if self.is_repeat else INFERRED_RHO.get((self.problem, self.size), DEFAULT_RHO)
+        )
+
+    @property
+    def is_inferred(self) -> bool:
+        return self.rho != self.printed_rho
+
+    @property
+    def label(self) -> str:
+        name = "QCQP" if self.is_random else self.problem
+        return f"{name} ({self.n}, {self.m})" + (f", ρ = {power(self.rho)}" if self.is_repeat else "")
+
+
+def power(value: float) -> str:
+    """700000 as 7e5."""
+    mantissa, exponent = f"{value:e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
+
+
+@cache
+def table1() -> list[Row]:
+    rows: dict[tuple[str, str, int, int, float], dict[str, Entry]] = {}
+    for line in csv.DictReader((files(__package__) / "table1.csv").read_text("utf-8").splitlines()):
+        key = (line["problem"], line["size"], int(line["n"]), int(line["m"]), float(line["printed_rho"]))
+        figures = (line[name] for name in ("iterations", "seconds", "objective", "feasibility"))
+        rows.setdefault(key, {})[line["solver"]] = Entry(*figures)
+    return [Row(*key, entries) for key, entries in rows.items()]
