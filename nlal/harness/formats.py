@@ -81,7 +81,7 @@ def _decode(adapter: TypeAdapter[T], data: bytes, path: Path, dropped: tuple[str
 def results_csv(records: Iterable[Record]) -> bytes:
     """A row for each run. Each measure that a family or protocol adds gets a column."""
     records = list(records)
-    extra = ["protocol", "optimum", "peak_memory"]
+    extra = ["protocol", "maximise", "optimum", "peak_memory"]
     measures = [
         name
         for name in dict.fromkeys(n for r in records for n in r.measures)

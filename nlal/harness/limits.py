@@ -60,4 +60,8 @@ class Limits:
     time: Duration = 600.0  # for one solve
     iterations: Count = Budget.iterations
     memory: Size | None = None  # resident bytes of the run's processes
-    setup: Duration = 1800.0  # for building the instance, and again for checking the answer
+    setup: Duration | None = None  # for building the instance, and again for checking the answer
+
+    @property
+    def setup_seconds(self) -> float:
+        return self.setup or max(60.0, 10 * self.time)

@@ -8,6 +8,8 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 
+import psutil
+
 from nlal.harness.perform import preload
 from nlal.harness.supervise import die_with_parent, supervise
 from nlal.harness.task import Task
@@ -62,21 +64,25 @@ class Server:
             process.wait(timeout=1)
         except subprocess.TimeoutExpired:
             process.kill()
-            process.wait()
+        if process.wait() != 0:  # it had no chance to clean up
+            for pid in psutil.pids():
+                with suppress(OSError):
+                    if os.getsid(pid) == process.pid:
+                        os.kill(pid, signal.SIGKILL)
 
     def _start(self, threads: int) -> None:
         self.close()
         self.connection, far_end = Pipe()
         self._threads = threads
         with far_end:
-            # In a process group of its own, so that Ctrl-C reaches the harness alone.
+            # Ctrl-C then reaches the harness alone, and the id marks all that the server starts.
             self._process = subprocess.Popen(
                 [sys.executable, "-u", "-c", _START, str(far_end.fileno()), *map(os.path.abspath, sys.path)],
                 env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)) | {"PYTHONHASHSEED": "0"},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[far_end.fileno()],
-                process_group=0,
+                start_new_session=True,
             )
 
 

@@ -128,9 +128,9 @@ class _Watch:
         if self.phase == "solve" and elapsed > limits.time + GRACE:
             self.fields["seconds"] = elapsed
             self.stop(Status.TIME_LIMIT, f"killed: it did not stop at the limit of {limits.time:g} s")
-        elif self.phase != "solve" and elapsed > limits.setup:
+        elif self.phase != "solve" and elapsed > limits.setup_seconds:
             work = "building the problem" if self.phase == "build" else "checking the answer"
-            self.stop(Status.TIME_LIMIT, f"killed: {work} passed the setup limit of {limits.setup:g} s")
+            self.stop(Status.TIME_LIMIT, f"killed: {work} passed limits.setup, {limits.setup_seconds:g} s")
         elif limits.memory:
             family = [self.process, *self.process.children(recursive=True)]
             self.check_memory(sum(process.memory_info().rss for process in family))
