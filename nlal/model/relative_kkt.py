@@ -14,7 +14,7 @@ from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.protocol import Protocol, Rule
 from nlal.model.result import Iterate, Result
-from nlal.model.terms import Box, SpectralBox, Term
+from nlal.model.terms import Box, SpectralBox, Term, slack_limit
 
 ROUNDING = 1e-6  # how far the verdict may move an entry of x to its bound, or one of y to zero
 CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multiplier still belongs to it
@@ -23,6 +23,11 @@ CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multipl
 def stationarity_distance(problem: Problem, x: Vector, y: Vector) -> float:
     """The first distance of (66)."""
     return norm(problem.h.normal_residual(x, -(problem.gradient(x) + problem.jtprod(x, y))))
+
+
+def violation(problem: Problem, x: Vector) -> float:
+    """dist(c(x), C)."""
+    return norm(problem.C.excess(problem.constraints_above(x, slack_limit(problem.C))))
 
 
 def face_distance(problem: Problem, x: Vector, y: Vector) -> float:
@@ -51,7 +56,7 @@ class RelativeRule(Rule):
         self.rho_hat, self.eta_hat = problem.relative_tolerances or (tolerance, tolerance)
         x0 = problem.h.project(problem.x0)
         self.stationarity_scale = 1 + norm(problem.gradient(x0))
-        self.feasibility_scale = 1 + norm(problem.C.excess(problem.constraints(x0)))
+        self.feasibility_scale = 1 + violation(problem, x0)
         self.stationarity_tolerance = self.rho_hat * self.stationarity_scale
         self.feasibility_tolerance = self.eta_hat * self.feasibility_scale
         #: For a method that has one tolerance for both distances.
@@ -63,7 +68,7 @@ class RelativeRule(Rule):
         problem, x, y = self.problem, iterate.x, iterate.y
         # The second distance is at least dist(c, C), which is the cheapest of the three.
         return (
-            norm(problem.C.excess(problem.constraints(x))) <= self.feasibility_tolerance
+            violation(problem, x) <= self.feasibility_tolerance
             and stationarity_distance(problem, x, y) <= self.stationarity_tolerance
             and face_distance(problem, x, y) <= self.feasibility_tolerance
         )

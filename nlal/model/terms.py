@@ -60,6 +60,7 @@ class Box(Term):
         self.size = self.lower.size
         self.equal = self.lower == self.upper
         self.is_point = bool(self.equal.all())
+        self.slack_limit = np.where(self.lower == -np.inf, self.upper, -np.inf)
         self.is_free = not (np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     @classmethod
@@ -136,33 +137,70 @@ class SpectralBox(Term):
     def __init__(self, order: int, lower: float, upper: float) -> None:
         self.order, self.lower, self.upper = order, lower, upper
         self.size = order * order
+        self.is_one_sided = (lower == -np.inf) != (upper == np.inf)
 
     def symmetric(self, v: Vector) -> Matrix:
         square = v.reshape(self.order, self.order)
-        return 0.5 * (square + square.T)
+        S = square + square.T
+        S *= 0.5
+        return S
 
     def project(self, v: Vector) -> Vector:
-        return _clip_spectrum(self.symmetric(v), self.lower, self.upper).ravel()
+        S = self.symmetric(v)
+        if self.is_one_sided:
+            return (S - _outside(S, self.lower, self.upper)).ravel()
+        values, vectors = _eigen(S)
+        clipped = np.minimum(np.maximum(values, self.lower), self.upper)
+        zeros = np.count_nonzero(values <= 0) if self.lower == 0 else 0  # they come first, and add nothing
+        U = vectors[:, zeros:]
+        return ((U * clipped[zeros:]) @ U.T).ravel()
+
+    def excess(self, v: Vector) -> Vector:
+        if not self.is_one_sided:
+            return super().excess(v)
+        # Built from its own eigenvalues, a small excess is not lost in the rounding of a large v.
+        S = self.symmetric(v)
+        return (v - S.ravel()) + _outside(S, self.lower, self.upper).ravel()
 
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
         values, vectors = _eigen(self.symmetric(x))
         S = residual = self.symmetric(s)
-        at_lower, at_upper = values <= self.lower + ACTIVE, values >= self.upper - ACTIVE
+        active = ACTIVE * max(1.0, -values[0], values[-1])  # eigenvalues have errors relative to ‖X‖₂
+        at_lower, at_upper = values <= self.lower + active, values >= self.upper - active
         for U, cone in ((vectors[:, at_lower], (-np.inf, 0.0)), (vectors[:, at_upper], (0.0, np.inf))):
             if U.size:
-                residual = residual - U @ _clip_spectrum(U.T @ S @ U, *cone) @ U.T
+                block = U.T @ S @ U
+                residual = residual - U @ (block - _outside(block, *cone)) @ U.T
         return residual.ravel()
 
 
 def _eigen(S: Matrix) -> tuple[Vector, Matrix]:
-    """Eigenvalues and eigenvectors; NaN for a matrix that is not finite."""
-    values, vectors, failed = lapack.dsyevd(S)
+    """Ascending eigenvalues, and eigenvectors; NaN for a matrix that is not finite."""
+    order = len(S)
+    # More than the least workspace lets LAPACK use its blocked back-transformation.
+    values, vectors, failed = lapack.dsyevd(S.T, lower=1, lwork=2 * order * order + 70 * order + 4200)
     return (np.full_like(values, np.nan), np.full_like(vectors, np.nan)) if failed else (values, vectors)
 
 
-def _clip_spectrum(S: Matrix, lower: float, upper: float) -> Matrix:
-    values, vectors = _eigen(S)
-    return (vectors * np.minimum(np.maximum(values, lower), upper)) @ vectors.T
+def _outside(S: Matrix, lower: float, upper: float) -> Matrix:
+    """S less its projection on the matrices with eigenvalues in a half-line.
+
+    Often few eigenvalues are outside, or none. A Cholesky factor shows the latter, and else only those
+    eigenvalues are computed.
+    """
+    sign, bound = (1.0, lower) if upper == np.inf else (-1.0, upper)
+    margin = sign * (S - bound * np.eye(len(S)) if bound else S)  # semidefinite if S is inside
+    size = norm(margin.ravel())
+    if not size < np.inf:
+        return np.full_like(S, np.nan)
+    if not size or not lapack.dpotrf(margin.T, lower=1, clean=0)[1]:
+        return np.zeros_like(S)
+    values, vectors, found, _, failed = lapack.dsyevr(margin.T, range="V", lower=1, vl=-2 * size, vu=0.0)
+    if failed:
+        values, vectors = _eigen(margin)
+        found = np.count_nonzero(values < 0)
+    U = vectors[:, :found]
+    return np.dot(U * (sign * values[:found]), U.T)
 
 
 class Blocks(Term):
@@ -192,6 +230,11 @@ class Blocks(Term):
 
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
         return np.concatenate([term.normal_residual(x[i], s[i]) for i, term in self.parts()])
+
+
+def slack_limit(C: Term) -> Vector:
+    """For each row, a value at or below which the row is satisfied, or −∞ if there is none."""
+    return C.slack_limit if isinstance(C, Box) else np.full(C.size, -np.inf)
 
 
 def concatenate(*terms: Term) -> Term:

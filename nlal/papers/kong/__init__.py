@@ -1,0 +1,1 @@
+"""Kong, Melo and Monteiro (2022): NL-IAPIAL."""

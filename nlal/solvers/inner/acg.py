@@ -1,0 +1,137 @@
+"""The accelerated composite gradient method (ACG) for the proximal subproblem
+
+    min ψ(z) + λh(z),      ψ = λL_β(·, p) + ½‖· − y₀‖²,
+
+which is μ-strongly convex with μ = ½ when λ = 1/(2m_f). It returns y and an ε-subgradient u at y.
+
+Reference: Kong, Melo and Monteiro (2022), Appendix A. The step a solves a² = ζ(1 + μA)(A + a);
+the printed (A.4) lacks a factor ζ under its root.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nlal.model.arrays import Vector, norm
+from nlal.model.result import Status
+from nlal.solvers.inner.conic_lagrangian import Point, noise, require_finite
+from nlal.solvers.run import Run, Stop
+
+MU = 0.5
+GROWTH = 1.25  # of L after a rejected trial
+LEAST_EXCESS = 1e-6  # of L over μ
+GREATEST_A = 1e100  # the error is O(1/A), so nothing is left to gain
+
+
+class Solution(NamedTuple):
+    point: Point  # at y
+    u: Vector
+    L: float  # the last curvature estimate
+
+
+class Refined(NamedTuple):
+    point: Point  # at ẑ
+    w_norm: float  # ‖ŵ‖, where ŵ ∈ ∇f(ẑ) + ∂h(ẑ) + Jᵀp̂
+    r_norm: float  # ‖r‖
+
+
+def lowered(L: float) -> float:
+    """Where the line search starts, given the previous call's estimate."""
+    return MU + max((L - MU) / 2, LEAST_EXCESS)
+
+
+@dataclass
+class Subproblem:
+    centre: Point  # at y₀, which is also the start
+    lam: float
+    L_max: float  # a Lipschitz constant of ∇ψ
+    L_start: float | None  # where the line search starts; None for constant steps of 1/L_max
+    slack: float = 0.0  # added to the right-hand side of both tests
+    #: Whether (u, ε) come from the paper's closed form, or from the averaged minorant of ψ + λh.
+    closed_form: bool = False
+
+    def value(self, point: Point) -> float:
+        offset = point.z - self.centre.z
+        return self.lam * point.value + 0.5 * float(offset.dot(offset))
+
+    def gradient(self, point: Point) -> Vector:
+        return self.lam * point.gradient + (point.z - self.centre.z)
+
+    def solve(self, run: Run, sigma: float, epsilon: float | None = None) -> Solution:
+        """Iterate until ‖u‖² + 2ε ≤ σ²‖y₀ − y + u‖², or if `epsilon` is given until ε is that small.
+
+        A call counts as one iteration, and so does each trial, accepted or not.
+        """
+        lagrangian, lam, y0 = self.centre.lagrangian, self.lam, self.centre.z
+        h = lagrangian.problem.h
+        L = self.L_max if self.L_start is None else self.L_start
+        x, y, u, A, G = y0, y0, np.zeros_like(y0), 0.0, 0.0
+        run.tick()
+        while True:
+            run.tick()
+            zeta, tau = 1 / (L - MU), 1 + MU * A
+            t = zeta * tau
+            a = (t + math.sqrt(t * t + 4 * t * A)) / 2
+            tilde = Point(lagrangian, y + (a / (A + a)) * (x - y)) if A else self.centre
+            offset = tilde.z - y0
+            gradient = lam * tilde.gradient + offset
+            y_new = h.prox(tilde.z - gradient / L, lam / L)
+            step = y_new - tilde.z
+            step_squared = float(step.dot(step))
+            linear = lam * tilde.value + 0.5 * float(offset.dot(offset)) + float(gradient.dot(step))
+            new = None
+            if self.L_start is not None:
+                new = Point(lagrangian, y_new)
+                if not self._majorised(new, linear, gradient, step, L * step_squared):
+                    L = self._raised(L)
+                    continue
+            require_finite(linear)
+
+            x_new = (tau * x + (a / zeta) * step + (MU * a) * y_new) / (tau + MU * a)
+            gap, move = x_new - y_new, x_new - x
+            gap_squared, h_value = float(gap.dot(gap)), lam * h.value(y_new)
+            # G is the value at x of the weighted average of the quadratic minorants γ of ψ + λh.
+            gamma = linear + h_value + MU / 2 * (step_squared + gap_squared) - float(step.dot(gap)) / zeta
+            G = (a * gamma + A * (G + float(u.dot(move)) + MU / 2 * float(move.dot(move)))) / (A + a)
+            x, y, A = x_new, y_new, A + a
+            u = (y0 - x) / A
+
+            v, back = (u - MU * gap if self.closed_form else u), y0 - y
+            if epsilon is None:
+                r = back + v
+                allowed = (sigma * sigma * float(r.dot(r)) + self.slack - float(v.dot(v))) / 2
+            else:
+                allowed = epsilon
+            if allowed < 0 and A < GREATEST_A:
+                continue  # ε ≥ 0 cannot pass, so ψ(y) is not needed
+            new = new or Point(lagrangian, y)
+            if self.closed_form:
+                error = (float(back.dot(back)) - (1 + MU * A) * gap_squared) / (2 * A)
+            else:
+                error = self.value(new) + h_value - G + float(u.dot(gap)) - (0.0 if self.slack else noise(G))
+            if error <= allowed or A >= GREATEST_A:
+                return Solution(new, v, L)
+
+    def _majorised(self, new: Point, linear: float, gradient: Vector, step: Vector, bound: float) -> bool:
+        """Whether ψ(y⁺) ≤ its linearisation at x̃ + (L/2)‖y⁺ − x̃‖², where `bound` is L‖y⁺ − x̃‖²."""
+        excess = self.value(new) - linear - bound / 2
+        if abs(excess) <= noise(linear):
+            # Rounding decides between the values, so the curvature is measured by the gradients.
+            return excess <= self.slack > 0 or float((self.gradient(new) - gradient).dot(step)) <= bound
+        return -math.inf < excess <= self.slack
+
+    def _raised(self, L: float) -> float:
+        if self.L_max <= L:
+            raise Stop(Status.NUMERICAL_ERROR, "a step of 1/M was rejected; the constants may be too small")
+        return min(self.L_max, GROWTH * L)
+
+    def refine(self, solution: Solution) -> Refined:
+        """One prox-gradient step, which turns the ε-subgradient into a true residual: (32) to (34)."""
+        point, M, lam = solution.point, self.L_max, self.lam
+        r = solution.u + self.centre.z - point.z
+        z_hat = point.lagrangian.problem.h.prox(point.z - (lam * point.gradient - r) / M, lam / M)
+        refined = Point(point.lagrangian, z_hat)
+        w = (r + M * (point.z - z_hat)) / lam + refined.gradient - point.gradient
+        return Refined(refined, norm(w), norm(r))

@@ -1,0 +1,66 @@
+"""The smooth part of the augmented Lagrangian of c(z) ∈ C. With C = −K and Π* the projection on K*,
+
+L_β(z, p) = f(z) + (‖Π*(p + βc(z))‖² − ‖p‖²)/(2β),     ∇L_β(z, p) = ∇f(z) + JᵀΠ*(p + βc(z)).
+"""
+
+import math
+
+from nlal.model.arrays import Vector
+from nlal.model.problem import Problem
+from nlal.model.result import Status
+from nlal.model.terms import slack_limit
+from nlal.solvers.run import Stop
+
+GREATEST_PENALTY = 1e100
+
+
+class Lagrangian:
+    """L_β(·, p) for fixed β and p."""
+
+    def __init__(self, problem: Problem, beta: float, p: Vector) -> None:
+        if not beta <= GREATEST_PENALTY:
+            raise Stop(Status.STALLED, "the penalty grew without bound; the problem may be infeasible")
+        self.problem, self.beta, self.p = problem, beta, p
+        self.shift = p / beta
+        self.offset = float(p.dot(p)) / (2 * beta)
+        self.floor = slack_limit(problem.C) - self.shift  # a row below this has no multiplier
+
+
+class Point:
+    """L_β(·, p) at z. Its value and gradient are computed on first use."""
+
+    __slots__ = ("_gradient", "_value", "lagrangian", "multiplier", "z")
+
+    def __init__(self, lagrangian: Lagrangian, z: Vector) -> None:
+        problem = lagrangian.problem
+        self.lagrangian, self.z = lagrangian, z
+        c = problem.constraints_above(z, lagrangian.floor)
+        #: Π*(p + βc(z)), in a form that also holds where C is not a cone.
+        self.multiplier = lagrangian.beta * problem.C.excess(c + lagrangian.shift)
+        self._value: float | None = None
+        self._gradient: Vector | None = None
+
+    @property
+    def value(self) -> float:
+        if self._value is None:
+            L, y = self.lagrangian, self.multiplier
+            self._value = L.problem.objective(self.z) + float(y.dot(y)) / (2 * L.beta) - L.offset
+        return self._value
+
+    @property
+    def gradient(self) -> Vector:
+        if self._gradient is None:
+            problem = self.lagrangian.problem
+            self._gradient = problem.gradient(self.z) + problem.jtprod(self.z, self.multiplier)
+        return self._gradient
+
+
+def noise(value: float) -> float:
+    """The error to expect in a difference of function values of this size."""
+    return 1e-13 * (1 + abs(value))
+
+
+def require_finite(value: float) -> None:
+    """For steps of a fixed length, which cannot be shortened."""
+    if not math.isfinite(value):
+        raise Stop(Status.NUMERICAL_ERROR, "a step led to a value that is not finite; check the constants")

@@ -1,0 +1,55 @@
+"""The curvature constants that fix the step sizes of NL-IAPIAL and its baselines."""
+
+from dataclasses import dataclass, replace
+
+from nlal.model.errors import Unsupported
+from nlal.model.problem import Problem
+from nlal.model.settings import NonNegative, Positive
+from nlal.model.structure import Constants
+
+CONVEX_M_F = 1e-3  # any m_f > 0 is valid for a convex f; this share of L_f is taken
+
+
+@dataclass(frozen=True)
+class ConstantOptions:
+    m_f: Positive | None = None  # f + (m_f/2)‖x‖² is convex; by default the problem's, as are the next four
+    L_f: Positive | None = None  # Lipschitz constant of ∇f
+    L_g: NonNegative | None = None  # Lipschitz constant of the Jacobian of c
+    B0: NonNegative | None = None  # bound on ‖c‖ over dom h
+    B1: NonNegative | None = None  # bound on the norm of the Jacobian of c over dom h
+
+
+def constants_of(problem: Problem, options: ConstantOptions, unused: tuple[str, ...] = ()) -> Constants:
+    """The problem's constants, overridden by the options. `unused` are those the method can do without."""
+    names = ("m_f", "L_f", "L_g", "B0", "B1")
+    given = {name: value for name in names if (value := getattr(options, name)) is not None}
+    if problem.constants is not None:
+        by_row = {"row_B": None, "row_L": None} if given.keys() & {"L_g", "B0", "B1"} else {}
+        constants = replace(problem.constants, **(given | by_row))
+    else:
+        known = dict.fromkeys(unused, 0.0) | given
+        if not problem.m:
+            known.setdefault("B1", 0.0)
+        if problem.affine_constraints or not problem.m:
+            known.setdefault("L_g", 0.0)
+        if known.get("L_g") == 0:
+            known.setdefault("B0", 0.0)  # it only ever multiplies L_g
+        if missing := [name for name in names if name not in known]:
+            raise Unsupported(
+                f"this method needs curvature constants that {problem.name} does not supply. "
+                f"Give them as options: {', '.join(missing)}"
+            )
+        constants = Constants(*(known[name] for name in names))
+    L_f = constants.L_f if constants.L_f > 0 else 1.0
+    return replace(constants, L_f=L_f, m_f=constants.m_f if constants.m_f > 0 else CONVEX_M_F * L_f)
+
+
+def first_penalty(constants: Constants) -> float:
+    """β₁ = max(1, L_f/B₁²)."""
+    return max(1.0, constants.L_f / constants.B1**2) if constants.B1 else 1.0
+
+
+def upper_curvature(constants: Constants, beta: float, multiplier_norm: float) -> float:
+    """M(β, p), a Lipschitz constant of the gradient of the augmented Lagrangian."""
+    c = constants
+    return c.L_f + c.L_g * multiplier_norm + beta * (c.B0 * c.L_g + c.B1**2)
