@@ -12,13 +12,12 @@ from nlal.model.terms import Box
 
 
 def snap_to_active_set(problem: Problem, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-    """Set the smaller of each distance and its multiplier to zero. h and C must be boxes.
+    """Set the smaller of each distance and its multiplier to zero. Other h or C than boxes are left alone.
 
     Multipliers are measured relative to max(1, ‖∇f‖∞), as in the KKT check.
     """
     h, C = problem.h, problem.C
-    assert isinstance(h, Box) and isinstance(C, Box)
-    if h.is_free and C.is_point:
+    if not (isinstance(h, Box) and isinstance(C, Box)) or (h.is_free and C.is_point):
         return x, y
     gradient = problem.gradient(x)
     s = max(1.0, max_norm(gradient))
