@@ -1,0 +1,79 @@
+"""Two views of a problem for a first-order method: with its rows balanced, and with its objective gone."""
+
+import numpy as np
+
+from nlal.model.arrays import Vector, max_norm, norm
+from nlal.model.problem import Problem
+from nlal.model.terms import L1, Box, Term, concatenate
+
+PROBES = 4
+PROBE_LENGTH = 1e-6  # of a difference step, relative to max(1, ‖x‖∞)
+
+
+def nearby(problem: Problem, x: Vector, direction: Vector, length: float = PROBE_LENGTH) -> Vector:
+    """A point near x along the direction, within the bounds on x. A step out of them is mirrored."""
+    step = direction * (length * max(1.0, max_norm(x)) / (max_norm(direction) or 1.0))
+    z = x + step
+    for i, part in problem.h.parts():
+        if isinstance(part, Box):
+            z[i] = part.project(np.where(part.excess(z[i]) == 0, z[i], x[i] - step[i]))
+    return z
+
+
+def row_norms(problem: Problem, x: Vector, rng: np.random.Generator) -> Vector:
+    """‖∇c_i(x)‖, estimated from random differences if there is no Jacobian matrix."""
+    if (J := problem.jacobian_pattern) is not None:
+        return np.sqrt(J.dot(problem.jacobian_values(x) ** 2, np.ones(problem.n)))
+    c, points = problem.constraints(x), [nearby(problem, x, rng.normal(size=x.size)) for _ in range(PROBES)]
+    slopes = [(problem.constraints(z) - c) / (norm(z - x) or 1.0) for z in points]
+    return np.sqrt(problem.n * np.mean(np.square(slopes), axis=0))
+
+
+class ScaledRows(Problem):
+    """The problem with the rows w_i·c_i(x), whose multipliers are y_i/w_i. Only intervals are scaled."""
+
+    def __init__(self, original: Problem, weights: Vector) -> None:
+        self.original, self.weights = original, np.ones(original.m)
+        sets: list[Term] = []
+        for i, part in original.C.parts():
+            if isinstance(part, Box):
+                self.weights[i] = weights[i]
+                part = Box(weights[i] * part.lower, weights[i] * part.upper)
+            sets.append(part)
+        super().__init__(original.x0, original.h, sets[0] if len(sets) == 1 else concatenate(*sets))
+
+    def objective(self, x: Vector) -> float:
+        return self.original.objective(x)
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.original.gradient(x)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.weights * self.original.constraints(x)
+
+    def constraints_above(self, x: Vector, floor: Vector) -> Vector:
+        return self.weights * self.original.constraints_above(x, floor / self.weights)
+
+    def jtprod(self, x: Vector, y: Vector) -> Vector:
+        return self.original.jtprod(x, self.weights * y)
+
+
+class ConstraintsOnly(Problem):
+    """Find x in dom h with c(x) ∈ C. With y = 0, its augmented Lagrangian is (ρ/2)·dist(c(x), C)²."""
+
+    def __init__(self, original: Problem) -> None:
+        domains = [Box.free(part.size) if isinstance(part, L1) else part for _, part in original.h.parts()]
+        super().__init__(original.x0, concatenate(*domains), original.C)
+        self.original = original
+
+    def objective(self, x: Vector) -> float:
+        return 0.0
+
+    def gradient(self, x: Vector) -> Vector:
+        return np.zeros(self.n)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.original.constraints(x)
+
+    def jtprod(self, x: Vector, y: Vector) -> Vector:
+        return self.original.jtprod(x, y)
