@@ -40,7 +40,7 @@ SMALLEST_ETA = 1e-8  # `shrink` stops here, from where one search can still clim
 class SharedOptions:
     """The options that LALM and BLALM have in common."""
 
-    beta: Positive = 0.1  # the penalty β
+    beta: Positive = 0.3  # the penalty β; the paper has 1 for BPDN and 0.1 for the QCQP
     rho_y: Positive | None = None  # multiplier step of equality rows; β over the number of blocks if unset
     rho_z: Positive | None = None  # the same for all other rows
     eta: Positive = 1.0  # the first curvature estimate η; the step size is 1/η

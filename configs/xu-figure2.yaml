@@ -1,0 +1,15 @@
+# Section 6.2 of Xu's paper, at its size n = 2000 and at a tenth of it. Blocks have 10 variables.
+title: "Xu, Figure 2: LALM, BLALM and PD-YN on a convex QCQP"
+reproduces: xu/figure2
+protocol: kkt
+tolerance: 1e-10
+limits: {time: 600, iterations: 100000}
+solvers:
+  - {method: lalm, beta: 0.1}
+  - {method: blalm, beta: 0.1}
+  - {method: pd-yn, step_test: paper}
+  - {method: pd-yn, label: pd-yn-safe, step_test: safe}
+problems:
+  - {family: convex-qcqp, n: 200, m: 10, limits: {iterations: 20000}}
+  # The paper runs 100,000 epochs. LALM and BLALM finish within 3000, where PD-YN is stopped too.
+  - {family: convex-qcqp, n: 2000, m: 10, scale: full, limits: {iterations: 3000}}

@@ -1,0 +1,1 @@
+"""Xu: linearized augmented Lagrangian methods for convex programs."""

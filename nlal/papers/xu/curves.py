@@ -1,0 +1,73 @@
+"""Error curves of a run, and the figures that are read from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlal.model.arrays import Vector
+from nlal.model.record import Record
+
+FLOOR = 1e-9  # errors below this may be the reference optimum's, or round-off
+SLOPE_SPAN = 3  # a slope is fitted from epoch K/3 to the last epoch K
+LINEAR_FROM = 1e-6  # a run that ends above this error has not shown its final rate
+
+
+@dataclass(frozen=True)
+class Curve:
+    epochs: Vector
+    gap: Vector  # |f − f*|
+    violation: Vector
+
+    @classmethod
+    def of(cls, record: Record, ergodic: bool = False) -> "Curve | None":
+        """None if the run has no usable history, or its problem no known optimum."""
+        prefix = "ergodic_" if ergodic else ""
+        names = ("iterations", f"{prefix}objective", f"{prefix}feasibility")
+        if not all(record.history.get(name) for name in names):
+            return None
+        epochs, objective, violation = (np.array(record.history[name], dtype=float) for name in names)
+        gap = np.abs(objective - record.optimum)
+        kept = (epochs > 0) & np.isfinite(gap + violation)
+        return cls(epochs[kept], gap[kept], violation[kept]) if kept.sum() > 1 else None
+
+    @property
+    def error(self) -> Vector:
+        """The largest gap or violation from each epoch on. A curve that dips through zero gains nothing."""
+        return np.maximum.accumulate(np.maximum(np.maximum(self.gap, self.violation), 1e-300)[::-1])[::-1]
+
+    def error_at(self, epoch: float) -> float:
+        return math.exp(np.interp(epoch, self.epochs, np.log(self.error)))
+
+    def epochs_to(self, level: float) -> float:
+        """The epoch from which the error stays within `level`, interpolated; ∞ if there is none."""
+        error = self.error
+        if error[-1] > level:
+            return math.inf
+        i = int(np.argmax(error <= level))
+        around = slice(max(i - 1, 0), i + 1)
+        return float(np.interp(-math.log(level), -np.log(error[around]), self.epochs[around]))
+
+    def final_slope(self) -> float | None:
+        """The slope of log error against log epochs, at the end of the run."""
+        late = self.epochs >= self.epochs[-1] / SLOPE_SPAN
+        if late.sum() < 5:
+            return None
+        return float(np.polyfit(np.log(self.epochs[late]), np.log(self.error[late]), 1)[0])
+
+    def slowdown(self) -> float | None:
+        """The epochs that the last two digits took, over those of the two digits before.
+
+        This is 1 at a linear rate, and 100 at the rate 1/k.
+        """
+        end = max(float(self.error[-1]), FLOOR)
+        if end > LINEAR_FROM or self.error[0] < 1e4 * end:
+            return None
+        first, middle, last = (self.epochs_to(factor * end) for factor in (1e4, 1e2, 1))
+        return (last - middle) / (middle - first)
+
+
+def race(a: Curve, b: Curve, level: float) -> tuple[float, float, float]:
+    """The first epoch at which either curve reaches `level` or ends, and both errors there."""
+    epoch = min(a.epochs_to(level), b.epochs_to(level), a.epochs[-1], b.epochs[-1])
+    return epoch, a.error_at(epoch), b.error_at(epoch)
