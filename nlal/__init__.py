@@ -11,7 +11,7 @@ from nlal.version import __version__
 if TYPE_CHECKING:
     from nlal.api.core import load, solve
     from nlal.api.minimize import minimize
-    from nlal.model.errors import InputError
+    from nlal.model.errors import InputError, Unsupported
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result, Status
     from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "nlal.api.core": ("load", "solve"),
     "nlal.api.minimize": ("minimize",),
-    "nlal.model.errors": ("InputError",),
+    "nlal.model.errors": ("InputError", "Unsupported"),
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Iterate", "Result", "Status"),
     "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox"),
@@ -33,7 +33,8 @@ _HOMES = {
 
 __all__ = [
     "L1", "Ball", "Blocks", "Box", "InputError", "Iterate", "Problem", "Result", "SpectralBox", "Status",
-    "__version__", "check_derivatives", "jax_problem", "load", "make_problem", "minimize", "solve",
+    "Unsupported", "__version__", "check_derivatives", "jax_problem", "load", "make_problem", "minimize",
+    "solve",
 ]  # fmt: skip
 
 

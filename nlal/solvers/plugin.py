@@ -14,6 +14,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.errors import InputError
+from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
 from nlal.model.user_code import check_keywords, keywords
@@ -34,10 +35,10 @@ def as_method(name: str, solver: Any) -> Method:
         wanted = {key: value for key, value in offered.items() if key in arguments}
         answer = solver(_guarded(problem, run), **wanted | options)
         if isinstance(answer, Iterator):
-            answer = yield from _steps(answer, problem)
+            answer = yield from _steps(answer, problem, run)
             if answer is None:
                 return
-        final = _as_iterate(answer, problem, count=0)
+        final = _as_iterate(answer, problem, run, count=0)
         yield replace(final, status=final.status or Status.CONVERGED)
 
     accepted, arguments = keywords(solver), inspect.signature(solver).parameters
@@ -45,14 +46,14 @@ def as_method(name: str, solver: Any) -> Method:
     return Method(name, summary, "plug-in", dict, iterate)
 
 
-def _steps(steps: Iterator[Any], problem: Problem) -> Any:
+def _steps(steps: Iterator[Any], problem: Problem, run: Run) -> Any:
     """Yield the generator's iterates, and return what it returns."""
     while True:
         try:
             step = next(steps)
         except StopIteration as end:
             return end.value
-        yield _as_iterate(step, problem, count=1)
+        yield _as_iterate(step, problem, run, count=1)
 
 
 def _guarded(problem: Problem, run: Run) -> Problem:
@@ -70,7 +71,7 @@ def _guarded(problem: Problem, run: Run) -> Problem:
     return view
 
 
-def _as_iterate(answer: Any, problem: Problem, count: int) -> Iterate:
+def _as_iterate(answer: Any, problem: Problem, run: Run, count: int) -> Iterate:
     if isinstance(answer, Iterate):
         return replace(answer, x=_vector(answer.x, "x", problem.n), y=_vector(answer.y, "y", problem.m))
     if isinstance(answer, Result):
@@ -84,7 +85,11 @@ def _as_iterate(answer: Any, problem: Problem, count: int) -> Iterate:
         status = None if answer.get("success", True) else Status.STALLED
     message = str(answer.get("message", ""))
     if y is None and problem.m:
-        message = f"{message} (no multipliers were returned, so the check used y = 0)".strip()
+        with run.untimed():
+            y = least_squares_multipliers(problem, x, run.rule.feasibility_tolerance)
+        message = (
+            f"{message} (no y was given, so the check used {'zero' if y is None else 'an estimate'})".strip()
+        )
     return Iterate(
         x,
         np.zeros(problem.m) if y is None else _vector(y, "y", problem.m),

@@ -78,6 +78,13 @@ def test_scipy_results_are_understood():
     assert (result.status, result.iterations) == ("stalled", 4)
 
 
+def test_missing_multipliers_are_estimated():
+    hs71 = nlal.load("cutest", name="HS71")  # a bound, an inequality and an equality are active
+    solution = [1.0, 4.74299964, 3.82114998, 1.37940829]
+    assert nlal.solve(hs71, lambda problem: solution).verified
+    assert not nlal.solve(hs71, lambda problem: [1.0, 3.82114998, 4.74299964, 1.37940829]).verified
+
+
 def test_a_method_that_does_not_apply_says_why():
     result = nlal.solve(plane(), "lal")
     assert result.status == "unsupported" and "Jacobian" in result.message

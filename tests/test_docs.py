@@ -1,0 +1,51 @@
+"""The manual's examples run, and its links lead somewhere.
+
+Blocks fenced as `python` are executed, a page's in order. Those fenced as `yaml` are planned as configs, and in
+those fenced as `console` each `$ nlal ...` line is run. The working folder holds results/demo.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.harness.workspace import Workspace
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+every_page = pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
+
+
+@every_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "tests/harness/format-1", "results/demo")
+    space, names = Workspace(tmp_path), {}
+    for language, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        if language == "python":
+            exec(compile(text, page, "exec"), names)
+        elif language == "yaml":
+            for file in re.findall(r"\bfile: *([^\s,}\[]+)", text):  # planning needs only their existence
+                Path(file).parent.mkdir(parents=True, exist_ok=True)
+                Path(file).touch()
+            assert space.plan(text).tasks
+        elif language == "console":
+            for line in re.findall(r"^\$ nlal (.*)", text, re.M):
+                space.nlal(*shlex.split(line, comments=True))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
