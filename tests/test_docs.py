@@ -1,7 +1,7 @@
 """The manual's examples run, and its links lead somewhere.
 
-Blocks fenced as `python` are executed, a page's in order. Those fenced as `yaml` are planned as configs, and in
-those fenced as `console` each `$ nlal ...` line is run. The working folder holds results/demo.
+A page's `python` blocks are executed in order, its `yaml` blocks are planned as configs, and each
+`$ nlal ...` line of its `console` blocks is run. The working folder holds results/demo.
 """
 
 import re

@@ -1,5 +1,6 @@
 """The `nlal` command. Each subcommand's module imports the heavy libraries only when it runs."""
 
+import io
 import os
 import sys
 from typing import Any
@@ -38,6 +39,12 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         return __import__(f"nlal.cli.{COMMANDS[cmd_name]}", fromlist=["command"]).command
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):  # a terminal that lacks Greek letters is no error
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")
+        return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
