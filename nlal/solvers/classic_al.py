@@ -1,0 +1,66 @@
+"""The classic augmented Lagrangian method for  min f(x)  s.t.  c(x) = 0,  with Newton-CG inside.
+
+Algorithm 1 of Xie and Wright, "Complexity of proximal augmented Lagrangian for nonconvex optimization
+with nonlinear equality constraints". It minimises L_ρ(x, λ) = f + λᵀc + (ρ/2)‖c‖² ever more accurately,
+and raises ρ whenever the violation has not fallen by the factor τ.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from nlal.model.arrays import max_norm
+from nlal.model.errors import SettingError
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.model.settings import Fraction, Positive
+from nlal.solvers.inner.newton_cg import End
+from nlal.solvers.inner.outer_step import OuterOptions, epsilon, outer_step
+from nlal.solvers.inner.phase_one import phase_one
+from nlal.solvers.inner.subproblem import NEEDS, Subproblem
+from nlal.solvers.method import Method
+from nlal.solvers.run import Run, Stop
+
+LARGEST_RHO = 1e20
+
+
+@dataclass(frozen=True)
+class Options(OuterOptions):
+    rho: Positive = 10.0  # the first penalty ρ₀
+    tau: Fraction = 0.5  # the fall of ‖c‖∞ that keeps ρ
+    gamma: Positive = 10.0  # the growth of ρ otherwise, above 1
+    max_multiplier: Positive = 1e8  # λ is clipped to ± this
+    phase_one: bool = False  # start from a point with ‖c‖² ≤ min(1/ρ₀, 1)
+
+    def __post_init__(self) -> None:
+        if self.gamma <= 1:
+            raise SettingError("gamma", f"{self.gamma:g} should be greater than 1.")
+
+
+def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
+    run.order, eps = options.order, epsilon(run)
+    x, multipliers, rho = problem.h.project(problem.x0), np.zeros(problem.m), options.rho
+    if options.phase_one:
+        x = yield from phase_one(problem, x, min(rho**-0.5, 1.0), options, run)
+    violation = math.inf
+    for k in count():
+        L = Subproblem(problem, x, multipliers, rho)
+        point, end = yield from outer_step(L, max(eps / 2, 0.1 ** (k + 1)), options, run)
+        if end is End.DIVERGED:  # L_ρ is unbounded below: try again from x_k
+            rho *= options.gamma
+        else:
+            x, multipliers = point, L.w(point).clip(-options.max_multiplier, options.max_multiplier)
+            violation, before = max_norm(L.c(x)), violation
+            if violation > max(options.tau * before, eps):
+                rho *= options.gamma
+        if rho > LARGEST_RHO:
+            raise Stop(Status.STALLED, f"the penalty passed {LARGEST_RHO:g} without meeting the constraints")
+
+
+CLASSIC_AL = Method(
+    "classic-al", "augmented Lagrangian with a growing penalty, by Newton-CG", "Xie and Wright",
+    Options, iterate, needs=NEEDS, unit="Newton steps",
+)  # fmt: skip

@@ -1,0 +1,95 @@
+"""The augmented Lagrangian of the constraints c(x) = 0, with a proximal term:
+
+    ψ(x) = weight·f(x) + λᵀc(x) + (ρ/2)‖c(x)‖² + (β/2)‖x − centre‖².
+
+With w = λ + ρc(x), ∇ψ = weight·∇f + Jᵀw + β(x − centre) and ∇²ψ = weight·∇²f + Σ w_i∇²c_i + ρJᵀJ + βI.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlal.model.arrays import Indices, Vector
+from nlal.model.problem import Problem
+from nlal.model.terms import Box
+from nlal.solvers import needs
+
+
+def unbounded_variables(problem: Problem) -> str | None:
+    h = problem.h
+    if isinstance(h, Box) and (h.equal | (np.isinf(h.lower) & np.isinf(h.upper))).all():
+        return None
+    return "free or fixed variables (no bounds or h)"
+
+
+NEEDS = (needs.equalities, unbounded_variables, needs.hessian_products)
+
+
+def residual(problem: Problem, x: Vector) -> Vector:
+    """c(x) less its right-hand side."""
+    assert isinstance(problem.C, Box)
+    return problem.constraints(x) - problem.C.lower
+
+
+@dataclass
+class Subproblem:
+    """Fixed variables get a zero gradient and a row of the identity, so that no step moves them."""
+
+    problem: Problem
+    centre: Vector
+    multipliers: Vector
+    rho: float
+    beta: float = 0.0
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._last: tuple[Vector, Vector] | None = None
+
+    @cached_property
+    def fixed(self) -> Indices:
+        h = self.problem.h
+        return np.flatnonzero(h.equal if isinstance(h, Box) else [])
+
+    def c(self, x: Vector) -> Vector:
+        if self._last is None or self._last[0] is not x:
+            self._last = x, residual(self.problem, x)
+        return self._last[1]
+
+    def w(self, x: Vector) -> Vector:
+        return self.multipliers + self.rho * self.c(x)
+
+    def value(self, x: Vector) -> float:
+        c = self.c(x)
+        f = self.weight * self.problem.objective(x) if self.weight else 0.0
+        proximal = self.beta / 2 * np.sum((x - self.centre) ** 2) if self.beta else 0.0
+        return float(f + (self.multipliers + self.rho / 2 * c) @ c + proximal)
+
+    def gradient(self, x: Vector) -> Vector:
+        g = self.problem.jtprod(x, self.w(x)) + (
+            self.weight * self.problem.gradient(x) if self.weight else 0.0
+        )
+        if self.beta:
+            g += self.beta * (x - self.centre)
+        g[self.fixed] = 0.0
+        return g
+
+    def hessian(self, x: Vector) -> Callable[[Vector], Vector]:
+        problem, fixed = self.problem, self.fixed
+        lagrangian = problem.hessian_operator(x, self.w(x), self.weight)
+
+        def product(v: Vector) -> Vector:
+            Hv = lagrangian(v) + problem.jtprod(x, self.rho * problem.jprod(x, v))
+            if self.beta:
+                Hv += self.beta * v
+            return Hv
+
+        def restricted(v: Vector) -> Vector:
+            free = v.copy()
+            free[fixed] = 0.0
+            Hv = product(free)
+            Hv[fixed] = v[fixed]
+            return Hv
+
+        return restricted if fixed.size else product
