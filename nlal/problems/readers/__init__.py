@@ -1,0 +1,1 @@
+"""Readers of instance files: Gset graphs and SDPA semidefinite programs."""

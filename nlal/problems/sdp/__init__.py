@@ -1,0 +1,1 @@
+"""Semidefinite programs: their data, the Burer-Monteiro problem, bounds, and the CVXPY model."""

@@ -1,0 +1,111 @@
+"""Bounds on the optimal value of a semidefinite program, from any point and any multipliers.
+
+They use sparse matrices only, and hold up to round-off and the eigenvalue solver's error.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import lsqr
+
+from nlal.model.arrays import Vector, max_norm, norm
+from nlal.model.spectrum import least_eigenvalue
+from nlal.problems.sdp.program import Program
+
+DEFINITE = 1e-6  # the least eigenvalue, relative to the largest entry, that counts as positive
+SOLVED = 1e-10  # the relative residual at which a linear system counts as solved
+
+
+def certify(program: Program, value: float, residual: Vector, y: Vector) -> dict[str, float]:
+    """The measures of a Y ⪰ 0 with ⟨F_0, Y⟩ = value and ⟨F_k, Y⟩ − c_k = residual_k, and of multipliers y."""
+    deficit = eigenvalue_deficit(program, y)
+    return gaps(value, primal_bound(program, value, residual), dual_bound(program, y, deficit)) | {
+        "primal_infeasibility": max_norm(residual),
+        "dual_objective": float(program.c @ y),
+        "dual_infeasibility": deficit,
+    }
+
+
+def gaps(value: float, primal: float, dual: float) -> dict[str, float]:
+    """`primal` is the value of a feasible point and `dual` a bound beyond the optimum. Both may be ∞."""
+    size = max(1.0, abs(value))
+    return {
+        "primal_bound": primal,
+        "dual_bound": dual,
+        "gap": abs(dual - value) / size,
+        "certified_gap": abs(dual - primal) / size,
+    }
+
+
+def eigenvalue_deficit(program: Program, y: Vector) -> float:
+    """The least δ ≥ 0, rounded up, for which Σ y_k F_k − F_0 + δI ⪰ 0."""
+    floor = eigenvalue_floor(program.combination(-1.0, y))
+    return math.inf if math.isnan(floor) else max(0.0, -floor)
+
+
+def dual_bound(program: Program, y: Vector, deficit: float) -> float:
+    """An upper bound on the optimum, or ∞.
+
+    Every feasible Y has v = ⟨F_0, Y⟩ ≤ cᵀy + δ·tr Y. If some D = z_0F_0 + Σ z_kF_k has D ⪰ μI with
+    μ > 0, then also μ·tr Y ≤ z_0v + cᵀz. We try the combinations nearest to I, with and without F_0.
+    """
+    objective = float(program.c @ y)
+    if deficit == 0:
+        return objective
+    pattern, F = program.positions
+    identity = (pattern.rows == pattern.cols).astype(float)
+    for first in (1, 0):
+        z = np.zeros(program.m + 1)
+        z[first:] = _least_squares(_unit(program, F)[first:].T, identity) / program.norms[first:]
+        mu = eigenvalue_floor(program.combination(z[0], z[1:]))
+        if mu > DEFINITE and deficit * z[0] < mu:
+            return float((objective + deficit / mu * (program.c @ z[1:])) / (1 - deficit / mu * z[0]))
+    return math.inf
+
+
+def primal_bound(program: Program, value: float, residual: Vector) -> float:
+    """The value of an exactly feasible point near Y, or −∞.
+
+    The least correction E that meets the equations leaves Y + E ⪰ −εI. If their least-norm solution
+    has Y° ⪰ μI with μ > 0, then (1 − t)(Y + E) + tY° is feasible for t = ε/(ε + μ).
+    """
+    if not residual.any():
+        return value
+    pattern, F = program.positions
+    A, solutions = _unit(program, F)[1:], []
+    for b in (-residual / program.norms[1:], program.c / program.norms[1:]):
+        solutions.append(_least_squares(A, b))
+        if not norm(A @ solutions[-1] - b) <= SOLVED * max(norm(b), norm(program.c / program.norms[1:])):
+            return -math.inf
+    E, centre = solutions
+    epsilon, mu = max(0.0, -eigenvalue_floor(pattern.matrix(E))), eigenvalue_floor(pattern.matrix(centre))
+    if not mu > DEFINITE * max_norm(centre):
+        return -math.inf
+    t = epsilon / (epsilon + mu)
+    return float((1 - t) * (value + (F @ E)[0]) + t * (F @ centre)[0])
+
+
+def eigenvalue_floor(S: sparse.csr_array) -> float:
+    """A lower bound on λ_min(S), close to it. Rows that have only a diagonal entry need no eigensolver."""
+    if not np.isfinite(S.data).all():
+        return math.nan
+    _, component = connected_components(S != 0, directed=False)
+    alone = np.bincount(component)[component] == 1
+    diagonal = S.diagonal()
+    floor = float(diagonal[alone].min(initial=math.inf))
+    if alone.all():
+        return floor
+    rest = S[~alone][:, ~alone]
+    theta, residual = least_eigenvalue(lambda v: rest @ v, rest.shape[0])
+    gershgorin = (diagonal + np.abs(diagonal) - abs(S).sum(axis=1))[~alone].min()
+    return min(floor, max(float(gershgorin), theta - residual))
+
+
+def _unit(program: Program, F: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array(sparse.diags_array(1 / program.norms) @ F)
+
+
+def _least_squares(A: sparse.csr_array, b: Vector) -> Vector:
+    return lsqr(A, b, atol=1e-14, btol=1e-14, conlim=0, iter_lim=1000)[0]

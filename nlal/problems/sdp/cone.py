@@ -1,0 +1,133 @@
+"""The semidefinite program itself in CVXPY, and the way back from its dense solution to a thin factor."""
+
+import hashlib
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from nlal.model.arrays import Matrix, Vector
+from nlal.model.errors import InputError, Unsupported
+from nlal.model.structure import Optimum
+from nlal.problems.cache import cached
+from nlal.problems.family import require_memory
+from nlal.problems.sdp.program import Program
+
+BYTES_PER_ENTRY = 1000  # of Y, in CVXPY and a first-order cone solver
+REFERENCE_UP_TO = 15_000  # entries of Y and constraints: one block of about 120 rows
+
+#: Takes the rank of each block, and returns a factor of each block and the multipliers.
+Solution = Callable[[Sequence[int]], tuple[list[Matrix], Vector]]
+
+
+def model(program: Program) -> tuple[Any, Solution]:
+    import cvxpy as cp
+
+    require_room(_entries(program))
+    maps = _linear_maps(program)
+    Y = [cp.Variable((n, n), PSD=True) if n > 1 else cp.Variable(abs(n), nonneg=True) for n in program.sizes]
+    inner = sum(A @ cp.vec(block, order="F") for A, block in zip(maps, Y, strict=True))
+    equations = inner[1:] == program.c
+
+    def solution(ranks: Sequence[int]) -> tuple[list[Matrix], Vector]:
+        y = np.ravel(equations.dual_value)
+        weights = np.r_[-1.0, y]
+        # S = Σ y_k F_k − F_0, rescaled so that it can be compared with Y.
+        largest = max(np.abs(block.value).max() for block in Y)
+        weights *= largest / (max((abs(A).T @ np.abs(weights)).max() for A in maps) or 1.0)
+        factors = [
+            _factor(block.value, (A.T @ weights).reshape(block.shape), A[1:], rank)
+            for block, A, rank in zip(Y, maps, ranks, strict=True)
+        ]
+        return factors, y
+
+    return cp.Problem(cp.Maximize(inner[0]), [equations]), solution
+
+
+def require_room(entries: int) -> None:
+    """A dense Y that does not fit rules out the cone solvers, and not the instance."""
+    try:
+        require_memory(BYTES_PER_ENTRY * entries, "the dense semidefinite program")
+    except InputError as error:
+        raise Unsupported(str(error)) from None
+
+
+def optimum(program: Program) -> Optimum | None:
+    if _entries(program) + program.m > REFERENCE_UP_TO:
+        return None
+    data = (program.c, program.k, program.i, program.j, program.values)
+    key = (program.sizes, hashlib.sha256(b"".join(array.tobytes() for array in data)).hexdigest())
+    return reference(key, lambda: model(program)[0])
+
+
+def reference(key: object, build: Callable[[], Any]) -> Optimum | None:
+    """The optimal value of a small CVXPY model, if SCS finds it."""
+
+    def solve() -> Optimum | None:
+        import cvxpy as cp
+
+        problem = build()
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                problem.solve("SCS", eps_abs=1e-8, eps_rel=1e-8, max_iters=10_000)
+            except cp.SolverError:
+                return None
+        solved = problem.status == "optimal"
+        return Optimum(float(problem.value), "SCS on the semidefinite program, to 1e-8") if solved else None
+
+    return cached("sdp-optimum", key, solve)
+
+
+def _factor(Y: Matrix, S: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
+    """YS = 0 at a solution. Where S is the larger, Y is error, which a square root would magnify."""
+    if Y.ndim == 1:
+        return np.sqrt(np.where(S.clip(0) < Y, Y, 0.0))[:, None]
+    values, vectors = linalg.eigh(Y)
+    kept = np.flatnonzero(values > np.vecdot(vectors, S @ vectors, axis=0).clip(max(0.0, -values[0])))[::-1]
+    return reduce_rank(vectors[:, kept] * np.sqrt(values[kept]), A, rank)
+
+
+def reduce_rank(V: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
+    """At most `rank` columns with the same A·vec(VVᵀ), or the first `rank` if A has too many rows for that.
+
+    Cone solvers return a solution of the highest rank. A symmetric Δ with ⟨VᵀF_kV, Δ⟩ = 0 for all k
+    leads along the optimal face, and V(I − Δ/λ_max(Δ))Vᵀ has one column less (Pataki, 1998).
+    """
+    n, used = len(V), np.flatnonzero(np.diff(A.indptr))
+    if V.shape[1] <= rank or (rank + 1) * (rank + 2) // 2 <= used.size or not used.size:
+        return V[:, :rank]
+    entries = A[used].tocoo()
+    add = sparse.csr_array(
+        (entries.data, (entries.row, np.arange(entries.nnz))), shape=(used.size, entries.nnz)
+    )
+    a, b = np.triu_indices(rank + 1)
+    while V.shape[1] > rank:
+        T = V[:, -rank - 1 :]
+        left, right = T[entries.col // n], T[entries.col % n]
+        conditions = np.hstack([add @ (left[:, [t]] * right[:, t:]) for t in range(rank + 1)])
+        delta = np.zeros((rank + 1, rank + 1))
+        delta[a, b] = linalg.qr(conditions.T)[0][:, -1]
+        values, vectors = linalg.eigh(delta + delta.T)
+        weights = 1 - values / values[np.abs(values).argmax()]
+        V = np.hstack(
+            [V[:, : -rank - 1], np.delete(T @ vectors * np.sqrt(weights), weights.argmin(), axis=1)]
+        )
+    return V
+
+
+def _entries(program: Program) -> int:
+    return sum(n * n if n > 0 else -n for n in program.sizes)
+
+
+def _linear_maps(program: Program) -> list[sparse.csr_array]:
+    """For each block, the matrix whose row k is F_k laid out like the block's variable."""
+    i, j, k, values = program.both_triangles()
+    block = np.searchsorted(program.starts, i, side="right") - 1
+    widths = np.maximum(program.sizes, 0)
+    offsets = np.r_[0, np.cumsum(np.where(widths, widths**2, np.abs(program.sizes)))]
+    columns = offsets[block] + (i - program.starts[block]) * widths[block] + j - program.starts[block]
+    whole = sparse.csc_array((values, (k, columns)), shape=(program.m + 1, offsets[-1]))
+    return [whole[:, start:end].tocsr() for start, end in pairwise(offsets)]
