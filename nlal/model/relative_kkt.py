@@ -4,6 +4,7 @@
     dist(c(x), N_{K*}(y))     ≤ η = η̂(1 + dist(c(x₀), C)),        where C = −K.
 
 N_{K*}(y) is the face of C that y exposes, so the second distance covers complementarity too.
+Both distances jump at the boundary, so an interior-point answer must be put on its active set first.
 """
 
 import math
@@ -16,7 +17,6 @@ from nlal.model.protocol import Protocol, Rule
 from nlal.model.result import Iterate, Result
 from nlal.model.terms import Box, SpectralBox, Term, slack_limit
 
-ROUNDING = 1e-6  # how far the verdict may move an entry of x to its bound, or one of y to zero
 CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multiplier still belongs to it
 
 
@@ -85,22 +85,6 @@ class RelativeRule(Rule):
         )
 
 
-def rounded(problem: Problem, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-    """The pair with nearly active bounds made active, and tiny multipliers of inequalities made zero.
-
-    Both distances jump at the boundary, which an interior-point method approaches and never reaches.
-    """
-    x, y = x.copy(), y.copy()
-    for i, part in problem.h.parts():
-        if isinstance(part, Box):
-            for bound in (part.lower, part.upper):
-                x[i] = np.where(np.abs(x[i] - bound) <= ROUNDING, bound, x[i])
-    for i, part in problem.C.parts():
-        if isinstance(part, Box):
-            y[i] = np.where(~part.equal & (np.abs(y[i]) <= ROUNDING), 0.0, y[i])
-    return x, y
-
-
 class RelativeKKT(Protocol):
     name = "relative-kkt"
     summary = "rule (66) of Kong, Melo and Monteiro holds, at the family's relative tolerances"
@@ -109,12 +93,7 @@ class RelativeKKT(Protocol):
         return RelativeRule(problem, tolerance)
 
     def measures(self, problem: Problem, result: Result, tolerance: float) -> dict[str, float]:
-        """The residuals of the answer or of its rounding, whichever is nearer to passing."""
-        rule = RelativeRule(problem, tolerance)
-        first, second = min(
-            (rule.residuals(*pair) for pair in ((result.x, result.y), rounded(problem, result.x, result.y))),
-            key=lambda pair: max(pair[0] / rule.rho_hat, pair[1] / rule.eta_hat),
-        )
+        first, second = RelativeRule(problem, tolerance).residuals(result.x, result.y)
         return {"relative_stationarity": first, "relative_feasibility": second}
 
     def accepts(self, problem: Problem, result: Result, tolerance: float) -> bool:

@@ -81,6 +81,9 @@ class Box(Term):
     def project(self, v: Vector) -> Vector:
         return v if self.is_free else np.minimum(np.maximum(v, self.lower), self.upper)
 
+    def excess(self, v: Vector) -> Vector:
+        return v - (self.lower if self.is_point else self.project(v))
+
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
         absorbed = np.where(s < 0, x <= self.lower + ACTIVE, x >= self.upper - ACTIVE)
         return np.where(absorbed, 0.0, s)
@@ -138,6 +141,8 @@ class SpectralBox(Term):
         self.order, self.lower, self.upper = order, lower, upper
         self.size = order * order
         self.is_one_sided = (lower == -np.inf) != (upper == np.inf)
+        # The last projection and its eigendecomposition, since its normal cone is often wanted next.
+        self._last: tuple[bytes, Vector, Matrix] | None = None
 
     def symmetric(self, v: Vector) -> Matrix:
         square = v.reshape(self.order, self.order)
@@ -153,7 +158,9 @@ class SpectralBox(Term):
         clipped = np.minimum(np.maximum(values, self.lower), self.upper)
         zeros = np.count_nonzero(values <= 0) if self.lower == 0 else 0  # they come first, and add nothing
         U = vectors[:, zeros:]
-        return ((U * clipped[zeros:]) @ U.T).ravel()
+        projection = ((U * clipped[zeros:]) @ U.T).ravel()
+        self._last = projection.tobytes(), clipped, vectors
+        return projection
 
     def excess(self, v: Vector) -> Vector:
         if not self.is_one_sided:
@@ -163,7 +170,8 @@ class SpectralBox(Term):
         return (v - S.ravel()) + _outside(S, self.lower, self.upper).ravel()
 
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
-        values, vectors = _eigen(self.symmetric(x))
+        last = self._last
+        values, vectors = last[1:] if last and last[0] == x.tobytes() else _eigen(self.symmetric(x))
         S = residual = self.symmetric(s)
         active = ACTIVE * max(1.0, -values[0], values[-1])  # eigenvalues have errors relative to ‖X‖₂
         at_lower, at_upper = values <= self.lower + active, values >= self.upper - active

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import brentq
 
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.errors import InputError, SettingError
@@ -73,7 +74,6 @@ class Stream:
 
 def fit_weights(concave: Matrix, convex: Matrix, m_f: float, L_f: float) -> tuple[float, float]:
     """(α₁, α₂) that give α₂·convex − α₁·concave the extreme eigenvalues −m_f and L_f."""
-    from scipy.optimize import brentq
 
     def imbalance(log_t: float) -> float:
         """Increases with t = α₂/α₁, and is zero where λ_max/(−λ_min) = L_f/m_f."""

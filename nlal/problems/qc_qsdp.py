@@ -44,11 +44,12 @@ class QuadraticallyConstrainedSDP(MatrixProblem):
         self.constants = Constants(given.m_f, given.L_f, size_E, B0, r * size_E + size_F)
         self._at = LastPoints(self._evaluate, depth=3)
 
-    def _evaluate(self, x: Vector) -> tuple[Vector, Matrix]:
-        """g(Z), and G = EZ + F, with which the derivative of g is V ↦ sym(VG)."""
+    def _evaluate(self, x: Vector) -> tuple[Vector, Matrix, Callable[[Vector], Vector]]:
+        """g(Z); G = EZ + F, with which the derivative of g is V ↦ sym(VG); and the adjoint of that."""
         Z = self.h.symmetric(x)
         G = self.E @ Z + self.F
-        return (0.5 * sym(Z @ (G + self.F)) - self.identity).ravel(), G
+        adjoint = LastPoints(lambda y: sym(G @ self.h.symmetric(y)).ravel())
+        return (0.5 * sym(Z @ (G + self.F)) - self.identity).ravel(), G, adjoint
 
     def constraints(self, x: Vector) -> Vector:
         return self._at(x)[0]
@@ -57,7 +58,7 @@ class QuadraticallyConstrainedSDP(MatrixProblem):
         return sym(self.h.symmetric(v) @ self._at(x)[1]).ravel()
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return sym(self._at(x)[1] @ self.h.symmetric(y)).ravel() if y.any() else np.zeros(self.n)
+        return self._at(x)[2](y) if y.any() else np.zeros(self.n)
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         of_objective, Y = super().hessian_operator(x, y, weight), self.h.symmetric(y)

@@ -35,13 +35,14 @@ class QuadraticSDP(MatrixProblem):
         D = stream.weights(n)
         C, B, A = (stream.sparse(rows, n * n, DENSITY) for rows in (ROWS, n, ROWS))
         super().__init__(given, scale_rows(D, B), C, stream.vector(ROWS), Box.zero(ROWS), "qsdp")
-        self.A, self.A_transposed = A, A.T
+        self.A, A_transposed = A, A.T
         self.b = A @ np.diag(given.r * stream.vector(n)).ravel()
         gram = (A @ A.T).toarray()
         B1 = math.sqrt(np.linalg.eigvalsh(gram)[-1])
         B0 = B1 * given.r * math.sqrt(n) + norm(self.b)
         self.constants = Constants(given.m_f, given.L_f, 0.0, B0, B1, np.sqrt(np.diag(gram)), np.zeros(ROWS))
         self._constraints = LastPoints(lambda x: self.jprod(x, x) - self.b, depth=3)
+        self._adjoint = LastPoints(lambda y: A_transposed @ y)
 
     def constraints(self, x: Vector) -> Vector:
         return self._constraints(x)
@@ -50,7 +51,7 @@ class QuadraticSDP(MatrixProblem):
         return self.A @ self.h.symmetric(v).ravel()
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return self.as_gradient(self.A_transposed @ y)
+        return self.as_gradient(self._adjoint(y))
 
 
 QSDP = Family(

@@ -29,6 +29,7 @@ class QuadraticProblem(Problem):
         self._at = LastPoints(partial(QuadraticsAt, data), depth=3)
         self._rows = range(1, self.inequalities + 1)
         self._affine = LastPoints(lambda x: data.A @ x - data.b, depth=3)
+        self._adjoint = LastPoints(lambda y: y @ data.A)
         self._bounds = _UpperBounds(self.inequalities, self.n)
 
     def objective(self, x: Vector) -> float:
@@ -64,12 +65,12 @@ class QuadraticProblem(Problem):
     def jtprod(self, x: Vector, y: Vector) -> Vector:
         k = self.inequalities
         if not k:
-            return y @ self.quadratics.A
+            return self._adjoint(y)
         at = self._at(x)
         if at.missing:
             at.require((np.flatnonzero(y[:k]) + 1).tolist())
         product = y[:k] @ at.gradients[1:]
-        return product + y[k:] @ self.quadratics.A if self.m > k else product
+        return product + self._adjoint(y[k:]) if self.m > k else product
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         weights = np.concatenate([[weight], y[: self.inequalities]])

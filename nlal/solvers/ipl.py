@@ -22,7 +22,7 @@ from nlal.model.problem import Problem
 from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate
 from nlal.model.settings import Fraction, NonNegative, Positive
-from nlal.solvers.inner.acg import Subproblem, lowered
+from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.curvature_constants import (
     ConstantOptions,
@@ -32,8 +32,6 @@ from nlal.solvers.inner.curvature_constants import (
 )
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
-
-SIGMA = math.sqrt(0.3)
 
 
 @dataclass(frozen=True)
@@ -69,15 +67,23 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
         else:
             sigma_k, L_start = min(nu / math.sqrt(M), sigma), ((L or M) + 1) / 2
         subproblem = Subproblem(
-            centre, lam, M, L_start if adaptive else None, options.slack, closed_form=variant != "tables"
+            centre,
+            lam,
+            constants.L_f,
+            M,
+            L_start if adaptive else None,
+            options.slack,
+            closed_form=variant != "tables",
         )
         solution = subproblem.solve(run, sigma_k)
         refined, w_norm, _ = subproblem.refine(solution)
         q_norm = norm(p - refined.multiplier) / beta
         yield Iterate(refined.z, refined.multiplier, count=0, certificate=(w_norm, q_norm))
 
-        z, p, L = solution.point.z, solution.point.multiplier, solution.L
-        centre = Point(Lagrangian(problem, beta, p), z)
+        centre, z, L = solution.point, solution.point.z, solution.L
+        if not np.array_equal(centre.multiplier, p):  # else L_β(·, p) is known at z already
+            p = centre.multiplier
+            centre = Point(Lagrangian(problem, beta, p), z)
         value = centre.value + problem.h.value(z)
         if cycle_length == 0:
             first_value = value if variant == "tables" else solution.point.value + problem.h.value(z)

@@ -60,12 +60,11 @@ class TablesRule(RelativeRule):
     def __init__(self, problem: Problem, tolerance: float) -> None:
         super().__init__(problem, tolerance)
         C = problem.C
-        self.is_orthant = isinstance(C, Box) and not C.is_point
         if not (isinstance(C, Box) and C.is_point):
             g0 = problem.constraints(problem.h.project(problem.x0))
             self.feasibility_tolerance = self.eta_hat * (1 + norm(C.excess(-g0)))  # D1
-        if self.is_orthant and problem.quadratics is not None:
-            self.sigma = {"ipl-a": TABLE_5_SIGMA}
+            if problem.quadratics is not None:
+                self.sigma = {"ipl-a": TABLE_5_SIGMA}
 
     def __call__(self, iterate: Iterate) -> bool:
         problem, z, p = self.problem, iterate.x, iterate.y
@@ -82,9 +81,6 @@ class TablesRule(RelativeRule):
         skew = norm(_skew_part(problem.h, s))  # D3
         if not (skew <= rho and math.hypot(skew, norm(problem.h.normal_residual(z, s))) <= rho):
             return False
-        if isinstance(problem.C, SpectralBox):
-            dual = SpectralBox(problem.C.order, -problem.C.upper, -problem.C.lower)
-            return norm(dual.normal_residual(p, problem.constraints(z))) <= eta
         return isinstance(problem.C, Box) or face_distance(problem, z, p) <= eta
 
     def subproblem_solved(self, h: Term, x: Vector, s: Vector, tolerance: float) -> bool:

@@ -4,7 +4,7 @@ Each step solves the convex problem  min f(x) + h(x) + m_f‖x − centre‖²  
 use the augmented Lagrangian method. Later ones come in ever longer stages of penalty steps, which
 keep the multiplier estimate fixed, with one augmented Lagrangian step at the end of each stage.
 
-Reference: Li and Xu (2021), as run for Table 5 of Kong, Melo and Monteiro (2022).
+Reference: Li and Xu (2020), as run for Table 5 of Kong, Melo and Monteiro (2022).
 """
 
 import math
@@ -123,7 +123,7 @@ class _Subproblem:
         step, before = new.z - hat.z, self.value(hat)
         bound = L * float(step.dot(step))
         excess = self.value(new) - (before + float(gradient.dot(step)) + bound / 2)
-        if not self.slack and abs(excess) <= noise(before):
+        if not self.slack and abs(excess) < noise(hat, self.constants.L_f):
             # Rounding decides between the values, so the curvature is measured by the gradients.
             return float((self.gradient(new) - gradient).dot(step)) <= bound
         return -math.inf < excess <= self.slack

@@ -1,11 +1,10 @@
 """QP-AIPP, a quadratic penalty method. Each stage minimises f + h + (c/2)·dist(c(z), C)² by inexact
 proximal steps, which ACG solves, and then doubles the penalty c. `qp-a` uses adaptive ACG.
 
-Reference: Kong, Melo and Monteiro, SIAM J. Optim. (2019), as run in their NL-IAPIAL paper (2022).
-It is stated there for linear equalities; the same steps serve any convex cone constraint.
+Reference: the methods QP and QP(A) in Section 4 of Kong, Melo and Monteiro (2022).
+They are run there on linear equalities; the same steps serve any convex cone constraint.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +15,7 @@ from nlal.model.arrays import norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Fraction, NonNegative, Positive
-from nlal.solvers.inner.acg import Subproblem, lowered
+from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.curvature_constants import (
     ConstantOptions,
@@ -30,7 +29,7 @@ from nlal.solvers.run import Run
 
 @dataclass(frozen=True)
 class Options(ConstantOptions):
-    sigma: Fraction = math.sqrt(0.3)  # inexactness of the subproblems
+    sigma: Fraction = SIGMA  # inexactness of the subproblems
     beta: Positive | None = None  # first penalty; max(1, L_f/B1²) by default
     slack: NonNegative = 0.0  # absolute slack in ACG's tests
 
@@ -45,7 +44,8 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
         centre = Point(Lagrangian(problem, c, np.zeros(problem.m)), z)
         M, L = upper_curvature(constants, c, 0.0), (lam * constants.L_f + 1) / 1000
         while True:
-            subproblem = Subproblem(centre, lam, lam * M + 1, lowered(L) if adaptive else None, options.slack)
+            L_start = lowered(L) if adaptive else None
+            subproblem = Subproblem(centre, lam, constants.L_f, lam * M + 1, L_start, options.slack)
             solution = subproblem.solve(run, options.sigma)
             refined, w_norm, r_norm = subproblem.refine(solution)
             yield _report(refined, w_norm)

@@ -20,6 +20,7 @@ from nlal.solvers.inner.conic_lagrangian import Point, noise, require_finite
 from nlal.solvers.run import Run, Stop
 
 MU = 0.5
+SIGMA = math.sqrt(0.3)  # the paper's inexactness
 GROWTH = 1.25  # of L after a rejected trial
 LEAST_EXCESS = 1e-6  # of L over μ
 GREATEST_A = 1e100  # the error is O(1/A), so nothing is left to gain
@@ -46,9 +47,10 @@ def lowered(L: float) -> float:
 class Subproblem:
     centre: Point  # at y₀, which is also the start
     lam: float
+    L_f: float
     L_max: float  # a Lipschitz constant of ∇ψ
     L_start: float | None  # where the line search starts; None for constant steps of 1/L_max
-    slack: float = 0.0  # added to the right-hand side of both tests
+    slack: float = 0.0  # added to the right-hand side of both tests; with 0 they allow for rounding alone
     #: Whether (u, ε) come from the paper's closed form, or from the averaged minorant of ψ + λh.
     closed_form: bool = False
 
@@ -68,13 +70,14 @@ class Subproblem:
         h = lagrangian.problem.h
         L = self.L_max if self.L_start is None else self.L_start
         x, y, u, A, G = y0, y0, np.zeros_like(y0), 0.0, 0.0
+        at_both: Point | None = self.centre  # x = y at the start and after the first step, and so x̃ = y
         run.tick()
         while True:
             run.tick()
             zeta, tau = 1 / (L - MU), 1 + MU * A
             t = zeta * tau
             a = (t + math.sqrt(t * t + 4 * t * A)) / 2
-            tilde = Point(lagrangian, y + (a / (A + a)) * (x - y)) if A else self.centre
+            tilde = at_both or Point(lagrangian, y + (a / (A + a)) * (x - y))
             offset = tilde.z - y0
             gradient = lam * tilde.gradient + offset
             y_new = h.prox(tilde.z - gradient / L, lam / L)
@@ -84,12 +87,16 @@ class Subproblem:
             new = None
             if self.L_start is not None:
                 new = Point(lagrangian, y_new)
-                if not self._majorised(new, linear, gradient, step, L * step_squared):
+                if not self._majorised(tilde, new, linear, step, L):
                     L = self._raised(L)
                     continue
             require_finite(linear)
 
-            x_new = (tau * x + (a / zeta) * step + (MU * a) * y_new) / (tau + MU * a)
+            if A:
+                x_new, at_both = (tau * x + (a / zeta) * step + (MU * a) * y_new) / (tau + MU * a), None
+            else:
+                x_new = y_new
+                at_both = new = new or Point(lagrangian, y_new)
             gap, move = x_new - y_new, x_new - x
             gap_squared, h_value = float(gap.dot(gap)), lam * h.value(y_new)
             # G is the value at x of the weighted average of the quadratic minorants γ of ψ + λh.
@@ -110,17 +117,21 @@ class Subproblem:
             if self.closed_form:
                 error = (float(back.dot(back)) - (1 + MU * A) * gap_squared) / (2 * A)
             else:
-                error = self.value(new) + h_value - G + float(u.dot(gap)) - (0.0 if self.slack else noise(G))
+                error = self.value(new) + h_value - G + float(u.dot(gap)) - self._noise(new)
             if error <= allowed or A >= GREATEST_A:
                 return Solution(new, v, L)
 
-    def _majorised(self, new: Point, linear: float, gradient: Vector, step: Vector, bound: float) -> bool:
-        """Whether ψ(y⁺) ≤ its linearisation at x̃ + (L/2)‖y⁺ − x̃‖², where `bound` is L‖y⁺ − x̃‖²."""
+    def _majorised(self, tilde: Point, new: Point, linear: float, step: Vector, L: float) -> bool:
+        """Whether ψ(y⁺) ≤ its linearisation at x̃ + (L/2)‖y⁺ − x̃‖²."""
+        bound = L * float(step.dot(step))
         excess = self.value(new) - linear - bound / 2
-        if abs(excess) <= noise(linear):
+        if abs(excess) < self._noise(tilde):
             # Rounding decides between the values, so the curvature is measured by the gradients.
-            return excess <= self.slack > 0 or float((self.gradient(new) - gradient).dot(step)) <= bound
+            return self.L_max <= L or float((self.gradient(new) - self.gradient(tilde)).dot(step)) <= bound
         return -math.inf < excess <= self.slack
+
+    def _noise(self, point: Point) -> float:
+        return 0.0 if self.slack else self.lam * noise(point, self.L_f)
 
     def _raised(self, L: float) -> float:
         if self.L_max <= L:

@@ -55,9 +55,11 @@ class Point:
         return self._gradient
 
 
-def noise(value: float) -> float:
-    """The error to expect in a difference of function values of this size."""
-    return 1e-13 * (1 + abs(value))
+def noise(point: Point, L_f: float) -> float:
+    """The rounding to expect in L_β near the point. Terms of size L_f‖z‖² may have cancelled in f."""
+    return 1e-13 * (1 + abs(point.value) + point.lagrangian.offset) + 1e-15 * L_f * float(
+        point.z.dot(point.z)
+    )
 
 
 def require_finite(value: float) -> None:
