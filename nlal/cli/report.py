@@ -15,10 +15,11 @@ def command(paths: tuple[Path, ...], out: Path | None) -> None:
 
     It holds the scorecard, sortable tables, profiles, curves, every failure and the provenance.
     """
+    from nlal.harness.store import load_experiments
     from nlal.report.html import write_report
     from nlal.report.places import common_folder
 
-    experiments = [grid.experiment for grid in reporting.load_grids(paths)]
+    experiments = load_experiments(paths)
     out = out or common_folder(paths, experiments)
     is_file = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     click.echo(write_report(experiments, out if is_file else out / "report.html"))

@@ -1,5 +1,6 @@
 """What the commands that read results have in common."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,7 +39,10 @@ def load_grids(paths: Sequence[Path], decimal: str | None = None) -> list["Grid"
     from nlal.report.terminal import print_warnings
 
     experiments = load_results(paths, decimal)
+    names = Counter(experiment.name for experiment in experiments)
     for experiment in experiments:
+        if names[experiment.name] > 1:
+            experiment.title = f"{experiment.title} [in {experiment.folder}]".strip()
         print_warnings(experiment.name, warnings(experiment))
     grids = [Grid(experiment) for experiment in experiments if experiment.records]
     if not grids:

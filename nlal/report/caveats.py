@@ -55,7 +55,7 @@ def unequal_terms(grid: Grid) -> list[str]:
         if gap:
             gaps[gap].append(solver)
     if gaps:
-        listed = "; ".join(f"{', '.join(solvers)} {gap}" for gap, solvers in gaps.items())
+        listed = "; ".join(f"{some(solvers, 6)} {gap}" for gap, solvers in gaps.items())
         notes.append(f"Of {counted(len(grid.problems), 'problem')}: {listed}.")
     return notes + _unequal_limits(grid, "time", " s") + _unequal_limits(grid, "iterations", "")
 

@@ -38,7 +38,9 @@ def curves(grid: Grid, rows: Sequence[int], quantity: str, against: str, log_x: 
             series = [lines.get(solver, Series(solver, [], [])) for solver in grid.solvers]
             title = grid.problems[i] + (", ergodic average" if ergodic else "")
             x_label = _x_label([run for run in runs if lines[run.solver].x], against)
-            panels.append(Panel(title, x_label, y_label, series, _spread(series) if log_x is None else log_x))
+            # An average converges like a power of the count, which is a straight line on two log axes.
+            logarithmic = (ergodic or _spread(series)) if log_x is None else log_x
+            panels.append(Panel(title, x_label, y_label, series, logarithmic))
     return Plot(f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels)
 
 

@@ -128,7 +128,9 @@ def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
 
 
 def _wrapped(text: str, inches: float) -> str:
-    return textwrap.fill(plain(text), int(inches * _CHARACTERS_PER_INCH), max_lines=3, placeholder="…")
+    return textwrap.fill(
+        plain(text), int(inches * _CHARACTERS_PER_INCH), break_on_hyphens=False, max_lines=3, placeholder="…"
+    )
 
 
 def _draw(axes: Axes, panel: Panel, styles: dict[str, Style], size: tuple[float, float]) -> None:
@@ -163,9 +165,11 @@ def _drawable(line: Series, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_steps(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, offset: float) -> None:
-    axes.plot(x, y, drawstyle="steps-post", **style | {"marker": ""})
+    axes.plot(x, y, drawstyle="steps-post", **style)[0].set_marker("")
     marks = x[0] * (x[-1] / x[0]) ** ((np.arange(_MARKERS_ON_A_LINE) + offset) / _MARKERS_ON_A_LINE)
-    axes.plot(marks, y[np.searchsorted(x, marks, side="right") - 1], zorder=3, **style | {"linestyle": ""})
+    axes.plot(marks, y[np.searchsorted(x, marks, side="right") - 1], zorder=3, **style)[0].set_linestyle(
+        "none"
+    )
 
 
 def _draw_curve(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, offset: float) -> None:

@@ -25,7 +25,8 @@ def markdown_table(table: Table) -> str:
 
     rule = "|" + "".join("--:|" if right else ":--|" for right in numeric_columns(table))
     body = "\n".join([line(_flat_header(table)), rule, *map(line, table.rows)])
-    parts = [table.title and f"**{markdown(table.title.strip())}**", body, markdown(table.note)]
+    parts = [table.title and f"**{markdown(table.title.strip())}**", body]
+    parts += map(markdown, table.note.splitlines())
     return "\n\n".join(part for part in parts if part) + "\n"
 
 

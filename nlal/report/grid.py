@@ -92,6 +92,15 @@ class Grid:
     def attempted(self) -> Mask:
         return self.where(attempted)
 
+    @cached_property
+    def contested(self) -> Mask:
+        """A column that marks the problems with several solvers. One that is alone beats nobody."""
+        return self.attempted.sum(axis=1, keepdims=True) > 1
+
+    @property
+    def worth_a_profile(self) -> bool:
+        return bool(self.contested.sum() > 1 and self.solved.any())
+
     def costs(self, cost: Cost) -> Matrix:
         """The cost of each solved run. It is infinite for every other cell, and where it is unknown."""
         values = self.values(cost.of)

@@ -62,11 +62,19 @@ def write_report(experiments: Sequence[Experiment], path: Path) -> Path:
     page = _template(min(LOG_CHARACTERS, LOG_CHARACTERS_IN_ALL // max(1, logs))).render(
         card=card,
         notes=list(dict.fromkeys(notes + card.notes)),
-        warnings=caveats.timing_warnings(record for grid in grids for record in grid.records),
+        warnings=_overall_warnings(shown),
         sections=[_section(grid, panels) for grid in grids],
         provenance=caveats.provenance(shown),
     )
     return write(path, page)
+
+
+def _overall_warnings(experiments: Sequence[Experiment]) -> list[str]:
+    """Those that no section of the page gives."""
+    found = [f"{e.name}: {warning}" for e in experiments if not e.records for warning in caveats.warnings(e)]
+    if len(experiments) > 1:
+        found += caveats.timing_warnings(record for e in experiments for record in e.records)
+    return found
 
 
 def _template(log_characters: int) -> jinja2.Template:
@@ -110,14 +118,14 @@ def _pictures(plot: Plot) -> list[Picture]:
 def _section(grid: Grid, panels: int) -> Section:
     costs = [cost for cost in (TIME, ITERATIONS) if cost in grid.known_costs]
     plots = []
-    if len(grid.problems) > 1 and grid.solved.any():
-        plots = [performance_profile(grid, cost) for cost in costs if len(grid.solvers) > 1]
+    if grid.worth_a_profile:
+        plots = [performance_profile(grid, cost) for cost in costs]
         plots.append(data_profile(grid, TIME))
     unsolved = [record for record in grid.records if not record.solved]
     return Section(
         grid,
         caveats.warnings(grid.experiment),
-        summary_table(grid),
+        summary_table(grid, explain=False),
         runs_table(grid),
         [picture for plot in plots for picture in _pictures(plot)],
         [note for cost in costs for note in cost_notes(grid, cost)],

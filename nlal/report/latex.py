@@ -59,7 +59,7 @@ def latex_table(table: Table) -> str:
     head = [r"\toprule", *_upper_header(table), _row(table.header), r"\midrule"]
     body = [_row(row) for row in table.rows]
     caption = rf"\caption{{{escape(table.title)}}}"
-    note = [rf"\par\smallskip{{\footnotesize\raggedright {escape(table.note)}\par}}"] if table.note else []
+    note = [rf"\par\smallskip{{\footnotesize\raggedright {escape(n)}\par}}" for n in table.note.splitlines()]
     if len(body) > ROWS_ON_A_PAGE:
         lines = [
             r"% Needs \usepackage{booktabs,longtable}",

@@ -62,9 +62,9 @@ def _label(grid: Grid, column: int, solved: int) -> str:
 def cost_notes(grid: Grid, cost: Cost) -> list[str]:
     """What limits a comparison by this cost."""
     notes = []
-    unknown = (grid.solved & np.isinf(grid.costs(cost))).any(axis=0)
-    if unknown.any():
-        solvers = some([solver for solver, lacks in zip(grid.solvers, unknown, strict=True) if lacks])
+    unknown = np.flatnonzero((grid.solved & np.isinf(grid.costs(cost))).any(axis=0))
+    if unknown.size:
+        solvers = some([grid.solvers[column] for column in unknown])
         what = "time" if cost == TIME else f"count of {cost.name}"
         notes.append(f"Solved runs of {solvers} have no {what}, and count as failures in that profile.")
     units = sorted({unit(record) for record in grid.records if attempted(record) and record.iterations})

@@ -15,6 +15,7 @@ from nlal.report.grid import TIME, Grid, counted
 from nlal.report.places import distinct_slugs, slug, write
 from nlal.report.profiles import performance_profile
 from nlal.report.tables import BLANK, SUMMARY_LEGEND, summary_table
+from nlal.report.text import REMARK
 
 REMATCH = "rematch"
 REMATCH_INTRODUCTION = (
@@ -36,7 +37,7 @@ class Reproduction:
     def tally(self) -> str:
         counts = Counter(cell.match for cell in self.comparison.cells)
         if not counts:
-            return "The paper publishes no table of figures to match."
+            return "There are no published cells to match, only claims."
         close = f" ({self.paper.close})" if self.paper.close and counts[Match.CLOSE] else ""
         return (
             f"Of {counted(counts.total(), 'published cell')}: {counts[Match.EXACT]} exact, "
@@ -54,20 +55,18 @@ class Reproduction:
 
 
 def _cell_table(name: str, cells: list[Cell]) -> Table:
-    """Remarks become numbered footnotes, which keeps the rows short."""
-    notes = {note: i for i, note in enumerate(dict.fromkeys(cell.note for cell in cells if cell.note), 1)}
-    rows = [
-        [
-            c.row,
-            c.solver,
-            c.published,
-            c.measured or BLANK,
-            c.match.value + (f" [{notes[c.note]}]" if c.note else ""),
-        ]
-        for c in cells
-    ]
-    footnotes = " ".join(f"[{number}] {note.removesuffix('.')}." for note, number in notes.items())
+    """A remark that recurs becomes a numbered footnote."""
+    recurring = [note for note, count in Counter(cell.note for cell in cells).items() if note and count > 2]
+    marks = {note: f" [{number}]" for number, note in enumerate(recurring, 1)}
     header = ["row", "solver", "published", "measured", "match"]
+    rows = [
+        [c.row, c.solver, c.published, c.measured or BLANK, c.match + marks.get(c.note, "")] for c in cells
+    ]
+    remarks = ["" if cell.note in marks else cell.note for cell in cells]
+    if any(remarks):
+        header.append(REMARK)
+        rows = [[*row, remark] for row, remark in zip(rows, remarks, strict=True)]
+    footnotes = "\n".join(f"{mark.strip()} {note}" for note, mark in marks.items())
     return Table(slug(name), f"{name}: measured beside published", header, rows, note=footnotes)
 
 
@@ -131,7 +130,7 @@ def score(experiments: Sequence[Experiment]) -> Scorecard:
 
 
 def one_run_of_each(experiments: Sequence[Experiment]) -> tuple[list[Experiment], list[str]]:
-    """Of several runs of one config: a fresh one before an archived one, then the largest, then the latest."""
+    """Of several runs of one config: fresh before archived, then the largest, then the latest."""
     runs: dict[tuple[str, str, str], list[Experiment]] = {}
     for e in experiments:
         # A bundled config is known by its part and title, whatever its folder was called.
@@ -183,13 +182,13 @@ def write_figures(card: Scorecard, folder: Path, compact: bool = False) -> list[
 
 
 def _profiles(card: Scorecard) -> dict[int, Plot]:
-    """By the id of the experiment. A single problem or solver makes no profile."""
+    """By the id of the experiment."""
     names = distinct_slugs(experiment.name for experiment in card.experiments)
     grids = zip(names, map(Grid, card.experiments), strict=True)
     return {
         id(grid.experiment): replace(performance_profile(grid, TIME), name=f"profile-time-{name}")
         for name, grid in grids
-        if len(grid.problems) > 1 and len(grid.solvers) > 1 and grid.solved.any()
+        if grid.worth_a_profile
     }
 
 

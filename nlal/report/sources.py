@@ -54,7 +54,10 @@ def _read(path: Path, mark: str | None, warnings: list[str]) -> Located:
         warnings.append(f"{path.name} is not Unicode text, and was read as Windows-1252. Check the labels.")
     if suffix not in (".csv", ".tsv") and looks_like_perprof(text):
         return read_perprof(path, text, mark, warnings)
-    return read_csv(read_sheet(path, text), mark, warnings)
+    located = read_csv(read_sheet(path, text), mark, warnings)
+    if not located:
+        raise InputError(f"{path}: no row holds a result.")
+    return located
 
 
 def _experiment(name: str, folder: Path, located: Located, warnings: list[str]) -> Experiment:
@@ -64,4 +67,11 @@ def _experiment(name: str, folder: Path, located: Located, warnings: list[str]) 
             earlier = seen[record.problem, record.solver]
             raise InputError(f"{place}: {record.solver} on {record.problem} is already given at {earlier}.")
         seen[record.problem, record.solver] = place
+    for labels in zip(*seen, strict=True):
+        spellings: dict[str, str] = {}
+        for label in dict.fromkeys(labels):
+            if spellings.setdefault(label.casefold(), label) != label:
+                warnings.append(
+                    f"'{spellings[label.casefold()]}' and '{label}' are kept apart. Is one a typo?"
+                )
     return Experiment(name, [record for _, record in located], folder, protocol=IMPORTED, warnings=warnings)

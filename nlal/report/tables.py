@@ -42,18 +42,13 @@ class _Column:
 
 
 def _cost_column(grid: Grid, cost: Cost) -> _Column:
-    best = _contested(grid, statistics.cheapest(grid.costs(cost)))
+    best = statistics.cheapest(grid.costs(cost)) & grid.contested
     return _Column(cost.heading, cost.of, lambda value: cost_text(cost, value), best)
 
 
 def _objective_column(grid: Grid) -> _Column:
-    best = _contested(grid, statistics.best_objective(grid))
+    best = statistics.best_objective(grid) & grid.contested
     return _Column("objective", lambda record: record.objective, "{:.7g}".format, best)
-
-
-def _contested(grid: Grid, best: Mask) -> Mask:
-    """A solver that is alone on a problem beats nobody."""
-    return best & (grid.attempted.sum(axis=1, keepdims=True) > 1)
 
 
 def _exactly(column: _Column) -> _Column:
@@ -83,6 +78,9 @@ def runs_table(grid: Grid, exact: bool = False) -> Table:
         if record
     ]
     header = ["problem", "solver", "outcome", *(column.heading for column in columns)]
+    if exact and any(record.maximise for record in grid.records):
+        senses = [str(record.maximise).lower() for row in grid.rows for record in row if record]
+        header, rows = [*header, "maximise"], [[*row, sense] for row, sense in zip(rows, senses, strict=True)]
     return Table("table", f"{grid.heading} ({grid.facts})", header, rows)
 
 
@@ -115,10 +113,12 @@ def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) 
     columns: dict[str, list[Entry]] = {
         "solved": _marked([f"{done}/{total}" for done, total in zip(solved, tried, strict=True)], -solved),
         "false": [str(count) for count in grid.where(lambda record: record.false_claim).sum(axis=0)],
-        "fastest" if cost == TIME else "cheapest": _wins(statistics.cheapest(grid.costs(cost))),
     }
-    if any(math.isfinite(record.objective) for record in grid.records):
-        columns["best obj."] = _wins(statistics.best_objective(grid))
+    if grid.contested.any():
+        cheapest = statistics.cheapest(grid.costs(cost))
+        columns["fastest" if cost == TIME else "cheapest"] = _wins(cheapest & grid.contested)
+        if any(math.isfinite(record.objective) for record in grid.records):
+            columns["best obj."] = _wins(statistics.best_objective(grid) & grid.contested)
     columns[f"mean {_short(cost)}"] = _overall_means(grid, cost, shift)
     shared = statistics.solved_by_all(grid)
     if shared.any():
@@ -131,11 +131,13 @@ def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) 
         entries = [column[j] for column in columns.values()]
         rows.append([solver, *(entries if tried[j] else [_excuse(grid, j), *[BLANK] * (len(entries) - 1)])])
     limited = cost == TIME and any(record.limits.get("time") for record in grid.records)
-    notes = [_legend(cost, shift, _LIMIT_CHARGE if limited else "twice the largest cost")] if explain else []
-    if not shared.all():
+    notes = unequal_terms(grid)
+    if any(name.startswith("shared") for name in columns) and not shared.all():
         notes.append(f"Shared problems: {shared.sum()} of {len(shared)}.")
+    if explain:
+        notes.append(_legend(cost, shift, _LIMIT_CHARGE if limited else "twice the largest cost"))
     title = f"Summary of {grid.heading} ({grid.facts})"
-    return Table("summary", title, ["solver", *columns], rows, note=" ".join(notes + unequal_terms(grid)))
+    return Table("summary", title, ["solver", *columns], rows, note="\n".join(notes))
 
 
 def _short(cost: Cost) -> str:

@@ -10,8 +10,21 @@ from rich.cells import cell_len
 from nlal.papers.comparison import Best, Table
 
 GAP = "  "
+#: The heading of a last column of prose, which moves below its row when space is short.
+REMARK = "remark"
 _NUMBER = re.compile(r"[(<>≤≥~ ]*[-+−]?(\d|\.\d|inf\b|nan\b)")
-_WORDS = ("problem", "solver", "outcome", "evidence", "reason", "change", "options", "limits")
+_WORDS = (
+    "problem",
+    "solver",
+    "outcome",
+    "evidence",
+    "reason",
+    "change",
+    "options",
+    "limits",
+    "claim",
+    REMARK,
+)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+")
 
 Row = Sequence[str | Best]
@@ -58,7 +71,7 @@ def text_table(table: Table, width: int | None = None, bold: Callable[[str], str
     title = paragraph(table.title, prose)
     parts = [bold(title) if bold else title, *layout.blocks(width)]
     if table.note:
-        parts.append(paragraph(table.note, prose))
+        parts.append("\n".join(paragraph(line, prose) for line in table.note.splitlines()))
     return "\n\n".join(part for part in parts if part) + "\n"
 
 
@@ -66,10 +79,12 @@ class _Layout:
     def __init__(self, table: Table, bold: Callable[[str], str] | None) -> None:
         self.table, self.bold = table, bold
         self.right, self.groups = numeric_columns(table), column_groups(table)
+        self.remarks: list[str] = []
         columns = range(len(table.header))
         self.starred = [not bold and any(isinstance(row[j], Best) for row in table.rows) for j in columns]
         self.widths = [
-            max(cell_len(self._text(row[j], j)) for row in (table.header, *table.rows)) for j in columns
+            max([cell_len(plain(table.header[j])), *(cell_len(self._text(row[j], j)) for row in table.rows)])
+            for j in columns
         ]
         for name, members in self._grouped(columns):
             self.widths[members[0]] += max(0, cell_len(plain(name)) - self._span(members))
@@ -79,6 +94,11 @@ class _Layout:
         columns = list(range(len(self.widths)))
         if width is None or self._span(columns) <= width or len(columns) < 2:
             return [self._block([], columns)]
+        if self.table.header[-1] == REMARK:
+            columns.pop()
+            self.remarks = [paragraph(plain(row[-1]), width, GAP * 3) for row in self.table.rows]
+            if self._span(columns) <= width:
+                return [self._block([], columns)]
         labels = [plain(row[0]) for row in self.table.rows]
         hoist = len(set(labels)) < len(labels) or self.widths[0] > width // 2
         key = [1] if hoist else [0]
@@ -103,12 +123,14 @@ class _Layout:
             if headings and headings[i] and (i == 0 or headings[i] != headings[i - 1]):
                 lines.append(headings[i])
             lines.append(indent + self._line(row, columns))
+            if self.remarks and self.remarks[i] and columns[-1] == len(row) - 2:
+                lines.append(self.remarks[i])
         return "\n".join(line.rstrip() for line in lines)
 
     def _line(self, row: Row, columns: list[int]) -> str:
         cells = []
         for j in columns:
-            text = self._text(row[j], j)
+            text = plain(row[j]) if row is self.table.header else self._text(row[j], j)
             padding = " " * (self.widths[j] - cell_len(text))
             if self.bold and isinstance(row[j], Best):
                 text = self.bold(text)

@@ -42,15 +42,30 @@ def _problem_rows(sheet: Sheet, column: int, warnings: list[str]) -> list[Line]:
     return rows
 
 
+def _holds_costs(sheet: Sheet, column: int, problem: int) -> bool:
+    """A solver that failed everywhere is kept. Remarks and row numbers are not solvers."""
+    texts = [row[column] for _, row in sheet.rows]
+    if column < problem and sheet.header[column].lower() in ("", "#", "id", "no", "no.", "nr", "index"):
+        return False
+    failures = cells.FAILURE_WORDS | {"inf", "not run"} | {status.replace("_", " ") for status in Status}
+    return any(map(cells.is_number, texts)) or all(
+        text.lower().replace("_", " ") in failures or text.startswith(">") for text in texts
+    )
+
+
 def _read_wide(sheet: Sheet, columns: dict[str, int], mark: str | None, warnings: list[str]) -> Located:
     used = [j for j, heading in enumerate(sheet.header) if heading or any(row[j] for _, row in sheet.rows)]
     problem = columns.get("problem", used[0])
     sizes = [columns[role] for role in ("n", "m") if role in columns]
-    solvers = [j for j in used if j > problem and j not in sizes]
-    if not solvers or not all(sheet.header[j] for j in solvers):
+    solvers = [j for j in used if j != problem and j not in sizes and _holds_costs(sheet, j, problem)]
+    if not solvers:
         raise InputError(
-            f"{sheet.place(sheet.header_line)}: each column after the problem needs a solver's name."
+            f"{sheet.path}: no cell holds a cost. Expected the columns problem, solver and cost."
         )
+    if not all(sheet.header[j] for j in solvers):
+        raise InputError(f"{sheet.place(sheet.header_line)}: each column of costs needs a solver's name.")
+    if "problem" not in columns and all(cells.is_number(row[problem]) for _, row in sheet.rows):
+        warnings.append(f"The numbers under '{sheet.header[problem]}' are taken for the problems' names.")
     if others := [sheet.header[j] for j in used if j != problem and j not in solvers and sheet.header[j]]:
         warnings.append(f"Columns not taken for solvers: {some(others)}.")
     mark = mark or _mark(sheet, solvers)
@@ -65,10 +80,6 @@ def _read_wide(sheet: Sheet, columns: dict[str, int], mark: str | None, warnings
             record = cells.imported_record(row[problem], sheet.header[j], cost >= 0, row[j])
             record.measures[UNNAMED_COST] = cost
             found.append((sheet.place(line), record))
-    if not any(record.solved for _, record in found):
-        raise InputError(
-            f"{sheet.path}: no cell holds a cost. Expected the columns problem, solver and cost."
-        )
     return found
 
 

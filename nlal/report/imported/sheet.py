@@ -99,7 +99,9 @@ def _lines(path: Path, text: str, delimiter: str, most: int | None = None) -> li
             cells = [_clean(cell) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not (cells[0].startswith("# ") or (cells[0].startswith("#") and len(row) == 1)):
+            if cells and not (
+                cells[0].startswith(("# ", "```")) or (cells[0].startswith("#") and len(row) == 1)
+            ):
                 lines.append((start, cells))
             start = reader.line_num + 1
     except csv.Error as error:

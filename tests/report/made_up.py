@@ -1,0 +1,63 @@
+"""Records with chosen figures, for tests whose answers can be worked out by hand."""
+
+from pathlib import Path
+
+from click.testing import CliRunner
+
+from nlal.cli import main
+from nlal.harness import store
+from nlal.harness.archive import write_archive
+from nlal.harness.formats import Index, encode, results_csv
+from nlal.model.record import Experiment, Record
+from nlal.model.result import Status
+from nlal.report.grid import Grid
+from nlal.report.text import plain
+
+AWKWARD = ["_under", "$\\frac{$", "<b>&amp;</b>", "=1+1", "[red]a|b[/red]", "50% #1 ~^", "ρ ≤ 10⁻³ é"]
+
+
+def run(problem, solver, seconds=1.0, status="converged", **fields):
+    defaults = {"verified": status == "converged", "iterations": 10, "objective": 1.0, "limits": {"time": 60}}
+    return Record(problem, solver, Status(status), seconds=seconds, **defaults | fields)
+
+
+def experiment(records, name="trial", **fields):
+    return Experiment(name, list(records), **{"folder": Path(name)} | fields)
+
+
+def grid(*records):
+    return Grid(experiment(records))
+
+
+def history(*residuals, **columns):
+    steps = list(range(len(residuals)))
+    common = {"iterations": steps, "seconds": [step / 10 for step in steps]}
+    return common | {name: list(residuals) for name in ("objective", "feasibility", "stationarity")} | columns
+
+
+def save(folder, records, name="trial", archived=False, missing=0, **about):
+    for number, record in enumerate(records):
+        record.key = f"{number:020x}"
+    if archived:
+        write_archive(experiment(records, name, **about), folder, history=True)
+        return folder
+    (folder / store.RUNS).mkdir(parents=True)
+    for record in records:
+        store.record_path(folder, record.key).write_bytes(encode(record))
+    runs = [(record.key, record.problem, record.solver) for record in records]
+    runs += [("f" * 20, f"later {number}", "a") for number in range(missing)]
+    (folder / store.INDEX).write_bytes(encode(Index(name, runs, **about)))
+    (folder / store.TABLE).write_bytes(results_csv(records))
+    return folder
+
+
+def nlal(*arguments, env=None):
+    return CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
+
+
+def column(table, heading):
+    return [plain(row[list(table.header).index(heading)]) for row in table.rows]
+
+
+def unwrapped(text):
+    return " ".join(text.split())
