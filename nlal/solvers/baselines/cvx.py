@@ -5,48 +5,57 @@ as every other method. Building and canonicalising the model are timed; importin
 """
 
 import math
+import time
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from nlal.model.errors import Unavailable, Unsupported, suggestion
+from nlal.model.errors import SettingError, Unavailable, Unsupported, suggestion
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Positive
-from nlal.model.structure import ConvexModel
+from nlal.solvers.baselines.outside import LARGEST_COUNT, OutsideOptions, until_accepted
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
 
-LARGEST_COUNT = 2**31 - 1  # the solvers hold their iteration limits in 32 bits
-
 
 @dataclass(frozen=True)
-class Options:
+class Options(OutsideOptions):
     solver: str = "clarabel"  # or scs, or any other that CVXPY finds installed
-    margin: Positive = 1e-3  # the solver's own tolerances are this times the run's
+    margin: Positive | None = None  # its first tolerances are this times the run's; by solver if unset
 
 
 @dataclass(frozen=True)
-class Keywords:
-    """What one solver calls its tolerances, its time limit and its iteration limit."""
+class Setup:
+    """What one solver calls its tolerances and limits, and how it best reaches small KKT residuals."""
 
     tolerances: tuple[str, ...] = ()
     seconds: str | None = None
     iterations: str | None = None
+    margin: float = 1e-3
+    resumes: bool = False  # a tighter solve can go on from the last answer
+    settings: Mapping[str, float] = field(default_factory=dict)
 
 
-KEYWORDS = {
-    "CLARABEL": Keywords(("tol_gap_abs", "tol_gap_rel", "tol_feas"), "time_limit", "max_iter"),
-    "SCS": Keywords(("eps_abs", "eps_rel"), "time_limit_secs", "max_iters"),
-    "OSQP": Keywords(("eps_abs", "eps_rel"), "time_limit", "max_iter"),
-    "ECOS": Keywords(("abstol", "reltol", "feastol"), None, "max_iters"),
-    "CVXOPT": Keywords(("abstol", "reltol", "feastol"), None, "max_iters"),
-    "HIGHS": Keywords((), "time_limit"),
-    "GUROBI": Keywords((), "TimeLimit"),
+SETUPS = {
+    # Far from the central path a cone's multipliers are accurate only to the square root of the gap.
+    # Shorter steps than Clarabel's 0.99 stay near it: a third more iterations, for much smaller residuals.
+    "CLARABEL": Setup(
+        ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+        "time_limit",
+        "max_iter",
+        settings={"max_step_fraction": 0.8},
+    ),
+    "SCS": Setup(("eps_abs", "eps_rel"), "time_limit_secs", "max_iters", margin=0.1, resumes=True),
+    "OSQP": Setup(("eps_abs", "eps_rel"), "time_limit", "max_iter", margin=0.1, resumes=True),
+    "ECOS": Setup(("abstol", "reltol", "feastol"), None, "max_iters"),
+    "CVXOPT": Setup(("abstol", "reltol", "feastol"), None, "max_iters"),
+    "HIGHS": Setup((), "time_limit"),
+    "GUROBI": Setup((), "TimeLimit"),
 }
 
 STATUSES = {
@@ -60,27 +69,77 @@ STATUSES = {
 }
 
 
-def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    import cvxpy
+class Session:
+    """One canonicalised model, which may be solved again with tighter tolerances."""
 
-    solver = _installed(options.solver)
-    run.details["solver"] = solver
-    model = problem.convex_model()
-    program = model.program
-    with warnings.catch_warnings(action="ignore"):
+    def __init__(self, problem: Problem, options: Options, run: Run) -> None:
+        from cvxpy import SolverError
+
+        self.problem, self.options, self.run = problem, options, run
+        self.solver = run.details["solver"] = _installed(options.solver)
+        self.setup = SETUPS.get(self.solver, Setup())
+        self.model = problem.convex_model()
+        self.last = Iterate(problem.h.project(problem.x0), np.zeros(problem.m), count=0)
         try:
-            data, chain, inverse = program.get_problem_data(solver, solver_opts={})
-        except cvxpy.SolverError:
-            raise Unsupported(f"cvx needs a solver for this kind of model, and {solver} is not one") from None
+            self.data, self.chain, self.inverse = self.model.program.get_problem_data(
+                self.solver, solver_opts={}
+            )
+        except SolverError:
+            raise Unsupported(f"cvx: {self.solver} does not solve this kind of model") from None
         run.details["canonicalisation_seconds"] = run.seconds
-        run.check_time()
+
+    def attempt(self, factor: float) -> Iterate:
+        from cvxpy import SolverError
+
+        program, run = self.model.program, self.run
+        if limit := self._limit():
+            return replace(self.last, status=limit, message=f"{self.solver} was stopped at the limit")
+        start, allowed = time.perf_counter(), run.seconds_left
         try:
-            answer = chain.solve_via_data(program, data, solver_opts=_settings(solver, options, run))
-            program.unpack_results(answer, chain, inverse)
-        except cvxpy.SolverError:
-            run.check_time()
-            raise Stop(Status.NUMERICAL_ERROR, f"{solver} failed without an answer") from None
-    yield _answer(problem, model, solver, run)
+            answer = self.chain.solve_via_data(
+                program, self.data, self.setup.resumes, False, self._settings(factor)
+            )
+        except SolverError as error:
+            return replace(self.last, status=Status.NUMERICAL_ERROR, message=str(error))
+        except (TypeError, ValueError, AttributeError) as error:
+            if not self.options.native:
+                raise
+            raise SettingError("native", f"{self.solver} refuses these options: {error}") from None
+        solution = self.chain.invert(answer, self.inverse)
+        run.iterations += int(solution.attr.get("num_iters") or 0)
+        status = STATUSES.get(solution.status, Status.NUMERICAL_ERROR)
+        if solution.status in ("optimal", "optimal_inaccurate", "user_limit"):
+            program.unpack(solution)
+            self.last = Iterate(*self.model.recover(), count=0)
+        if status is not Status.CONVERGED:
+            # The solvers read the wall clock, which may run ahead of the run's.
+            out_of_time = time.perf_counter() - start >= allowed
+            status = self._limit() or (Status.TIME_LIMIT if out_of_time else status)
+        return replace(self.last, status=status, message=f"{self.solver} reports: {solution.status}")
+
+    def _limit(self) -> Status | None:
+        try:
+            self.run.check_limits()
+        except Stop as stop:
+            return stop.status
+        return None
+
+    def _settings(self, factor: float) -> dict[str, Any]:
+        setup, run = self.setup, self.run
+        tolerance = min(run.rule.feasibility_tolerance, run.rule.stationarity_tolerance)
+        tolerance *= factor * (self.options.margin or setup.margin)
+        settings: dict[str, Any] = {**dict.fromkeys(setup.tolerances, tolerance), **setup.settings}
+        if setup.seconds and math.isfinite(run.seconds_left):
+            settings[setup.seconds] = max(run.seconds_left, 1e-3)
+        if setup.iterations:
+            settings[setup.iterations] = min(run.iterations_left, LARGEST_COUNT)
+        return settings | self.options.native_options()
+
+
+def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
+    with warnings.catch_warnings(action="ignore"):
+        answers = list(until_accepted(problem, Session(problem, options, run).attempt, run))
+    yield from answers
 
 
 def _installed(name: str) -> str:
@@ -88,32 +147,6 @@ def _installed(name: str) -> str:
         hint = suggestion(name, [solver.lower() for solver in known])
         raise Unavailable(f"cvx: CVXPY finds no installed solver named '{name}'.{hint}")
     return name.upper()
-
-
-def _settings(solver: str, options: Options, run: Run) -> dict[str, Any]:
-    keywords = KEYWORDS.get(solver, Keywords())
-    tolerance = options.margin * min(run.rule.feasibility_tolerance, run.rule.stationarity_tolerance)
-    settings: dict[str, Any] = dict.fromkeys(keywords.tolerances, tolerance)
-    if keywords.seconds and math.isfinite(run.seconds_left):
-        settings[keywords.seconds] = max(run.seconds_left, 1e-3)
-    if keywords.iterations:
-        settings[keywords.iterations] = min(run.iterations_left, LARGEST_COUNT)
-    return settings
-
-
-def _answer(problem: Problem, model: ConvexModel, solver: str, run: Run) -> Iterate:
-    program = model.program
-    count = int(program.solver_stats.num_iters or 0)
-    status = STATUSES.get(program.status, Status.NUMERICAL_ERROR)
-    if status is not Status.CONVERGED and count >= run.iterations_left:
-        status = Status.ITERATION_LIMIT
-    elif status is Status.ITERATION_LIMIT or (status is not Status.CONVERGED and run.seconds_left <= 0):
-        status = Status.TIME_LIMIT
-    if any(variable.value is None for variable in program.variables()):
-        x, y = problem.h.project(problem.x0), np.zeros(problem.m)
-    else:
-        x, y = model.recover()
-    return Iterate(x, y, count, status=status, message=f"{solver} reports: {program.status}")
 
 
 @cache
