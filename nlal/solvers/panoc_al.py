@@ -8,6 +8,7 @@ Replacing y by y⁺ moves the subproblem's gradient by Jᵀ(y⁺ − y), so a su
 fraction of that. ρ rises when y⁺ − y does not shrink.
 """
 
+import itertools
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -19,9 +20,11 @@ from nlal.model.problem import Problem
 from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Positive
+from nlal.model.terms import Box
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.panoc import K, Panoc, State
-from nlal.solvers.inner.rescaled import ConstraintsOnly, ScaledRows, nearby, row_norms
+from nlal.solvers.inner.restoration import restore
+from nlal.solvers.inner.scaling import ScaledRows, curvatures, row_norms
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
 
@@ -36,10 +39,6 @@ class Options:
     memory: Count = 20
 
 
-class _Diverged(Exception):
-    """The subproblem is unbounded below, away from the feasible set."""
-
-
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     return MultiplierMethod(problem, options, run).iterates()
 
@@ -47,134 +46,118 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
 class MultiplierMethod:
     def __init__(self, problem: Problem, options: Options, run: Run) -> None:
         self.problem, self.options, self.run = problem, options, run
-        self.x = x = problem.h.project(problem.x0)
-        norms = np.nan_to_num(row_norms(problem, x, run.rng), posinf=0.0) if problem.m else np.zeros(0)
-        self.scaled = ScaledRows(problem, 1 / np.maximum(norms, K("floor", 1.0)))
-        curvature, stiffness = _curvatures(self.scaled, x, run.rng)
-        self.rho = options.rho or K("rho", 1.0) * curvature / stiffness
-        self.gamma = 1 / (curvature + self.rho * stiffness * bool(problem.m))
-        self.y = np.zeros(problem.m)  # of the scaled rows
+        self.x, self.y = problem.h.project(problem.x0), np.zeros(problem.m)
+        self._scale_rows()
+        curvature, stiffness = curvatures(self.scaled, self.x, run.rng)
+        self.rho = self.first_rho = options.rho or K("rho", 0.1) * curvature / max(stiffness, 1.0)
+        self.gamma = 1 / (curvature + self.rho * stiffness)
         self.panoc = Panoc(problem.h, int(K("mem", options.memory)), run)
         self.euclidean = isinstance(run.rule, RelativeRule)
         self.size = norm if self.euclidean else max_norm
         self.margin = 1.0
+        self.accuracy = math.inf
+
+    def _scale_rows(self) -> None:
+        problem, norms = self.problem, np.ones(self.problem.m)
+        if problem.m and any(isinstance(part, Box) for _, part in problem.C.parts()):
+            norms = np.nan_to_num(row_norms(problem, self.x, self.run.rng), posinf=0.0)
+        self.scaled = ScaledRows(problem, 1 / np.maximum(norms, K("floor", 1.0)))
 
     def iterates(self) -> Iterator[Iterate]:
         run, before, stalls = self.run, math.inf, 0
+        tolerance = run.rule.feasibility_tolerance
         while True:
             run.counts["outer_iterations"] += 1
             run.details["rho"] = self.rho
-            try:
-                end = yield from self._subproblem()
-            except _Diverged:
+            end = yield from self._subproblem()
+            if end is None:
                 self._raise_penalty(10.0)
                 continue
-            change = norm(end.multiplier - self.y) / self.rho
-            self.x, self.y = end.z, end.multiplier
-            feasible = self._violation(end.z) <= run.rule.feasibility_tolerance
-            stalls = stalls + 1 if change > 0.9 * before and not feasible else 0
+            v = self._change(end)
+            change, settled = norm(v * self.scaled.weights), self.size(v) <= tolerance
+            self.x, self.y = end.z, self.scaled.weights * end.multiplier
+            stalls = stalls + 1 if change > 0.9 * before and self._violation(end.z) > tolerance else 0
             if K("v", 0):
-                print(
-                    run.iterations,
-                    f"{self.rho:.1e} ch {change:.1e} g {self.gamma:.1e} {self.problem.value(end.z)}",
-                )
+                print(run.iterations, f"{self.rho:.1e} ch {change:.1e} g {self.gamma:.1e} acc {self.accuracy:.1e} {self.problem.value(end.z)}")
             if stalls >= K("stalls", 8):
                 yield from self._restore()
                 change, stalls = math.inf, 0
-            elif change > K("prog", 0.25) * before and not self._settled(end, run.rule.feasibility_tolerance):
+            elif change > K("prog", 0.5) * before and not settled:
                 self._raise_penalty(K("inc", 4.0))
+                if K("rows", 0):
+                    w = self.scaled.weights
+                    u = np.abs(v * w)
+                    f = np.maximum(1 / K("inc", 4.0), (u / u.max()) ** K("rows", 0)) ** 0.5
+                    self.scaled = ScaledRows(self.problem, w * f)
+                if K("rescale", 0):
+                    self._scale_rows()
+                change = norm(v * self.scaled.weights)
             before = change
 
-    def _settled(self, end: Point, tolerance: float) -> bool:
-        return self.size((end.multiplier - end.lagrangian.p) / self.scaled.weights) <= self.rho * tolerance
+    def _change(self, end: Point) -> Vector:
+        """(y⁺ − y)/ρ in the units of the original rows. It bounds violation and complementarity."""
+        return (end.multiplier - end.lagrangian.p) / (self.rho * self.scaled.weights)
 
     def _raise_penalty(self, factor: float) -> None:
-        self.rho, self.gamma = self.rho * factor, self.gamma / K("gdec", 1.0)
-        if K("clear", 1):
-            self.panoc.lbfgs.clear()
+        self.rho *= factor
+        self.panoc.lbfgs.clear()
+        if self.rho > 1e25 * self.first_rho:
+            raise Stop(Status.STALLED, "the violation does not fall, however large the penalty")
 
     def _violation(self, x: Vector) -> float:
         return self.size(self.problem.C.excess(self.problem.constraints(x)))
 
-    def _target(self, x: Vector) -> float:
-        """The size of the Lagrangian's gradient that the rule allows at x."""
-        scale = 1.0 if self.euclidean else max(1.0, max_norm(self.problem.gradient(x)))
-        return self.margin * self.run.rule.stationarity_tolerance * scale
+    def _accuracy(self, at: Point) -> tuple[float, bool]:
+        """The residual at which the subproblem may end, and whether the run's rule should then hold."""
+        rule = self.run.rule
+        scale = 1.0 if self.euclidean else max(1.0, max_norm(self.problem.gradient(at.z)))
+        target = self.margin * rule.stationarity_tolerance * scale
+        if self.size(self._change(at)) <= self.margin * rule.feasibility_tolerance:
+            return target, True
+        shift = self.size(self.scaled.jtprod(at.z, at.multiplier - at.lagrangian.p))
+        return max(target, min(K("theta", 0.2) * shift, self.accuracy * K("mono", 1))), False
 
-    def _subproblem(self) -> Generator[Iterate, None, Point]:
-        """Yields PANOC's iterates, and returns the last."""
-        state = self.panoc.start(Lagrangian(self.scaled, self.rho, self.y), self.x, self.gamma)
-        enough, steps = math.inf, 0
-        while True:
-            end, residual = state.ahead, self.size(state.residual)
-            assert end is not None
-            ready = done = False
-            if residual <= enough or steps % 16 == 0:
-                target = self._target(end.z)
-                shift = self.size(self.scaled.jtprod(end.z, end.multiplier - self.y))
-                settled = self._settled(end, self.margin * self.run.rule.feasibility_tolerance)
-                enough = max(target, K("theta", 0.1) * shift)
-                if settled:
-                    enough = target
-                done = residual <= enough and (steps > 0 or residual <= target)
-                ready = residual <= target and settled
-            yield Iterate(end.z, self.scaled.weights * end.multiplier, ready=ready)
-            if ready:
-                self.margin *= 0.7
-                if self.margin < 1e-8:
-                    raise Stop(Status.STALLED, "round-off keeps the residuals above the tolerance")
-            if done:
-                self.gamma = state.gamma
-                return end
-            self._check_divergence(state)
-            state, steps = self.panoc.step(state), steps + 1
+    def _subproblem(self) -> Generator[Iterate, None, Point | None]:
+        """Yields PANOC's iterates. Returns the last, or None if they run away from the feasible set."""
+        panoc, weights = self.panoc, self.scaled.weights
+        state = panoc.start(Lagrangian(self.scaled, self.rho, self.y / weights), self.x, self.gamma)
+        enough, leash = self._accuracy(state.at)[0], K("leash", 1e4) * max(1.0, max_norm(state.at.multiplier) / self.rho)
+        for steps in itertools.count(1):
+            if self.size(state.residual) > enough or K("force", 1):
+                state = panoc.step(state)
+            if steps % 16 == 0:
+                enough = self._accuracy(state.at)[0]
+            if self.size(state.residual) <= enough or steps >= K("cap", 1e9):
+                state, end = panoc.tested(state)
+                enough, final = self._accuracy(end)
+                if self.size(state.residual) <= enough or steps >= K("cap", 1e9):
+                    break
+            yield Iterate(state.image, weights * state.at.multiplier, ready=False)
+            if self._runs_away(state, leash):
+                return None
+        yield Iterate(end.z, weights * end.multiplier, ready=final)
+        self.gamma, self.accuracy = state.gamma, enough
+        if final and self.size(state.residual) <= enough:
+            self.margin /= 2
+            if self.margin < 1e-8:
+                raise Stop(Status.STALLED, "round-off keeps the residuals above the tolerance")
+        return end
 
-    def _check_divergence(self, state: State) -> None:
-        x = state.image
-        if (size := max_norm(x)) < FAR:
-            return
-        if self._violation(x) <= 1e-12 * size:
+    def _runs_away(self, state: State, leash: float) -> bool:
+        size, distance = max_norm(state.image), max_norm(state.at.multiplier) / self.rho
+        if size > FAR and self._violation(state.image) <= 1e-12 * size:
             raise Stop(Status.UNBOUNDED, f"the objective keeps falling at feasible points beyond {FAR:g}")
-        raise _Diverged
+        return size > FAR or distance > max(leash, 1e-8 * size)
 
     def _restore(self) -> Iterator[Iterate]:
-        """The violation has stalled: minimise it alone, from near x and then from further away."""
-        run, problem = self.run, ConstraintsOnly(self.scaled)
-        run.counts["restorations"] += 1
-        stuck = norm(problem.C.excess(problem.constraints(self.x)))
-        psi, least = Lagrangian(problem, 1 / stuck**2, np.zeros(problem.m)), None
-        for distance in (1e-3, 0.1, 1.0):
-            panoc = Panoc(problem.h, self.options.memory, run)
-            x = problem.h.project(nearby(problem, self.x, run.rng.normal(size=problem.n), distance))
-            state = panoc.start(psi, x, stuck**2)
-            while state.envelope > 0.01 and norm(state.residual) * max(1.0, norm(state.image)) > 1e-7:
-                run.tick()
-                state = panoc.step(state)
-            if state.envelope < 0.25 or self._violation(state.image) <= run.rule.feasibility_tolerance:
-                self.x, self.y = state.image, np.zeros(problem.m)
-                self.panoc.lbfgs.clear()
-                return
-            least = least or state
-        assert least is not None
-        message = "the violation has a local minimum that is not zero"
-        yield Iterate(least.image, self.scaled.weights * self.y, 0, status=Status.INFEASIBLE, message=message)
-
-
-def _curvatures(problem: Problem, x: Vector, rng: np.random.Generator) -> tuple[float, float]:
-    """Rough sizes of ∇²f and of JᵀJ, each from a few steps of the power method on differences."""
-    g, c = problem.gradient(x), problem.constraints(x)
-
-    def largest(change) -> float:  # type: ignore[no-untyped-def]
-        v, size = rng.normal(size=x.size), 0.0
-        for _ in range(2):
-            z = nearby(problem, x, v)
-            v = change(z)
-            size = norm(v) / (norm(z - x) or 1.0)
-        return size if math.isfinite(size) else 0.0
-
-    curvature = max(largest(lambda z: problem.gradient(z) - g), max_norm(g) / max(1.0, max_norm(x)))
-    stiffness = largest(lambda z: problem.jtprod(x, problem.constraints(z) - c)) if problem.m else 1.0
-    return (curvature if 1e-8 < curvature < math.inf else 1.0), max(stiffness, 1.0)
+        self.run.counts["restorations"] += 1
+        found = restore(self.scaled, self.x, self.options.memory, self.run)
+        if found.is_better or self._violation(found.x) <= self.run.rule.feasibility_tolerance:
+            self.x, self.y = found.x, np.zeros(self.problem.m)
+        elif found.is_minimum:
+            message = "the violation is at a local minimum, and searches from other points found none lower"
+            yield Iterate(found.x, self.y, count=0, status=Status.INFEASIBLE, message=message)
+        self._raise_penalty(K("inc", 4.0))
 
 
 PANOC_AL = Method(

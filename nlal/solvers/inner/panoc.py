@@ -5,10 +5,11 @@ The forward-backward step from x is p = prox_{γh}(x − γ∇ψ(x)) − x, and 
     φ(x) = ψ(x) + ⟨∇ψ(x), p⟩ + ‖p‖²/(2γ) + h(x + p)
 
 is the forward-backward envelope. An iteration searches φ along x + (1 − τ)p + τd, where d is an L-BFGS
-step for the equation p = 0. τ = 0 always passes, so no iteration is worse than a proximal gradient step.
+step for the equation p = 0. If γ is small enough τ = 0 passes, and that is a proximal gradient step.
 
 L. Stella, A. Themelis, P. Sopasakis and P. Patrinos, "A simple and efficient algorithm for nonlinear
-model predictive control" (2017).
+model predictive control" (2017). We add steps longer than d, a γ that may grow, and L-BFGS on the free
+variables alone where h is a box or an ℓ1 norm.
 """
 
 import math
@@ -47,31 +48,39 @@ class State:
     p: Vector
     image: Vector  # x + p, which lies in dom h
     envelope: float
-    ahead: Point | None = None  # ψ at the image, once γ has passed the test
-
-    @property
-    def residual(self) -> Vector:
-        """−p/γ, which is ∇ψ(x) where h is zero."""
-        return self.p / -self.gamma
+    residual: Vector  # −p/γ, which is ∇ψ(x) where h is zero
+    ahead: Point | None = None  # ψ at the image, if γ has passed its test here
 
 
 class Panoc:
     def __init__(self, h: Term, memory: int, run: Run) -> None:
         self.h, self.run, self.lbfgs = h, run, LBFGS(h.size, memory)
-        self.separable = all(isinstance(part, Box | L1) for _, part in h.parts()) and bool(K("sep", 1))
+        self.smooth = isinstance(h, Box) and h.is_free
+        self.separable = all(isinstance(part, Box | L1) for _, part in h.parts())
         self.gentle_steps = 0
 
     def start(self, psi: Lagrangian, x: Vector, gamma: float) -> State:
         """Begin on a new ψ. The L-BFGS pairs are kept."""
-        return self._fallback(Point(psi, x), gamma)
+        at = Point(psi, x)
+        if not math.isfinite(at.value + at.gradient.sum()):
+            raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite")
+        return self.tested(self._state(at, gamma))[0]
+
+    def tested(self, state: State) -> tuple[State, Point]:
+        """The state with γ halved until it passes its test, and ψ at its image."""
+        for _ in range(step_test.MAX_REJECTIONS):
+            self.run.check_time()
+            if (ahead := state.ahead or self._test(state)) and math.isfinite(ahead.gradient.sum()):
+                return state, ahead
+            state = self._state(state.at, state.gamma / 2)
+        raise step_test.stalled()
 
     def step(self, state: State) -> State:
-        assert state.ahead is not None
-        d = self._direction(state)
-        following = self._search(state, d, self._next_gamma(state))
+        following = self._search(state, self._direction(state), self._next_gamma(state))
         if following is None:
             self.lbfgs.clear()
-            following = self._fallback(state.ahead, state.gamma)
+            state, ahead = self.tested(state)
+            following = self.start(ahead.lagrangian, ahead.z, state.gamma)
         s, change = following.at.z - state.at.z, following.at.gradient - state.at.gradient
         self.lbfgs.add(s, change if self.separable else following.residual - state.residual)
         gentle = following.gamma * norm(change) <= K("gentle", 0.1) * norm(s)
@@ -86,7 +95,7 @@ class Panoc:
         return 4 * state.gamma
 
     def _direction(self, state: State) -> Vector:
-        if not self.separable or (isinstance(self.h, Box) and self.h.is_free):
+        if self.smooth or not self.separable:
             d = self.lbfgs.times(state.residual)
             return state.p if d is None else -d
         # A variable that the prox holds at a bound or kink goes there, and L-BFGS moves the others.
@@ -96,12 +105,13 @@ class Panoc:
         return state.p if d is None else np.where(free, -d, state.p)
 
     def _search(self, state: State, d: Vector, gamma: float) -> State | None:
-        tau, x = 1.0, state.at.z
+        tau, x = 1.0, state.at.z + d
         for _ in range(TRIALS):
-            if found := self._trial(state, x + state.p + tau * (d - state.p), gamma):
+            if found := self._trial(state, x, gamma):
                 return self._extend(state, found) if tau == 1 and K("ext", 1) else found
             self.run.counts["rejected_steps"] += 1
             tau *= K("shrink", 0.3)
+            x = state.at.z + (1 - tau) * state.p + tau * d
         return None
 
     def _extend(self, state: State, found: State) -> State:
@@ -117,48 +127,42 @@ class Panoc:
 
     def _trial(self, state: State, x: Vector, gamma: float) -> State | None:
         """The state at x, if φ is low enough there."""
-        if self.separable:
+        if self.separable and not self.smooth:
             x = np.concatenate([_confined(part, x[i], state.image[i]) for i, part in self.h.parts()])
         at = Point(state.at.lagrangian, x)
         required = DECREASE * (state.p @ state.p) / state.gamma
         for _ in range(step_test.MAX_REJECTIONS):
             self.run.check_time()
+            if not math.isfinite(at.value):
+                break
             trial = self._state(at, gamma)
             rise = trial.envelope - state.envelope
             if abs(rise) <= ROUND_OFF * max(1.0, abs(state.envelope)):
                 rise = (trial.residual + state.residual) @ (x - state.at.z) / 2  # the trapezoidal rule
             if not -math.inf < rise <= -required:
-                return None  # a smaller γ would only raise φ
-            if self._passes(trial):
+                break  # a smaller γ would only raise φ
+            if self._test(trial):
                 return trial
             gamma /= 2
         return None
 
-    def _fallback(self, at: Point, gamma: float) -> State:
-        if not math.isfinite(at.value + at.gradient.sum()):
-            raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite")
-        for _ in range(step_test.MAX_REJECTIONS):
-            self.run.check_time()
-            if self._passes(state := self._state(at, gamma)):
-                return state
-            gamma /= 2
-        raise step_test.stalled()
-
     def _state(self, at: Point, gamma: float) -> State:
         x, gradient, h = at.z, at.gradient, self.h
-        forward = x - gamma * gradient
+        descent = gamma * gradient
+        forward = x - descent
         image = h.prox(forward, gamma)
-        p = (image - forward) - gamma * gradient  # exact where the prox does nothing, however large x is
-        return State(at, gamma, p, image, at.value + gradient @ p + (p @ p) / (2 * gamma) + h.value(image))
+        p = (image - forward) - descent  # exact where the prox does nothing, however large x is
+        residual = p / -gamma
+        envelope = at.value + float(gradient @ p - residual @ p / 2) + h.value(image)
+        return State(at, gamma, p, image, envelope, residual)
 
-    def _passes(self, state: State) -> bool:
-        """Whether ψ(x + p) lies below its quadratic model, so that φ(x) bounds ψ + h at x + p."""
-        at = state.at
-        state.ahead = ahead = Point(at.lagrangian, state.image)
-        values = (at.value, ahead.value)
-        return step_test.accepts(
-            at.z, state.p, ALPHA / state.gamma, values, at.gradient, lambda: ahead.gradient
-        )
+    def _test(self, state: State) -> Point | None:
+        """ψ at x + p if it lies below its quadratic model, so that φ(x) bounds ψ + h there."""
+        at, ahead = state.at, Point(state.at.lagrangian, state.image)
+        curvature, values = ALPHA / state.gamma, (at.value, ahead.value)
+        if step_test.accepts(at.z, state.p, curvature, values, at.gradient, lambda: ahead.gradient):
+            state.ahead = ahead
+        return state.ahead
 
 
 def _is_free(term: Term, x: Vector) -> Vector:

@@ -1,10 +1,13 @@
-"""Two views of a problem for a first-order method: with its rows balanced, and with its objective gone."""
+"""The sizes that a first-order method needs: of the rows, the curvature of f and the Jacobian."""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
-from nlal.model.terms import L1, Box, Term, concatenate
+from nlal.model.terms import Box, Term, concatenate
 
 PROBES = 4
 PROBE_LENGTH = 1e-6  # of a difference step, relative to max(1, ‖x‖∞)
@@ -58,22 +61,21 @@ class ScaledRows(Problem):
         return self.original.jtprod(x, self.weights * y)
 
 
-class ConstraintsOnly(Problem):
-    """Find x in dom h with c(x) ∈ C. With y = 0, its augmented Lagrangian is (ρ/2)·dist(c(x), C)²."""
+def curvatures(problem: Problem, x: Vector, rng: np.random.Generator) -> tuple[float, float]:
+    """Rough sizes of ∇²f and of JᵀJ. An f that is nearly linear gets its slope over the size of x."""
+    g, c = problem.gradient(x), problem.constraints(x)
 
-    def __init__(self, original: Problem) -> None:
-        domains = [Box.free(part.size) if isinstance(part, L1) else part for _, part in original.h.parts()]
-        super().__init__(original.x0, concatenate(*domains), original.C)
-        self.original = original
+    def largest(change: Callable[[Vector], Vector]) -> float:
+        """Two steps of the power method on differences."""
+        v, size = rng.normal(size=x.size), 0.0
+        for _ in range(2):
+            z = nearby(problem, x, v)
+            v = change(z)
+            size = norm(v) / (norm(z - x) or 1.0)
+            if not math.isfinite(size):
+                return 0.0
+        return size
 
-    def objective(self, x: Vector) -> float:
-        return 0.0
-
-    def gradient(self, x: Vector) -> Vector:
-        return np.zeros(self.n)
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.original.constraints(x)
-
-    def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return self.original.jtprod(x, y)
+    of_f = max(largest(lambda z: problem.gradient(z) - g), max_norm(g) / max(1.0, max_norm(x)))
+    of_c = largest(lambda z: problem.jtprod(x, problem.constraints(z) - c)) if problem.m else 0.0
+    return (of_f if 1e-8 < of_f < math.inf else 1.0), of_c
