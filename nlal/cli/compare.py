@@ -35,7 +35,7 @@ def command(paths: tuple[Path, ...], cells: str, out: Path | None) -> None:
     print_cells(
         card, {"measured": [Match.EXACT, *inexact], "all": list(Match), "inexact": inexact, "none": []}[cells]
     )
-    print_card(card, paper_notes=True)
+    print_card(card, full=True)
     if card.experiments and out:
         *others, page = write_documents(card, out)
         click.echo(f"Wrote {page}, with {len(others)} files of tables and figures.")

@@ -23,8 +23,8 @@ def with_history(grid: Grid) -> list[int]:
 
 
 def curves(grid: Grid, rows: Sequence[int], quantity: str, against: str, log_x: bool | None = None) -> Plot:
-    """A panel per problem, and a second one where ergodic averages were recorded."""
-    panels = []
+    """A panel per problem, and then one for each problem on which ergodic averages were recorded."""
+    panels: dict[bool, list[Panel]] = {False: [], True: []}
     for i in rows:
         runs = [run for run in grid.rows[i] if run and run.history.get("iterations")]
         reference, y_label = math.nan, QUANTITIES[quantity]
@@ -40,8 +40,10 @@ def curves(grid: Grid, rows: Sequence[int], quantity: str, against: str, log_x: 
             x_label = _x_label([run for run in runs if lines[run.solver].x], against)
             # An average converges like a power of the count, which is a straight line on two log axes.
             logarithmic = (ergodic or _spread(series)) if log_x is None else log_x
-            panels.append(Panel(title, x_label, y_label, series, logarithmic))
-    return Plot(f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels)
+            panels[ergodic].append(Panel(title, x_label, y_label, series, logarithmic))
+    return Plot(
+        f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels[False] + panels[True]
+    )
 
 
 def _reference(runs: list[Record]) -> tuple[float, str]:

@@ -25,6 +25,7 @@ Style = dict[str, Any]
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#222222", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31")
 _DASHES = ("-", (0, (5, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.3)), (0, (3, 1.2, 1, 1.2, 1, 1.2)))
 _MARKERS = "os^Dv<P>Xp*hd"
+_GUIDE_MARKERS = "x+1|2.3"
 _MARKERS_ON_A_LINE = 6
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CHARACTERS_PER_INCH = 14.5
@@ -78,10 +79,11 @@ def _styles(plot: Plot) -> dict[str, Style]:
             "markersize": 5.5,
             "markerfacecolor": "white" if i % 2 else _COLOURS[i % len(_COLOURS)],
         }
-    for i, label in enumerate(dict.fromkeys(line.label for line in series if line.guide)):
-        styles.setdefault(
-            label, {"color": "#777777", "linestyle": _DASHES[(i + 1) % len(_DASHES)], "linewidth": 1}
-        )
+    guides = dict.fromkeys(line.label for line in series if line.label not in styles)
+    for i, label in enumerate(guides):
+        styles[label] = {"color": "#777777", "linestyle": _DASHES[(i + 1) % len(_DASHES)], "linewidth": 1}
+        if len(guides) > 2:
+            styles[label] |= {"marker": _GUIDE_MARKERS[i % len(_GUIDE_MARKERS)], "markersize": 6}
     return styles
 
 
@@ -204,7 +206,7 @@ def _with_palette(png: bytes) -> bytes:
 
     stream = io.BytesIO()
     picture = Image.open(io.BytesIO(png)).convert("RGB")
-    picture.quantize(64, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    picture.quantize(160, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         stream, "png", optimize=True
     )
     return stream.getvalue()

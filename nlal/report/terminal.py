@@ -67,15 +67,17 @@ def print_cells(card: Scorecard, matches: Sequence[Match]) -> None:
             print_table(table)
 
 
-def print_card(card: Scorecard, paper_notes: bool = False) -> None:
+def print_card(card: Scorecard, full: bool = False) -> None:
+    """The short form leaves out the papers' notes, and the evidence for claims that hold."""
     print_warnings("", card.warnings)
     for reproduction in card.reproductions:
         print_text(reproduction.paper.title, bold=True)
         print_text(reproduction.tally)
         for claim in reproduction.comparison.claims:
             print_text(claim.statement, f"  {verdict(claim):<15}")
-            print_text(claim.measured, " " * 17 + "> ")
-        for note in reproduction.comparison.notes if paper_notes else ():
+            if claim.measured and (full or not claim.holds):
+                print_text(claim.measured, " " * 17 + "> ")
+        for note in reproduction.comparison.notes if full else ():
             print_text(note, "  Note: ")
         click.echo()
     if card.reproductions:
