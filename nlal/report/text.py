@@ -70,8 +70,8 @@ def text_table(table: Table, width: int | None = None, bold: Callable[[str], str
     prose = min(width or 100, 100)
     title = paragraph(table.title, prose)
     parts = [bold(title) if bold else title, *layout.blocks(width)]
-    if table.note:
-        parts.append("\n".join(paragraph(line, prose) for line in table.note.splitlines()))
+    notes = ["* marks the best."] * any(layout.starred) + table.note.splitlines()
+    parts.append("\n".join(paragraph(line, prose) for line in notes))
     return "\n\n".join(part for part in parts if part) + "\n"
 
 
