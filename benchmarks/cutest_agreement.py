@@ -13,6 +13,7 @@ from nlal.problems.cutest import catalogue, s2mpj
 from nlal.problems.cutest.agreement import differences
 
 TARGET = 1e-10
+TOO_SLOW = ("DIAMON", "DMN", "SPMSRTLS", "WOODS")  # unconstrained; S2MPJ needs minutes for one Hessian
 
 
 def main() -> int:
@@ -21,6 +22,7 @@ def main() -> int:
     parser.add_argument("--others", type=int, metavar="STEP")
     options = parser.parse_args()
     listed = [entry.name for entry in catalogue.table().values() if bool(entry.m) != bool(options.others)]
+    listed = [name for name in listed if not (options.others and name.startswith(TOO_SLOW))]
     names = [catalogue.resolve(name) for name in options.names] or listed[:: options.others]
 
     worst = {}

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 from dataclasses import dataclass
 from functools import cache
 
@@ -84,7 +83,7 @@ def entries() -> list[Entry]:
 
 @cache
 def _spellings() -> dict[str, str]:
-    files = [name.removesuffix(".py") for name in os.listdir(s2mpj.problem_folder()) if name.endswith(".py")]
+    files = s2mpj.names()
     # To make Python names, S2MPJ writes n before a leading digit, and m and p for − and +.
     sif = {name.removeprefix("n").replace("m", "-").replace("p", "+").upper(): name for name in files}
     return sif | {name.upper(): name for name in [*files, optctrl3.NAME]}

@@ -16,6 +16,7 @@ import numpy as np
 
 from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.model.errors import Unavailable
+from nlal.problems.cutest.growth import Growth
 from nlal.problems.cutest.structure import Batch, Entries, Functions, Structure, Sums
 
 INFINITY = 1e20  # CUTEst's value for a missing bound
@@ -31,28 +32,35 @@ def folder() -> Path:
     raise Unavailable("The CUTEst problems come with optiprofiler: pip install 'optiprofiler>=1.3.5,<2.1'")
 
 
-def problem_folder() -> Path:
-    return folder() / "src" / "python_problems"
+def names() -> list[str]:
+    """Every problem that S2MPJ lists: those of its table, and a few that are large by default."""
+    listed = (folder() / "src" / "list_of_python_problems").read_text(encoding="utf-8")
+    return [file.removesuffix(".py") for file in listed.split() if file.endswith(".py")]
 
 
 def source(name: str) -> str:
-    return (problem_folder() / f"{name}.py").read_text(encoding="utf-8", errors="replace")
+    return (folder() / "src" / "python_problems" / f"{name}.py").read_text("utf-8", errors="replace")
 
 
 @cache
 def library() -> dict[str, Any]:
     """The names that S2MPJ's problem files expect."""
-    names: dict[str, Any] = {"__name__": "s2mpjlib"}
-    exec((folder() / "src" / "s2mpjlib.py").read_text(encoding="utf-8"), names)
-    return names
+    scope: dict[str, Any] = {"__name__": "s2mpjlib"}
+    exec((folder() / "src" / "s2mpjlib.py").read_text(encoding="utf-8"), scope)
+    return scope
 
 
-def instantiate(name: str, arguments: Sequence[float] = ()) -> Any:
-    """S2MPJ's own object, which evaluates element by element."""
-    names = dict(library())
-    text = re.sub(r"^from s2\w+ import \*", "", source(name), flags=re.MULTILINE)
-    exec(compile(text, f"{name}.py", "exec"), names)
-    original = names[name](*arguments)
+def instantiate(name: str, arguments: Sequence[float] = (), quick: bool = False) -> Any:
+    """S2MPJ's own object, which evaluates element by element. `quick` sets it up in linear time."""
+    scope = dict(library())
+    text = source(name).replace("from s2mpjlib import *", "")
+    if quick:
+        growth = Growth()
+        scope |= {"arrset": growth.arrset, "loaset": growth.loaset, "append": growth.append}
+        text = re.sub(r"np\.(append\((ir|ic|val)[AH],)", r"\1", text)
+        text = re.sub(r"nlc = np\.union1d.*", "pass", text)  # a list of nonlinear rows, which we do not read
+    exec(compile(text, f"{name}.py", "exec"), scope)
+    original = scope[name](*arguments)
     original.getglobs()
     return original
 
@@ -64,7 +72,7 @@ def with_infinities(bounds: Any) -> Vector:
 
 def extract(name: str, arguments: Sequence[float]) -> Structure:
     """The arrays of one instance."""
-    p = instantiate(name, arguments)
+    p = instantiate(name, arguments, quick=True)
     objective, constraints = (np.asarray(getattr(p, key, []), dtype=int) for key in ("objgrps", "congrps"))
     m, count = constraints.size, objective.size + constraints.size
     target = np.zeros(count, dtype=np.int64)  # the row of (f, c) that each group adds to

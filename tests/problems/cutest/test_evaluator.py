@@ -1,0 +1,136 @@
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+import nlal
+from nlal.problems.cutest import layer, s2mpj, sizes
+from nlal.problems.cutest.agreement import differences
+from nlal.problems.cutest.problem import SeparableProblem
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NLAL_CACHE", str(tmp_path))
+
+
+def cutest(name, size=None):
+    return nlal.load("cutest", name=name, size=size)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "n", "m", "f", "violation"),
+    [
+        ("OPTCTRL3", 40, 119, 80, 1560050, 10.1737652813),
+        ("OPTCTRL3", 1500, 4499, 3000, 59960050, 12.7299450117),
+        ("DTOC4", 100, 297, 198, 0.025, 1.00124921973),
+        ("DTOC4", 500, 1497, 998, 0.005, 1.00004999875),
+        ("DTOC5", 500, 998, 499, 0.002, 1.002),
+        ("ORTHREGA", 4, 517, 256, 0, 2406.30993793),
+    ],
+)
+def test_start_values_are_those_of_compiled_cutest(name, size, n, m, f, violation):
+    p = cutest(name, size)
+    assert (p.n, p.m) == (n, m)
+    assert p.objective(p.x0) == pytest.approx(f, rel=1e-12)
+    assert np.linalg.norm(p.constraints(p.x0)) == pytest.approx(violation, rel=1e-10)
+
+
+SAMPLE = {
+    "HS71": "plain elements",
+    "CATMIX": "internal variables and fixed variables",
+    "HUBFIT": "a group function with branches",
+    "HS87": "an element with branches",
+    "HS67": "a loop that depends on x",
+    "HS68": "erf, and if with else",
+    "TOINTGOR": "global parameters, max and sign",
+    "HS44NEW": "no elements",
+    "NASH": "the matrix H",
+    "HS114": "two-sided rows and scales",
+    "ALLINITC": "a group function in a constraint",
+    "BOOTH": "no objective",
+    "ROSENBR": "no constraints",
+    "TORSION1": "bounds only",
+    "n10FOLDTRLS": "a name that starts with a digit",
+    "PALMER1C": "many groups over the same variables",
+}
+
+
+@pytest.mark.parametrize("vectorised_from", [2, 10**6], ids=["arrays", "floats"])
+@pytest.mark.parametrize("name", SAMPLE)
+def test_agrees_with_s2mpj(name, vectorised_from, monkeypatch):
+    monkeypatch.setattr(layer, "VECTORISED_FROM", vectorised_from)
+    problem = SeparableProblem(name, s2mpj.extract(name, ()))
+    assert max(differences(problem, s2mpj.instantiate(name)).values()) < 1e-12
+
+
+@pytest.mark.parametrize(("name", "size"), [("DTOC4", 90), ("ORTHREGA", 3), ("DTOC1NA", "5x2x3")])
+def test_agrees_with_s2mpj_at_other_sizes(name, size):
+    original = s2mpj.instantiate(name, [value for _, value in sizes.split(size)])
+    assert max(differences(cutest(name, size), original).values()) < 1e-12
+
+
+def test_dense_groups_agree_with_s2mpj():
+    problem = cutest("PENALTY1", 70)
+    assert problem._groups.squares.dense is False  # one long row: indexed terms
+    assert max(differences(problem, s2mpj.instantiate("PENALTY1", [70])).values()) < 1e-12
+    problem = cutest("ARGLINB", "20,30")
+    assert problem._groups.squares.dense
+    assert max(differences(problem, s2mpj.instantiate("ARGLINB", [20, 30])).values()) < 1e-12
+
+
+def test_the_comparison_notices_another_problem():
+    assert max(differences(cutest("DIXMAANB"), s2mpj.instantiate("DIXMAANC")).values()) > 1e-2
+
+
+def test_optctrl3_is_its_formulas():
+    T, p = 20, cutest("OPTCTRL3", 20)
+    z = np.random.default_rng(0).normal(size=p.n)
+    x, y, u = np.split(p.expand(z), [T + 1, 2 * T + 2])
+    assert (x[0], y[0], y[T]) == (10, 0, 0)
+    assert p.objective(z) == pytest.approx(x @ x / 2 + 1e6 * np.sum((u[1:] - 0.2) ** 2))
+    position = np.diff(x) - 0.2 * y[:-1]
+    velocity = np.diff(y) + 0.004 * x[:-1] - 0.2 * u + 0.01 * y[:-1] ** 2
+    np.testing.assert_allclose(p.constraints(z), np.concatenate((position, velocity)), atol=1e-14)
+    assert nlal.check_derivatives(p, z).ok
+
+
+@pytest.mark.parametrize(
+    ("name", "quadratic", "affine"),
+    [("DTOC4", True, False), ("HS21", True, True), ("HS28", True, True), ("HUBFIT", False, True),
+     ("HS71", False, False), ("ROSENBR", False, True)],
+)  # fmt: skip
+def test_structure_flags(name, quadratic, affine):
+    p = cutest(name)
+    assert (p.quadratic_objective, p.affine_constraints) == (quadratic, affine)
+
+
+def test_outside_the_domain_only_the_affected_rows_are_nan():
+    p = cutest("HS112")  # f has logarithms, and the constraints are linear
+    assert np.isnan(p.objective(-p.x0 * np.arange(-1, p.n - 1)))
+    assert np.isfinite(p.constraints(-p.x0)).all()
+    assert np.isfinite(p.objective(p.x0))
+
+
+def test_derivatives_belong_to_their_point_when_x_is_changed_in_place():
+    p, fresh = cutest("DTOC4", 50), cutest("DTOC4", 50)
+    x, y = np.ones(p.n), np.ones(p.m)
+    p.objective(x)
+    x += 1
+    p.objective(x)
+    np.testing.assert_array_equal(p.hessian_values(x - 1, y), fresh.hessian_values(np.ones(p.n), y))
+    np.testing.assert_array_equal(p.jacobian_values(x), fresh.jacobian_values(x))
+
+
+def test_a_used_problem_can_be_pickled_and_copied():
+    p = cutest("HS67")
+    f = p.objective(p.x0)
+    assert pickle.loads(pickle.dumps(p)).objective(p.x0) == copy.deepcopy(p).objective(p.x0) == f
+
+
+def test_the_second_load_comes_from_the_cache(monkeypatch):
+    first = cutest("HS71")
+    monkeypatch.setattr(s2mpj, "extract", None)
+    monkeypatch.setattr(SeparableProblem, "__init__", None)
+    assert cutest("hs71").objective(first.x0) == 16
