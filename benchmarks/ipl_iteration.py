@@ -21,6 +21,7 @@ import numpy as np  # noqa: E402
 from scipy.linalg import blas, lapack  # noqa: E402
 
 import nlal  # noqa: E402
+from nlal.model.memo import LastPoints  # noqa: E402
 from nlal.solvers.run import CLOCKS  # noqa: E402
 
 TARGET, REPEATS = 1.5, 3
@@ -48,7 +49,14 @@ def products(family: str, problem: Any) -> dict[str, Work]:
     return work | {"_at": lambda: (problem.E @ problem.F, problem.F @ problem.E)}
 
 
-def record(family: str, problem: Any, solve: Work) -> list[Work]:
+def outer_iterations(solve: Any, probe: Callable[[], int] = int) -> list[tuple[int, float, int]]:
+    """(iterations, seconds, probe) after each. Between the first and the last is no set-up or verdict."""
+    marks = []
+    solve(callback=lambda _, iterations, seconds: marks.append((iterations, seconds, probe())))
+    return marks
+
+
+def record(family: str, problem: Any, solve: Any) -> list[Work]:
     tape: list[Work] = []
 
     def taped(function: Any, work: Work | None = None) -> Any:
@@ -67,14 +75,19 @@ def record(family: str, problem: Any, solve: Work) -> list[Work]:
     for memo, work in memos.items():
         memo.function = taped(memo.function, work)
     routines = {name: taped(getattr(lapack, name)) for name in ("dsyevd", "dsyevr", "dpotrf")}
+
+    def adjoint_memo(function: Any) -> LastPoints:  # qc-qsdp makes one at each point
+        return LastPoints(taped(function, lambda: problem.E @ problem.F))
+
     with (
+        patch("nlal.problems.qc_qsdp.LastPoints", adjoint_memo),
         patch("nlal.model.terms.lapack", SimpleNamespace(**routines)),
         patch("nlal.model.quadratic.blas", SimpleNamespace(dsymv=taped(blas.dsymv))),
     ):
-        solve()
+        marks = outer_iterations(solve, lambda: len(tape))
     for memo, function in originals.items():
         memo.function = function
-    return tape
+    return tape[marks[0][2] : marks[-1][2]]
 
 
 def replay(tape: list[Work], clock: str) -> float:
@@ -92,9 +105,10 @@ def main() -> None:
         problem = nlal.load(family, n=n, L_f=L_f)
         solve = partial(nlal.solve, problem, "ipl-a", protocol="kong", max_iterations=limit, clock=clock)
         tape = record(family, problem, solve)
-        runs = [(solve(), replay(tape, clock)) for _ in range(REPEATS)]
-        whole = min(result.seconds / result.iterations for result, _ in runs)
-        bare = min(seconds / result.iterations for result, seconds in runs)
+        runs = [(outer_iterations(solve), replay(tape, clock)) for _ in range(REPEATS)]
+        iterations = runs[0][0][-1][0] - runs[0][0][0][0]
+        whole = min(marks[-1][1] - marks[0][1] for marks, _ in runs) / iterations
+        bare = min(seconds for _, seconds in runs) / iterations
         print(
             f"{family:<8} n={n:<5} iteration {1e3 * whole:.2f} ms, bare {1e3 * bare:.2f} ms, "
             f"ratio {whole / bare:.2f}   target {TARGET}   {'met' if whole <= TARGET * bare else 'MISSED'}",

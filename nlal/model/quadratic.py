@@ -41,17 +41,17 @@ class QuadraticsAt:
 
     def __init__(self, data: Quadratics, x: Vector) -> None:
         self.data, self.x = data, x.copy()
-        self.missing: set[int] = set()
         if x.size < SYMMETRIC_PRODUCT_FROM:
+            self.missing: set[int] = set()
             self.values, self.gradients = data.evaluate(x)
         else:
             self.values, self.gradients = np.zeros(len(data.d)), np.zeros(data.c.shape)
-            self.missing.update(range(len(data.d)))
+            self.missing = set(range(len(data.d)))
 
     def require(self, rows: Iterable[int]) -> "QuadraticsAt":
         """Fill in these rows. Those that nobody has required are zero."""
-        data, x = self.data, self.x
         for j in self.missing.intersection(rows):
+            data, x = self.data, self.x
             c = data.c[j]
             self.gradients[j] = gradient = blas.dsymv(1.0, data.Q[j].T, x, 1.0, c)
             self.values[j] = 0.5 * (gradient + c).dot(x) + data.d[j]

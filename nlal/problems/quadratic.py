@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlal.model.arrays import Indices, Vector
+from nlal.model.arrays import Vector
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
@@ -28,8 +28,8 @@ class QuadraticProblem(Problem):
         self.hessian_pattern = Pattern((self.n, self.n), symmetric=True)
         self._at = LastPoints(partial(QuadraticsAt, data), depth=3)
         self._rows = range(1, self.inequalities + 1)
-        self._affine = LastPoints(lambda x: data.A @ x - data.b, depth=3)
-        self._adjoint = LastPoints(lambda y: y @ data.A)
+        self._affine = LastPoints(lambda x: data.A.dot(x) - data.b, depth=3)
+        self._adjoint = LastPoints(lambda y: y.dot(data.A))
         self._bounds = _UpperBounds(self.inequalities, self.n)
 
     def objective(self, x: Vector) -> float:
@@ -45,13 +45,15 @@ class QuadraticProblem(Problem):
 
     def constraints_above(self, x: Vector, floor: Vector) -> Vector:
         k = self.inequalities
-        if not k or self.constants is None or self.constants.row_L is None or not (at := self._at(x)).missing:
+        if not k:
+            return self._affine(x)
+        if self.constants is None or self.constants.row_L is None or not (at := self._at(x)).missing:
             return self.constraints(x)
-        values = self._bounds.at(x, self.constants.row_L[:k])
-        doubtful = np.flatnonzero(~(values <= floor[:k]))
-        if doubtful.size:
-            values[doubtful] = at.require((doubtful + 1).tolist()).values[doubtful + 1]
-            self._bounds.move(doubtful, at)
+        values = self._bounds.at(x)
+        for j, is_slack in enumerate((values <= floor[:k]).tolist()):
+            if not is_slack:
+                values[j] = value = float(at.require((j + 1,)).values[j + 1])
+                self._bounds.move(j, x, value, at.gradients[j + 1], float(self.constants.row_L[j]))
         return self._with_affine_rows(values, x)
 
     def _with_affine_rows(self, values: Vector, x: Vector) -> Vector:
@@ -68,8 +70,8 @@ class QuadraticProblem(Problem):
             return self._adjoint(y)
         at = self._at(x)
         if at.missing:
-            at.require((np.flatnonzero(y[:k]) + 1).tolist())
-        product = y[:k] @ at.gradients[1:]
+            at.require([j for j, weight in enumerate(y[:k].tolist(), 1) if weight])
+        product = y[:k].dot(at.gradients[1:])
         return product + self._adjoint(y[k:]) if self.m > k else product
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
@@ -80,17 +82,21 @@ class QuadraticProblem(Problem):
 class _UpperBounds:
     """q_j(x) ≤ q_j(a) + ∇q_j(a)ᵀ(x − a) + (L_j/2)‖x − a‖², with a the point where row j was last needed.
 
-    This costs O(n) a row, where the value costs O(n²).
+    Multiplied out, this costs one inner product a row, where the value costs a matrix product.
     """
 
     def __init__(self, rows: int, n: int) -> None:
-        self.values = np.full(rows, np.inf)
-        self.anchors, self.gradients = np.zeros((rows, n)), np.zeros((rows, n))
+        self.constant, self.linear, self.quadratic = (
+            np.full(rows, np.inf),
+            np.zeros((rows, n)),
+            np.zeros(rows),
+        )
 
-    def at(self, x: Vector, L: Vector) -> Vector:
-        steps = x - self.anchors
-        return self.values + np.vecdot(self.gradients, steps) + 0.5 * L * np.vecdot(steps, steps)
+    def at(self, x: Vector) -> Vector:
+        return self.constant + self.linear.dot(x) + self.quadratic * x.dot(x)
 
-    def move(self, rows: Indices, to: QuadraticsAt) -> None:
-        self.values[rows], self.gradients[rows] = to.values[rows + 1], to.gradients[rows + 1]
-        self.anchors[rows] = to.x
+    def move(self, row: int, a: Vector, value: float, gradient: Vector, L: float) -> None:
+        slope, square = float(gradient.dot(a)), 0.5 * L * float(a.dot(a))
+        rounding = 1e-12 * (abs(value) + abs(slope) + square)
+        self.constant[row], self.quadratic[row] = value - slope + square + rounding, 0.5 * L
+        self.linear[row] = gradient - L * a

@@ -22,7 +22,7 @@ from nlal.model.problem import Problem
 from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate
 from nlal.model.settings import Fraction, NonNegative, Positive
-from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered
+from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered, warm_up
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.curvature_constants import (
     ConstantOptions,
@@ -102,6 +102,7 @@ IPL = Method(
     ORIGIN,
     Options,
     partial(iterate, adaptive=False),
+    warm_up=warm_up,
     unit="ACG iterations",
 )
 IPL_A = Method(
@@ -110,5 +111,6 @@ IPL_A = Method(
     ORIGIN,
     Options,
     partial(iterate, adaptive=True),
+    warm_up=warm_up,
     unit="ACG iterations",
 )

@@ -15,7 +15,7 @@ from nlal.model.arrays import norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Fraction, NonNegative, Positive
-from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered
+from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered, warm_up
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.curvature_constants import (
     ConstantOptions,
@@ -74,6 +74,7 @@ QP = Method(
     ORIGIN,
     Options,
     partial(iterate, adaptive=False),
+    warm_up=warm_up,
     unit="ACG iterations",
 )
 QP_A = Method(
@@ -82,5 +83,6 @@ QP_A = Method(
     ORIGIN,
     Options,
     partial(iterate, adaptive=True),
+    warm_up=warm_up,
     unit="ACG iterations",
 )

@@ -38,6 +38,19 @@ class Refined(NamedTuple):
     r_norm: float  # ‖r‖
 
 
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    from nlal.solvers.inner import acg_kernels as kernels
+
+    v = np.ones(1)
+    kernels.between(v, v, 1.0)
+    kernels.squared_distance(v, v)
+    kernels.gradient_step(v, v, v, 1.0, 1.0)
+    kernels.step_taken(v, v, v)
+    kernels.next_x(v, v, v, v, 1.0, 1.0, 1.0, 1.0)
+    kernels.subgradient(v, v, v, 1.0, 1.0)
+
+
 def lowered(L: float) -> float:
     """Where the line search starts, given the previous call's estimate."""
     return MU + max((L - MU) / 2, LEAST_EXCESS)
@@ -66,6 +79,8 @@ class Subproblem:
 
         A call counts as one iteration, and so does each trial, accepted or not.
         """
+        from nlal.solvers.inner import acg_kernels as kernels
+
         lagrangian, lam, y0 = self.centre.lagrangian, self.lam, self.centre.z
         h = lagrangian.problem.h
         L = self.L_max if self.L_start is None else self.L_start
@@ -74,60 +89,50 @@ class Subproblem:
         run.tick()
         while True:
             run.tick()
-            zeta, tau = 1 / (L - MU), 1 + MU * A
-            t = zeta * tau
+            zeta = 1 / (L - MU)
+            t = zeta * (1 + MU * A)
             a = (t + math.sqrt(t * t + 4 * t * A)) / 2
-            tilde = at_both or Point(lagrangian, y + (a / (A + a)) * (x - y))
-            offset = tilde.z - y0
-            gradient = lam * tilde.gradient + offset
-            y_new = h.prox(tilde.z - gradient / L, lam / L)
-            step = y_new - tilde.z
-            step_squared = float(step.dot(step))
-            linear = lam * tilde.value + 0.5 * float(offset.dot(offset)) + float(gradient.dot(step))
-            new = None
+            # A prox-gradient step from x̃. `linear` is the linearisation of ψ at x̃, taken at y⁺.
+            tilde = at_both or Point(lagrangian, kernels.between(y, x, a / (A + a)))
+            gradient, target, offset_squared = kernels.gradient_step(tilde.z, tilde.gradient, y0, lam, L)
+            y_new = h.prox(target, lam / L)
+            step, step_squared, slope = kernels.step_taken(y_new, tilde.z, gradient)
+            linear = lam * tilde.value + 0.5 * offset_squared + slope
+            new = None if A else Point(lagrangian, y_new)
             if self.L_start is not None:
-                new = Point(lagrangian, y_new)
-                if not self._majorised(tilde, new, linear, step, L):
+                new = new or Point(lagrangian, y_new)
+                psi = lam * new.value + 0.5 * kernels.squared_distance(y_new, y0)
+                if not self._majorised(tilde, new, psi - linear, step_squared, L):
                     L = self._raised(L)
                     continue
             require_finite(linear)
 
-            if A:
-                x_new, at_both = (tau * x + (a / zeta) * step + (MU * a) * y_new) / (tau + MU * a), None
-            else:
-                x_new = y_new
-                at_both = new = new or Point(lagrangian, y_new)
-            gap, move = x_new - y_new, x_new - x
-            gap_squared, h_value = float(gap.dot(gap)), lam * h.value(y_new)
             # G is the value at x of the weighted average of the quadratic minorants γ of ψ + λh.
-            gamma = linear + h_value + MU / 2 * (step_squared + gap_squared) - float(step.dot(gap)) / zeta
-            G = (a * gamma + A * (G + float(u.dot(move)) + MU / 2 * float(move.dot(move)))) / (A + a)
-            x, y, A = x_new, y_new, A + a
-            u = (y0 - x) / A
+            x, gap_squared, step_gap, u_move, move_squared = kernels.next_x(x, y_new, step, u, MU, zeta, a, A)
+            h_value = lam * h.value(y_new)
+            gamma = linear + h_value + MU / 2 * (step_squared + gap_squared) - step_gap / zeta
+            G = (a * gamma + A * (G + u_move + MU / 2 * move_squared)) / (A + a)
+            y, A, at_both = y_new, A + a, None if A else new
 
-            v, back = (u - MU * gap if self.closed_form else u), y0 - y
-            if epsilon is None:
-                r = back + v
-                allowed = (sigma * sigma * float(r.dot(r)) + self.slack - float(v.dot(v))) / 2
-            else:
-                allowed = epsilon
+            u, v, v_squared, r_squared = kernels.subgradient(x, y, y0, A, MU if self.closed_form else 0.0)
+            allowed = (sigma * sigma * r_squared + self.slack - v_squared) / 2 if epsilon is None else epsilon
             if allowed < 0 and A < GREATEST_A:
                 continue  # ε ≥ 0 cannot pass, so ψ(y) is not needed
             new = new or Point(lagrangian, y)
             if self.closed_form:
-                error = (float(back.dot(back)) - (1 + MU * A) * gap_squared) / (2 * A)
+                error = (kernels.squared_distance(y0, y) - (1 + MU * A) * gap_squared) / (2 * A)
             else:
-                error = self.value(new) + h_value - G + float(u.dot(gap)) - self._noise(new)
+                error = self.value(new) + h_value - G + float(u.dot(x - y)) - self._noise(new)
             if error <= allowed or A >= GREATEST_A:
                 return Solution(new, v, L)
 
-    def _majorised(self, tilde: Point, new: Point, linear: float, step: Vector, L: float) -> bool:
-        """Whether ψ(y⁺) ≤ its linearisation at x̃ + (L/2)‖y⁺ − x̃‖²."""
-        bound = L * float(step.dot(step))
-        excess = self.value(new) - linear - bound / 2
+    def _majorised(self, tilde: Point, new: Point, rise: float, step_squared: float, L: float) -> bool:
+        """Whether `rise`, by which ψ(y⁺) exceeds its linearisation at x̃, is at most (L/2)‖y⁺ − x̃‖²."""
+        excess = rise - L * step_squared / 2
         if abs(excess) < self._noise(tilde):
             # Rounding decides between the values, so the curvature is measured by the gradients.
-            return self.L_max <= L or float((self.gradient(new) - self.gradient(tilde)).dot(step)) <= bound
+            change = self.gradient(new) - self.gradient(tilde)
+            return self.L_max <= L or float(change.dot(new.z - tilde.z)) <= L * step_squared
         return -math.inf < excess <= self.slack
 
     def _noise(self, point: Point) -> float:
