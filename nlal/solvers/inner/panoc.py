@@ -13,7 +13,8 @@ variables alone where h is a box or an ℓ1 norm.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,18 +26,13 @@ from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.lbfgs import LBFGS
 from nlal.solvers.run import Run, Stop
 
-
-def K(name: str, default: float) -> float:
-    return KNOBS.get(name, default)
-
-
-KNOBS: dict[str, float] = {}
 ALPHA = 0.95  # γ is at most this share of 1/L, with L the curvature of ψ along p
 DECREASE = 1e-3  # the least decrease in φ, in units of ‖p‖²/γ; at most (1 − α)/2
 ROUND_OFF = 1e-11  # differences of φ below this share of it are not believed
-TRIALS = 10
+TRIALS, SHORTER, LONGER = 10, 0.3, 4.0  # of the line search, and its factors on the step
 STEEP = 0.9  # Wolfe's curvature constant
-PATIENCE = 10
+GENTLE, GENTLE_STEPS = 0.1, 10  # γ grows after so many steps whose curvature is below GENTLE/γ
+IDLE_STEPS = 200
 
 
 @dataclass(slots=True)
@@ -46,56 +42,59 @@ class State:
     at: Point
     gamma: float
     p: Vector
+    residual: Vector  # −p/γ, which is ∇ψ(x) where h is zero
     image: Vector  # x + p, which lies in dom h
     envelope: float
-    residual: Vector  # −p/γ, which is ∇ψ(x) where h is zero
-    ahead: Point | None = None  # ψ at the image, if γ has passed its test here
+    ahead: Point = field(init=False)  # ψ at the image, from the test of γ
 
 
 class Panoc:
     def __init__(self, h: Term, memory: int, run: Run) -> None:
         self.h, self.run, self.lbfgs = h, run, LBFGS(h.size, memory)
-        self.smooth = isinstance(h, Box) and h.is_free
-        self.separable = all(isinstance(part, Box | L1) for _, part in h.parts())
-        self.gentle_steps = 0
+        smooth = isinstance(h, Box) and h.is_free
+        self.separable = not smooth and all(isinstance(part, Box | L1) for _, part in h.parts())
+        self.gentle_steps = self.idle_steps = 0
+        self.least_envelope = self.least_residual = math.inf
+
+    @property
+    def is_idle(self) -> bool:
+        """Neither φ nor the residual has fallen for a long time."""
+        return self.idle_steps >= IDLE_STEPS
 
     def start(self, psi: Lagrangian, x: Vector, gamma: float) -> State:
         """Begin on a new ψ. The L-BFGS pairs are kept."""
         at = Point(psi, x)
         if not math.isfinite(at.value + at.gradient.sum()):
             raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite")
-        return self.tested(self._state(at, gamma))[0]
-
-    def tested(self, state: State) -> tuple[State, Point]:
-        """The state with γ halved until it passes its test, and ψ at its image."""
-        for _ in range(step_test.MAX_REJECTIONS):
-            self.run.check_time()
-            if (ahead := state.ahead or self._test(state)) and math.isfinite(ahead.gradient.sum()):
-                return state, ahead
-            state = self._state(state.at, state.gamma / 2)
-        raise step_test.stalled()
+        self.idle_steps, self.least_envelope, self.least_residual = 0, math.inf, math.inf
+        return self._backtrack(at, gamma)
 
     def step(self, state: State) -> State:
-        following = self._search(state, self._direction(state), self._next_gamma(state))
+        gamma = state.gamma
+        if self.gentle_steps >= GENTLE_STEPS:
+            gamma, self.gentle_steps = LONGER * gamma, 0
+        following = self._search(state, self._direction(state), gamma)
         if following is None:
             self.lbfgs.clear()
-            state, ahead = self.tested(state)
-            following = self.start(ahead.lagrangian, ahead.z, state.gamma)
-        s, change = following.at.z - state.at.z, following.at.gradient - state.at.gradient
-        self.lbfgs.add(s, change if self.separable else following.residual - state.residual)
-        gentle = following.gamma * norm(change) <= K("gentle", 0.1) * norm(s)
-        self.gentle_steps = self.gentle_steps + 1 if gentle else 0
+            while not math.isfinite(state.ahead.gradient.sum()):  # such as that of √x at a bound
+                state = self._backtrack(state.at, state.gamma / 2)
+            following = self._backtrack(state.ahead, state.gamma)
+        self._learn(state, following)
         return following
 
-    def _next_gamma(self, state: State) -> float:
-        """γ grows again when the curvature has long been far below 1/γ."""
-        if self.gentle_steps < K("pat", PATIENCE):
-            return state.gamma
-        self.gentle_steps = 0
-        return 4 * state.gamma
+    def _learn(self, state: State, following: State) -> None:
+        s, change = following.at.z - state.at.z, following.at.gradient - state.at.gradient
+        self.lbfgs.add(s, change if self.separable else following.residual - state.residual)
+        self.gentle_steps = self.gentle_steps + 1 if following.gamma * norm(change) < GENTLE * norm(s) else 0
+        envelope, residual = following.envelope, norm(following.residual)
+        self.idle_steps += 1
+        if envelope + 1e-14 * abs(envelope) < self.least_envelope:
+            self.idle_steps, self.least_envelope = 0, envelope
+        if residual < 0.9 * self.least_residual:
+            self.idle_steps, self.least_residual = 0, residual
 
     def _direction(self, state: State) -> Vector:
-        if self.smooth or not self.separable:
+        if not self.separable:
             d = self.lbfgs.times(state.residual)
             return state.p if d is None else -d
         # A variable that the prox holds at a bound or kink goes there, and L-BFGS moves the others.
@@ -108,9 +107,11 @@ class Panoc:
         tau, x = 1.0, state.at.z + d
         for _ in range(TRIALS):
             if found := self._trial(state, x, gamma):
-                return self._extend(state, found) if tau == 1 and K("ext", 1) else found
+                return self._extend(state, found) if tau == 1 else found
             self.run.counts["rejected_steps"] += 1
-            tau *= K("shrink", 0.3)
+            if d is state.p:
+                break
+            tau *= SHORTER
             x = state.at.z + (1 - tau) * state.p + tau * d
         return None
 
@@ -118,51 +119,58 @@ class Panoc:
         """Lengthen a step along which φ is still falling steeply, as it does where ψ is concave."""
         for _ in range(TRIALS):
             s = found.at.z - state.at.z
-            if found.residual @ s >= K("steep", STEEP) * (state.residual @ s):
+            if found.residual @ s >= STEEP * (state.residual @ s):
                 break
-            if (longer := self._trial(found, state.at.z + K("grow", 4) * s, found.gamma)) is None:
+            if (longer := self._trial(found, state.at.z + LONGER * s, found.gamma)) is None:
                 break
             found = longer
         return found
 
     def _trial(self, state: State, x: Vector, gamma: float) -> State | None:
         """The state at x, if φ is low enough there."""
-        if self.separable and not self.smooth:
+        if self.separable:
             x = np.concatenate([_confined(part, x[i], state.image[i]) for i, part in self.h.parts()])
         at = Point(state.at.lagrangian, x)
+        if not math.isfinite(at.value):
+            return None
         required = DECREASE * (state.p @ state.p) / state.gamma
-        for _ in range(step_test.MAX_REJECTIONS):
-            self.run.check_time()
-            if not math.isfinite(at.value):
-                break
-            trial = self._state(at, gamma)
+        for trial in self._candidates(at, gamma):
             rise = trial.envelope - state.envelope
             if abs(rise) <= ROUND_OFF * max(1.0, abs(state.envelope)):
                 rise = (trial.residual + state.residual) @ (x - state.at.z) / 2  # the trapezoidal rule
             if not -math.inf < rise <= -required:
                 break  # a smaller γ would only raise φ
-            if self._test(trial):
+            if _passes(trial):
                 return trial
-            gamma /= 2
         return None
 
-    def _state(self, at: Point, gamma: float) -> State:
-        x, gradient, h = at.z, at.gradient, self.h
-        descent = gamma * gradient
-        forward = x - descent
-        image = h.prox(forward, gamma)
-        p = (image - forward) - descent  # exact where the prox does nothing, however large x is
-        residual = p / -gamma
-        envelope = at.value + float(gradient @ p - residual @ p / 2) + h.value(image)
-        return State(at, gamma, p, image, envelope, residual)
+    def _backtrack(self, at: Point, gamma: float) -> State:
+        for state in self._candidates(at, gamma):
+            if _passes(state):
+                return state
+        raise step_test.stalled()
 
-    def _test(self, state: State) -> Point | None:
-        """ψ at x + p if it lies below its quadratic model, so that φ(x) bounds ψ + h there."""
-        at, ahead = state.at, Point(state.at.lagrangian, state.image)
-        curvature, values = ALPHA / state.gamma, (at.value, ahead.value)
-        if step_test.accepts(at.z, state.p, curvature, values, at.gradient, lambda: ahead.gradient):
-            state.ahead = ahead
-        return state.ahead
+    def _candidates(self, at: Point, gamma: float) -> Iterator[State]:
+        """The states at one point for γ, γ/2, γ/4, …"""
+        gradient, h = at.gradient, self.h
+        for _ in range(step_test.MAX_REJECTIONS):
+            self.run.check_time()
+            descent = gamma * gradient
+            forward = at.z - descent
+            image = h.prox(forward, gamma)
+            p = (image - forward) - descent  # exact where the prox does nothing, however large x is
+            residual = p / -gamma
+            envelope = at.value + float(gradient @ p - residual @ p / 2) + h.value(image)
+            yield State(at, gamma, p, residual, image, envelope)
+            gamma /= 2
+
+
+def _passes(state: State) -> bool:
+    """Whether ψ(x + p) lies below its quadratic model, so that φ(x) bounds ψ + h at x + p."""
+    at = state.at
+    state.ahead = ahead = Point(at.lagrangian, state.image)
+    curvature, values = ALPHA / state.gamma, (at.value, ahead.value)
+    return step_test.accepts(at.z, state.p, curvature, values, at.gradient, lambda: ahead.gradient)
 
 
 def _is_free(term: Term, x: Vector) -> Vector:

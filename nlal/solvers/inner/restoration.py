@@ -15,7 +15,7 @@ from nlal.solvers.run import Run
 DISTANCES = (1e-3, 0.1, 1.0, 1.0, 10.0)  # of the random starts, relative to max(1, ‖x‖∞)
 MAX_STEPS = 1000  # from each start
 ENOUGH, BETTER = 0.02, 0.5  # shares of the squared violation at which a search ends, and succeeds
-STATIONARY = 1e-8  # the relative change in the squared violation per relative change in x
+STUCK, STATIONARY = 1e-2, 1e-8  # the relative change in the squared violation per relative change in x
 
 
 class Restored(NamedTuple):
@@ -45,6 +45,14 @@ class ConstraintsOnly(Problem):
         return self.original.jtprod(x, y)
 
 
+def is_stuck(original: Problem, x: Vector) -> bool:
+    """Whether x is roughly stationary for the violation."""
+    problem = ConstraintsOnly(original)
+    e = problem.C.excess(problem.constraints(x))
+    slope = norm(problem.h.normal_residual(x, -problem.jtprod(x, e)))
+    return 2 * slope * max(1.0, norm(x)) <= STUCK * float(e @ e)
+
+
 def restore(original: Problem, x: Vector, memory: int, run: Run) -> Restored:
     """A clearly less violated point if a search finds one, else the end of the search from nearest x.
 
@@ -62,11 +70,11 @@ def restore(original: Problem, x: Vector, memory: int, run: Run) -> Restored:
         state, is_minimum = panoc.start(psi, start, squared), False
         for _ in range(MAX_STEPS):
             is_minimum = norm(state.residual) * max(1.0, norm(state.image)) <= STATIONARY
-            if is_minimum or state.at.value <= ENOUGH:
+            if is_minimum or state.ahead.value <= ENOUGH or panoc.is_idle:
                 break
             run.tick()
             state = panoc.step(state)
-        end = panoc.tested(state)[1]
+        end = state.ahead
         if end.value <= BETTER:
             return Restored(end.z, is_better=True)
         ends.append(Restored(end.z, False, is_minimum))

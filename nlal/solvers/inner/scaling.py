@@ -61,6 +61,14 @@ class ScaledRows(Problem):
         return self.original.jtprod(x, self.weights * y)
 
 
+def balanced(problem: Problem, x: Vector, rng: np.random.Generator) -> ScaledRows:
+    """The problem with every row whose gradient at x is longer than 1 scaled down to that."""
+    norms = np.ones(problem.m)
+    if problem.m and any(isinstance(part, Box) for _, part in problem.C.parts()):
+        norms = np.nan_to_num(row_norms(problem, x, rng), posinf=0.0)
+    return ScaledRows(problem, 1 / np.maximum(norms, 1.0))
+
+
 def curvatures(problem: Problem, x: Vector, rng: np.random.Generator) -> tuple[float, float]:
     """Rough sizes of ∇²f and of JᵀJ. An f that is nearly linear gets its slope over the size of x."""
     g, c = problem.gradient(x), problem.constraints(x)
