@@ -5,11 +5,15 @@ protocol: kkt
 tolerance: 1e-10
 limits: {time: 600, iterations: 100000}
 solvers:
-  - {method: lalm, beta: 0.1}
-  - {method: blalm, beta: 0.1}
-  - {method: pd-yn, step_test: paper}
-  - {method: pd-yn, label: pd-yn-safe, step_test: safe}
+  - &lalm {method: lalm, beta: 0.1}
+  - &blalm {method: blalm, beta: 0.1}
+  - &paper {method: pd-yn, step_test: paper}
+  - &safe {method: pd-yn, label: pd-yn-safe, step_test: safe}
 problems:
   - {family: convex-qcqp, n: 200, m: 10, limits: {iterations: 20000}}
-  # The paper runs 100,000 epochs. LALM and BLALM finish within 3000, where PD-YN is stopped too.
-  - {family: convex-qcqp, n: 2000, m: 10, scale: full, limits: {iterations: 3000}}
+  - family: convex-qcqp
+    n: 2000
+    m: 10
+    scale: full
+    # The paper runs 100,000 epochs. We stop PD-YN at 3000, by when the others' error is below 1e-9.
+    solvers: [*lalm, *blalm, {<<: *paper, limits: {iterations: 3000}}, {<<: *safe, limits: {iterations: 3000}}]
