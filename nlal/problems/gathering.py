@@ -18,12 +18,15 @@ class NewEntries(InputError):
 class Gatherer:
     """Holds every position that the `samples` store. A symmetric matrix is given whole.
 
-    Only the columns `free` are kept, and for a symmetric matrix only those rows too.
+    If `free` is given only those columns are kept, and for a symmetric matrix only those rows too.
     """
 
-    def __init__(self, what: str, samples: Iterable[Any], free: Indices, symmetric: bool = False) -> None:
+    def __init__(
+        self, what: str, samples: Iterable[Any], free: Indices | None = None, symmetric: bool = False
+    ) -> None:
         matrices = [sparse.coo_array(sample) for sample in samples]
         m, n = matrices[0].shape
+        free = np.arange(n) if free is None else free
         self.what, self.symmetric = what, symmetric
         self.shape = (free.size if symmetric else m, free.size)
         self._place = np.full(n, -1)

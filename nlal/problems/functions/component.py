@@ -1,0 +1,138 @@
+"""One of the user's functions, the objective or a block of constraint rows, with its derivatives.
+
+The user's code always gets its own copy of x, and whatever it returns is copied and checked for shape.
+"""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from nlal.model.arrays import Matrix, Vector
+from nlal.model.errors import InputError
+from nlal.model.memo import LastPoints
+from nlal.model.terms import Box
+from nlal.problems.functions.differences import EPSILON, Accuracy, Differences, Estimate, complex_step
+
+
+@dataclass(frozen=True)
+class Given:
+    """A function as the user gave it, with `args` bound. `prefix` names it in messages."""
+
+    prefix: str  # "" for the objective, else such as "constraints[1]."
+    fun: Callable[[Any], Any]
+    jac: Callable[[Vector], Any] | str | None = None  # None for differences, or "cs" for complex steps
+    hess: Callable[[Vector, Vector], Any] | None = None  # (x, w) ↦ Σ w_i ∇²fun_i, a matrix or an operator
+    lower: Any = None
+    upper: Any = None
+    keep_feasible: Any = False
+    is_linear: bool = False
+    sparsity: Any = None  # of the Jacobian, for differences
+    relative_step: Any = None
+
+
+def as_numbers(result: Any, what: str, dtype: type = float) -> np.ndarray:
+    """A new array of the numbers that the user's function returned."""
+    try:
+        array = np.asarray(result)
+    except ValueError:  # a list that mixes numbers and arrays
+        array = np.asarray(None)
+        with suppress(ValueError, TypeError):
+            array = np.array([np.hstack(row) if isinstance(row, list | tuple) else row for row in result])
+        with suppress(ValueError, TypeError):
+            array = array if array.ndim else np.hstack(result)
+    if array.dtype.kind in "fiub" or (array.dtype.kind == "c" and dtype is complex):
+        return array.astype(dtype)
+    if array.dtype.kind == "c":  # Python's power of a negative number: outside the domain
+        return np.where(array.imag == 0, array.real, np.nan)
+    if array.dtype.kind == "O" and not any(entry is None for entry in array.flat):
+        with suppress(ValueError, TypeError):
+            return array.astype(dtype)
+    raise InputError(f"{what} should return numbers, but returned {result!r:.80}.")
+
+
+def as_matrix(result: Any, shape: tuple[int, int], what: str) -> Matrix | sparse.csr_array:
+    """A new matrix of this shape, sparse if the result is. One row or column may come as any vector."""
+    matrix = sparse.coo_array(result) if sparse.issparse(result) else as_numbers(result, what)
+    lengths = [[length for length in either if length != 1] for either in (matrix.shape, shape)]
+    if lengths[0] != lengths[1] and not (0 in shape and 0 in matrix.shape):
+        wanted = shape[1:] if shape[0] == 1 else shape
+        raise InputError(f"{what} should return the shape {wanted}, not {matrix.shape}.")
+    if sparse.issparse(matrix):
+        return sparse.csr_array(matrix.reshape(shape), dtype=float, copy=True)
+    return matrix.reshape(shape)
+
+
+def samples(function: Callable[[Vector], Any], points: Sequence[Vector]) -> Iterator[Any]:
+    """The results at points of our own choosing, leaving out those that are outside the function's domain."""
+    for point in points:
+        try:
+            result = function(point)
+        except (ArithmeticError, ValueError):
+            continue
+        yield result
+
+
+class Component:
+    """`value(x)`, `jacobian(x)` and, for differences, `estimate(x)` remember their last results."""
+
+    def __init__(self, given: Given, x0: Vector, box: Box, accuracy: Accuracy) -> None:
+        self.given, self.box, self.n = given, box, x0.size
+        self.calls = Counter(fun=1)
+        first = given.fun(x0.copy())
+        self.size = as_numbers(first, f"{given.prefix}fun").size
+        if not given.prefix and self.size != 1:
+            hint = " If it returns the gradient too, pass jac=True." if isinstance(first, tuple) else ""
+            raise InputError(f"fun should return one number, not {self.size}.{hint}")
+        single = str(getattr(first, "dtype", "")).endswith("float32")
+        self.epsilon = float(np.finfo(np.float32).eps) if single else EPSILON
+        self.value = LastPoints(lambda x: self.evaluate(x.copy()), depth=2)
+        self.jacobian: LastPoints[Any] = LastPoints(self.differentiate, depth=2)
+        self.estimate: LastPoints[Estimate] | None = None
+        if given.jac is None:
+            if given.sparsity is not None and given.sparsity.shape != (self.size, self.n):
+                raise InputError(
+                    f"{given.prefix}finite_diff_jac_sparsity should have the shape {self.size, self.n}."
+                )
+            accuracy = dataclasses.replace(accuracy, epsilon=self.epsilon, relative_step=given.relative_step)
+            differences = Differences(self.evaluate, box, accuracy, given.sparsity)
+            self.estimate = LastPoints(np.errstate(all="ignore")(lambda x: differences(x, self.value(x))), 2)
+
+    def evaluate(self, x: Any, dtype: type = float) -> Vector:
+        """The value at an x that the function may overwrite."""
+        self.calls["fun"] += 1
+        result = self.given.fun(x)
+        if isinstance(result, float):
+            values = np.array([result], dtype)
+        else:
+            values = as_numbers(result, f"{self.given.prefix}fun", dtype).ravel()
+        if values.size != self.size:
+            raise InputError(
+                f"{self.given.prefix}fun returned {self.size} values at first, then {values.size}."
+            )
+        return values
+
+    def differentiate(self, x: Vector) -> Matrix | sparse.csr_array:
+        self.calls["jac"] += 1
+        if self.estimate is not None:
+            return self.estimate(x).jacobian
+        if callable(self.given.jac):
+            return as_matrix(self.given.jac(x.copy()), (self.size, self.n), f"{self.given.prefix}jac")
+        return complex_step(lambda z: self.evaluate(z, complex), x)
+
+    def hessian(self, x: Vector, w: Vector) -> Matrix | sparse.csr_array | LinearOperator:
+        """The user's Σ w_i ∇²fun_i."""
+        assert self.given.hess is not None
+        self.calls["hess"] += 1
+        result = self.given.hess(x.copy(), w.copy())
+        if not isinstance(result, LinearOperator):
+            return as_matrix(result, (self.n, self.n), f"{self.given.prefix}hess")
+        if result.shape != (self.n, self.n):
+            raise InputError(f"{self.given.prefix}hess should return the shape {self.n, self.n}.")
+        return result

@@ -1,0 +1,190 @@
+"""The user's objective, bounds and constraints as a Problem."""
+
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nlal.model.arrays import Vector
+from nlal.model.errors import InputError, Unsupported
+from nlal.model.memo import LastPoints
+from nlal.model.pattern import Pattern
+from nlal.model.problem import Problem
+from nlal.model.terms import Box
+from nlal.problems.functions import arguments
+from nlal.problems.functions.component import Component, Given, samples
+from nlal.problems.functions.differences import Accuracy
+from nlal.problems.functions.hessian import Hessian, Member
+from nlal.problems.gathering import Gatherer
+
+ALWAYS_DENSE = 3600  # entries in a block of the Jacobian
+ROW_FLOOR = 1e-3  # a constraint's differences are accurate relative to its gradient, down to this size
+
+
+def make_problem(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    *,
+    name: str = "problem",
+    accuracy: float = Accuracy.wanted,
+    finite_diff_rel_step: Any = None,
+) -> "FunctionProblem":
+    """A Problem from the arguments of `scipy.optimize.minimize`. Rows are in the order of `constraints`.
+
+    First derivatives that are not given come from differences, which aim at the relative `accuracy`.
+    """
+    x = arguments.start(x0)
+    box, step = arguments.box(bounds, x.size), finite_diff_rel_step
+    f = arguments.objective(fun, args, jac, hess, hessp, x.size, step)
+    rows = [
+        arguments.constraint(given, i, x.size, step) for i, given in enumerate(arguments.listed(constraints))
+    ]
+    with np.errstate(all="ignore"):
+        return FunctionProblem(
+            f, rows, x, box, name, accuracy, bool(np.any(getattr(bounds, "keep_feasible", 0)))
+        )
+
+
+def points_near(x0: Vector, box: Box) -> list[Vector]:
+    """The start, and two random points inside the bounds, where entries that vanish at the start do not."""
+    rng = np.random.default_rng(0)
+    points = [x0]
+    for spread in (0.01, 0.5):
+        reach = spread * np.maximum(1.0, np.abs(x0))
+        low, high = np.maximum(x0 - reach, box.lower), np.minimum(x0 + reach, box.upper)
+        # Many functions are defined on one side of 0 only.
+        low, high = (
+            np.where(x0 >= 0, np.maximum(low, x0 / 2), low),
+            np.where(x0 < 0, np.minimum(high, x0 / 2), high),
+        )
+        low = np.where((x0 == 0) & (high == 0), np.maximum(-reach, box.lower), low)
+        points.append(box.project(low + (high - low) * rng.uniform(0.05, 0.95, x0.size)))
+    return points
+
+
+class _Block:
+    """One constraint's rows of the Jacobian."""
+
+    def __init__(self, component: Component, points: Sequence[Vector]) -> None:
+        self.component, self.gatherer, self.constant = component, None, None
+        first, is_linear = component.jacobian(points[0]), component.given.is_linear
+        entries = component.size * component.n
+        is_sparse = sparse.issparse(first) or (is_linear and np.count_nonzero(first) < entries / 5)
+        if is_sparse and entries > ALWAYS_DENSE:
+            others = () if is_linear else samples(component.differentiate, points[1:])
+            self.gatherer = Gatherer(f"{component.given.prefix}jac", [first, *others])
+        if is_linear:
+            self.constant = self.values(points[0])
+
+    @property
+    def pattern(self) -> Pattern:
+        return self.gatherer.pattern if self.gatherer else Pattern((self.component.size, self.component.n))
+
+    def values(self, x: Vector) -> Vector:
+        if self.constant is not None:
+            return self.constant
+        J = self.component.jacobian(x)
+        return self.gatherer(J) if self.gatherer else (J.toarray() if sparse.issparse(J) else J).ravel()
+
+
+class FunctionProblem(Problem):
+    """`f` is the objective's component. `blocks` are the constraints' components, each with its rows."""
+
+    def __init__(
+        self, f: Given, rows: list[Given], x0: Vector, box: Box, name: str, accuracy: float, stay_inside: bool
+    ) -> None:
+        x0 = box.project(x0)
+        components = [Component(given, x0, box, Accuracy(accuracy, ROW_FLOOR)) for given in rows]
+        ends = list(accumulate((component.size for component in components), initial=0))
+        self.blocks = [Member(c, slice(*span)) for c, span in zip(components, pairwise(ends), strict=True)]
+        limits = [
+            arguments.interval(c.given.lower, c.given.upper, c.size, c.given.prefix[:-1]) for c in components
+        ]
+        C = Box(_joined([limit.lower for limit in limits]), _joined([limit.upper for limit in limits]))
+        super().__init__(x0, box, C, name)
+        self.box, self.limits = box, C
+        self.affine_constraints = all(given.is_linear for given in rows)
+        self._inside = box.project if stay_inside else lambda x: x
+        self._constraints = LastPoints(lambda x: _joined([c.value(x) for c in components]))
+        self._kept = self._rows_to_keep()
+        self.f = Component(f, x0, box, Accuracy(accuracy))
+
+        points = points_near(x0, box)
+        self.f.jacobian(x0)
+        self._jacobian_blocks = [_Block(component, points) for component in components]
+        shifted = [Member(c, slice(span.start + 1, span.stop + 1)) for c, span in self.blocks]
+        self._hessian = Hessian([Member(self.f, slice(0, 1)), *shifted], box, points, self.m > 0)
+        self.lay_out()
+
+    def lay_out(self) -> None:
+        """Set the patterns. Call it again after NewEntries, and the problem includes them."""
+        patterns = [block.pattern for block in self._jacobian_blocks]
+        entries = None
+        if not all(pattern.is_dense for pattern in patterns):
+            rows = [p.rows + block.rows.start for p, block in zip(patterns, self.blocks, strict=True)]
+            entries = np.concatenate(rows), np.concatenate([pattern.cols for pattern in patterns])
+        self.jacobian_pattern = Pattern((self.m, self.n), entries)
+        self._jacobian = LastPoints(lambda x: _joined([block.values(x) for block in self._jacobian_blocks]))
+        self.hessian_pattern = self._hessian.lay_out()
+
+    def _rows_to_keep(self) -> np.ndarray:
+        """The inequalities with keep_feasible, which the start must satisfy."""
+        kept = _joined([np.broadcast_to(c.given.keep_feasible, c.size) for c, _ in self.blocks]) != 0
+        kept &= ~self.limits.equal
+        violated = kept & (self.limits.excess(self.constraints(self.x0)) != 0)
+        for component, rows in self.blocks:
+            if violated[rows].any():
+                raise InputError(
+                    f"{component.given.prefix}keep_feasible is set, but x0 violates that constraint."
+                )
+        return np.flatnonzero(kept)
+
+    def objective(self, x: Vector) -> float:
+        if self._kept.size and self.limits.excess(self.constraints(x))[self._kept].any():
+            return np.nan  # solvers reject such a step
+        return self.f.value(self._inside(x)).item()
+
+    def gradient(self, x: Vector) -> Vector:
+        g = self.f.jacobian(self._inside(x))
+        return (g.toarray() if sparse.issparse(g) else g)[0]
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._constraints(self._inside(x))
+
+    def jacobian_values(self, x: Vector) -> Vector:
+        return self._jacobian(self._inside(x))
+
+    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        if self.hessian_pattern is None:
+            raise Unsupported(f"{self.name} is too large for a Hessian matrix from differences; give hess")
+        return self._hessian.values(self._inside(x), np.append(weight, y))
+
+    def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
+        if self.hessian_pattern is None:
+            return self._hessian.operator(self._inside(x), np.append(weight, y))
+        return super().hessian_operator(x, y, weight)
+
+    @property
+    def uses_differences(self) -> bool:
+        """Whether any first derivative is an estimate."""
+        return any(c.estimate is not None for c in (self.f, *(block.component for block in self.blocks)))
+
+    def gradient_error(self, x: Vector, y: Vector) -> Vector:
+        """An estimate of the error that differences leave in each entry of ∇f + Jᵀy."""
+        error = np.zeros(self.n)
+        for component, weights in ((self.f, np.ones(1)), *((c, np.abs(y[rows])) for c, rows in self.blocks)):
+            if component.estimate is not None:
+                error += weights @ component.estimate(self._inside(x)).error
+        return error
+
+
+def _joined(parts: list[Any]) -> Vector:
+    return np.concatenate([np.zeros(0), *parts])
