@@ -35,7 +35,7 @@ class MatrixProblem(Problem):
         self.W = W.toarray() if W.nnz > DENSE_FROM * W.shape[0] * W.shape[1] else W
         self.W_transposed = self.W.T
         # With Wᵀ = QR, the nonzero eigenvalues of Wᵀ·diag(w)·W are those of R·diag(w)·Rᵀ.
-        R = np.linalg.qr(W.T.toarray(), mode="r")
+        R = np.asarray(np.linalg.qr(W.T.toarray(), mode="r"))
         R_C, R_B = R[:, :ROWS], R[:, ROWS:]
         alpha1, alpha2 = fit_weights(R_B @ R_B.T, R_C @ R_C.T, given.m_f, given.L_f)
         self.weights = np.repeat([alpha2, -alpha1], [ROWS, n])

@@ -53,6 +53,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
             x, moved = point.z, norm(point.z - x)
             if 2 * weak * moved <= rho / 2:
                 break
+            yield Iterate(x[: problem.n], point.multiplier, count=0, ready=False)
 
         c, z = form.C.excess(form.constraints(x)), x[: problem.n]
         violation = norm(c)

@@ -1,6 +1,7 @@
 """The curvature constants that fix the step sizes of NL-IAPIAL and its baselines."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from nlal.model.errors import Unsupported
 from nlal.model.problem import Problem
@@ -24,10 +25,10 @@ def constants_of(problem: Problem, options: ConstantOptions, unused: tuple[str, 
     names = ("m_f", "L_f", "L_g", "B0", "B1")
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
     if problem.constants is not None:
-        by_row = {"row_B": None, "row_L": None} if given.keys() & {"L_g", "B0", "B1"} else {}
+        by_row: dict[str, Any] = {"row_B": None, "row_L": None} if given.keys() & {"L_g", "B0", "B1"} else {}
         constants = replace(problem.constants, **(given | by_row))
     else:
-        known = dict.fromkeys(unused, 0.0) | given
+        known: dict[str, Any] = dict.fromkeys(unused, 0.0) | given
         if not problem.m:
             known.setdefault("B1", 0.0)
         if problem.affine_constraints or not problem.m:
@@ -39,7 +40,7 @@ def constants_of(problem: Problem, options: ConstantOptions, unused: tuple[str, 
                 f"this method needs curvature constants that {problem.name} does not supply. "
                 f"Give them as options: {', '.join(missing)}"
             )
-        constants = Constants(*(known[name] for name in names))
+        constants = Constants(**known)
     L_f = constants.L_f if constants.L_f > 0 else 1.0
     return replace(constants, L_f=L_f, m_f=constants.m_f if constants.m_f > 0 else CONVEX_M_F * L_f)
 
