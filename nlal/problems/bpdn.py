@@ -192,7 +192,7 @@ def _operator(p: Parameters, rng: np.random.Generator) -> Any:
 
 
 def _from_arrays(arrays: Arrays, delta: float | None) -> Problem:
-    M = arrays.matrix("A")
+    M: Any = arrays.matrix("A")
     b = arrays.vector("b", M.shape[0], "one entry for each row of A")
     if "D" in arrays:
         D = arrays.matrix("D")

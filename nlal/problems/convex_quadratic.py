@@ -101,7 +101,7 @@ class ConvexQuadraticProblem(QuadraticProblem):
     def optimum(self) -> Optimum | None:
         digest = hashlib.sha256()
         for array in (*vars(self.quadratics).values(), self.h.lower, self.h.upper):
-            digest.update(np.ascontiguousarray(array))
+            digest.update(np.ascontiguousarray(array).data)
         key = (self.name, self.quadratics.Q.shape, digest.hexdigest())
         return cached("optimum", key, lambda: self.newton_optimum() or self.cone_optimum())
 

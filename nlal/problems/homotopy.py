@@ -36,7 +36,7 @@ def follow_path(M: Any, b: Vector, delta: float) -> Vector | None:
             u, v = linalg.solve_triangular(R, Q.T @ b), linalg.solve_triangular(R, dual)
             s = b - Q @ (Q.T @ b)  # orthogonal to M_S v = Q·dual
             events = _breakpoints(M.T @ s, M.T @ (Q @ dual), support, u, v, lam)
-            kind, j = np.unravel_index(events.argmax(), events.shape)
+            kind, j = divmod(int(events.argmax()), n)
             lam = events[kind, j]
             if s @ s + lam**2 * (dual @ dual) <= delta:
                 x[support] = u - np.sqrt((delta - s @ s) / (dual @ dual)) * v
@@ -47,8 +47,8 @@ def follow_path(M: Any, b: Vector, delta: float) -> Vector | None:
                 Q, R = linalg.qr_delete(Q, R, position := support.index(j), which="col")
                 del support[position], signs[position]
             else:
-                Q, R = linalg.qr_insert(Q, R, _column(M, int(j)), len(support), which="col")
-                support.append(int(j))
+                Q, R = linalg.qr_insert(Q, R, _column(M, j), len(support), which="col")
+                support.append(j)
                 signs.append(1.0 if kind == 0 else -1.0)
     except (np.linalg.LinAlgError, ValueError):  # dependent columns
         return None
