@@ -62,7 +62,7 @@ def capped_cg(
         if enough is not None:
             target = max(target, enough, eps * zeta * math.sqrt(s.y @ s.y) / 2)
 
-        if found := _negative(s.y, s.y @ Hy, eps):
+        if found := _negative(s.y, _dot(s.y, Hy), eps):
             return found
         if residual <= target or not math.isfinite(residual + s.pHp):
             break
@@ -78,23 +78,27 @@ def hidden_curvature(H: Operator, g: Vector, eps: float, j: int) -> Direction | 
     last = next(islice(_recurrence(H, g, eps), j + 1, None))
     for earlier in islice(_recurrence(H, g, eps), j):
         d = last.y - earlier.y
-        if found := _negative(d, d @ (last.r - earlier.r), eps):
+        if found := _negative(d, _dot(d, last.r - earlier.r), eps):
             return found
     return None
 
 
 def _recurrence(H: Operator, g: Vector, eps: float) -> Iterator[_State]:
     """Plain CG on H̄y = −g from y = 0, with one product for each state."""
-    y, r, p, rr, b = np.zeros_like(g), g, -g, g @ g, 0.0
+    y, r, p, rr, b = np.zeros_like(g), g, -g, _dot(g, g), 0.0
     while True:
         Hp = H(p) + 2 * eps * p
-        pHp = p @ Hp
+        pHp = _dot(p, Hp)
         yield _State(y, r, p, Hp, rr, pHp, b)
         alpha = rr / pHp
         y, r = y + alpha * p, r + alpha * Hp
-        rr, rr_before = r @ r, rr
+        rr, rr_before = _dot(r, r), rr
         b = rr / rr_before
         p = b * p - r
+
+
+def _dot(u: Vector, v: Vector) -> float:
+    return np.float64(u @ v)  # not a Python float, whose division by zero would raise
 
 
 def _negative(d: Vector, damped: float, eps: float) -> Direction | None:
@@ -105,5 +109,5 @@ def _negative(d: Vector, damped: float, eps: float) -> Direction | None:
 
 def _stretch(v: Vector, damped: Vector, eps: float) -> float:
     """‖Hv‖/‖v‖, from `damped` = H̄v."""
-    vv = v @ v
-    return math.sqrt(max(0.0, (damped @ damped - 4 * eps * (v @ damped)) / vv + 4 * eps * eps)) if vv else 0.0
+    vv, square = _dot(v, v), _dot(damped, damped) - 4 * eps * _dot(v, damped)
+    return math.sqrt(max(0.0, square / vv + 4 * eps * eps)) if vv else 0.0

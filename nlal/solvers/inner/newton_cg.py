@@ -3,8 +3,8 @@
 Algorithm 3 of Royer, O'Neill and Wright, Math. Program. 180 (2020). It uses Hessian-vector products only.
 
 `textbook` runs the method as it is analysed. The default keeps the same guarantee on the answer and
-gives up the bound on the number of steps: its damping adapts, CG stops sooner, a step that passes
-is lengthened while F falls, and a decrease lost in round-off is judged by the gradient.
+gives up the bound on the number of steps: its damping adapts, CG stops sooner, Armijo's test may pass
+a long step, a step is lengthened while F falls, and a decrease lost in round-off is judged by the gradient.
 """
 
 import math
@@ -27,7 +27,8 @@ from nlal.solvers.run import Run, Stop
 
 TRIALS = 60
 NOISE = 1000 * float(np.finfo(float).eps)  # a relative change of F that says nothing
-FAR = 1e9  # iterates this many times as large as the problem's start have diverged
+FAR = 1e8  # iterates this many times as large as the problem's start have diverged
+ARMIJO = 0.1
 LEAST_DAMPING = 1e-16
 FORCING = 0.25  # by default CG may stop at a residual of this times ‖∇F‖
 
@@ -149,7 +150,7 @@ def _search(
     if found.curvature is not None:
         # As long as the curvature is large, and not uphill. At an exact saddle dᵀg = 0: either sign does.
         d *= (-1 if d @ g >= 0 else 1) * abs(found.curvature) / norm(d)
-    length = np.float64(norm(d))
+    length, slope = norm(d), float(g @ d)
 
     def trial(alpha: float) -> _Step:
         run.check_time()
@@ -158,7 +159,10 @@ def _search(
         return _Step(point, there if math.isfinite(there) else math.inf, alpha)
 
     def passes(step: _Step) -> bool:
-        return bool(step.value < value - options.nu / 6 * (step.alpha * length) ** 3)
+        decrease = options.nu / 6 * float(np.power(step.alpha * length, 3))
+        if not options.textbook and found.curvature is None:  # the cube forbids long steps on any slope
+            decrease = min(decrease, -ARMIJO * step.alpha * slope)
+        return bool(step.value < value - max(decrease, 0.0))
 
     def lost_in_noise(step: _Step) -> bool:
         return abs(step.value - value) <= NOISE * max(1.0, abs(value))
@@ -172,7 +176,7 @@ def _search(
     if not passes(step):
         return next(filter(passes, (trial(options.theta**j) for j in range(1, TRIALS))), None)
     # An undamped Newton step gains half of what the slope promises. One that gains far more was held back.
-    if not options.textbook and value - step.value > -0.75 * (g @ d):
+    if not options.textbook and value - step.value > -0.75 * slope:
         for _ in range(TRIALS):
             doubled = trial(2 * step.alpha)
             if not doubled.value < step.value or is_far(F.problem, step.x):

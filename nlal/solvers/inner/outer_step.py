@@ -13,6 +13,7 @@ from nlal.solvers.inner.phase_one import phase_one, reduce_violation, violation_
 from nlal.solvers.inner.subproblem import Subproblem
 from nlal.solvers.run import Run, Stop
 
+PROBE_EVERY = 100  # subproblems
 PATIENCE = 10  # subproblems in which Newton-CG may stall
 
 
@@ -43,10 +44,7 @@ def outer_step(
         return Outcome(x, end)
     yield Iterate(x, psi.w(x), count=0, ready=options.order == 1 or end is End.CERTIFIED)
 
-    violation = max_norm(psi.c(x))
-    if violation > run.rule.feasibility_tolerance and violation_is_stationary(psi.problem, x):
-        # No multiplier or penalty can move x now. Phase I escapes, or finds the problem infeasible.
-        x = yield from phase_one(psi.problem, x, violation / 2, options, run)
+    x = yield from _stop_if_infeasible(psi, x, options, run)
     run.counts["stalled_subproblems"] += end is End.STALLED
     if run.counts["stalled_subproblems"] >= PATIENCE:
         raise Stop(Status.STALLED, f"Newton-CG found no decrease in {PATIENCE} subproblems")
@@ -81,6 +79,20 @@ def _minimise(
         return outcome
     confirm = Accuracy(eps / 2, eps_H, True, lambda x, size: enough(x, size) and not first_order(x))
     return (yield from newton_cg(psi, outcome.x, confirm, options, run, show))
+
+
+def _stop_if_infeasible(
+    psi: Subproblem, x: Vector, options: OuterOptions, run: Run
+) -> Generator[Iterate, None, Vector]:
+    """Where the violation has stopped falling, Phase I decides whether it can. Returns the next centre."""
+    violation, k = max_norm(psi.c(x)), run.counts["outer_iterations"]
+    if violation <= run.rule.feasibility_tolerance:
+        return x
+    if violation_is_stationary(psi.problem, x):  # no multiplier or penalty can move x from here
+        return (yield from phase_one(psi.problem, x, violation / 2, options, run))
+    if k % PROBE_EVERY == 0 and violation > 0.99 * max_norm(psi.c(psi.centre)):
+        yield from phase_one(psi.problem, x, violation / 2, options, run)
+    return x
 
 
 def _stop_if_unbounded(psi: Subproblem, x: Vector, options: OuterOptions, run: Run) -> Iterator[Iterate]:
