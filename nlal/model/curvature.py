@@ -7,7 +7,7 @@ space of J itself, where solvers look at a penalised Hessian on the whole space.
 import math
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import null_space, pinvh
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from nlal.model.arrays import Vector
@@ -16,7 +16,9 @@ from nlal.model.problem import Problem
 from nlal.model.spectrum import Operator, least_eigenvalue, norm_estimate
 from nlal.model.terms import Box
 
-DENSE_UP_TO = 600  # variables
+DENSE_UP_TO = 1000  # variables
+GRAM_UP_TO = 2000  # constraints
+LSQR_STEPS = 1000
 ACTIVE = 1e-8  # an inequality or bound with less room than this is held fixed
 
 
@@ -42,6 +44,8 @@ def least_tangent_curvature(problem: Problem, x: Vector, y: Vector) -> float:
         lambda w: problem.jtprod(x, _spread(w, rows))[free],
         dtype=float,
     )
+    if not np.isfinite(J.matvec(np.ones(J.shape[1]))).all():
+        return math.nan
     return _dense(H, J) if max(J.shape) <= DENSE_UP_TO else _matrix_free(H, J)
 
 
@@ -58,8 +62,6 @@ def _spread(values: Vector, chosen: np.ndarray) -> Vector:
 def _dense(H: Operator, J: LinearOperator) -> float:
     m, n = J.shape
     matrix = np.reshape([J.rmatvec(e) for e in np.eye(m)], (m, n))
-    if not np.isfinite(matrix).all():
-        return math.nan
     Z = null_space(matrix) if m and n else np.eye(n)
     if not Z.size:
         return math.inf
@@ -68,13 +70,9 @@ def _dense(H: Operator, J: LinearOperator) -> float:
 
 
 def _matrix_free(H: Operator, J: LinearOperator) -> float:
-    m, n = J.shape
-
-    def tangent(v: Vector) -> Vector:
-        return v - lsqr(J, J.matvec(v), atol=1e-13, btol=1e-13, conlim=0, iter_lim=10 * m)[0] if m else v
-
+    n, tangent = J.shape[1], _projector(J)
     probe = np.random.default_rng(1).standard_normal(n)
-    if np.linalg.norm(tangent(probe)) <= 1e-8:
+    if np.linalg.norm(tangent(probe)) <= 1e-6:
         return math.inf
     lift = 2 * norm_estimate(H, probe)  # puts the normal directions above every tangent eigenvalue
 
@@ -84,3 +82,14 @@ def _matrix_free(H: Operator, J: LinearOperator) -> float:
 
     theta, residual = least_eigenvalue(reduced, n)
     return theta if math.isfinite(residual) else math.nan
+
+
+def _projector(J: LinearOperator) -> Operator:
+    """v ↦ v − J⁺Jv. The eigensolver calls it thousands of times, so JJᵀ is inverted once where it fits."""
+    m = J.shape[0]
+    if not m:
+        return lambda v: v
+    if m > GRAM_UP_TO:
+        return lambda v: v - lsqr(J, J.matvec(v), atol=1e-13, btol=1e-13, conlim=0, iter_lim=LSQR_STEPS)[0]
+    inverse = pinvh(np.array([J.matvec(J.rmatvec(e)) for e in np.eye(m)]))
+    return lambda v: v - J.rmatvec(inverse @ J.matvec(v))
