@@ -102,7 +102,7 @@ class SphericalPCA(Problem):
 
     def jacobian_values(self, x: Vector) -> Vector:
         pattern, slots, partners = self._jacobian_layout
-        return np.bincount(slots, x[partners], pattern.size)
+        return np.bincount(slots, x[partners], pattern.size).astype(float, copy=False)
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         (U, V), (S, w) = self._factors(x), self._multipliers(y)

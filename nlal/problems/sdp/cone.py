@@ -29,7 +29,7 @@ def model(program: Program) -> tuple[Any, Solution]:
     require_room(_entries(program))
     maps = _linear_maps(program)
     Y = [cp.Variable((n, n), PSD=True) if n > 1 else cp.Variable(abs(n), nonneg=True) for n in program.sizes]
-    inner = sum(A @ cp.vec(block, order="F") for A, block in zip(maps, Y, strict=True))
+    inner: Any = sum(A @ cp.vec(block, order="F") for A, block in zip(maps, Y, strict=True))
     equations = inner[1:] == program.c
 
     def solution(ranks: Sequence[int]) -> tuple[list[Matrix], Vector]:
@@ -86,7 +86,7 @@ def _factor(Y: Matrix, S: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
     if Y.ndim == 1:
         return np.sqrt(np.where(S.clip(0) < Y, Y, 0.0))[:, None]
     values, vectors = linalg.eigh(Y)
-    kept = np.flatnonzero(values > np.vecdot(vectors, S @ vectors, axis=0).clip(max(0.0, -values[0])))[::-1]
+    kept = np.flatnonzero(values > np.vecdot(vectors.T, vectors.T @ S).clip(max(0.0, -values[0])))[::-1]
     return reduce_rank(vectors[:, kept] * np.sqrt(values[kept]), A, rank)
 
 

@@ -52,7 +52,8 @@ class Stack:
     def inner(self, W: Matrix, v: Vector) -> Vector:
         """⟨F_kU, V⟩ for k = 1..m."""
         V = self.factor(v)
-        return np.bincount(self.owner, np.vecdot(W, V if self._in_order else V[self.row]), self.m)
+        terms = np.vecdot(W, V if self._in_order else V[self.row])
+        return np.bincount(self.owner, terms, self.m).astype(float, copy=False)
 
     def combine(self, W: Matrix, y: Vector) -> Matrix:
         """Σ y_k F_kU."""

@@ -1,0 +1,1 @@
+"""The HoLAL draft. It has no experiments, so ours test its theorems."""
