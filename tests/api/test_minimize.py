@@ -17,6 +17,7 @@ from scipy.optimize import (
 from scipy.sparse.linalg import aslinearoperator
 
 import nlal
+from nlal.model import kkt
 
 START = [-1.2, 1.0, 0.5]
 
@@ -313,3 +314,12 @@ def test_many_variables_with_values_only():
 def test_bad_input_names_its_cause(given, message):
     with pytest.raises(nlal.InputError, match=message):
         nlal.minimize(**{"fun": rosen, "x0": START} | given)
+
+
+@pytest.mark.parametrize("name", ["HS25", "HS62", "HS100", "HS106", "HS112"])
+def test_answers_from_differences_pass_the_check_with_exact_derivatives(name):
+    p = nlal.load("cutest", name=name)
+    rows = NonlinearConstraint(p.constraints, p.C.lower, p.C.upper)
+    result = nlal.minimize(p.objective, p.x0, bounds=Bounds(p.h.lower, p.h.upper), constraints=rows)
+    assert result.success, result.message
+    assert kkt.stationarity(p, result.x, result.multipliers[0]) <= 1e-6

@@ -33,6 +33,11 @@ def test_differences_are_accurate_and_know_their_error(fun, slope, x, bounds):
     assert error <= 2 * p.gradient_error(p.x0, np.zeros(0))[0]
 
 
+def test_differences_at_a_minimum_next_to_a_singularity():
+    p = nlal.make_problem(lambda x: 1e6 * x - np.log(x), 1e-6)
+    assert abs(p.gradient(p.x0)[0]) < 1e-4  # of terms of size 1e6
+
+
 def test_a_given_sparsity_groups_the_differences():
     n, calls = 300, []
 
@@ -93,3 +98,18 @@ def test_gathering_sums_repeats_and_reports_new_entries():
     with pytest.raises(NewEntries, match=r"J has a nonzero at \(0, 1\)"):
         gather(np.ones((2, 2)))
     assert list(gather(np.arange(4).reshape(2, 2))) == [0, 1, 2, 3]
+
+
+def test_an_affine_row_without_jac_leaves_a_large_hessian_sparse():
+    def problem(row):
+        return nlal.make_problem(rosen, np.zeros(150), jac=rosen_der, constraints={"type": "eq", "fun": row})
+
+    assert problem(lambda x: x.sum() - 1).hessian_pattern.size == 2 * 150 - 1
+    assert problem(lambda x: x.sum() + 1e-3 * x[0] ** 2).hessian_pattern is None
+
+
+def test_a_function_that_is_affine_only_near_the_start():
+    p = nlal.make_problem(lambda x: x[0] + max(x[0] - 5, 0) ** 2, 0)
+    assert [p.hessian(np.array([x]), np.zeros(0)).item() for x in (1.0, 7.0)] == pytest.approx(
+        [0, 2], abs=1e-4
+    )

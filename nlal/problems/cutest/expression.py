@@ -14,7 +14,7 @@ from nlal.model.arrays import Indices, Vector
 LARGEST_EXPANDED_POWER = 8  # up to here, products are faster than pow
 
 #: What each operation does to constants.
-OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Any] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide,
     "<": np.less, "<=": np.less_equal, "==": np.equal, "!=": np.not_equal,
     "erf": np.vectorize(math.erf),

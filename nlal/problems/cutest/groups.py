@@ -92,4 +92,4 @@ class _OuterProducts:
 
 
 def _sum(slots: Indices, terms: Vector, size: int) -> Vector:
-    return np.bincount(slots, terms, size) if slots.size else np.zeros(size)
+    return np.bincount(slots, terms, size) if slots.size else np.zeros(size)  # type: ignore[return-value]

@@ -34,7 +34,7 @@ class LinearMap:
 
     def __call__(self, v: Vector) -> Vector:
         if self.matrix is None:
-            return np.bincount(self.rows, self.values * v[self.cols], self.size)
+            return np.bincount(self.rows, self.values * v[self.cols], self.size)  # type: ignore[return-value]
         return self.matrix @ v
 
 

@@ -109,7 +109,7 @@ class Component:
         self.calls["fun"] += 1
         result = self.given.fun(x)
         if isinstance(result, float):
-            values = np.array([result], dtype)
+            values: Vector = np.array([result], dtype)
         else:
             values = as_numbers(result, f"{self.given.prefix}fun", dtype).ravel()
         if values.size != self.size:

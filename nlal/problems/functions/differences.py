@@ -21,7 +21,7 @@ EPSILON = float(np.finfo(float).eps)
 RATIO = 4.0  # between the steps that are tried
 LONGEST_STEP = 0.5  # relative to max(1, |x|)
 BOTH_SIDES_UP_TO = 20  # variables, for second differences
-RESOLVED = 1e-3  # a larger relative error means that the step is longer than the function's features
+RESOLVED = 1e-3  # a larger error, relative to the variation, means a step longer than f's features
 
 # For the central and the one-sided formula: the multiples of the step, the weights of f(x + kh) − f(x) in
 # the derivative and in its distance from the formula of next lower order, and the gain of round-off.
@@ -50,6 +50,7 @@ class _Slopes(NamedTuple):
     value: Matrix
     truncation: Matrix
     noise: Matrix
+    variation: Matrix  # the largest change in the function, over the step
     steps: Vector
 
 
@@ -100,12 +101,12 @@ class Differences:
             2 * accuracy.epsilon ** (1 / 3) if accuracy.relative_step is None else accuracy.relative_step
         )
         h = _power_of_two(relative * np.maximum(1.0, np.abs(x)))
-        value, truncation, noise, _ = self._slopes(at, np.arange(len(self.groups)), h)
+        value, truncation, noise, variation, _ = self._slopes(at, np.arange(len(self.groups)), h)
         error = truncation + noise
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
         steps = h.copy()
-        for group in np.flatnonzero(~(error <= at.target).all(axis=1) & np.isfinite(f).all()):
-            first = _Slopes(value[[group]], truncation[[group]], noise[[group]], h)
+        for group in np.flatnonzero(~(error <= at.target).all(axis=1) & np.isfinite(f).all()).tolist():
+            first = _Slopes(value[[group]], truncation[[group]], noise[[group]], variation[[group]], h)
             best, error[group] = self._refine(at, group, first)
             value[group], steps[self.groups[group]] = best.value, np.abs(best.steps[self.groups[group]])
         return Estimate(self._matrix(value), self._matrix(error), steps)
@@ -137,9 +138,11 @@ class Differences:
                 z[moved] += k * steps[moved]
                 sample[i] = self.function(z)
         divisor = np.append(steps, np.inf)[self.owner[groups]]
-        sums = WEIGHTS[kinds] @ (samples - at.f)
-        noise = self.accuracy.epsilon * GAIN[kinds, None] * np.abs(samples).max(axis=1)
-        return _Slopes(sums[:, 0] / divisor, np.abs(sums[:, 1] / divisor), noise / np.abs(divisor), steps)
+        changes, length = samples - at.f, np.abs(divisor)
+        sums = WEIGHTS[kinds] @ changes
+        noise = self.accuracy.epsilon * GAIN[kinds, None] * np.abs(samples).max(axis=1) / length
+        variation = np.abs(changes).max(axis=1) / length
+        return _Slopes(sums[:, 0] / divisor, np.abs(sums[:, 1]) / length, noise, variation, steps)
 
     def _refine(self, at: _Base, group: int, first: _Slopes) -> tuple[_Slopes, Matrix]:
         """Shorten or lengthen one group's step for as long as its error falls."""
@@ -173,7 +176,7 @@ class Differences:
         """A step and a side from which to refine, where the usual step reaches across a singularity."""
 
         def is_resolved(slopes: _Slopes) -> bool:
-            allowed = np.maximum(RESOLVED * np.abs(slopes.value), at.target)
+            allowed = np.maximum(RESOLVED * slopes.variation, at.target)
             return bool((slopes.truncation + slopes.noise <= allowed).all() and np.isfinite(allowed).all())
 
         h, moved = first.steps, self.groups[group]
@@ -188,7 +191,7 @@ class Differences:
         for steps, side in trials:
             trial = self._slopes(at, np.array([group]), steps, side)
             replaces_nan = np.isfinite(trial.value).all() and not np.isfinite(first.value).all()
-            if (is_resolved(trial) and trial.value.any()) or (replaces_nan and side):
+            if (is_resolved(trial) and trial.variation.any()) or (replaces_nan and side):
                 return steps, side, trial
         return h, 0, first
 
@@ -204,7 +207,7 @@ def second_differences(
 ) -> Matrix:
     """The Hessian of a scalar function from n²/2 to n² values. Differences below `noise` count as zero."""
     below, above = room(box, x)
-    free, f = np.flatnonzero(~box.equal), function(x.copy())
+    free, f = np.flatnonzero(~box.equal).tolist(), function(x.copy())
 
     def one_sided(steps: Vector) -> Matrix:
         def moved(*variables: int) -> float:
@@ -223,7 +226,7 @@ def second_differences(
     up = above >= below
     steps = np.where(up, 1, -1) * _power_of_two(np.minimum(h, np.maximum(below, above) / 2.001))
     forward = one_sided(steps)
-    if free.size > BOTH_SIDES_UP_TO and np.isfinite(forward).all():
+    if len(free) > BOTH_SIDES_UP_TO and np.isfinite(forward).all():
         return forward
     # The errors of first order in h cancel between opposite steps.
     backward = one_sided(np.where(2.001 * h <= np.minimum(below, above), -steps, steps))

@@ -27,6 +27,8 @@ ALWAYS_DENSE = 60  # … ignore sparsity,
 PRODUCTS = 200  # … take n products for each Hessian,
 PRODUCTS_WITH_CONSTRAINTS = 1000  # … and to do so where the alternative is a first-order method.
 
+AFFINE = 1e-8  # the relative distance from its tangent within which a function counts as affine
+
 
 class Member(NamedTuple):
     """A component and the place of its weights in w = (weight of f, y)."""
@@ -36,7 +38,8 @@ class Member(NamedTuple):
 
 
 class Part(Protocol):
-    pattern: Pattern
+    @property
+    def pattern(self) -> Pattern: ...
 
     def __call__(self, x: Vector, w: Vector) -> Vector: ...
 
@@ -58,9 +61,10 @@ class Hessian:
                     self.parts.append(_Given(member, points, sparse.issparse(first) and n > ALWAYS_DENSE))
             elif callable(component.given.jac):
                 probed.append(member)
-            else:
-                self.parts.append(_FromValues(member))
-                is_affordable &= np.count_nonzero(~box.equal) <= SECOND_DIFFERENCES
+            elif np.count_nonzero(~box.equal) <= SECOND_DIFFERENCES:
+                self.parts.append(_FromValues(member, points))
+            elif not _FromValues(member, points).looks_affine:
+                is_affordable = False
         if probed and is_affordable:
             limit = PRODUCTS_WITH_CONSTRAINTS if constrained else PRODUCTS
             self.parts.append(part := _FromProducts(probed, box, points, members[-1].rows.stop))
@@ -135,7 +139,7 @@ class _Given:
             self.gatherer = Gatherer(f"{component.given.prefix}hess", found, symmetric=True)
 
     @property
-    def pattern(self) -> Any:
+    def pattern(self) -> Pattern:
         n = self.member.component.n
         return self.gatherer.pattern if self.gatherer else Pattern((n, n), symmetric=True)
 
@@ -148,13 +152,22 @@ class _Given:
 
 
 class _FromValues:
-    def __init__(self, member: Member) -> None:
-        self.member, n = member, member.component.n
-        self.pattern = Pattern((n, n), symmetric=True)
+    """Second differences, except while the function stays on its tangent at the start, as many rows do."""
+
+    def __init__(self, member: Member, points: Sequence[Vector]) -> None:
+        self.member, component, x0 = member, member.component, points[0]
+        self.pattern = Pattern((component.n, component.n), symmetric=True)
+        self.tangent = x0, component.value(x0), component.jacobian(x0)
+        self.looks_affine = sum(samples(self._is_on_tangent, points[1:])) == len(points) - 1
+
+    def _is_on_tangent(self, x: Vector) -> bool:
+        x0, value, J = self.tangent
+        gap = self.member.component.value(x) - value - J @ (x - x0)
+        return bool((np.abs(gap) <= AFFINE * (abs(J) @ np.abs(x - x0))).all())
 
     def __call__(self, x: Vector, w: Vector) -> Vector:
         component, own = self.member.component, w[self.member.rows]
-        if not own.any():
+        if not own.any() or (self.looks_affine and self._is_on_tangent(x)):
             return np.zeros(self.pattern.size)
         scale = np.maximum(1.0, np.abs(x))
         first = component.estimate(x).steps if component.estimate else EPSILON ** (1 / 3) * scale
@@ -162,8 +175,10 @@ class _FromValues:
         noise = 4 * component.epsilon * float(np.abs(own) @ terms)
         # Round-off grows as noise/h² and truncation as h², but the first derivative may need a shorter step.
         balanced = np.clip((noise / np.abs(own).max()) ** 0.25 / 4, EPSILON**0.25, 0.1)
-        h = np.minimum(16 * first, balanced * scale)
-        return second_differences(lambda z: own @ component.evaluate(z), x, component.box, h, noise).ravel()
+        h = np.minimum(np.where(first < EPSILON**0.4 * scale, 4, 16) * first, balanced * scale)
+        return second_differences(
+            lambda z: float(own @ component.evaluate(z)), x, component.box, h, noise
+        ).ravel()
 
 
 class _FromProducts:
@@ -209,7 +224,8 @@ class _FromProducts:
         self.group_of[is_long] = np.arange(is_long.sum())
         self.group_of[short] = is_long.sum() + sparsity.colour(found[short][:, short])
         self.count = int(self.group_of.max()) + 1
-        self.pattern, _ = Pattern.collect((n, n), *found.nonzero(), symmetric=True)
+        rows, cols = found.nonzero()
+        self.pattern, _ = Pattern.collect((n, n), rows, cols, symmetric=True)
         i, j = self.pattern.rows, self.pattern.cols
         self.read_row, self.read_col = np.where(is_long[i], j, i), np.where(is_long[i], i, j)
 
