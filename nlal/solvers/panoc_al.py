@@ -21,6 +21,7 @@ from nlal.model.problem import Problem
 from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Positive
+from nlal.model.terms import Box
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.panoc import Panoc, State
 from nlal.solvers.inner.restoration import is_stuck, restore
@@ -28,6 +29,9 @@ from nlal.solvers.inner.scaling import balanced, curvatures
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
 
+#: The penalty term starts with the curvature of f. That of inequalities and cones starts with this
+#: share of it, because it switches on and off, which L-BFGS cannot learn.
+KINKED = 0.03
 INEXACTNESS = 0.2  # a subproblem's residual, as a share of ‖Jᵀ(y⁺ − y)‖
 REVIEW = 16  # steps after which that bound is computed again
 HALVED, STALLED = 0.5, 0.9  # ratios of successive ‖y⁺ − y‖/ρ
@@ -41,7 +45,7 @@ SETBACKS = 30  # subproblems that were meant to be the last, before giving up
 
 @dataclass(frozen=True)
 class Options:
-    #: The first penalty. Left out, it gives the penalty term about the curvature of f.
+    #: The first penalty. Left out, it is set from the curvature of f and the size of the Jacobian.
     rho: Positive | None = None
     #: L-BFGS pairs.
     memory: Annotated[Count, Le(1000)] = 20
@@ -55,7 +59,8 @@ class MultiplierMethod:
         self.x, self.y = problem.h.project(problem.x0), np.zeros(problem.m)
         self.scaled = balanced(problem, self.x, run.rng)
         curvature, stiffness = curvatures(self.scaled, self.x, run.rng)
-        self.rho = self.first_rho = options.rho or curvature / max(stiffness, 1.0)
+        share = 1.0 if isinstance(problem.C, Box) and problem.C.is_point else KINKED
+        self.rho = self.first_rho = options.rho or share * curvature / max(stiffness, 1.0)
         self.gamma = 1 / (curvature + self.rho * stiffness)
         self.panoc = Panoc(problem.h, self.memory, run)
         # The relative rule bounds Euclidean norms, and the KKT check largest entries relative to ∇f.
