@@ -6,6 +6,7 @@ A. Wächter and L. T. Biegler, "On the implementation of an interior-point filte
 for large-scale nonlinear programming", Mathematical Programming 106 (2006).
 """
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial, wraps
@@ -111,8 +112,9 @@ class CallbacksWithHessian(Callbacks):
         return self.H.rows[self.lower], self.H.cols[self.lower]
 
 
-def settings(module: str, problem: Problem, rule: Rule, factor: float) -> dict[str, Any]:
+def settings(module: str, problem: Problem, run: Run, factor: float) -> dict[str, Any]:
     """What nlal changes of IPOPT's defaults. Time and iterations are limited from the callback."""
+    rule = run.rule
     chosen: dict[str, Any] = {
         "print_level": 0,
         "sb": "yes",  # no banner
@@ -125,6 +127,8 @@ def settings(module: str, problem: Problem, rule: Rule, factor: float) -> dict[s
     }
     if module == "cyipopt":
         chosen["check_derivatives_for_naninf"] = "yes"  # MUMPS may crash on them
+    elif run.seconds_left < np.inf:  # POUNCE does not call back from every phase
+        chosen[f"max_{run.budget.clock}_time"] = max(run.seconds_left, 1e-3)
     if problem.affine_constraints:
         chosen |= {"jac_c_constant": "yes", "jac_d_constant": "yes"}
     if problem.hessian_pattern is None:
@@ -167,7 +171,7 @@ def iterate(module: str, problem: Problem, options: OutsideOptions, run: Run) ->
 
     def attempt(factor: float) -> Iterate:
         nonlocal x, multipliers
-        chosen = settings(module, problem, run.rule, factor) | (WARM_START if multipliers else {})
+        chosen = settings(module, problem, run, factor) | (WARM_START if multipliers else {})
         for name, value in (chosen | native).items():
             solver.add_option(name, value)
         callbacks.progress = Progress(run)
@@ -222,6 +226,8 @@ def _trial_run(problem: Problem, iterations: int) -> Run:
 @cache
 def warm_up(module: str) -> None:
     """Load the library and its linear solver."""
+    if module == "pounce":
+        os.environ.setdefault("RUST_LOG", "off")  # its log ignores print_level
     try:
         import_module(module)
     except ImportError as error:
