@@ -5,6 +5,7 @@ title: "El Bourkhissi and Necoara, Table 1 and Figure 1"
 reproduces: el-bourkhissi/table1
 protocol: el-bourkhissi
 limits: {time: 60}
+repeats: 3
 solvers: [lal, scp, ipopt]
 problems:
   - {family: cutest, name: OPTCTRL3, size: 40, options: {lal: {rho: 1e10}}}                  # inferred

@@ -18,14 +18,15 @@ import numpy as np
 from nlal.linalg.kkt import warm_up
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate
+from nlal.model.result import Iterate, Status
 from nlal.model.settings import Fraction, Positive
 from nlal.solvers.inner.linearized import LARGEST_RHO, NEEDS, Point, Standstill, Step, Subproblem
 from nlal.solvers.method import Method
-from nlal.solvers.run import Run
+from nlal.solvers.run import Run, Stop
 
 FIRST_BETA, FIRST_RHO = 1.0, 1e3  # the values of the paper's experiments
 SMALLEST_BETA = 1e-10
+MAX_STALLS = 100  # in a row
 SHORT = 1e-5  # below this relative step length, F(x⁺) − F − Jd is mostly round-off
 
 
@@ -43,7 +44,7 @@ class Options:
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     subproblem, standstill = Subproblem(problem, run), Standstill()
     point, lam = subproblem.start(), np.zeros(problem.m)
-    rho = options.rho or FIRST_RHO
+    rho, stalls = options.rho or FIRST_RHO, 0
     beta = FIRST_BETA if isinstance(options.beta, str) else options.beta
     while True:
         if options.beta in ("model", "paper"):
@@ -54,7 +55,11 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         yield Iterate(following.x, step.lam)
         standstill.check(following.x, step.d)
         if options.rho is None and _feasibility_stalls(point.F, (step.lam - lam) / rho, run):
-            rho = min(10 * rho, LARGEST_RHO)
+            rho, stalls = min(10 * rho, LARGEST_RHO), stalls + 1
+            if stalls > MAX_STALLS and norm(following.F) > 0.999 * norm(point.F):
+                raise Stop(Status.STALLED, "the violation does not fall at the largest ρ")
+        else:
+            stalls = 0
         point, lam = following, step.lam
 
 

@@ -175,10 +175,11 @@ def _penalty_claim(measured: Measured) -> Claim:
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
-    records, settings = (
-        [r for e in experiments if e.reproduces.endswith(part) for r in e.records if r.protocol == PAPER.name]
-        for part in ("/table1", "/settings")
-    )
+    records: list[Record] = []
+    settings: list[Record] = []
+    for experiment in experiments:
+        kept = settings if experiment.reproduces.endswith("/settings") else records
+        kept += [record for record in experiment.records if record.protocol == PAPER.name]
     measured = [
         (row, {method: record for method in SOLVERS if (record := _find(records, row, method, row.rho))})
         for row in table1()
