@@ -53,7 +53,7 @@ def command(
     from nlal.report.formats import FORMATS
     from nlal.report.places import places, write
     from nlal.report.tables import summary_table
-    from nlal.report.terminal import print_table
+    from nlal.report.terminal import print_reasons, print_table
 
     grids = reporting.load_grids(paths, decimal)
     by_suffix = {known.suffix: name for name, known in FORMATS.items()}
@@ -76,6 +76,7 @@ def command(
         elif style == "text":
             for table in tables:
                 print_table(table)
+            print_reasons(grid.experiment)
         else:
             title = csv_text([[tables[0].title]]) if is_csv and len(grids) > 1 else ""
             click.echo(title + "\n".join(map(chosen.render, tables)), nl=len(grids) > 1)

@@ -24,6 +24,19 @@ def warnings(experiment: Experiment) -> list[str]:
     return found
 
 
+def reasons(records: Iterable[Record]) -> list[str]:
+    """Why runs gave no answer, each cause once and errors first."""
+    order = (Status.CRASHED, Status.OUT_OF_MEMORY, Status.UNAVAILABLE, Status.UNSUPPORTED)
+    groups: dict[tuple[Status, str], list[Record]] = defaultdict(list)
+    for record in sorted((r for r in records if r.status in order), key=lambda r: order.index(r.status)):
+        groups[record.status, " ".join(record.message.split())].append(record)
+    return [
+        f"{status}: {some(list(dict.fromkeys(r.solver for r in group)), 3)} on "
+        f"{some(list(dict.fromkeys(r.problem for r in group)), 2)}: {message}"
+        for (status, message), group in groups.items()
+    ]
+
+
 def timing_warnings(records: Iterable[Record]) -> list[str]:
     timed = [record for record in records if attempted(record)]
     found = []

@@ -9,13 +9,14 @@ import click
 
 from nlal.model.record import Experiment
 from nlal.papers.comparison import Match, Table
-from nlal.report.caveats import warnings
+from nlal.report.caveats import reasons, warnings
 from nlal.report.grid import Grid
 from nlal.report.scorecard import NOTHING_TO_COMPARE, REMATCH_INTRODUCTION, Scorecard, score, verdict
 from nlal.report.tables import SUMMARY_LEGEND, runs_table, summary_table
 from nlal.report.text import paragraph, text_table
 
 FEW_RUNS = 60
+FEW_REASONS = 10
 
 
 def _width() -> int | None:
@@ -43,6 +44,18 @@ def print_warnings(about: str, messages: Iterable[str], kind: str = "Warning") -
         click.echo(paragraph(text, _width() or 10_000, rest="  "), err=True)
 
 
+def print_reasons(experiment: Experiment) -> None:
+    found = reasons(experiment.records)
+    if len(found) > FEW_REASONS:
+        found[FEW_REASONS:] = [
+            f"{len(found) - FEW_REASONS} more reasons are in results.csv and `nlal report`."
+        ]
+    for reason in found:
+        click.echo(paragraph(reason, _width() or 10_000, rest="  "))
+    if found:
+        click.echo()
+
+
 def print_experiment(experiment: Experiment) -> None:
     """The closing table of a run: every run if they are few, the summary, and any warnings."""
     grid = Grid(experiment)
@@ -50,6 +63,7 @@ def print_experiment(experiment: Experiment) -> None:
         print_table(runs_table(grid))
     if grid.records:
         print_table(summary_table(grid))
+    print_reasons(experiment)
     print_warnings(experiment.name, warnings(experiment))
 
 

@@ -57,7 +57,7 @@ def test_a_flood_of_output_keeps_both_ends(space):
 
 def test_a_problem_that_fails_to_build_fails_only_its_own_rows(space):
     space.config(problems=f"[{{source: model.py:broken}}, {{source: model.py:dying}}, {PROBLEM}]")
-    space.run()
+    assert "crashed: exact on model.py:broken: the problem could not be built" in space.run()
     broken, dying, fine = space.rows()
     assert (broken["status"], dying["status"], fine["verified"]) == ("crashed", "crashed", "true")
     assert "could not be built: RuntimeError: no such model" in broken["message"]
