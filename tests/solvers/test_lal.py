@@ -7,7 +7,6 @@ from nlal.model.errors import InputError
 from nlal.model.terms import Box
 from tests.solvers.textbook import Textbook, hs71
 
-
 SEARCH = {"xatol": 1e-7, "fatol": 1e-14, "maxfev": 5000}
 
 
