@@ -4,24 +4,31 @@ They use sparse matrices only, and hold up to round-off and the eigenvalue solve
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr, minres
 
-from nlal.model.arrays import Vector, max_norm, norm
+from nlal.model.arrays import Matrix, Vector, max_norm, norm
 from nlal.model.spectrum import least_eigenvalue
 from nlal.problems.sdp.program import Program
 
 DEFINITE = 1e-6  # the least eigenvalue, relative to the largest entry, that counts as positive
+IN_RANGE = 1e-3  # a factor's singular values below this share of the largest are taken for error
 SOLVED = 1e-10  # the relative residual at which a linear system counts as solved
 
 
-def certify(program: Program, value: float, residual: Vector, y: Vector) -> dict[str, float]:
+def certify(
+    program: Program, factors: Sequence[Matrix], value: float, residual: Vector, y: Vector
+) -> dict[str, float]:
     """The measures of a Y ⪰ 0 with ⟨F_0, Y⟩ = value and ⟨F_k, Y⟩ − c_k = residual_k, and of multipliers y."""
     deficit = eigenvalue_deficit(program, y)
-    return gaps(value, primal_bound(program, value, residual), dual_bound(program, y, deficit)) | {
+    dual = dual_bound(program, y, deficit)
+    if dual == math.inf and deficit < math.inf:
+        dual = repaired_bound(program, factors, y, deficit)
+    return gaps(value, primal_bound(program, value, residual), dual) | {
         "primal_infeasibility": max_norm(residual),
         "dual_objective": float(program.c @ y),
         "dual_infeasibility": deficit,
@@ -63,6 +70,41 @@ def dual_bound(program: Program, y: Vector, deficit: float) -> float:
         if mu > DEFINITE and deficit * z[0] < mu:
             return float((objective + deficit / mu * (program.c @ z[1:])) / (1 - deficit / mu * z[0]))
     return math.inf
+
+
+def repaired_bound(program: Program, factors: Sequence[Matrix], y: Vector, deficit: float) -> float:
+    """cᵀ(y + tz) for a t that makes these multipliers dual feasible, or ∞. It needs no bound on tr Y.
+
+    Near a solution, S = Σ y_kF_k − F_0 fails to be positive definite only on the range Q of Y. So we
+    choose z with Qᵀ(Σ z_kF_k)Q ≈ I, by least squares, and then check the whole matrix.
+    """
+    pattern, F = program.positions
+    A, Q = _unit(program, F)[1:], _range(program, factors)
+    columns = Q[pattern.cols]
+
+    def pull_back(M: sparse.csr_array) -> Vector:
+        return A @ (Q @ M)[pattern.rows].multiply(columns).sum(axis=1)
+
+    normal = LinearOperator(
+        (program.m,) * 2, lambda z: pull_back(Q.T @ pattern.matrix(A.T @ z) @ Q), dtype=float
+    )
+    identity = sparse.eye_array(Q.shape[1], format="csr")
+    z = minres(normal, pull_back(identity), rtol=1e-6, maxiter=300)[0] / program.norms[1:]
+    for t in deficit * 2 * 4.0 ** np.arange(5):
+        if eigenvalue_deficit(program, y + t * z) == 0:
+            return float(program.c @ (y + t * z))
+    return math.inf
+
+
+def _range(program: Program, factors: Sequence[Matrix]) -> sparse.csr_array:
+    """An orthonormal basis of the range of Y, block by block."""
+    parts = [
+        (sparse.eye_array(-size, format="csc"), np.abs(V[:, 0])) if size < 0 else np.linalg.svd(V, False)[:2]
+        for size, V in zip(program.sizes, factors, strict=True)
+    ]
+    least = IN_RANGE * max(values.max() for _, values in parts)
+    blocks = [sparse.csr_array(basis[:, np.flatnonzero(values > least)]) for basis, values in parts]
+    return sparse.block_diag(blocks, format="csr")
 
 
 def primal_bound(program: Program, value: float, residual: Vector) -> float:

@@ -140,7 +140,7 @@ class BurerMonteiro(Problem):
 
     def measures(self, x: Vector, y: Vector) -> dict[str, float]:
         residual = self.constraints(x) * self.sigma * self.program.norms[1:]
-        return bounds.certify(self.program, self.value(x), residual, self.multipliers(y))
+        return bounds.certify(self.program, self.factors(x), self.value(x), residual, self.multipliers(y))
 
     def optimum(self) -> Optimum | None:
         return cone.optimum(self.program)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import nlal
 from nlal.problems.maxcut import random_graph
-from nlal.problems.sdp import cone
+from nlal.problems.sdp import bounds, cone
 from tests.problems.low_rank_checks import check_derivatives
 
 PENTAGON = [(i + 1, (i + 1) % 5 + 1) for i in range(5)]
@@ -69,6 +69,32 @@ def test_a_bound_through_the_objective_when_the_trace_is_free(load):
     result = nlal.solve(problem, "prox-al")
     assert result.objective == pytest.approx(-2, abs=1e-5)
     assert -2 - 1e-12 <= problem.measures(result.x, 1.01 * result.y)["dual_bound"] <= -2 + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_planted_program_with_no_bound_on_the_trace(load, seed):
+    # A dense block of order 8 and a diagonal one of order 3, with complementary Y and S.
+    rng, m = np.random.default_rng(seed), 9
+    F, Q = np.zeros((m, 11, 11)), np.eye(11)
+    G, Q[:8, :8] = rng.standard_normal((m, 8, 8)), np.linalg.qr(rng.standard_normal((8, 8)))[0]
+    F[:, :8, :8], F[:, range(8, 11), range(8, 11)] = G + G.transpose(0, 2, 1), rng.standard_normal((m, 3))
+    inside, y = np.isin(range(11), (0, 1, 8)), rng.standard_normal(m)
+    c, F0 = (
+        np.tensordot(F, Q * inside @ Q.T),
+        np.tensordot(y, F, 1) - Q * (~inside * np.geomspace(0.2, 50, 11)) @ Q.T,
+    )
+    places = [(1, i, j, 0) for i in range(8) for j in range(i, 8)] + [(2, i, i, 8) for i in range(8, 11)]
+    lines = [
+        f"{k} {b} {i - o + 1} {j - o + 1} {M[i, j]}" for k, M in enumerate([F0, *F]) for b, i, j, o in places
+    ]
+    problem = load("sdpa", "\n".join([f"{m}", "2", "8 -3", " ".join(map(str, c)), *lines]))
+    result = nlal.solve(problem, "classic-al")
+    assert result.verified and result.objective == pytest.approx(c @ y, abs=1e-3)
+    assert c @ y - 1e-9 <= result.measures["dual_bound"] <= c @ y + 1e-2
+    nearby = y + 1e-5 * rng.standard_normal(m)
+    deficit = bounds.eigenvalue_deficit(problem.program, nearby)
+    repaired = bounds.repaired_bound(problem.program, problem.factors(result.x), nearby, deficit)
+    assert deficit > 0 and c @ y <= repaired <= c @ y + 1e-2
 
 
 def test_no_bound_is_claimed_for_an_unbounded_program(load):
