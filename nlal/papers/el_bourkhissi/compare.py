@@ -30,7 +30,12 @@ def _is_on(record: Record, row: Row) -> bool:
 
 
 def _find(records: Sequence[Record], row: Row, method: str, rho: float) -> Record | None:
-    settings = {"lal": {"rho": rho, "beta": 1}, "scp": {"beta": 1}, "ipopt": {"native": ""}}[method]
+    papers: dict[str, dict[str, object]] = {
+        "lal": {"rho": rho, "beta": 1},
+        "scp": {"beta": 1},
+        "ipopt": {"native": ""},
+    }
+    settings = papers[method]
     for record in records:
         if record.method == method and _is_on(record, row) and settings.items() <= record.options.items():
             return record if record.iterations is not None and record.seconds == record.seconds else None

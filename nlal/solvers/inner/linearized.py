@@ -107,8 +107,8 @@ class Subproblem:
             if step is None:
                 return None
             delta, H_delta, J_delta = step.d, self.hessian.dot(H, step.d), self.jacobian.dot(at.J, step.d)
-            added = beta * (delta @ delta) + min(rho, LARGEST_RHO) * (J_delta @ J_delta)
-            t, f = self._search(at.x + d, delta, f, g @ delta, delta @ H_delta, added)
+            added = float(beta * (delta @ delta) + min(rho, LARGEST_RHO) * (J_delta @ J_delta))
+            t, f = self._search(at.x + d, delta, f, float(g @ delta), float(delta @ H_delta), added)
             if not t:
                 return None
             d, predicted = d + t * delta, g + H_delta

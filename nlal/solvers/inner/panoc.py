@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.result import Status
@@ -137,7 +138,7 @@ class Panoc:
         for trial in self._candidates(at, gamma):
             rise = trial.envelope - state.envelope
             if abs(rise) <= ROUND_OFF * max(1.0, abs(state.envelope)):
-                rise = (trial.residual + state.residual) @ (x - state.at.z) / 2  # the trapezoidal rule
+                rise = float((trial.residual + state.residual) @ (x - state.at.z)) / 2  # the trapezoidal rule
             if not -math.inf < rise <= -required:
                 break  # a smaller γ would only raise φ
             if _passes(trial):
@@ -173,7 +174,7 @@ def _passes(state: State) -> bool:
     return step_test.accepts(at.z, state.p, curvature, values, at.gradient, lambda: ahead.gradient)
 
 
-def _is_free(term: Term, x: Vector) -> Vector:
+def _is_free(term: Term, x: Vector) -> NDArray[np.bool_]:
     return (term.lower < x) & (x < term.upper) if isinstance(term, Box) else x != 0
 
 
