@@ -76,6 +76,10 @@ def record(family: str, problem: Any, solve: Any) -> list[Work]:
         memo.function = taped(memo.function, work)
     routines = {name: taped(getattr(lapack, name)) for name in ("dsyevd", "dsyevr", "dpotrf")}
 
+    if family == "qc-qp":  # Jᵀy
+        J, y = np.ones((problem.m, problem.n)), np.ones(problem.m)
+        problem.jtprod = taped(problem.jtprod, lambda: y @ J)
+
     def adjoint_memo(function: Any) -> LastPoints:  # qc-qsdp makes one at each point
         return LastPoints(taped(function, lambda: problem.E @ problem.F))
 
@@ -85,6 +89,7 @@ def record(family: str, problem: Any, solve: Any) -> list[Work]:
         patch("nlal.model.quadratic.blas", SimpleNamespace(dsymv=taped(blas.dsymv))),
     ):
         marks = outer_iterations(solve, lambda: len(tape))
+    vars(problem).pop("jtprod", None)
     for memo, function in originals.items():
         memo.function = function
     return tape[marks[0][2] : marks[-1][2]]

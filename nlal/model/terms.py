@@ -167,7 +167,9 @@ class SpectralBox(Term):
             return super().excess(v)
         # Built from its own eigenvalues, a small excess is not lost in the rounding of a large v.
         S = self.symmetric(v)
-        return (v - S.ravel()) + _outside(S, self.lower, self.upper).ravel()
+        excess = v - S.ravel()
+        excess += _outside(S, self.lower, self.upper).ravel()
+        return excess
 
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
         last = self._last

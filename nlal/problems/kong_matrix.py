@@ -40,7 +40,8 @@ class MatrixProblem(Problem):
         alpha1, alpha2 = fit_weights(R_B @ R_B.T, R_C @ R_C.T, given.m_f, given.L_f)
         self.weights = np.repeat([alpha2, -alpha1], [ROWS, n])
         self.target = np.concatenate([d, np.zeros(n)])
-        self._residual = LastPoints(lambda x: self.W @ self.h.symmetric(x).ravel() - self.target, depth=3)
+        self.matrix = LastPoints(self.h.symmetric)
+        self._residual = LastPoints(lambda x: self.W @ self.matrix(x).ravel() - self.target, depth=3)
         self._gradient = LastPoints(lambda x: self.W_transposed @ (self.weights * self._residual(x)), depth=2)
 
     def objective(self, x: Vector) -> float:
@@ -66,4 +67,6 @@ def scale_rows(weights: Vector, B: sparse.csr_array) -> sparse.csr_array:
 
 
 def sym(X: Matrix) -> Matrix:
-    return 0.5 * (X + X.T)
+    S = X + X.T
+    S *= 0.5
+    return S

@@ -37,7 +37,7 @@ class QuadraticallyConstrainedSDP(MatrixProblem):
         Q = stream.matrix(n, n) / n
         cone = SpectralBox(n, -np.inf, 0.0)
         super().__init__(given, scale_rows(D, B), C, stream.vector(ROWS), cone, "qc-qsdp")
-        self.E, self.F, self.identity = P.T @ P, Q.T @ Q, np.eye(n)
+        self.E, self.F = P.T @ P, Q.T @ Q
         # These follow from ‖XY‖ ≤ ‖X‖₂‖Y‖ and ‖Z‖₂ ≤ r.
         size_E, size_F = norm(self.E.ravel()), norm(self.F.ravel())
         B0 = 0.5 * r * r * size_E + r * size_F + math.sqrt(n)
@@ -46,10 +46,14 @@ class QuadraticallyConstrainedSDP(MatrixProblem):
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Matrix, Callable[[Vector], Vector]]:
         """g(Z); G = EZ + F, with which the derivative of g is V ↦ sym(VG); and the adjoint of that."""
-        Z = self.h.symmetric(x)
-        G = self.E @ Z + self.F
+        Z = self.matrix(x)
+        G = self.E @ Z
+        G += self.F
+        g = sym(Z @ (G + self.F)).ravel()
+        g *= 0.5
+        g[:: self.order + 1] -= 1.0
         adjoint = LastPoints(lambda y: sym(G @ self.h.symmetric(y)).ravel())
-        return (0.5 * sym(Z @ (G + self.F)) - self.identity).ravel(), G, adjoint
+        return g, G, adjoint
 
     def constraints(self, x: Vector) -> Vector:
         return self._at(x)[0]

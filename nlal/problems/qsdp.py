@@ -41,7 +41,7 @@ class QuadraticSDP(MatrixProblem):
         B1 = math.sqrt(np.linalg.eigvalsh(gram)[-1])
         B0 = B1 * given.r * math.sqrt(n) + norm(self.b)
         self.constants = Constants(given.m_f, given.L_f, 0.0, B0, B1, np.sqrt(np.diag(gram)), np.zeros(ROWS))
-        self._constraints = LastPoints(lambda x: self.jprod(x, x) - self.b, depth=3)
+        self._constraints = LastPoints(lambda x: A @ self.matrix(x).ravel() - self.b, depth=3)
         self._adjoint = LastPoints(lambda y: A_transposed @ y)
 
     def constraints(self, x: Vector) -> Vector:
