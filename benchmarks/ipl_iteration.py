@@ -84,7 +84,7 @@ def record(family: str, problem: Any, solve: Any) -> list[Work]:
         return LastPoints(taped(function, lambda: problem.E @ problem.F))
 
     with (
-        patch("nlal.problems.qc_qsdp.LastPoints", adjoint_memo),
+        patch("nlal.problems.kong.qc_qsdp.LastPoints", adjoint_memo),
         patch("nlal.model.terms.lapack", SimpleNamespace(**routines)),
         patch("nlal.model.quadratic.blas", SimpleNamespace(dsymv=taped(blas.dsymv))),
     ):

@@ -1,1 +1,1 @@
-"""Readers of instance files: Gset graphs and SDPA semidefinite programs."""
+"""Readers of instance files: Gset graphs, SDPA semidefinite programs, and named arrays."""

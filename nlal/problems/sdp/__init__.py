@@ -1,1 +1,1 @@
-"""Semidefinite programs: their data, the Burer-Monteiro problem, bounds, and the CVXPY model."""
+"""The semidefinite families maxcut, sdpa and kmeans, with their low-rank form, bounds and CVXPY model."""

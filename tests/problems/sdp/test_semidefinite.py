@@ -9,8 +9,8 @@ import pytest
 from scipy import sparse
 
 import nlal
-from nlal.problems.maxcut import random_graph
 from nlal.problems.sdp import bounds, cone
+from nlal.problems.sdp.maxcut import random_graph
 from tests.problems.low_rank_checks import check_derivatives
 
 PENTAGON = [(i + 1, (i + 1) % 5 + 1) for i in range(5)]

@@ -4,7 +4,7 @@ import pytest
 import nlal
 from nlal.model.quadratic import Quadratics
 from nlal.model.terms import Box
-from nlal.problems.convex_quadratic import ConvexQuadraticProblem
+from nlal.problems.convex.quadratic import ConvexQuadraticProblem
 
 
 @pytest.fixture(scope="module")

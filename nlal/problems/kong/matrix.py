@@ -14,7 +14,7 @@ from nlal.model.arrays import Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.terms import SpectralBox, Term
-from nlal.problems.kong_data import Parameters, fit_weights
+from nlal.problems.kong.data import Parameters, fit_weights
 
 ROWS = 10  # of C, and of the linear constraints
 DENSE_FROM = 0.2  # the share of nonzeros from which dense products are faster

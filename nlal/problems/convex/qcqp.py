@@ -17,7 +17,7 @@ from nlal.model.quadratic import Quadratics
 from nlal.model.settings import Count, InputFile, Natural, Positive, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
-from nlal.problems.convex_quadratic import BOUND, ConvexQuadraticProblem, fill_positive_definite
+from nlal.problems.convex.quadratic import BOUND, ConvexQuadraticProblem, fill_positive_definite
 from nlal.problems.family import Family
 from nlal.problems.readers.arrays import Arrays, check_one_source
 

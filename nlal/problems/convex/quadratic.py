@@ -14,8 +14,8 @@ from nlal.model.arrays import Matrix, Vector, norm
 from nlal.model.quadratic import Quadratics
 from nlal.model.structure import Constants, ConvexModel, Optimum
 from nlal.model.terms import Box
-from nlal.problems import dual_newton
 from nlal.problems.cache import cached
+from nlal.problems.convex import dual_newton
 from nlal.problems.quadratic import QuadraticProblem
 
 RIDGE = 0.01  # the least eigenvalue of a generated Q is above this

@@ -13,7 +13,7 @@ from nlal.model.structure import Constants
 from nlal.model.terms import Box
 from nlal.problems.cache import cached
 from nlal.problems.family import Family
-from nlal.problems.kong_data import Parameters, Stream, fit_weights
+from nlal.problems.kong.data import Parameters, Stream, fit_weights
 from nlal.problems.quadratic import QuadraticProblem
 
 ROWS = 25  # of C and of A

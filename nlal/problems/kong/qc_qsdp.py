@@ -17,8 +17,8 @@ from nlal.model.settings import Count
 from nlal.model.structure import Constants
 from nlal.model.terms import SpectralBox
 from nlal.problems.family import Family
-from nlal.problems.kong_data import Parameters, Stream
-from nlal.problems.kong_matrix import ROWS, MatrixProblem, scale_rows, sym
+from nlal.problems.kong.data import Parameters, Stream
+from nlal.problems.kong.matrix import ROWS, MatrixProblem, scale_rows, sym
 
 
 @dataclass(frozen=True)

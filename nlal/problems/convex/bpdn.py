@@ -26,9 +26,9 @@ from nlal.model.settings import Count, InputFile, Positive, Seed
 from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import L1, Box
 from nlal.problems.cache import cached
-from nlal.problems.convex_quadratic import CONE_SOLVER_ENTRIES, bracket, solve_accurately
+from nlal.problems.convex.homotopy import follow_path
+from nlal.problems.convex.quadratic import CONE_SOLVER_ENTRIES, bracket, solve_accurately
 from nlal.problems.family import Family
-from nlal.problems.homotopy import follow_path
 from nlal.problems.readers.arrays import Arrays, check_one_source
 
 DENSE_ENTRIES = 4_000_000  # a matrix up to this size may be formed in full

@@ -15,13 +15,13 @@ from nlal.model.quadratic import Quadratics
 from nlal.model.settings import Count, Positive, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
-from nlal.problems.convex_quadratic import (
+from nlal.problems.convex.dual_newton import DualPoint, dual_function, maximise
+from nlal.problems.convex.quadratic import (
     BOUND,
     NEWTON,
     ConvexQuadraticProblem,
     fill_positive_definite,
 )
-from nlal.problems.dual_newton import DualPoint, dual_function, maximise
 from nlal.problems.family import Family
 
 

@@ -14,7 +14,7 @@ from nlal.model.settings import Seed
 from nlal.model.structure import Constants
 from nlal.model.terms import Box
 from nlal.problems.family import Family
-from nlal.problems.kong_data import Parameters, Stream
+from nlal.problems.kong.data import Parameters, Stream
 from nlal.problems.quadratic import QuadraticProblem
 
 ROWS = 10

@@ -14,8 +14,8 @@ from nlal.model.settings import Count, Positive
 from nlal.model.structure import Constants
 from nlal.model.terms import Box
 from nlal.problems.family import Family
-from nlal.problems.kong_data import Parameters, Stream
-from nlal.problems.kong_matrix import ROWS, MatrixProblem, scale_rows
+from nlal.problems.kong.data import Parameters, Stream
+from nlal.problems.kong.matrix import ROWS, MatrixProblem, scale_rows
 
 DENSITY = 0.05
 

@@ -1,0 +1,1 @@
+"""Generated families that are complete in one file each."""
