@@ -21,8 +21,8 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import NonNegative, Positive
 from nlal.model.slacks import WithSlacks
+from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.inner.step_test import Step, backtrack
-from nlal.solvers.inner.subproblem import Subproblem
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
 
@@ -69,7 +69,7 @@ def homotopy(problem: WithSlacks, blocks: Sequence[slice], options: Options, run
     schedule = Schedule.of(options, norm(problem.constraints(x)))
     gammas = [1.0] * len(blocks)
     for k in count(1):
-        L = Subproblem(problem, x, y, schedule.beta(k))
+        L = EqualityLagrangian(problem, x, y, schedule.beta(k))
         for i, block in enumerate(blocks):
             x, gammas[i] = _step(L, x, block, min(1.0, 2 * gammas[i]), run)
         A = L.c(x)
@@ -79,7 +79,7 @@ def homotopy(problem: WithSlacks, blocks: Sequence[slice], options: Options, run
         y = y + schedule.sigma(k + 1, norm(A)) * A
 
 
-def _step(L: Subproblem, x: Vector, block: slice, gamma: float, run: Run) -> tuple[Vector, float]:
+def _step(L: EqualityLagrangian, x: Vector, block: slice, gamma: float, run: Run) -> tuple[Vector, float]:
     """A proximal gradient step in one block, halving γ until it passes. The prox must carry γ too."""
     value, gradient = L.value(x), L.gradient(x)
     if not math.isfinite(value + gradient @ gradient):

@@ -1,5 +1,7 @@
 """Requirements that several methods share. Each returns what is lacking, or None."""
 
+import numpy as np
+
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
 
@@ -14,6 +16,13 @@ def intervals(problem: Problem) -> str | None:
 
 def free_variables(problem: Problem) -> str | None:
     return None if isinstance(problem.h, Box) and problem.h.is_free else "free variables (no bounds or h)"
+
+
+def free_or_fixed_variables(problem: Problem) -> str | None:
+    h = problem.h
+    if isinstance(h, Box) and (h.equal | (np.isinf(h.lower) & np.isinf(h.upper))).all():
+        return None
+    return "free or fixed variables (no bounds or h)"
 
 
 def box(problem: Problem) -> str | None:

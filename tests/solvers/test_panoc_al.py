@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 import nlal
 from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
-from nlal.solvers.inner.lbfgs import LBFGS
+from nlal.solvers.panoc_al.lbfgs import LBFGS
 from tests.solvers.textbook import HS71_X, HS71_Y, Textbook, contradictory, hs71, rosenbrock, unbounded
 
 INF = np.inf

@@ -23,10 +23,10 @@ from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Positive
 from nlal.model.terms import Box
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
-from nlal.solvers.inner.panoc import Panoc, State
-from nlal.solvers.inner.restoration import is_stuck, restore
-from nlal.solvers.inner.scaling import balanced, curvatures
 from nlal.solvers.method import Method
+from nlal.solvers.panoc_al.panoc import Panoc, State
+from nlal.solvers.panoc_al.restoration import is_stuck, restore
+from nlal.solvers.panoc_al.scaling import balanced, curvatures
 from nlal.solvers.run import Run, Stop
 
 #: The penalty term starts with the curvature of f. That of inequalities and cones starts with this

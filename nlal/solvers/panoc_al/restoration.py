@@ -8,8 +8,8 @@ from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.terms import L1, Box, concatenate
 from nlal.solvers.inner.conic_lagrangian import Lagrangian
-from nlal.solvers.inner.panoc import Panoc
-from nlal.solvers.inner.scaling import nearby
+from nlal.solvers.panoc_al.panoc import Panoc
+from nlal.solvers.panoc_al.scaling import nearby
 from nlal.solvers.run import Run
 
 DISTANCES = (1e-3, 0.1, 1.0, 1.0, 10.0)  # of the random starts, relative to max(1, ‖x‖∞)

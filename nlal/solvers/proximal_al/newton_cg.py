@@ -22,7 +22,7 @@ from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Fraction
-from nlal.solvers.inner.subproblem import Subproblem
+from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.run import Run, Stop
 
 TRIALS = 60
@@ -70,7 +70,7 @@ class _Step(NamedTuple):
 
 
 def newton_cg(
-    F: Subproblem,
+    F: EqualityLagrangian,
     x: Vector,
     accuracy: Accuracy,
     options: NewtonOptions,
@@ -122,7 +122,7 @@ def _next_damping(damping: float, g: Vector, found: Direction, alpha: float) -> 
     return max(damping / 4, LEAST_DAMPING) if damping > along / 50 else damping
 
 
-def _hessian(F: Subproblem, x: Vector, run: Run) -> Operator:
+def _hessian(F: EqualityLagrangian, x: Vector, run: Run) -> Operator:
     H = F.hessian(x)
 
     def product(v: Vector) -> Vector:
@@ -142,7 +142,13 @@ def _oracle(H: Operator, n: int, eps_H: float, options: NewtonOptions, run: Run)
 
 
 def _search(
-    F: Subproblem, x: Vector, value: float, g: Vector, found: Direction, options: NewtonOptions, run: Run
+    F: EqualityLagrangian,
+    x: Vector,
+    value: float,
+    g: Vector,
+    found: Direction,
+    options: NewtonOptions,
+    run: Run,
 ) -> _Step | None:
     """The first α in 1, θ, θ², … with F(x + αd) < F(x) − (ν/6)α³‖d‖³. A value that is not finite fails."""
     d = found.d.copy()

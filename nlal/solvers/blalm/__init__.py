@@ -6,7 +6,7 @@ each with its own η_i, an epoch is n updates of this form:
     draw i,    x_i ← prox_{h_i/η_i}(x_i − ∇_iF(x)/η_i),    y ← y + (ρ/β)(w − y).
 
 `GeneralBlocks` does this for any problem. On quadratic or least-squares data the compiled classes of
-inner/block_caches.py take the same steps from cached residuals, so that an epoch costs one gradient.
+caches.py take the same steps from cached residuals, so that an epoch costs one gradient.
 """
 
 import math
@@ -21,7 +21,7 @@ from nlal.model.blocks import OffersBlockGradients, partition, restrict
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Count
-from nlal.solvers.inner.block_caches import CachedBlocks, caches_for, load_kernels
+from nlal.solvers.blalm.caches import CachedBlocks, caches_for, load_kernels
 from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.lalm import AugmentedLagrangian, SharedOptions, shrunk
 from nlal.solvers.method import Method

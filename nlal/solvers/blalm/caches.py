@@ -40,9 +40,9 @@ class State(NamedTuple):
 
 @cache
 def load_kernels() -> ModuleType:
-    from nlal.solvers.inner import block_kernels
+    from nlal.solvers.blalm import kernels
 
-    return block_kernels
+    return kernels
 
 
 class CachedBlocks(Problem):

@@ -17,14 +17,12 @@ from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Fraction, Positive
-from nlal.solvers.inner.newton_cg import End
-from nlal.solvers.inner.outer_step import OuterOptions, epsilon, outer_step
-from nlal.solvers.inner.phase_one import phase_one
-from nlal.solvers.inner.subproblem import NEEDS, Subproblem
+from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
+from nlal.solvers.proximal_al.newton_cg import End
+from nlal.solvers.proximal_al.outer_step import LARGEST_RHO, NEEDS, OuterOptions, epsilon, outer_step
+from nlal.solvers.proximal_al.phase_one import phase_one
 from nlal.solvers.run import Run, Stop
-
-LARGEST_RHO = 1e20
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         x = yield from phase_one(problem, x, min(rho**-0.5, 1.0), options, run)
     violation = math.inf
     for k in count():
-        L = Subproblem(problem, x, multipliers, rho)
+        L = EqualityLagrangian(problem, x, multipliers, rho)
         point, end = yield from outer_step(L, max(eps / 2, 0.1 ** (k + 1)), options, run)
         if end is End.DIVERGED:  # L_ρ is unbounded below: try again from x_k
             rho *= options.gamma

@@ -7,8 +7,8 @@ import numpy as np
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.solvers.inner.newton_cg import Accuracy, End, NewtonOptions, Outcome, newton_cg
-from nlal.solvers.inner.subproblem import Subproblem, residual
+from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian, residual
+from nlal.solvers.proximal_al.newton_cg import Accuracy, End, NewtonOptions, Outcome, newton_cg
 from nlal.solvers.run import Run, Stop
 
 FLAT = 1e-6  # the violation counts as stationary where ‖∇‖c‖‖ is below this
@@ -49,5 +49,5 @@ def violation_is_stationary(problem: Problem, x: Vector) -> bool:
     return norm(violation.gradient(x)) <= 2 * FLAT * norm(violation.c(x))
 
 
-def _violation(problem: Problem, x: Vector) -> Subproblem:
-    return Subproblem(problem, x, np.zeros(problem.m), rho=2.0, weight=0.0)
+def _violation(problem: Problem, x: Vector) -> EqualityLagrangian:
+    return EqualityLagrangian(problem, x, np.zeros(problem.m), rho=2.0, weight=0.0)

@@ -1,13 +1,13 @@
 """BLALM's epochs on quadratic and least-squares data, compiled by numba.
 
 A block step d changes row j by Δ_j = ∇_i c_jᵀd + q_j, where q_j is the quadratic part. The step test
-e ≤ 0 of step_test.py then has an exact form without cancellation:
+e ≤ 0 of inner/step_test.py then has an exact form without cancellation:
 
     Σ_j (w_j q_j + R_j)  ≤  (η_i/2)‖d‖²,        w = 1 and R = 0 for the objective,
 
 where R_j is what row j's penalty gains beyond its linear part w_jΔ_j.
 
-`s` is always a `block_caches.State`. An epoch returns its rejected trials, or −1 if a search failed.
+`s` is always a `caches.State`. An epoch returns its rejected trials, or −1 if a search failed.
 Importing this module compiles the kernels or loads them from numba's cache.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 from numba import njit, types
 
 from nlal.model.arrays import Indices, Matrix, Vector
-from nlal.solvers.inner.block_caches import State
+from nlal.solvers.blalm.caches import State
 from nlal.solvers.inner.step_test import MAX_REJECTIONS
 from nlal.solvers.lalm import SMALLEST_ETA
 

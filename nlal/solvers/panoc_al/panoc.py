@@ -24,7 +24,7 @@ from nlal.model.result import Status
 from nlal.model.terms import L1, Box, Term
 from nlal.solvers.inner import step_test
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
-from nlal.solvers.inner.lbfgs import LBFGS
+from nlal.solvers.panoc_al.lbfgs import LBFGS
 from nlal.solvers.run import Run, Stop
 
 ALPHA = 0.95  # γ is at most this share of 1/L, with L the curvature of ψ along p

@@ -14,17 +14,6 @@ import numpy as np
 from nlal.model.arrays import Indices, Vector
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
-from nlal.solvers import needs
-
-
-def unbounded_variables(problem: Problem) -> str | None:
-    h = problem.h
-    if isinstance(h, Box) and (h.equal | (np.isinf(h.lower) & np.isinf(h.upper))).all():
-        return None
-    return "free or fixed variables (no bounds or h)"
-
-
-NEEDS = (needs.equalities, unbounded_variables, needs.hessian_products)
 
 
 def residual(problem: Problem, x: Vector) -> Vector:
@@ -34,7 +23,7 @@ def residual(problem: Problem, x: Vector) -> Vector:
 
 
 @dataclass
-class Subproblem:
+class EqualityLagrangian:
     """Fixed variables get a zero gradient and a row of the identity, so that no step moves them."""
 
     problem: Problem

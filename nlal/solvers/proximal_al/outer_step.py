@@ -8,11 +8,14 @@ from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.protocol import Rule
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, NonNegative
-from nlal.solvers.inner.newton_cg import NOISE, Accuracy, End, NewtonOptions, Outcome, is_far, newton_cg
-from nlal.solvers.inner.phase_one import phase_one, reduce_violation, violation_is_stationary
-from nlal.solvers.inner.subproblem import Subproblem
+from nlal.solvers import needs
+from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
+from nlal.solvers.proximal_al.newton_cg import NOISE, Accuracy, End, NewtonOptions, Outcome, is_far, newton_cg
+from nlal.solvers.proximal_al.phase_one import phase_one, reduce_violation, violation_is_stationary
 from nlal.solvers.run import Run, Stop
 
+NEEDS = (needs.equalities, needs.free_or_fixed_variables, needs.hessian_products)
+LARGEST_RHO = 1e20
 PROBE_EVERY = 100  # subproblems
 PATIENCE = 10  # subproblems in which Newton-CG may stall
 
@@ -31,7 +34,7 @@ def epsilon(run: Run) -> float:
 
 
 def outer_step(
-    psi: Subproblem, eps_g: float, options: OuterOptions, run: Run
+    psi: EqualityLagrangian, eps_g: float, options: OuterOptions, run: Run
 ) -> Generator[Iterate, None, Outcome]:
     """Newton-CG from the centre x_k, whose descent gives the decrease of ψ that the theory asks for."""
     if run.counts["outer_iterations"] >= options.max_outer:
@@ -52,7 +55,7 @@ def outer_step(
 
 
 def _minimise(
-    psi: Subproblem, eps_g: float, options: OuterOptions, run: Run
+    psi: EqualityLagrangian, eps_g: float, options: OuterOptions, run: Run
 ) -> Generator[Iterate, None, Outcome]:
     eps, k = epsilon(run), run.counts["outer_iterations"]
     eps_H = eps / 2 if options.order == 2 else eps**0.5 / 2
@@ -82,7 +85,7 @@ def _minimise(
 
 
 def _stop_if_infeasible(
-    psi: Subproblem, x: Vector, options: OuterOptions, run: Run
+    psi: EqualityLagrangian, x: Vector, options: OuterOptions, run: Run
 ) -> Generator[Iterate, None, Vector]:
     """Where the violation has stopped falling, Phase I decides whether it can. Returns the next centre."""
     violation, k = max_norm(psi.c(x)), run.counts["outer_iterations"]
@@ -95,7 +98,9 @@ def _stop_if_infeasible(
     return x
 
 
-def _stop_if_unbounded(psi: Subproblem, x: Vector, options: OuterOptions, run: Run) -> Iterator[Iterate]:
+def _stop_if_unbounded(
+    psi: EqualityLagrangian, x: Vector, options: OuterOptions, run: Run
+) -> Iterator[Iterate]:
     """ψ may be unbounded only because ρ is small. The problem is if f stays that low at a feasible point."""
     problem, tolerance = psi.problem, run.rule.feasibility_tolerance
     if max_norm(psi.c(x)) > 1e-3 * max_norm(x):

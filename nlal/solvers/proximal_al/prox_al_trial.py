@@ -13,12 +13,10 @@ from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Positive
-from nlal.solvers.classic_al import LARGEST_RHO
-from nlal.solvers.inner.outer_step import epsilon
-from nlal.solvers.inner.phase_one import phase_one
-from nlal.solvers.inner.subproblem import NEEDS
 from nlal.solvers.method import Method
-from nlal.solvers.prox_al import ProximalOptions, proximal_iterations
+from nlal.solvers.proximal_al.outer_step import LARGEST_RHO, NEEDS, epsilon
+from nlal.solvers.proximal_al.phase_one import phase_one
+from nlal.solvers.proximal_al.prox_al import ProximalOptions, proximal_iterations
 from nlal.solvers.run import Run, Stop
 
 

@@ -20,11 +20,11 @@ from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import NonNegative, Positive
-from nlal.solvers.inner.newton_cg import End
-from nlal.solvers.inner.outer_step import OuterOptions, epsilon, outer_step
-from nlal.solvers.inner.phase_one import phase_one
-from nlal.solvers.inner.subproblem import NEEDS, Subproblem
+from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
+from nlal.solvers.proximal_al.newton_cg import End
+from nlal.solvers.proximal_al.outer_step import NEEDS, OuterOptions, epsilon, outer_step
+from nlal.solvers.proximal_al.phase_one import phase_one
 from nlal.solvers.run import Run, Stop
 
 DEFAULT_RHO = 10.0
@@ -59,7 +59,7 @@ def proximal_iterations(
     eps, multipliers = epsilon(run), np.zeros(problem.m)
     run.details["beta"] = beta = eps**options.eta / 2
     for k in count(1) if limit is None else range(1, limit + 1):
-        psi = Subproblem(problem, x, multipliers, rho, beta)
+        psi = EqualityLagrangian(problem, x, multipliers, rho, beta)
         x, end = yield from outer_step(psi, min(1 / k, eps / 2), options, run)
         if end is End.DIVERGED:
             return None
