@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector, scatter
 
 
 class Pattern:
@@ -31,7 +31,7 @@ class Pattern:
     ) -> tuple["Pattern", Indices]:
         """The pattern of positions given in any order with repeats, and the slot of each.
 
-        `np.bincount(slots, contributions, pattern.size)` then assembles the values. A symmetric
+        `scatter(slots, contributions, pattern.size)` then assembles the values. A symmetric
         pattern folds (i, j) and (j, i) into one slot, so give each off-diagonal pair once.
         """
         i, j = np.asarray(rows, dtype=np.int64), np.asarray(cols, dtype=np.int64)
@@ -77,9 +77,9 @@ class Pattern:
         """The matrix times v."""
         if self.is_dense:
             return values.reshape(self.shape) @ v
-        product = _scatter(self.rows, values * v[self.cols], self.shape[0])
+        product = scatter(self.rows, values * v[self.cols], self.shape[0])
         if self.symmetric:
-            product += _scatter(self.cols, values * self._off_diagonal * v[self.rows], self.shape[0])
+            product += scatter(self.cols, values * self._off_diagonal * v[self.rows], self.shape[0])
         return product
 
     def tdot(self, values: Vector, v: Vector) -> Vector:
@@ -88,8 +88,4 @@ class Pattern:
             return v @ values.reshape(self.shape)
         if self.symmetric:
             return self.dot(values, v)
-        return _scatter(self.cols, values * v[self.rows], self.shape[1])
-
-
-def _scatter(slots: Indices, contributions: Vector, size: int) -> Vector:
-    return np.bincount(slots, contributions, size).astype(float, copy=False)
+        return scatter(self.cols, values * v[self.rows], self.shape[1])

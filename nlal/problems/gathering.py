@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nlal.model.arrays import Indices, Vector
+from nlal.model.arrays import Indices, Vector, scatter
 from nlal.model.errors import InputError
 from nlal.model.pattern import Pattern
 
@@ -45,7 +45,7 @@ class Gatherer:
                 f"{self.what} has a nonzero at ({M.row[i]}, {M.col[i]}), where it stored nothing near the "
                 "start. Store every entry that can be nonzero, as an explicit zero if need be."
             )
-        return np.bincount(self._slots, M.data, self.pattern.size + 1)[:-1].astype(float, copy=False)
+        return scatter(self._slots, M.data, self.pattern.size + 1)[:-1]
 
     def _keys(self, M: sparse.coo_array) -> Indices:
         """Each stored entry's row-major position, or −1 if it is not kept."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nlal.model.arrays import Mask, Matrix
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
 
@@ -15,9 +15,6 @@ from nlal.model.result import Status
 IMPORTED = "imported"
 #: The key in `Record.measures` of an imported cost whose file does not say what it counts.
 UNNAMED_COST = "imported_cost"
-
-Matrix = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

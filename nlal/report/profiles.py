@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.model.arrays import Matrix
 from nlal.papers.comparison import Panel, Plot, Series
 from nlal.report import statistics
 from nlal.report.caveats import some
-from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, Matrix, attempted, outcome, unit
+from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, outcome, unit
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ Performance profiles: Dolan and Moré, Math. Program. 91 (2002). Data profiles: 
 
 import numpy as np
 
-from nlal.model.arrays import Vector
-from nlal.report.grid import TIME, Cost, Grid, Mask, Matrix
+from nlal.model.arrays import Mask, Matrix, Vector
+from nlal.report.grid import TIME, Cost, Grid
 
 #: Objectives this close to the best, relative to max(1, |best|), count as the best too.
 OBJECTIVE_TIE = 1e-4

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Mask, Vector
 from nlal.model.record import Record
 from nlal.papers.comparison import Best, Table
 from nlal.report import statistics
 from nlal.report.caveats import unequal_terms
-from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, Mask, attempted, outcome
+from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, outcome
 
 Entry = str | Best
 BLANK = "-"

@@ -7,10 +7,10 @@ are those of `Problem.split`. Slacks of inequalities join z, or are z if the pro
 
 from collections.abc import Iterator
 
+from nlal.model.blocks import is_coordinatewise
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.slacks import WithSlacks
-from nlal.model.terms import L1, Box
 from nlal.solvers import needs
 from nlal.solvers.holal import Options, homotopy
 from nlal.solvers.method import Method
@@ -21,7 +21,7 @@ def two_blocks(problem: Problem) -> str | None:
     if problem.split is None:
         return None if needs.equalities(problem) else "two blocks of variables, or inequalities"
     divided = [term for where, term in problem.h.parts() if where.start < problem.split < where.stop]
-    return None if all(isinstance(term, Box | L1) for term in divided) else "an h that separates at the split"
+    return None if all(map(is_coordinatewise, divided)) else "an h that separates at the split"
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:

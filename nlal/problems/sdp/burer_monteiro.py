@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Matrix, Vector, norm
+from nlal.model.arrays import Indices, Matrix, Vector, norm, scatter
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
@@ -176,4 +176,4 @@ def _join(parts: Sequence[Matrix]) -> Vector:
 
 def _assemble(layout: tuple[Pattern, Indices], entries: Vector) -> Vector:
     pattern, slots = layout
-    return np.bincount(slots, entries, pattern.size).astype(float, copy=False)
+    return scatter(slots, entries, pattern.size)

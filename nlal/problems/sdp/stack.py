@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector, scatter
 from nlal.model.pattern import Pattern
 from nlal.problems.sdp.program import Program
 
@@ -53,7 +53,7 @@ class Stack:
         """⟨F_kU, V⟩ for k = 1..m."""
         V = self.factor(v)
         terms = np.vecdot(W, V if self._in_order else V[self.row])
-        return np.bincount(self.owner, terms, self.m).astype(float, copy=False)
+        return scatter(self.owner, terms, self.m)
 
     def combine(self, W: Matrix, y: Vector) -> Matrix:
         """Σ y_k F_kU."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector, scatter
 from nlal.model.errors import SettingError
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
@@ -96,6 +96,8 @@ class Dense(EqualityQCQP):
 
 
 class Sparse(EqualityQCQP):
+    hessian_pattern: Pattern
+
     def __init__(self, p: Parameters, rng: np.random.Generator) -> None:
         n, m, k = p.n, p.m, p.k
         diagonal = rng.uniform(0.1, 1.1, n)
@@ -109,7 +111,7 @@ class Sparse(EqualityQCQP):
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         contributions = np.concatenate([weight * self.Q0, (y[:, None] * self._triangles).ravel()])
-        return np.asarray(np.bincount(self._slots, contributions), dtype=float)
+        return scatter(self._slots, contributions, self.hessian_pattern.size)
 
 
 def build(p: Parameters) -> Problem:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector, scatter
 from nlal.model.errors import SettingError
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
@@ -102,7 +102,7 @@ class SphericalPCA(Problem):
 
     def jacobian_values(self, x: Vector) -> Vector:
         pattern, slots, partners = self._jacobian_layout
-        return np.bincount(slots, x[partners], pattern.size).astype(float, copy=False)
+        return scatter(slots, x[partners], pattern.size)
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         (U, V), (S, w) = self._factors(x), self._multipliers(y)

@@ -17,7 +17,7 @@ from typing import Literal
 
 import numpy as np
 
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, scatter
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
@@ -49,7 +49,7 @@ class Inequalities:
         self.f = LastPoints(lambda x: self.signs * (problem.constraints(x)[self.rows] - ends))
 
     def multipliers(self, z: Vector) -> Vector:
-        return np.bincount(self.rows, self.signs * z, self.problem.m).astype(float, copy=False)
+        return scatter(self.rows, self.signs * z, self.problem.m)
 
     def phi(self, z: Vector, x: Vector) -> float:
         return self.g(x) + float(z @ self.f(x))

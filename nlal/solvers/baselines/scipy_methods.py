@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nlal.model.arrays import Matrix, Vector, max_norm
+from nlal.model.arrays import Matrix, Vector, max_norm, scatter
 from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
@@ -83,7 +83,7 @@ class _OneSidedRows:
 
     def multipliers(self, theirs: Vector) -> Vector:
         """SLSQP's Lagrangian subtracts its rows."""
-        return np.bincount(self.rows, -self.sign * theirs, self.problem.m).astype(float)
+        return scatter(self.rows, -self.sign * theirs, self.problem.m)
 
 
 def slsqp(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Iterate]:

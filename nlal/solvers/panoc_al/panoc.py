@@ -17,11 +17,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nlal.model.arrays import Vector, norm
+from nlal.model.arrays import Mask, Vector, norm
+from nlal.model.blocks import is_coordinatewise
 from nlal.model.result import Status
-from nlal.model.terms import L1, Box, Term
+from nlal.model.terms import Box, Term
 from nlal.solvers.inner import step_test
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.panoc_al.lbfgs import LBFGS
@@ -53,7 +53,7 @@ class Panoc:
     def __init__(self, h: Term, memory: int, run: Run) -> None:
         self.h, self.run, self.lbfgs = h, run, LBFGS(h.size, memory)
         smooth = isinstance(h, Box) and h.is_free
-        self.separable = not smooth and all(isinstance(part, Box | L1) for _, part in h.parts())
+        self.separable = not smooth and is_coordinatewise(h)
         self.gentle_steps = self.idle_steps = 0
         self.least_envelope = self.least_residual = math.inf
 
@@ -174,7 +174,7 @@ def _passes(state: State) -> bool:
     return step_test.accepts(at.z, state.p, curvature, values, at.gradient, lambda: ahead.gradient)
 
 
-def _is_free(term: Term, x: Vector) -> NDArray[np.bool_]:
+def _is_free(term: Term, x: Vector) -> Mask:
     return (term.lower < x) & (x < term.upper) if isinstance(term, Box) else x != 0
 
 
