@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import platformdirs
 
 from nlal.model.files import write_atomically
@@ -31,3 +32,11 @@ def cached(kind: str, key: object, compute: Callable[[], T]) -> T:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, pickle.dumps(result))
     return result
+
+
+def fingerprint(*arrays: np.ndarray) -> str:
+    """Stands for the arrays' entries in a key. Their shapes are not part of it."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 import nlal
 from nlal.model import kkt
 from nlal.problems.convex import bpdn
-from nlal.problems.convex.quadratic import solve_accurately
+from nlal.problems.optima import solve_accurately
 
 INSTANCES = [
     ("convex-qcqp", {"n": 30, "m": 4}, "Newton"),

@@ -5,7 +5,6 @@
 A takes the measurements and D is a dictionary, so Dx is the signal. The constraint is squared to be smooth.
 """
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,10 +24,10 @@ from nlal.model.problem import Problem
 from nlal.model.settings import Count, InputFile, Positive, Seed
 from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import L1, Box
-from nlal.problems.cache import cached
+from nlal.problems.cache import cached, fingerprint
 from nlal.problems.convex.homotopy import follow_path
-from nlal.problems.convex.quadratic import CONE_SOLVER_ENTRIES, bracket, solve_accurately
 from nlal.problems.family import Family
+from nlal.problems.optima import CONE_SOLVER_ENTRIES, bracket, solve_accurately
 from nlal.problems.readers.arrays import Arrays, check_one_source
 
 DENSE_ENTRIES = 4_000_000  # a matrix up to this size may be formed in full
@@ -136,7 +135,7 @@ class Bpdn(Problem):
 
     def optimum(self) -> Optimum | None:
         probe = self.M @ np.random.default_rng(0).standard_normal(self.n)  # identifies an operator too
-        digest = hashlib.sha256(probe.tobytes() + self.b.tobytes()).hexdigest()
+        digest = fingerprint(probe, self.b)
         return cached("optimum", (self.name, self.n, self.delta, digest), self._find_optimum)
 
     def _find_optimum(self) -> Optimum | None:

@@ -1,8 +1,6 @@
 """What the convex families on dense quadratic data share: data, CVXPY model, constants and optimum."""
 
-import hashlib
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -14,15 +12,13 @@ from nlal.model.arrays import Matrix, Vector, norm
 from nlal.model.quadratic import Quadratics
 from nlal.model.structure import Constants, ConvexModel, Optimum
 from nlal.model.terms import Box
-from nlal.problems.cache import cached
+from nlal.problems.cache import cached, fingerprint
 from nlal.problems.convex import dual_newton
+from nlal.problems.optima import CONE_SOLVER_ENTRIES, bracket, solve_accurately
 from nlal.problems.quadratic import QuadraticProblem
 
 RIDGE = 0.01  # the least eigenvalue of a generated Q is above this
 BOUND = 10.0  # generated instances have the box [−10, 10]
-CONE_SOLVER_ENTRIES = (
-    1.1e6  # beyond this many entries of Q (n = 300, m = 10) Clarabel is too slow to wait for
-)
 NEWTON = "Newton's method on the dual"
 
 
@@ -35,22 +31,6 @@ def fill_positive_definite(Q: Matrix, rng: np.random.Generator) -> None:
         np.matmul(G.T, G, out=matrix)
         matrix /= n
         matrix[np.diag_indices(n)] += RIDGE
-
-
-def bracket(lower: float, upper: float, source: str) -> Optimum:
-    return Optimum((lower + upper) / 2, source, abs(upper - lower))
-
-
-def solve_accurately(model: ConvexModel) -> tuple[Vector, Vector] | None:
-    """Clarabel's (x, y) at tight tolerances, if it finds one."""
-    import cvxpy
-
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            model.program.solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
-        except cvxpy.SolverError:
-            return None
-    return model.recover() if model.program.status in ("optimal", "optimal_inaccurate") else None
 
 
 class ConvexQuadraticProblem(QuadraticProblem):
@@ -99,10 +79,8 @@ class ConvexQuadraticProblem(QuadraticProblem):
         )  # fmt: skip
 
     def optimum(self) -> Optimum | None:
-        digest = hashlib.sha256()
-        for array in (*vars(self.quadratics).values(), self.h.lower, self.h.upper):
-            digest.update(np.ascontiguousarray(array).data)
-        key = (self.name, self.quadratics.Q.shape, digest.hexdigest())
+        digest = fingerprint(*vars(self.quadratics).values(), self.h.lower, self.h.upper)
+        key = (self.name, self.quadratics.Q.shape, digest)
         return cached("optimum", key, lambda: self.newton_optimum() or self.cone_optimum())
 
     def newton_optimum(self) -> Optimum | None:

@@ -1,7 +1,5 @@
 """The semidefinite program itself in CVXPY, and the way back from its dense solution to a thin factor."""
 
-import hashlib
-import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -12,8 +10,9 @@ from scipy import linalg, sparse
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.errors import InputError, Unsupported
 from nlal.model.structure import Optimum
-from nlal.problems.cache import cached
+from nlal.problems.cache import cached, fingerprint
 from nlal.problems.family import require_memory
+from nlal.problems.optima import solve_quietly
 from nlal.problems.sdp.program import Program
 
 BYTES_PER_ENTRY = 1000  # of Y, in CVXPY and a first-order cone solver
@@ -58,8 +57,7 @@ def require_room(entries: int) -> None:
 def optimum(program: Program) -> Optimum | None:
     if _entries(program) + program.m > REFERENCE_UP_TO:
         return None
-    data = (program.c, program.k, program.i, program.j, program.values)
-    key = (program.sizes, hashlib.sha256(b"".join(array.tobytes() for array in data)).hexdigest())
+    key = (program.sizes, fingerprint(program.c, program.k, program.i, program.j, program.values))
     return reference(key, lambda: model(program)[0])
 
 
@@ -67,16 +65,10 @@ def reference(key: object, build: Callable[[], Any]) -> Optimum | None:
     """The optimal value of a small CVXPY model, if SCS finds it."""
 
     def solve() -> Optimum | None:
-        import cvxpy as cp
-
         problem = build()
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                problem.solve("SCS", eps_abs=1e-8, eps_rel=1e-8, max_iters=10_000)
-            except cp.SolverError:
-                return None
-        solved = problem.status == "optimal"
-        return Optimum(float(problem.value), "SCS on the semidefinite program, to 1e-8") if solved else None
+        if solve_quietly(problem, "SCS", eps_abs=1e-8, eps_rel=1e-8, max_iters=10_000) != "optimal":
+            return None
+        return Optimum(float(problem.value), "SCS on the semidefinite program, to 1e-8")
 
     return cached("sdp-optimum", key, solve)
 

@@ -16,6 +16,7 @@ from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import L1, Box, concatenate
 from nlal.problems.cache import cached
 from nlal.problems.family import Family
+from nlal.problems.optima import solve_accurately
 
 REFERENCE_UP_TO = 500_000  # entries of M
 
@@ -71,10 +72,10 @@ class Lasso(Problem):
         return ConvexModel(program, lambda: (np.tile(z.value, 2), (self.b - self.M @ z.value) @ self.M))
 
     def optimum(self) -> Optimum | None:
-        def solve() -> Optimum:
-            model = self.convex_model()
-            model.program.solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11)
-            x, y = model.recover()
+        def solve() -> Optimum | None:
+            if (answer := solve_accurately(self.convex_model(), feasibility=1e-8)) is None:
+                return None
+            x, y = answer
             # Any v with ‖Mᵀv‖∞ ≤ μ gives the lower bound bᵀv − ½‖v‖².
             v = (self.b - self.M @ x[: self.split]) * min(1.0, self.mu / max_norm(y))
             value = self.value(x)
