@@ -29,6 +29,7 @@ Real = Annotated[float, AllowInfNan(False), _NUMBER]
 Positive = Annotated[float, Gt(0), AllowInfNan(False), _NUMBER]
 NonNegative = Annotated[float, Ge(0), AllowInfNan(False), _NUMBER]
 Fraction = Annotated[float, Gt(0), Lt(1), _NUMBER]
+Growth = Annotated[float, Gt(1), AllowInfNan(False), _NUMBER]  # a factor by which something grows
 Count = Annotated[int, Ge(1), Lt(2**62), _NUMBER]
 Natural = Annotated[int, Ge(0), Lt(2**62), _NUMBER]
 Seed = Annotated[int, Ge(0), Lt(2**32), _NUMBER]

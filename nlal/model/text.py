@@ -8,6 +8,8 @@ from pathlib import Path
 
 from nlal.model.errors import InputError
 
+MAX_DATA_BYTES = 256 * 2**20  # of a file of instance data or results, after decompression
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

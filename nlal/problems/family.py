@@ -1,12 +1,12 @@
 """What a problem family declares about itself."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import psutil
 
-from nlal.model.errors import InputError
+from nlal.model.errors import InputError, SettingError
 from nlal.model.problem import Problem
 
 
@@ -33,3 +33,14 @@ def require_memory(size: float, what: str) -> None:
         raise InputError(
             f"{what} needs about {size / 1e9:.3g} GB, and this machine has {total / 1e9:.3g} GB."
         )
+
+
+def check_one_source(parameters: Any, generated: tuple[str, ...]) -> None:
+    """Refuse keys that would be ignored: those of the generator with a file, and *_file without one."""
+    for f in fields(parameters):
+        if getattr(parameters, f.name) == f.default:
+            continue
+        if parameters.file is not None and f.name in generated:
+            raise SettingError(f.name, "describes a generated instance, so it cannot go with 'file'.")
+        if parameters.file is None and f.name.endswith("_file"):
+            raise SettingError(f.name, "adds to the arrays of 'file', which is not given.")

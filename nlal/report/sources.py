@@ -6,13 +6,11 @@ from pathlib import Path
 from nlal.harness.store import ARCHIVE, load_experiments
 from nlal.model.errors import InputError
 from nlal.model.record import Experiment
-from nlal.model.text import read_text
+from nlal.model.text import MAX_DATA_BYTES, read_text
 from nlal.report.grid import IMPORTED
 from nlal.report.imported.csv_results import Located, read_csv
 from nlal.report.imported.perprof import looks_like_perprof, read_perprof
 from nlal.report.imported.sheet import read_sheet
-
-MAX_BYTES = 256 * 2**20
 
 
 def load_results(paths: Sequence[Path], decimal: str | None = None) -> list[Experiment]:
@@ -48,9 +46,9 @@ def _read(path: Path, mark: str | None, warnings: list[str]) -> Located:
             f"{path}: this is a config. Give the folder of its results, which `nlal run` writes."
         )
     try:
-        text = read_text(path, MAX_BYTES)
+        text = read_text(path, MAX_DATA_BYTES)
     except InputError:
-        text = read_text(path, MAX_BYTES, fallback="cp1252")
+        text = read_text(path, MAX_DATA_BYTES, fallback="cp1252")
         warnings.append(f"{path.name} is not Unicode text, and was read as Windows-1252. Check the labels.")
     if suffix not in (".csv", ".tsv") and looks_like_perprof(text):
         return read_perprof(path, text, mark, warnings)

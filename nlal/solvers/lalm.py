@@ -27,9 +27,9 @@ from nlal.model.errors import Unsupported
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import NonNegative, Positive
+from nlal.model.settings import Growth, NonNegative, Positive
 from nlal.model.terms import Box
-from nlal.solvers.inner.step_test import Growth, Step, backtrack
+from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 

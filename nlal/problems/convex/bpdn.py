@@ -26,9 +26,9 @@ from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import L1, Box
 from nlal.problems.cache import cached, fingerprint
 from nlal.problems.convex.homotopy import follow_path
-from nlal.problems.family import Family
+from nlal.problems.family import Family, check_one_source
 from nlal.problems.optima import CONE_SOLVER_ENTRIES, bracket, solve_accurately
-from nlal.problems.readers.arrays import Arrays, check_one_source
+from nlal.problems.readers.arrays import Arrays
 
 DENSE_ENTRIES = 4_000_000  # a matrix up to this size may be formed in full
 

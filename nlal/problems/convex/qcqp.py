@@ -18,8 +18,8 @@ from nlal.model.settings import Count, InputFile, Natural, Positive, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
 from nlal.problems.convex.quadratic import BOUND, ConvexQuadraticProblem, fill_positive_definite
-from nlal.problems.family import Family
-from nlal.problems.readers.arrays import Arrays, check_one_source
+from nlal.problems.family import Family, check_one_source
+from nlal.problems.readers.arrays import Arrays
 
 NAME = "convex-qcqp"
 ROUND_OFF = 1e-10  # asymmetry and negative curvature up to this, relative to the largest entry, are noise

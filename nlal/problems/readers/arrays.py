@@ -3,7 +3,6 @@
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,7 +10,7 @@ import numpy as np
 from scipy import io, sparse
 
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError, SettingError
+from nlal.model.errors import InputError
 from nlal.problems.family import require_memory
 
 
@@ -94,17 +93,6 @@ class Arrays:
         if bad.any():
             self.fail(key, f"holds {value[bad][0]}, and every entry must be a number")
         return value
-
-
-def check_one_source(parameters: Any, generated: tuple[str, ...]) -> None:
-    """Refuse keys that would be ignored: those of the generator with a file, and *_file without one."""
-    for f in fields(parameters):
-        if getattr(parameters, f.name) == f.default:
-            continue
-        if parameters.file is not None and f.name in generated:
-            raise SettingError(f.name, "describes a generated instance, so it cannot go with 'file'.")
-        if parameters.file is None and f.name.endswith("_file"):
-            raise SettingError(f.name, "adds to the arrays of 'file', which is not given.")
 
 
 def _contents(arrays: Mapping[str, Any]) -> str:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from nlal.model.arrays import Indices, Vector
-from nlal.problems.readers.lines import MAX_BYTES, MAX_ORDER, Lines
+from nlal.model.text import MAX_DATA_BYTES
+from nlal.problems.readers.lines import MAX_ORDER, Lines
 
-MAX_EDGES = MAX_BYTES // len("1 2\n")
+MAX_EDGES = MAX_DATA_BYTES // len("1 2\n")
 
 
 @dataclass(frozen=True)

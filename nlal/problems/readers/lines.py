@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from nlal.model.errors import InputError
-from nlal.model.text import read_text
+from nlal.model.text import MAX_DATA_BYTES, read_text
 
-MAX_BYTES = 256 * 2**20  # after decompression
 MAX_ORDER = 10_000_000  # vertices, rows of all blocks together, or constraints
 LARGEST = 1e100  # squares and sums of the data must stay finite
 
@@ -24,7 +23,7 @@ class Lines:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.line = 1  # the last one that was handed out
-        self._rows = self._split(read_text(path, MAX_BYTES, fallback="cp1252"))
+        self._rows = self._split(read_text(path, MAX_DATA_BYTES, fallback="cp1252"))
 
     def _split(self, text: str) -> Iterator[list[str]]:
         for number, line in enumerate(io.StringIO(text), start=1):

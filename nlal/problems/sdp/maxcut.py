@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from nlal.model.arrays import Vector
-from nlal.model.errors import SettingError
 from nlal.model.settings import Count, InputFile, Positive, Seed
-from nlal.problems.family import Family, require_memory
+from nlal.problems.family import Family, check_one_source, require_memory
 from nlal.problems.readers.gset import Graph, read_gset
 from nlal.problems.sdp import bounds
 from nlal.problems.sdp.burer_monteiro import WORK_VECTORS, BurerMonteiro, default_rank, unit_rows
@@ -31,9 +30,7 @@ class Parameters:
     seed: Seed = 0  # of the graph, the starting point and the rounding
 
     def __post_init__(self) -> None:
-        for key in ("n", "degree"):
-            if self.file is not None and getattr(self, key) is not None:
-                raise SettingError(key, "describes a generated graph, so it cannot go with 'file'.")
+        check_one_source(self, ("n", "degree"))
 
 
 class MaxCut(BurerMonteiro):

@@ -7,8 +7,10 @@ so the optimum is ½Σ(s_j − 1)². Only the upper triangle of UᵀU = I is imp
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from annotated_types import Lt
 
 from nlal.model.arrays import Indices, Matrix, Vector, scatter
 from nlal.model.errors import SettingError
@@ -27,14 +29,12 @@ class Parameters:
     m: Count = 20  # rows of X
     n: Count = 50  # columns of X
     rank: Count = 3
-    spread: NonNegative = 0.0  # the s_j are uniform within this of 1; below 1
+    spread: Annotated[NonNegative, Lt(1)] = 0.0  # the s_j are uniform within this of 1
     seed: Seed = 0
 
     def __post_init__(self) -> None:
         if self.rank > self.m:
             raise SettingError("rank", f"{self.rank} should be at most m = {self.m}.")
-        if self.spread >= 1:
-            raise SettingError("spread", f"{self.spread:g} should be less than 1.")
 
 
 class SphericalPCA(Problem):

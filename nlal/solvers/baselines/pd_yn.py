@@ -21,9 +21,9 @@ from nlal.model.arrays import Vector, scatter
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Positive
+from nlal.model.settings import Growth, Positive
 from nlal.model.terms import Box
-from nlal.solvers.inner.step_test import Growth, Step, backtrack
+from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 

@@ -10,22 +10,17 @@ small to trust we compare gradients instead, which is the same test if F is quad
 
 import math
 from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from annotated_types import Gt
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.result import Status
-from nlal.model.settings import Real
 from nlal.solvers.run import Run, Stop
 
 TRUSTED = 1e-10  # the sign of e is believed above this, relative to max(1, |F|)
 NEGLIGIBLE = 100 * float(np.finfo(float).eps)  # a step this short, relative to max(1, ‖x‖), is noise
 MAX_REJECTIONS = 100
-
-#: The type of an option that holds the factor by which η grows.
-Growth = Annotated[Real, Gt(1)]
 
 
 class Step(NamedTuple):

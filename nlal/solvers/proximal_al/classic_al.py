@@ -13,10 +13,9 @@ from itertools import count
 import numpy as np
 
 from nlal.model.arrays import max_norm
-from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Fraction, Positive
+from nlal.model.settings import Fraction, Growth, Positive
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
 from nlal.solvers.proximal_al.newton_cg import End
@@ -29,13 +28,9 @@ from nlal.solvers.run import Run, Stop
 class Options(OuterOptions):
     rho: Positive = 10.0  # the first penalty ρ₀
     tau: Fraction = 0.5  # the fall of ‖c‖∞ that keeps ρ
-    gamma: Positive = 10.0  # the growth of ρ otherwise, above 1
+    gamma: Growth = 10.0  # the growth of ρ otherwise
     max_multiplier: Positive = 1e8  # λ is clipped to ± this
     phase_one: bool = False  # start from a point with ‖c‖² ≤ min(1/ρ₀, 1)
-
-    def __post_init__(self) -> None:
-        if self.gamma <= 1:
-            raise SettingError("gamma", f"{self.gamma:g} should be greater than 1.")
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:

@@ -11,9 +11,10 @@ It needs O(ε^(η−2)) outer iterations if ρ ≥ const·ε^−η and ‖c(x₀
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Le
 
 from nlal.model.arrays import Vector
 from nlal.model.errors import SettingError
@@ -32,12 +33,10 @@ DEFAULT_RHO = 10.0
 
 @dataclass(frozen=True)
 class ProximalOptions(OuterOptions):
-    eta: NonNegative = 1.0  # β = ε^η/2, with η in [0, 2]
+    eta: Annotated[NonNegative, Le(2)] = 1.0  # β = ε^η/2
     C0: Positive = 1.0  # Phase I ends at ‖c‖² ≤ min(C₀/ρ, 1)
 
     def __post_init__(self) -> None:
-        if self.eta > 2:
-            raise SettingError("eta", f"{self.eta:g} should be at most 2.")
         if self.order == 2 and self.eta < 1:
             cause = "should be at least 1 with order 2, or the proximal term can hide a saddle."
             raise SettingError("eta", f"{self.eta:g} {cause}")

@@ -8,11 +8,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import Annotated
 
-from nlal.model.errors import SettingError
+from annotated_types import Le
+
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Count, Positive
+from nlal.model.settings import Count, Growth
 from nlal.solvers.method import Method
 from nlal.solvers.proximal_al.outer_step import LARGEST_RHO, NEEDS, epsilon
 from nlal.solvers.proximal_al.phase_one import phase_one
@@ -22,13 +24,8 @@ from nlal.solvers.run import Run, Stop
 
 @dataclass(frozen=True)
 class Options(ProximalOptions):
-    q: Positive = 2.0  # the growth of ρ and T from trial to trial, above 1
+    q: Annotated[Growth, Le(1e6)] = 2.0  # the growth of ρ and T from trial to trial
     T0: Count = 1  # scales the length of every trial
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not 1 < self.q <= 1e6:
-            raise SettingError("q", f"{self.q:g} should be greater than 1 and at most 1e6.")
 
 
 def schedule(tau: int, eps: float, options: Options) -> tuple[float, int]:
