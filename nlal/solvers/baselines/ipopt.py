@@ -22,8 +22,14 @@ from nlal.model.problem import Problem
 from nlal.model.protocol import DEFAULT_TOLERANCE, Rule
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
-from nlal.solvers import needs
-from nlal.solvers.baselines.outside import LARGEST_COUNT, OutsideOptions, Progress, until_accepted
+from nlal.solvers.baselines.outside import (
+    LARGEST_COUNT,
+    LOOSEST,
+    SMOOTH,
+    OutsideOptions,
+    Progress,
+    until_accepted,
+)
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Run
 
@@ -43,7 +49,6 @@ STATUSES = {
     -102: Status.OUT_OF_MEMORY,
 }
 INVALID_OPTION = -12
-LOOSEST = 1e-4  # beyond this accuracy, the barrier is too large to tell which bounds are active
 WARM_START: dict[str, Any] = {"warm_start_init_point": "yes", "mu_init": 1e-9} | {
     f"warm_start_{name}": 1e-12
     for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
@@ -243,7 +248,7 @@ def _method(name: str, summary: str, origin: str, module: str, extra: str) -> Me
         origin,
         OutsideOptions,
         partial(iterate, module),
-        needs=(needs.box, needs.intervals, needs.jacobian),
+        needs=SMOOTH,
         requires=(module, extra),
         warm_up=partial(warm_up, module),
     )

@@ -9,12 +9,17 @@ from pydantic import BeforeValidator
 from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
+from nlal.solvers import needs
 from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.run import Run, Stop
 
 #: Factors on a solver's own tolerances. A later one is used only if it stopped short of the rule.
 TIGHTENINGS = (1.0, 1e-2, 1e-4)
 LARGEST_COUNT = 2**31 - 1  # iteration limits are C integers
+#: The loosest accuracy asked of a solver. Beyond it, a barrier is too large to tell which bounds are active.
+LOOSEST = 1e-4
+#: What the solvers of smooth nonlinear programs need.
+SMOOTH = (needs.box, needs.intervals, needs.jacobian)
 
 
 def _as_text(value: Any) -> Any:

@@ -13,15 +13,21 @@ from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
-from nlal.solvers import needs
-from nlal.solvers.baselines.outside import LARGEST_COUNT, OutsideOptions, Progress, passing, until_accepted
+from nlal.solvers.baselines.outside import (
+    LARGEST_COUNT,
+    LOOSEST,
+    SMOOTH,
+    OutsideOptions,
+    Progress,
+    passing,
+    until_accepted,
+)
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 
 #: Any other exit mode is a failure of the least-squares subproblem. Mode 4, "inequality constraints
 #: incompatible", speaks of one linearisation and is no verdict on the problem.
 SLSQP_STATUSES = {0: Status.CONVERGED, 4: Status.STALLED, 8: Status.STALLED, 9: Status.ITERATION_LIMIT}
-LOOSEST = 1e-4  # the accuracy asked of SLSQP when the rule's is looser
 
 
 def _minimize(problem: Problem, x: Vector, method: str, options: dict[str, Any], **arguments: Any) -> Any:
@@ -185,14 +191,13 @@ def trust_constr(problem: Problem, options: OutsideOptions, run: Run) -> Iterato
 
 
 def _method(name: str, summary: str, iterate: Callable[..., Iterator[Iterate]]) -> Method:
-    smooth = (needs.box, needs.intervals, needs.jacobian)
     return Method(
         name,
         summary,
         "SciPy",
         OutsideOptions,
         iterate,
-        smooth,
+        needs=SMOOTH,
         warm_up=lambda: import_module("scipy.optimize"),
     )
 
