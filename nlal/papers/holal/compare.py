@@ -11,6 +11,7 @@ import numpy as np
 
 from nlal.model.record import Experiment, Record
 from nlal.papers.comparison import Claim, Comparison, Panel, Paper, Plot, Series, Table
+from nlal.papers.rates import fitted_slope, worst_from_here
 
 METHODS = {"holal": ("Theorem 1", "HoLAL"), "ladmm": ("Theorem 2", "linearized ADMM")}
 RATES = {"feasibility": ("violation", "1/√k", -0.5), "stationarity": ("stationarity", "k^−1/4", -0.25)}
@@ -48,11 +49,11 @@ def compare(experiments: Sequence[Experiment]) -> Comparison:
 def slope(record: Record, column: str) -> float | None:
     """On log-log axes. None if the run is too short to have one."""
     k, residual = np.array(record.history["iterations"]), np.array(record.history[column], dtype=float)
-    worst = np.maximum.accumulate(residual[::-1])[::-1]
+    worst = worst_from_here(residual)
     late = (k >= k[-1] / 10) & (worst > 0) & np.isfinite(worst)
     if k[-1] < LEAST_ITERATIONS or late.sum() < 3:
         return None
-    return float(np.polyfit(np.log(k[late]), np.log(worst[late]), 1)[0])
+    return fitted_slope(np.log(k[late]), np.log(worst[late]))
 
 
 def _claim(records: Sequence[Record], method: str, preset: str, column: str) -> Claim:

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlal.model.record import Record
 from nlal.papers.comparison import Claim, Panel, Plot, Series, Table
+from nlal.papers.rates import fitted_slope
 
 ETAS = (0, 1, 2)
 MARGIN = 0.1  # by which a fitted exponent may pass its bound
@@ -82,10 +83,10 @@ def _growth(
         return Claim(statement, f"not solved at ε = {', '.join(unsolved)}", None)
     if len(counts) < LEAST_POINTS:
         return Claim(statement, f"needs runs at {LEAST_POINTS} tolerances, and has {len(counts)}", None)
-    slope = round(np.polyfit(-np.log2(list(counts)), [scale(n) for n in counts.values()], 1)[0], 2) + 0.0
+    slope = round(fitted_slope(-np.log2(list(counts)), [scale(n) for n in counts.values()]), 2) + 0.0
     loose, tight = max(counts), min(counts)
     figures = f"{counts[loose]:,} at ε = {loose:g} and {counts[tight]:,} at {tight:g}; {unit} {slope:.2f}"
-    return Claim(statement, figures, bool(slope <= bound + MARGIN))
+    return Claim(statement, figures, slope <= bound + MARGIN)
 
 
 def claims(found: Sweeps) -> list[Claim]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
+from nlal.papers.rates import fitted_slope, worst_from_here
 
 FLOOR = 1e-9  # errors below this may be the reference optimum's, or round-off
 SLOPE_SPAN = 3  # a slope is fitted from epoch K/3 to the last epoch K
@@ -33,8 +34,8 @@ class Curve:
 
     @property
     def error(self) -> Vector:
-        """The largest gap or violation from each epoch on. A curve that dips through zero gains nothing."""
-        return np.maximum.accumulate(np.maximum(np.maximum(self.gap, self.violation), 1e-300)[::-1])[::-1]
+        """The largest gap or violation from each epoch on."""
+        return worst_from_here(np.maximum(np.maximum(self.gap, self.violation), 1e-300))
 
     def error_at(self, epoch: float) -> float:
         return math.exp(np.interp(epoch, self.epochs, np.log(self.error)))
@@ -53,7 +54,7 @@ class Curve:
         late = self.epochs >= self.epochs[-1] / SLOPE_SPAN
         if late.sum() < 5:
             return None
-        return float(np.polyfit(np.log(self.epochs[late]), np.log(self.error[late]), 1)[0])
+        return fitted_slope(np.log(self.epochs[late]), np.log(self.error[late]))
 
     def slowdown(self) -> float | None:
         """The epochs that the last two digits took, over those of the two digits before.
