@@ -1,6 +1,7 @@
 """What is stored about a run, and about the experiment that it belongs to."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -76,3 +77,7 @@ class Experiment:
     planned: int = 0  # more than len(records) if the experiment has not finished
     archived: bool = False  # a compact copy without solution vectors, which reports do not write into
     warnings: list[str] = field(default_factory=list)  # such as a damaged record that was left out
+
+
+def all_records(experiments: Iterable[Experiment]) -> list[Record]:
+    return [record for experiment in experiments for record in experiment.records]

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from nlal.model.record import Experiment, Record
+from nlal.model.record import Experiment, Record, all_records
 from nlal.model.result import Status
 from nlal.report.grid import IMPORTED, Grid, attempted, counted
 from nlal.version import __version__
@@ -94,7 +94,7 @@ def _unequal_limits(grid: Grid, key: str, suffix: str) -> list[str]:
 
 def provenance(experiments: Sequence[Experiment]) -> list[tuple[str, str]]:
     """The machines, software and dates behind the runs, as (what, text)."""
-    records = [record for experiment in experiments for record in experiment.records]
+    records = all_records(experiments)
     machines = {record.machine.get("id"): record.machine for record in records if record.machine}
     versions: dict[str, set[str]] = defaultdict(set)
     for record in records:

@@ -115,6 +115,10 @@ class Grid:
             return replace(COSTS[name], read=UNNAMED.read)
         return COSTS[name] if COSTS[name] in self.known_costs or not self.solved.any() else None
 
+    def excuse(self, column: int) -> str:
+        """Why a solver attempted no problem."""
+        return outcome(next(row[column] for row in self.rows if row[column]))
+
     @property
     def heading(self) -> str:
         experiment = self.experiment

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jinja2
 
-from nlal.model.record import Experiment, Record
+from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.comparison import Best, Match, Plot, Table
 from nlal.report import caveats, scorecard, text
 from nlal.report.curves import curves, with_history
@@ -73,7 +73,7 @@ def _overall_warnings(experiments: Sequence[Experiment]) -> list[str]:
     """Those that no section of the page gives."""
     found = [f"{e.name}: {warning}" for e in experiments if not e.records for warning in caveats.warnings(e)]
     if len(experiments) > 1:
-        found += caveats.timing_warnings(record for e in experiments for record in e.records)
+        found += caveats.timing_warnings(all_records(experiments))
     return found
 
 

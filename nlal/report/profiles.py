@@ -8,7 +8,7 @@ from nlal.model.arrays import Matrix
 from nlal.papers.comparison import Panel, Plot, Series
 from nlal.report import statistics
 from nlal.report.caveats import some
-from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, outcome, unit
+from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, unit
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def _steps(grid: Grid, values: Matrix, start: float, end: float) -> list[Series]
 def _label(grid: Grid, column: int, solved: int) -> str:
     solver, tried = grid.solvers[column], int(grid.attempted[:, column].sum())
     if not tried:
-        return f"{solver} ({outcome(next(row[column] for row in grid.rows if row[column]))})"
+        return f"{solver} ({grid.excuse(column)})"
     return f"{solver} ({solved}/{len(grid.problems)}{f', ran {tried}' if tried < len(grid.problems) else ''})"
 
 

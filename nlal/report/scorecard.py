@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nlal.model.errors import suggestion
-from nlal.model.record import Experiment
+from nlal.model.record import Experiment, all_records
 from nlal.papers import PAPERS
 from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper, Plot, Table
 from nlal.report import caveats
@@ -80,7 +80,7 @@ class Scorecard:
     @property
     def warnings(self) -> list[str]:
         found = [f"{e.name}: {warning}" for e in self.experiments for warning in caveats.warnings(e)]
-        overall = caveats.timing_warnings(record for e in self.experiments for record in e.records)
+        overall = caveats.timing_warnings(all_records(self.experiments))
         return found + [warning for warning in overall if not any(warning in said for said in found)]
 
     @property

@@ -129,7 +129,7 @@ def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) 
     rows = []
     for j, solver in enumerate(grid.solvers):
         entries = [column[j] for column in columns.values()]
-        rows.append([solver, *(entries if tried[j] else [_excuse(grid, j), *[BLANK] * (len(entries) - 1)])])
+        rows.append([solver, *(entries if tried[j] else [grid.excuse(j), *[BLANK] * (len(entries) - 1)])])
     limited = cost == TIME and any(record.limits.get("time") for record in grid.records)
     notes = unequal_terms(grid)
     if any(name.startswith("shared") for name in columns) and not shared.all():
@@ -142,10 +142,6 @@ def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) 
 
 def _short(cost: Cost) -> str:
     return {TIME: "s", ITERATIONS: "it.", EVALUATIONS: "ev."}.get(cost, cost.heading)
-
-
-def _excuse(grid: Grid, column: int) -> str:
-    return outcome(next(row[column] for row in grid.rows if row[column]))
 
 
 def _marked(texts: Sequence[str], scores: np.ndarray) -> list[Entry]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlal.model.record import Experiment, Record
+from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.comparison import Claim, Comparison, Panel, Paper, Plot, Series, Table
 from nlal.papers.rates import fitted_slope, worst_from_here
 
@@ -22,8 +22,7 @@ LEAST_ITERATIONS = 100
 def compare(experiments: Sequence[Experiment]) -> Comparison:
     records = [
         record
-        for experiment in experiments
-        for record in experiment.records
+        for record in all_records(experiments)
         if record.method in METHODS and len(record.history.get("iterations", ())) > 1
     ]
     comparison = Comparison(

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from nlal.model.record import Experiment, Record
+from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.kong.protocol import KONG
 
 SOLVER_NAMES = {
@@ -78,8 +78,7 @@ def matching_runs(experiments: Sequence[Experiment]) -> dict[Entry, Record]:
     """The run of each entry that has one: the paper's instance, protocol and options."""
     runs = {
         (r.family, r.parameters.get("seed"), *(r.parameters.get(name) for name in Row._fields), r.method): r
-        for experiment in experiments
-        for r in experiment.records
+        for r in all_records(experiments)
         if r.protocol == "kong" and _has_paper_options(r)
     }
     return {

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from nlal.model.record import Experiment
+from nlal.model.record import Experiment, all_records
 from nlal.papers.comparison import Comparison, Paper
 from nlal.papers.xie_wright import complexity, saddle
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
-    records = [record for experiment in experiments for record in experiment.records]
+    records = all_records(experiments)
     saddles = [record for record in records if record.parameters.get("saddle")]
     sweeps = complexity.sweeps([record for record in records if not record.parameters.get("saddle")])
     return Comparison(

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from nlal.model.record import Experiment, Record
+from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.comparison import Best, Claim, Comparison, Panel, Paper, Plot, Series, Table
 from nlal.papers.xu.curves import LINEAR_FROM, SLOPE_SPAN, Curve, race
 
@@ -34,7 +34,7 @@ Finding = tuple[bool | None, str]
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
-    records = [record for experiment in experiments for record in experiment.records]
+    records = all_records(experiments)
     bpdn, qcqp = _instances(records, "bpdn"), _instances(records, "convex-qcqp")
     comparison = Comparison(claims=_figure1_claims(bpdn) + _figure2_claims(qcqp))
     for number, instances in ((1, bpdn), (2, qcqp)):
