@@ -1,10 +1,13 @@
 """A protocol pairs the rule that solvers stop on with the verdict on their answers."""
 
+from functools import cached_property
 from typing import Any
 
 from nlal.model import kkt
+from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
+from nlal.model.terms import Term
 
 DEFAULT_TOLERANCE = 1e-6
 
@@ -24,6 +27,15 @@ class Rule:
             kkt.feasibility(self.problem, iterate.x) <= self.feasibility_tolerance
             and kkt.stationarity(self.problem, iterate.x, iterate.y) <= self.stationarity_tolerance
         )
+
+    @cached_property
+    def joint_tolerance(self) -> float:
+        """For a method that has one tolerance for both residuals."""
+        return min(self.stationarity_tolerance, self.feasibility_tolerance)
+
+    def subproblem_solved(self, h: Term, x: Vector, s: Vector, tolerance: float) -> bool:
+        """Whether dist(s, ∂h(x)) is within the tolerance. Here x may have slacks after the variables."""
+        return norm(h.normal_residual(x, s)) <= tolerance
 
 
 class Protocol:

@@ -59,7 +59,7 @@ class RelativeRule(Rule):
         self.feasibility_scale = 1 + violation(problem, x0)
         self.stationarity_tolerance = self.rho_hat * self.stationarity_scale
         self.feasibility_tolerance = self.eta_hat * self.feasibility_scale
-        #: For a method that has one tolerance for both distances.
+        # Fixed now, so that it stays that of (66) where a subclass changes one of the two.
         self.joint_tolerance = min(self.stationarity_tolerance, self.feasibility_tolerance)
         #: The inexactness σ that goes with this rule on this problem, by method, where one is prescribed.
         self.sigma: dict[str, float] = {}
@@ -72,10 +72,6 @@ class RelativeRule(Rule):
             and stationarity_distance(problem, x, y) <= self.stationarity_tolerance
             and face_distance(problem, x, y) <= self.feasibility_tolerance
         )
-
-    def subproblem_solved(self, h: Term, x: Vector, s: Vector, tolerance: float) -> bool:
-        """Whether dist(s, ∂h(x)) is within the tolerance. Here x may have slacks after the variables."""
-        return norm(h.normal_residual(x, s)) <= tolerance
 
     def residuals(self, x: Vector, y: Vector) -> tuple[float, float]:
         """The two distances, each divided by its scale. The larger is the residual (67)."""

@@ -27,6 +27,7 @@ from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.curvature_constants import (
     ConstantOptions,
     constants_of,
+    first_estimate,
     first_penalty,
     upper_curvature,
 )
@@ -53,6 +54,7 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
     threshold = lam * (1 - sigma**2) * run.rule.stationarity_tolerance**2 / (1 + 2 * nu) ** 2
     threshold /= 2 if variant == "tables" else 4
 
+    # Step 0: p₀ = 0, and the first cycle begins.
     beta = options.beta or first_penalty(constants)
     centre = Point(Lagrangian(problem, beta, np.zeros(problem.m)), problem.h.project(problem.x0))
     L: float | None = None
@@ -60,10 +62,12 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
     while True:
         run.counts["outer_iterations"] += 1
         run.details["penalty"] = beta
+
+        # Step 1: ACG solves the proximal subproblem at z_{k−1} to the inexactness σ_k.
         p = centre.lagrangian.p
         M = lam * upper_curvature(constants, beta, norm(p)) + 1
         if variant == "tables":
-            sigma_k, L_start = sigma, lowered(L or (lam * constants.L_f + 1) / 1000)
+            sigma_k, L_start = sigma, lowered(L or first_estimate(constants, lam))
         else:
             sigma_k, L_start = min(nu / math.sqrt(M), sigma), ((L or M) + 1) / 2
         subproblem = Subproblem(
@@ -76,14 +80,19 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
             closed_form=variant != "tables",
         )
         solution = subproblem.solve(run, sigma_k)
+
+        # Step 2: refine z_k to (ẑ, p̂) with the residuals ŵ and q̂. The driver stops if they are small.
         refined, w_norm, _ = subproblem.refine(solution)
         q_norm = norm(p - refined.multiplier) / beta
         yield Iterate(refined.z, refined.multiplier, count=0, certificate=(w_norm, q_norm))
 
+        # The multiplier step that ends step 1: p_k = Π*(p_{k−1} + βc(z_k)).
         centre, z, L = solution.point, solution.point.z, solution.L
         if not np.array_equal(centre.multiplier, p):  # else L_β(·, p) is known at z already
             p = centre.multiplier
             centre = Point(Lagrangian(problem, beta, p), z)
+
+        # Step 3: if L_β has fallen too little since the cycle began, double β and begin another.
         value = centre.value + problem.h.value(z)
         if cycle_length == 0:
             first_value = value if variant == "tables" else solution.point.value + problem.h.value(z)

@@ -17,7 +17,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.relative_kkt import RelativeRule, violation
+from nlal.model.relative_kkt import violation
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Natural, NonNegative
 from nlal.model.structure import Constants
@@ -40,11 +40,8 @@ class Options(ConstantOptions):
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    constants, rule = constants_of(problem, options, unused=("L_g", "B0", "B1")), run.rule
-    m_f = constants.m_f
-    e = min(rule.stationarity_tolerance, rule.feasibility_tolerance)
-    if isinstance(rule, RelativeRule):
-        e = rule.joint_tolerance
+    constants = constants_of(problem, options, unused=("L_g", "B0", "B1"))
+    m_f, e = constants.m_f, run.rule.joint_tolerance
     x, estimate, beta = problem.h.project(problem.x0), np.zeros(problem.m), FIRST_PENALTY
     for k, is_penalty_step in enumerate(_schedule(options.first_steps)):
         run.counts["penalty_steps" if is_penalty_step else "lagrangian_steps"] += 1
@@ -53,6 +50,8 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         else:
             y, beta = np.zeros(problem.m), FIRST_PENALTY
             tolerance = 0.999 * min(e / 2, math.sqrt(e * m_f / 3) / 2)
+
+        # The proximal step from x: raise β until the constraints hold. A penalty step keeps its y.
         subproblem = _Subproblem(x, constants, tolerance, options.slack)
         while True:
             point = subproblem.solve(Point(Lagrangian(problem, beta, y), x), run)

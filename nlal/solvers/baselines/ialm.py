@@ -16,7 +16,6 @@ import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate
 from nlal.model.settings import Positive
 from nlal.model.slacks import WithSlacks
@@ -45,10 +44,12 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     for k in count():
         run.counts["outer_iterations"] += 1
         run.details["penalty"] = beta
+
+        # iPPM: proximal steps on L_β(·, y), whose curvature lies in [−weak, smooth], until they are short.
         weak = constants.m_f + L_bar * norm(y)
         smooth = constants.L_f + L_bar * norm(y) + beta * L_c
         point = Point(Lagrangian(form, beta, y), x)
-        while True:  # iPPM
+        while True:
             point = _apg(point, weak, smooth + 2 * weak, rho / 4, run)
             x, moved = point.z, norm(point.z - x)
             if 2 * weak * moved <= rho / 2:
@@ -64,15 +65,20 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
             rho, eta = rho / 2, eta / 2  # the stopping rule asks for more
         else:
             yield Iterate(z, y + w * c, count=0)
+        # The multiplier step, whose length w then shrinks to keep w‖c‖ below γ_k.
         y = y + w * c
         if k == 0:
             first_violation = violation
-        if options.variant == "tables":
-            gamma, beta = (math.log(2) * math.log(k + 2)) ** 2 * first_violation / (k + 1), 5 * beta
-        else:
-            gamma, beta = math.log(2) * first_violation / ((k + 1) * math.log(k + 2) ** 2), 2 * beta
+        gamma, beta = _schedule(k, first_violation, beta, options)
         if violation > gamma:
             w *= gamma / violation
+
+
+def _schedule(k: int, first_violation: float, beta: float, options: Options) -> tuple[float, float]:
+    """γ_k and the next penalty."""
+    if options.variant == "tables":
+        return (math.log(2) * math.log(k + 2)) ** 2 * first_violation / (k + 1), 5 * beta
+    return math.log(2) * first_violation / ((k + 1) * math.log(k + 2) ** 2), 2 * beta
 
 
 def _constraint_curvatures(constants: Constants, has_slacks: bool) -> tuple[float, float]:
@@ -98,9 +104,7 @@ def _apg(centre: Point, weak: float, L: float, tolerance: float, run: Run) -> Po
         return Point(lagrangian, h.prox(target, 1 / L))
 
     def solved(point: Point) -> bool:
-        if isinstance(rule, RelativeRule):
-            return rule.subproblem_solved(h, point.z, -gradient(point), tolerance)
-        return norm(h.normal_residual(point.z, -gradient(point))) <= tolerance
+        return rule.subproblem_solved(h, point.z, -gradient(point), tolerance)
 
     alpha = math.sqrt(weak / L)
     momentum = (1 - alpha) / (1 + alpha)

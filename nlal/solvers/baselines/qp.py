@@ -20,6 +20,7 @@ from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.curvature_constants import (
     ConstantOptions,
     constants_of,
+    first_estimate,
     first_penalty,
     upper_curvature,
 )
@@ -42,8 +43,8 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
         run.counts["stages"] += 1
         run.details["penalty"] = c
         centre = Point(Lagrangian(problem, c, np.zeros(problem.m)), z)
-        M, L = upper_curvature(constants, c, 0.0), (lam * constants.L_f + 1) / 1000
-        while True:
+        M, L = upper_curvature(constants, c, 0.0), first_estimate(constants, lam)
+        while True:  # AIPP: refined proximal steps, until ‖ŵ‖ ≤ ρ
             L_start = lowered(L) if adaptive else None
             subproblem = Subproblem(centre, lam, constants.L_f, lam * M + 1, L_start, options.slack)
             solution = subproblem.solve(run, options.sigma)

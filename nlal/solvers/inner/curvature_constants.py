@@ -50,6 +50,11 @@ def first_penalty(constants: Constants) -> float:
     return max(1.0, constants.L_f / constants.B1**2) if constants.B1 else 1.0
 
 
+def first_estimate(constants: Constants, lam: float) -> float:
+    """The curvature from which ACG's line search first sets out, as in the runs behind the tables."""
+    return (lam * constants.L_f + 1) / 1000
+
+
 def upper_curvature(constants: Constants, beta: float, multiplier_norm: float) -> float:
     """M(β, p), a Lipschitz constant of the gradient of the augmented Lagrangian."""
     c = constants
