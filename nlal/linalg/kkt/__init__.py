@@ -31,7 +31,7 @@ class KKTSystem:
 
     def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
         self.n, self.m, self._patterns = n, m, (hessian, jacobian)
-        #: ‖residual‖∞/‖right-hand side‖∞ of the last solve; infinite if it failed.
+        #: The relative residual of the last solve, in the maximum norm; infinite if it failed.
         self.residual = 0.0
         self._dense = _dense_factors(n, m, hessian, jacobian)
         self._factors: DenseFactors | SparseFactors = self._dense or self._sparse
@@ -45,6 +45,14 @@ class KKTSystem:
     @property
     def is_dense(self) -> bool:
         return self._factors is self._dense
+
+    @property
+    def operations(self) -> float:
+        """Roughly the floating-point operations of one factorisation."""
+        if self._dense is None:
+            return self._sparse.operations
+        order, other = (self.m, self.n) if isinstance(self._dense, Normal) else (self.n, self.m)
+        return order**2 * (order / 3 + other)
 
     def factor(self, H: Vector | None, d: Vector | float, J: Vector | None, sigma: Vector | float) -> bool:
         """Whether the inertia is right. H and J are values on the patterns, and must not change until

@@ -11,6 +11,7 @@ from nlal.linalg.jit import kernel
 from nlal.linalg.kkt.arrays import Indices, Matrix, Vector
 
 REFINEMENTS = 8
+ROUNDING = 1e-8  # a residual is relative to ‖b‖∞ plus this much of the largest product in the rows
 
 
 @kernel
@@ -158,17 +159,20 @@ def solve(
         scale = max(scale, abs(r[k]))
     for _ in range(REFINEMENTS):
         _substitute(pivots, L_starts, L_rows, L_values, inverse, r)
+        term = 0.0
         for k in range(size):
             v[k] += r[k]
             entry = b[order[k]] - diagonal[k] * v[k]
+            term = max(term, abs(diagonal[k] * v[k]))
             for p in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
                 entry -= values[p] * v[rows[p]]
                 r[rows[p]] -= values[p] * v[k]
+                term = max(term, max(abs(values[p] * v[k]), abs(values[p] * v[rows[p]])))
             r[k] = entry
         residual = check = 0.0
         for k in range(size):
             residual, check = max(residual, abs(r[k])), check + 0.0 * r[k]
-        residual = residual / scale + check
+        residual = residual / (scale + min(ROUNDING * term, 1e4 * scale)) + check
         if not residual < best:
             break
         for k in range(size):

@@ -1,6 +1,7 @@
 """The KKT system by a dense Cholesky factorisation, after one of its diagonal blocks is eliminated."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -57,9 +58,9 @@ class DenseFactors(ABC):
 class Condensed(DenseFactors):
     """Factors H + diag(d) + Jᵀσ⁻¹J, which is positive definite exactly when the inertia is right."""
 
-    def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
-        super().__init__(n, m, hessian, jacobian)
-        self._R = np.empty((n, n), order="F")
+    @cached_property
+    def _R(self) -> Matrix:
+        return np.empty((self.n, self.n), order="F")
 
     def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
         n, R = self.n, self._R

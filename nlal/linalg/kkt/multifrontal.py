@@ -12,7 +12,7 @@ from nlal.linalg.kkt.arrays import Indices, Matrix, Vector
 
 PANEL = 32  # pivots whose updates are applied together, by one matrix product
 SMALL = 48  # in fronts up to this order every update is applied at once
-MOST_DELAYED = 150  # a front that has been handed this many failed columns takes no more
+MOST_DELAYED = 40  # failed columns that a front takes from its children, beyond its planned order
 NO_ROOM = -1
 
 
@@ -23,14 +23,19 @@ def factor(
     values: Vector, diagonal: Vector, is_dual: Indices, threshold: float, F: Vector, stack: Vector,
     pivots: Indices, L_starts: Indices, L_rows: Indices, L_values: Vector, inverse: Matrix,
 ) -> int:  # fmt: skip
-    """Returns the number of positive pivots, or NO_ROOM if F, the stack or L is too small."""
+    """Returns the number of positive pivots, or NO_ROOM if F, the stack or L is too small.
+
+    It stops early, with too low a number, once there are more negative pivots than dual nodes.
+    """
     size = diagonal.size
     labels, place = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
     delayed, local = np.empty(parent.size + 1, dtype=np.int64), np.empty(size, dtype=np.int64)
     multipliers = np.empty((PANEL + 2) * (int(np.sqrt(F.size)) + 1))
     for t in range(delayed.size):
         delayed[t] = 0
-    top = done = positive = L_starts[0] = 0
+    top = done = positive = duals = L_starts[0] = 0
+    for v in range(size):
+        duals += is_dual[v]
     for t in range(parent.size):
         complete, f = own[t] + delayed[t], starts[t + 1] - starts[t] + delayed[t]
         if f * f > F.size or L_starts[done] + complete * f > L_rows.size or top + f * f + 4 > stack.size:
@@ -46,14 +51,17 @@ def factor(
             for p in range(lower_starts[v], lower_starts[v + 1]):
                 F[k * f + place[lower_rows[p]]] = values[lower_slots[p]]
         top = _add_children(F, f, t, own[t], labels, place, local, stack, top)
-        forced = parent[t] < 0 or delayed[parent[t]] >= MOST_DELAYED
+        up = parent[t]
+        may_fail = 0 if up < 0 else MOST_DELAYED + starts[up + 1] - starts[up] - delayed[up]
         k, found = _eliminate(
-            F, f, complete, labels, is_dual, threshold, forced, multipliers,
+            F, f, complete, labels, is_dual, threshold, may_fail, multipliers,
             done, pivots, L_starts, L_rows, L_values, inverse,
         )  # fmt: skip
         done, positive = done + k, positive + found
-        if parent[t] >= 0:
-            delayed[parent[t]] += complete - k
+        if done - positive > duals:
+            break
+        if up >= 0:
+            delayed[up] += complete - k
             # A block on the stack is its triangle, its labels, and (failed columns, order, parent).
             for j in range(k, f):
                 for q in range(np.uint64(f - j)):
@@ -62,7 +70,7 @@ def factor(
             for j in range(k, f):
                 stack[top + j - k] = labels[j]
             top += f - k + 3
-            stack[top - 3], stack[top - 2], stack[top - 1] = complete - k, f - k, parent[t]
+            stack[top - 3], stack[top - 2], stack[top - 1] = complete - k, f - k, up
     return positive
 
 
@@ -94,7 +102,7 @@ def _add_children(
 
 @kernel
 def _eliminate(
-    F: Vector, f: int, complete: int, labels: Indices, is_dual: Indices, threshold: float, forced: bool,
+    F: Vector, f: int, complete: int, labels: Indices, is_dual: Indices, threshold: float, may_fail: int,
     M: Vector, done: int,
     pivots: Indices, L_starts: Indices, L_rows: Indices, L_values: Vector, inverse: Matrix,
 ) -> tuple[int, int]:  # fmt: skip
@@ -103,11 +111,12 @@ def _eliminate(
     while k < complete:
         first, end = k, min(complete, max(k + PANEL, end + PANEL // 4))
         reach = f if f <= SMALL else end
+        candidate = k
         while k < end and k - first < PANEL:
-            width = _choose_pivot(F, f, k, end, labels, threshold)
-            if width == 0:
-                if not forced or end < complete:
-                    break
+            width, candidate = _choose_pivot(F, f, k, end, max(k, candidate), labels, threshold)
+            if width == 0 and (complete - k <= may_fail or end < complete):
+                break
+            if width == 0 or (width == 1 and F[k * f + k] == 0.0):
                 width = 1
                 F[k * f + k] = _forced_pivot(F, f, k, is_dual[labels[k]])
             positive += _pivot(F, f, k, width, reach, M, (k - first) * f, inverse, done + k)
@@ -141,14 +150,20 @@ def _largest(F: Vector, f: int, k: int, end: int, c: int, skip: int) -> tuple[fl
 
 
 @kernel
-def _choose_pivot(F: Vector, f: int, k: int, end: int, labels: Indices, threshold: float) -> int:
-    """Move a stable pivot among the columns k to `end` to position k. Returns its order, 0 if none."""
-    for c in range(k, end):
+def _choose_pivot(
+    F: Vector, f: int, k: int, end: int, start: int, labels: Indices, threshold: float
+) -> tuple[int, int]:
+    """Move a stable pivot among the columns k to `end` to position k, searching round from `start`.
+
+    Returns its order, 0 if there is none, and where to search next.
+    """
+    for turn in range(start, start + end - k):
+        c = turn if turn < end else turn - (end - k)
         largest, r = _largest(F, f, k, end, c, c)
         a = F[c * f + c]
-        if a != 0.0 and abs(a) >= threshold * largest:
+        if abs(a) >= threshold * largest:
             _swap(F, f, k, k, c, labels)
-            return 1
+            return 1, c + 1
         if r < 0:
             continue
         b, d = F[min(r, c) * f + max(r, c)], F[r * f + r]
@@ -157,8 +172,8 @@ def _choose_pivot(F: Vector, f: int, k: int, end: int, labels: Indices, threshol
         if abs(a * d - b * b) > max(threshold * growth, 0.5 * b * b):
             _swap(F, f, k, k, min(r, c), labels)
             _swap(F, f, k, k + 1, max(r, c), labels)
-            return 2
-    return 0
+            return 2, c + 1
+    return 0, k
 
 
 @kernel

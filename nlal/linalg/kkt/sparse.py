@@ -1,12 +1,14 @@
 """The KKT system by sparse LDLᵀ: in a fixed order while that is stable and cheap, else by fronts."""
 
+from typing import Any
+
 import numpy as np
 
 from nlal.linalg.kkt import columns, fronts, multifrontal
 from nlal.linalg.kkt.arrays import Indices, Positions, Vector
 from nlal.linalg.kkt.ordering import minimum_degree
 
-THRESHOLDS = (1e-9, 1e-5, 1e-2)  # no entry of L exceeds the reciprocal; raised when a solve is inaccurate
+THRESHOLDS = (1e-11, 1e-7, 1e-3)  # no entry of L exceeds the reciprocal; raised when a solve is inaccurate
 FLOORS = (1e-11, 1e-8)  # least values of σ in the factors, tried in turn when rows are dependent
 HEAVY = 40  # fronts are faster from this many operations per entry of L
 NONE = np.zeros(0, dtype=np.int64)
@@ -32,8 +34,8 @@ class SparseFactors:
         self.entries, self.operations = columns.elimination_tree(*self._layout, *self._tree)
         self._heavy = self.operations > HEAVY * self.entries
         self._fronts: fronts.Fronts | None = None
-        self._level = 0
-        self._reserve(self.entries)
+        self._level = self._wait = self._tightenings = 0
+        self._factors: tuple[Any, ...] = ()
 
     def _reserve(self, entries: int) -> None:
         size = self._order.size
@@ -45,6 +47,9 @@ class SparseFactors:
     def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
         H = H if self._triangle is None else H[self._triangle]
         finite = columns.assemble(H, d, J, sigma, self._order, self._slots, self._values, self._diagonal)
+        self._wait -= 1
+        if self._level and self._wait < 0:  # strict pivoting is slow, so the looser kind gets another try
+            self._level, self._wait = self._level - 1, self._tightenings
         return finite and self._refactor()
 
     def _refactor(self) -> bool:
@@ -60,6 +65,8 @@ class SparseFactors:
     def _decompose(self, diagonal: Vector) -> int:
         threshold = THRESHOLDS[self._level]
         if not self._heavy:
+            if not self._factors:
+                self._reserve(self.entries)
             positive = columns.factor_in_order(
                 *self._layout, self._values, diagonal, *self._tree, threshold, *self._factors
             )
@@ -92,4 +99,5 @@ class SparseFactors:
         if self._level + 1 == len(THRESHOLDS):
             return None
         self._level += 1
+        self._wait = self._tightenings = self._tightenings + 2
         return self._refactor()

@@ -1,7 +1,30 @@
-"""newton-al: nlal's own primal-dual augmented Lagrangian method with a barrier for bounds."""
+"""newton-al, nlal's own primal-dual augmented Lagrangian method, with a barrier for bounds.
+
+With slacks s for the rows, it solves   min f(x)  s.t.  C = c(x) − s = 0,  bounds on z = (x, s).
+Each iteration is one Newton step on the optimality conditions of
+
+    f + λᵀC + ‖C‖²/(2σ) − μ Σ log gap,
+
+where the gaps are the distances to the bounds. With w their multipliers, Σ = w/gap, A the Jacobian of C,
+H the Lagrangian's Hessian and g the gradient of f and the barrier,
+
+    [ H + Σ + δI   Aᵀ  ] [ dz ]     [ g + Aᵀy      ]
+    [ A            −σI ] [ dy ] = − [ C + σ(λ − y) ].
+
+This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The modules, in reading order:
+
+    descent      the iteration
+    state        the system above, and the δ that gives it the right inertia
+    search       the step length
+    penalty      λ and σ
+    barrier      μ
+    finish       when to stop
+    restarts     what happens before `infeasible` is said
+    form         scaling and slacks
+    arithmetic   the compiled loops
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -15,18 +38,22 @@ from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.solvers import needs
 from nlal.solvers.method import Method
+from nlal.solvers.newton_al.options import Options
 from nlal.solvers.run import Budget, Run
 
 
-@dataclass(frozen=True)
-class Options:
-    pass
+def newton_system(problem: Problem) -> kkt.KKTSystem:
+    jacobian = problem.jacobian_pattern if problem.m else None
+    return kkt.KKTSystem(problem.n, problem.m, problem.hessian_pattern, jacobian)
 
 
-def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    from nlal.solvers.newton_al.loop import iterates  # imports numba
+def iterate(
+    problem: Problem, options: Options, run: Run, system: kkt.KKTSystem | None = None
+) -> Iterator[Iterate]:
+    """Solves may share a `system`, since each step factors it anew."""
+    from nlal.solvers.newton_al.restarts import iterates  # imports numba
 
-    return iterates(problem, options, run)
+    return iterates(problem, system or newton_system(problem), options, run)
 
 
 class _Disc(Problem):
@@ -59,7 +86,7 @@ def warm_up() -> None:
     kkt.warm_up()
     problem = _Disc()
     run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
-    next(point for point in iterate(problem, Options(), run) if point.ready)
+    next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))
 
 
 NEWTON_AL = Method(

@@ -14,6 +14,7 @@ from nlal.linalg.jit import kernel
 from nlal.model.arrays import Indices, Vector
 
 SPREAD = 1e10  # w·gap stays within this factor of μ
+TILT = 1e-5  # the slope added to the barrier of a lone bound, so that it has a minimum
 
 
 @kernel
@@ -64,27 +65,17 @@ def advance(
 
 @kernel
 def violation(
-    at: Indices, sign: Vector, lone: Vector, tilt: float, scale: Vector, c: Vector, reset: bool,
-    z: Vector, gap: Vector, C: Vector,
-) -> tuple[float, float, float]:  # fmt: skip
-    """C = scale·c − s. Returns ‖C‖₁, ‖C‖∞ and the barrier Σ(tilt·lone·gap − log gap).
-
-    With `reset`, a slack with one bound first follows its row if that is further inside.
-    """
+    lone: Vector, gap: Vector, scale: Vector, c: Vector, z: Vector, C: Vector
+) -> tuple[float, float, float]:
+    """C = scale·c − s. Returns ‖C‖₁, ‖C‖∞ and the barrier Σ(TILT·lone·gap − log gap)."""
     n, total, largest, barrier, product = z.size - c.size, 0.0, 0.0, 0.0, 1.0
-    for i in range(c.size):
-        C[i] = scale[i] * c[i] - z[n + i]
-    for b in range(at.size):
-        i = at[b] - n
-        if reset and i >= 0 and lone[b] and sign[b] * C[i] > 0.0:
-            gap[b] += sign[b] * C[i]
-            z[at[b]] += C[i]
-            C[i] = 0.0
-        barrier += tilt * lone[b] * gap[b]
+    for b in range(gap.size):
+        barrier += TILT * lone[b] * gap[b]
         product *= gap[b]
         if not 1e-100 < product < 1e100:
             barrier, product = barrier - math.log(product), 1.0
     for i in range(c.size):
+        C[i] = scale[i] * c[i] - z[n + i]
         total, largest = total + abs(C[i]), max(largest, abs(C[i]))
     return total, largest, barrier - math.log(product)
 
@@ -123,17 +114,22 @@ def lagrangian_gradient(
 def residuals(
     at: Indices, sign: Vector, free: Indices, r: Vector, gap: Vector, w: Vector, y: Vector, C: Vector
 ) -> tuple[float, float, float, float, float, float]:
-    """‖r − Σ sign·w‖∞; the least, the largest and the sum of w·gap; |yᵀC|; and ‖y‖∞."""
+    """‖r − Σ sign·w‖∞; the least, the largest and the sum of w·gap; |yᵀC|; and ‖y‖∞.
+
+    An entry of the first that a bound's multiplier could absorb counts only by its effect on w·gap.
+    """
     stationarity = most = total = product = size = 0.0
     least, b = np.inf, 0
     for i in range(r.size):
-        entry = r[i]
+        entry, force, room = r[i], 0.0, 1.0
         while b < at.size and at[b] == i:
             entry -= sign[b] * w[b]
+            if gap[b] < room:
+                force, room = w[b], gap[b]
             least, most, total = min(least, w[b] * gap[b]), max(most, w[b] * gap[b]), total + w[b] * gap[b]
             b += 1
         if free[i]:
-            stationarity = max(stationarity, abs(entry))
+            stationarity = max(stationarity, abs(entry) * (room if abs(entry) < 0.1 * force else 1.0))
     for i in range(y.size):
         product, size = product + y[i] * C[i], max(size, abs(y[i]))
     return stationarity, least, most, total, abs(product), size
@@ -171,7 +167,7 @@ def diagonals(
 
 @kernel
 def right_side(
-    at: Indices, sign: Vector, lone: Vector, tilt: float, free: Indices, r: Vector, gap: Vector,
+    at: Indices, sign: Vector, lone: Vector, free: Indices, r: Vector, gap: Vector,
     mu: float, second_order: Vector, rho: Vector, D: Vector, q: Vector, b: Vector,
 ) -> None:  # fmt: skip
     """q = r + the barrier's gradient, and b = −(q, ρ) with the slacks eliminated."""
@@ -179,7 +175,7 @@ def right_side(
     for i in range(r.size):
         q[i] = r[i] if free[i] else 0.0
     for k in range(at.size):
-        q[at[k]] += sign[k] * (tilt * mu * lone[k] - (mu - second_order[k]) / gap[k])
+        q[at[k]] += sign[k] * (TILT * mu * lone[k] - (mu - second_order[k]) / gap[k])
     for i in range(r.size):
         b[i] = -q[i] if i < n else -rho[i - n] - q[i] / D[i]
 
@@ -221,7 +217,15 @@ def predicted_products(
 
 @kernel
 def advance_multipliers(
-    y: Vector, dy: Vector, alpha: float, dw: Vector, dual: float, gap: Vector, mu: float, new_y: Vector, w: Vector
+    y: Vector,
+    dy: Vector,
+    alpha: float,
+    dw: Vector,
+    dual: float,
+    gap: Vector,
+    mu: float,
+    new_y: Vector,
+    w: Vector,
 ) -> None:
     for i in range(y.size):
         new_y[i] = y[i] + alpha * dy[i]

@@ -1,4 +1,10 @@
-"""The problem as the method sees it:  min weight·f(x)  s.t.  C = scale·c(x) − s = 0,  bounds on z = (x, s)."""
+"""The problem as the method sees it:
+
+    minimise weight·f(x)   subject to   C = scale·c(x) − s = 0,   and bounds on z = (x, s).
+
+The slack of an equality is fixed, like a variable whose bounds meet. Slacks are eliminated from the
+Newton system, so it keeps the problem's own patterns.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +16,7 @@ from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.knobs import K
+from nlal.solvers.newton_al.options import Options
 
 NOTHING = np.zeros(0)
 
@@ -40,43 +46,57 @@ def plain(values: Vector) -> Vector:
 
 
 class Form:
-    def __init__(self, problem: Problem, x0: Vector, relaxation: float) -> None:
+    """Scaled at x0. Inequalities are widened by `room`, so that two that meet still have an interior.
+
+    With `level`, flat rows are scaled up as steep ones are scaled down.
+    """
+
+    def __init__(self, problem: Problem, x0: Vector, options: Options, room: float, level: bool) -> None:
         h, C = problem.h, problem.C
         assert isinstance(h, Box) and isinstance(C, Box)
         self.problem, self.n, self.m = problem, problem.n, problem.m
-        self.jacobian = J = (problem.jacobian_pattern if self.m else None) or Pattern((0, self.n))
+        J = (problem.jacobian_pattern if self.m else None) or Pattern((0, self.n))
         self.rows, self.cols = np.ascontiguousarray(J.rows, np.int64), np.ascontiguousarray(J.cols, np.int64)
         self.lower, self.upper = np.concatenate([h.lower, C.lower]), np.concatenate([h.upper, C.upper])
         self.free = self.lower < self.upper
         x = x0.copy()
-        arithmetic.push_inside(h.lower, h.upper, K.push, x)
-        g, J_values = self.derivatives(x)
+        arithmetic.push_inside(h.lower, h.upper, options.push, x)
+        self.first_derivatives = self.derivatives(x)
+        self._choose_scales(options.steepest, level)
+        lower, upper, widening = self.lower.copy(), self.upper.copy(), room * self.free[self.n :]
+        lower[self.n :], upper[self.n :] = (
+            (C.lower - widening) * self.scale,
+            (C.upper + widening) * self.scale,
+        )
+        self._list_bounds(lower, upper)
+        z = np.concatenate([x, self.scale * problem.constraints(x)])
+        # A slack starts as far inside a lone bound as its row is outside, which leaves room for long steps.
+        z += 2 * (np.minimum(np.maximum(z, lower), upper) - z) * (upper - lower == np.inf)
+        arithmetic.push_inside(lower, upper, options.push, z)
+        self.start = self.evaluate(z, self.sign * (z[self.at] - self.bound))
+
+    def _choose_scales(self, steepest: float, level: bool) -> None:
+        g, J = self.first_derivatives
         self.slope = arithmetic.largest(g)
-        self.weight = max(K.G / max(self.slope, K.G), 1e-8)
-        if 0 < self.slope < K.up:
-            self.weight = min(K.up / self.slope, K.upmax)
-        steepest = np.zeros(self.m)
-        arithmetic.row_maxima(J_values, self.rows, steepest)
-        self.scale = K.GC / np.minimum(np.maximum(steepest, K.GC), 1e10)
-        if K.rowup:
-            self.scale = np.where((steepest > 0) & (steepest < K.rowup), np.minimum(K.rowup / steepest, K.rowupmax), self.scale)
-        lower, upper = self.lower.copy(), self.upper.copy()
-        room = relaxation * self.free[self.n :]
-        lower[self.n :], upper[self.n :] = (C.lower - room) * self.scale, (C.upper + room) * self.scale
+        self.weight = max(steepest / max(self.slope, steepest), 1e-8)
+        if 0 < self.slope < 1:
+            self.weight = min(1 / self.slope, 1e4)
+        slopes = np.zeros(self.m)
+        arithmetic.row_maxima(J, self.rows, slopes)
+        self.scale = steepest / np.minimum(np.maximum(slopes, steepest), 1e8 * steepest)
+        if level:
+            self.scale /= np.where(slopes > 0, np.clip(slopes, 1e-12, 1.0), 1.0)
+
+    def _list_bounds(self, lower: Vector, upper: Vector) -> None:
         size = 2 * lower.size
         at, sign, bound, lone = np.empty(size, dtype=np.int64), np.empty(size), np.empty(size), np.empty(size)
         self.count = count = arithmetic.list_bounds(lower, upper, at, sign, bound, lone)
         self.at, self.sign, self.bound, self.lone = at[:count], sign[:count], bound[:count], lone[:count]
-        z = np.concatenate([x, self.scale * problem.constraints(x)])
-        arithmetic.push_inside(lower, upper, K.push, z)
-        self.box = lower, upper
-        self.start = self.evaluate(z, self.sign * (z[self.at] - self.bound))
 
     def evaluate(self, z: Vector, gap: Vector) -> Point:
         x, C = z[: self.n], np.empty(self.m)
         f, c = float(self.problem.objective(x)), plain(self.problem.constraints(x))
-        sizes = arithmetic.violation(self.at, self.sign, self.lone, K.tilt, self.scale, c, K.reset, z, gap, C)
-        return Point(z, x, gap, f, c, C, *sizes)
+        return Point(z, x, gap, f, c, C, *arithmetic.violation(self.lone, gap, self.scale, c, z, C))
 
     def moved(self, point: Point, dz: Vector, alpha: float) -> Point:
         z, gap = np.empty(dz.size), np.empty(self.count)

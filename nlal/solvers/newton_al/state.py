@@ -1,4 +1,4 @@
-"""The primal-dual point, and the Newton system at it."""
+"""The primal-dual point with the parameters (λ, σ, μ), and the Newton system there."""
 
 import math
 from dataclasses import dataclass
@@ -10,8 +10,12 @@ from nlal.model.arrays import Vector
 from nlal.model.result import Status
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.form import Form, Point, plain
-from nlal.solvers.newton_al.knobs import K
+from nlal.solvers.newton_al.options import Options
 from nlal.solvers.run import Run, Stop
+
+FIRST_DELTA, LARGEST_DELTA = 1e-4, 1e40
+ACCURACY = 1e-10  # the relative residual that refinement aims at
+LARGE_MULTIPLIER = 100.0  # beyond this, dual residuals are measured relative to ‖y‖∞
 
 
 @dataclass(slots=True)
@@ -21,25 +25,25 @@ class Step:
     dw: Vector
     primal: float  # the lengths at which a gap, and a bound's multiplier, would reach zero
     dual: float
-    slope: float  # of the Lagrangian with the barrier
+    slope: float  # of the Lagrangian with the barrier, along dz
     size: float  # ‖dx‖∞
 
 
 class State:
-    def __init__(self, form: Form, system: KKTSystem, run: Run, point: Point, weight: float) -> None:
-        self.form, self.system, self.run, self.point, self.weight = form, system, run, point, weight
-        self.y = self.lam = np.zeros(form.m)
-        self.w, self.no_correction = np.full(form.count, K.w0), np.zeros(form.count)
-        self.mu, self.sigma, self.delta, self.last_delta = K.mu0, K.sigma0, 0.0, 0.0
+    def __init__(self, form: Form, system: KKTSystem, options: Options, run: Run, weight: float) -> None:
+        self.form, self.system, self.run, self.weight = form, system, run, weight
+        self.point, self.derivatives = form.start, form.first_derivatives
+        self.y = self.lam = self.no_y = np.zeros(form.m)
+        self.w, self.no_w = np.ones(form.count), np.zeros(form.count)
+        self.mu, self.sigma, self.delta, self.last_delta = options.mu, options.sigma, 0.0, 0.0
         size = form.n + form.m
-        self.r, self.q, self.b, self.D = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-        self.J, self.S = np.empty(form.rows.size), np.empty(form.m)
-        self.derivatives = form.derivatives(point.x)
-        self.measure()
+        self.r, self._q, self._b, self._D = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+        self.J, self._S, self.rho = np.empty(form.rows.size), np.empty(form.m), np.empty(form.m)
 
     def measure(self) -> bool:
         """Compute the residuals. False if a derivative is not finite."""
         form, point = self.form, self.point
+        #: ‖∇f‖∞, unscaled.
         self.slope = arithmetic.lagrangian_gradient(
             form.rows, form.cols, form.scale, self.weight, *self.derivatives, self.y, self.J, self.r
         )
@@ -47,6 +51,16 @@ class State:
             form.at, form.sign, form.free, self.r, point.gap, self.w, self.y, point.C
         )
         return math.isfinite(self.slope)
+
+    def penalty(self) -> float:
+        """The merit function's terms in C. Also sets ρ = C + σ(λ − y)."""
+        return arithmetic.penalty(self.point.C, self.lam, self.y, self.no_y, 0.0, self.sigma, self.rho)
+
+    def subproblem_error(self) -> float:
+        """The largest residual of stationarity, of w·gap = μ and of ρ = 0."""
+        self.penalty()
+        dual = max(self.stationarity, self.most - self.mu, self.mu - self.least)
+        return max(dual / max(1.0, self.y_size / LARGE_MULTIPLIER), arithmetic.largest(self.rho))
 
     def move(self, point: Point, step: Step, alpha: float, dual: float) -> bool:
         """Go to the point, unless its derivatives are not finite."""
@@ -60,46 +74,58 @@ class State:
         self.measure()
         return False
 
-    def estimate_multipliers(self) -> None:
-        form, zero = self.form, np.zeros(self.form.m)
-        H = np.zeros(form.problem.hessian_pattern.size)
-        arithmetic.diagonals(form.at, form.free, self.point.gap, self.no_correction, 1.0, 1e-8, self.D, self.S)
-        if self.system.factor(H, self.D[: form.n], self.J, self.S):
-            y = self.y + self.solve(1.0, zero, 1.0 - self.w * self.point.gap).dy
-            if arithmetic.largest(y) <= 1e3:
+    def rescale(self, factor: float) -> None:
+        """Multiply the objective by the factor, and with it all that is measured in its units."""
+        self.weight, self.mu, self.last_delta = (factor * v for v in (self.weight, self.mu, self.last_delta))
+        self.y, self.lam, self.w = factor * self.y, factor * self.lam, factor * self.w
+        self.measure()
+
+    def estimate_multipliers(self, limit: float) -> None:
+        """Take the y that is nearest to stationarity in least squares, if it is within the limit."""
+        form, gap, sigma = self.form, self.point.gap, 1e-8
+        assert form.problem.hessian_pattern is not None
+        arithmetic.diagonals(form.at, form.free, gap, self.no_w, 1.0, sigma, self._D, self._S)
+        if self.system.factor(
+            np.zeros(form.problem.hessian_pattern.size), self._D[: form.n], self.J, self._S
+        ):
+            y = self.y + self.solve(0.0, -sigma * self.y, -self.w * gap).dy
+            if self.system.residual < 1 and arithmetic.largest(y) <= limit:
                 self.y = self.lam = y
                 self.measure()
 
-    def factor(self, least: float = 0.0) -> None:
-        """Factor the system with the least δ, of those tried, that gives it the right inertia."""
-        form, delta = self.form, least
-        if not least:
-            self.H = plain(form.problem.hessian_values(self.point.x, self.y * form.scale, self.weight))
+    def update_hessian(self) -> None:
+        self._H = plain(self.form.problem.hessian_values(self.point.x, self.y * self.form.scale, self.weight))
+
+    def factor(self, delta: float) -> None:
+        """Factor the system, raising δ from the given value until the inertia is right."""
+        form = self.form
         while True:
-            arithmetic.diagonals(form.at, form.free, self.point.gap, self.w, delta, self.sigma, self.D, self.S)
+            arithmetic.diagonals(
+                form.at, form.free, self.point.gap, self.w, delta, self.sigma, self._D, self._S
+            )
             self.run.counts["factorisations"] += 1
-            if self.system.factor(self.H, self.D[: form.n], self.J, self.S):
+            if self.system.factor(self._H, self._D[: form.n], self.J, self._S):
                 break
-            if delta:
+            if not np.isfinite(self._H).all():
+                self._H = np.where(np.isfinite(self._H), self._H, 0.0)
+            elif delta:
                 delta *= 8 if self.last_delta else 100
-            elif np.isfinite(self.H).all():
-                delta = max(self.last_delta / 3, 1e-20) if self.last_delta else K.delta0
             else:
-                self.H = np.where(np.isfinite(self.H), self.H, 0.0)
-            if delta > 1e40:
+                delta = max(self.last_delta / 3, 1e-20) if self.last_delta else FIRST_DELTA
+            if not delta < LARGEST_DELTA:
                 raise Stop(Status.NUMERICAL_ERROR, "the Newton system cannot be factored")
             self.run.check_time()
         self.delta, self.last_delta = delta, delta or self.last_delta
 
     def solve(self, mu: float, rho: Vector, correction: Vector) -> Step:
-        form, gap = self.form, self.point.gap
+        """The step that removes ρ and aims at w·gap = μ − correction."""
+        form, gap, D, q = self.form, self.point.gap, self._D, self._q
         arithmetic.right_side(
-            form.at, form.sign, form.lone, K.tilt, form.free, self.r, gap, mu, correction, rho, self.D,
-            self.q, self.b,
-        )  # fmt: skip
-        solution = self.system.solve_stacked(self.b, K.acc)
+            form.at, form.sign, form.lone, form.free, self.r, gap, mu, correction, rho, D, q, self._b
+        )
+        solution = self.system.solve_stacked(self._b, ACCURACY)
         dz, dw = np.empty(solution.size), np.empty(form.count)
         figures = arithmetic.complete_step(
-            form.at, form.sign, form.free, gap, self.w, mu, correction, self.D, self.q, solution, form.n, dz, dw
+            form.at, form.sign, form.free, gap, self.w, mu, correction, D, q, solution, form.n, dz, dw
         )
         return Step(dz, solution[form.n :], dw, *figures)

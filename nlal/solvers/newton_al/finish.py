@@ -1,0 +1,105 @@
+"""When an iterate is offered to the stopping rule, and when a solve ends without it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from nlal.model.protocol import Rule
+from nlal.model.relative_kkt import RelativeRule
+from nlal.model.result import Iterate, Status
+from nlal.solvers.inner.active_set import snap_to_active_set
+from nlal.solvers.newton_al import arithmetic
+from nlal.solvers.newton_al.state import State
+from nlal.solvers.run import Stop
+
+PATIENCE = 3  # iterations without a gain in accuracy, once the KKT check passes
+WINDOW = 30  # iterations over which progress is judged
+MINUS_INFINITY = -1e20
+
+
+class Finish:
+    """The KKT check alone is weak where f is flat or there are many bounds. So the method goes on while
+    it gains, until stationarity is small against f's own slope and the duality gap against f."""
+
+    def __init__(self, state: State) -> None:
+        self.state, self.rule = state, state.run.rule
+        self.was_feasible = False
+        self._passed: Iterate | None = None
+        self._best, self._waited, self._steps = math.inf, 0, 0
+        self._earlier = state.point.x, math.inf
+        self._floor = MINUS_INFINITY * max(1.0, abs(state.point.f))
+        self.measure()
+
+    def measure(self) -> None:
+        """The residuals of the original problem, as the KKT check computes them."""
+        s, form = self.state, self.state.form
+        self.feasibility, self.stationarity = arithmetic.original_errors(
+            form.lower, form.upper, form.scale, s.point.z, s.point.c, s.r, s.weight * max(1.0, s.slope)
+        )
+        self.is_feasible = self.feasibility <= self.rule.feasibility_tolerance
+        self.was_feasible |= self.is_feasible
+        self._flatness = min(1.0, max(s.slope, form.slope, 1e-4))
+
+    @property
+    def least_mu(self) -> float:
+        """A μ that is small enough for `offer`."""
+        s, tolerance = self.state, min(self.rule.stationarity_tolerance, 1e-6)
+        unit = min(1.0, s.weight * max(self._flatness, s.slope)) if s.weight else 1.0
+        return 1e-3 * tolerance * unit / max(1.0, s.form.count / 100)
+
+    def current(self, count: int = 0) -> Iterate:
+        s = self.state
+        return Iterate(s.point.x, s.y * s.form.scale / s.weight if s.weight else s.no_y, count, ready=False)
+
+    def offer(self, count: int) -> Iterate:
+        """The current iterate, marked ready if the rule is worth testing on it."""
+        s, iterate, tolerance = self.state, self.current(count), self.rule.stationarity_tolerance
+        if not s.weight:
+            return iterate
+        if type(self.rule) is Rule:
+            return self._refined(iterate, tolerance)
+        if not isinstance(self.rule, RelativeRule):
+            return replace(iterate, ready=count > 0)
+        if self.is_feasible and self.stationarity * max(1.0, s.slope) <= tolerance:
+            snapped = Iterate(*snap_to_active_set(s.form.problem, iterate.x, iterate.y), count)
+            if self.rule(snapped):
+                return snapped
+        return iterate
+
+    def _refined(self, iterate: Iterate, tolerance: float) -> Iterate:
+        s = self.state
+        self._waited += self._passed is not None
+        if self.is_feasible and self.stationarity <= tolerance:
+            gap = (s.products + s.yC) / s.weight / max(self._flatness, abs(s.point.f))
+            error = max(self.stationarity / self._flatness, gap)
+            if error < 0.5 * self._best:
+                self._best, self._waited = error, 0
+            self._passed = iterate
+            iterate.ready = error <= tolerance
+        if self._passed and (self._waited > PATIENCE or s.run.iterations_left <= 1):
+            iterate, self._passed = replace(self._passed, count=iterate.count, ready=True), None
+        return iterate
+
+    def last_passed(self) -> Iterator[Iterate]:
+        """The last point that passed the check, for when going on from it has failed."""
+        if self._passed:
+            yield replace(self._passed, count=0, ready=True)
+
+    def check_unbounded(self) -> None:
+        s = self.state
+        if s.weight and s.point.f < self._floor:
+            # Each row must hold as well as rounding in its own terms allows.
+            excess = abs(s.form.problem.C.excess(s.point.c))
+            terms = s.no_y.copy()
+            arithmetic.row_maxima(s.derivatives[1] * s.point.x[s.form.cols], s.form.rows, terms)
+            if (excess <= self.rule.feasibility_tolerance + 1e-13 * terms).all():
+                raise Stop(Status.UNBOUNDED, f"the objective fell to {s.point.f:.3g} at a feasible point")
+
+    def has_stalled(self) -> bool:
+        """Whether, over the last window, x has stood still and the error has not halved."""
+        self._steps += 1
+        if self._steps % WINDOW:
+            return False
+        x, error = self.state.point.x, max(self.feasibility, self.stationarity)
+        (earlier_x, earlier_error), self._earlier = self._earlier, (x, error)
+        return error > 0.5 * earlier_error and bool((abs(x - earlier_x) <= 1e-7 * abs(x) + 1e-12).all())

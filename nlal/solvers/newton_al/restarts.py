@@ -1,0 +1,94 @@
+"""A whole solve: one descent, and what is done when it finds no feasible point.
+
+A stationary point of the violation may be a saddle, or a trap that the objective led into. So the method
+looks for a feasible point without the objective, from random points nearby and further off, and goes on
+from the first that it finds. It says `infeasible` only if none is found, no iterate was ever feasible, and
+the violation is stationary at the point that it returns.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nlal.linalg.kkt import KKTSystem
+from nlal.model.arrays import Vector, max_norm
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.solvers.newton_al import arithmetic
+from nlal.solvers.newton_al.descent import Descent
+from nlal.solvers.newton_al.options import Options
+from nlal.solvers.newton_al.penalty import Stuck
+from nlal.solvers.run import Run, Stop
+
+DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
+PROBE_ITERATIONS = 100
+STATIONARY = 1e-5  # the projected gradient of ‖C‖²/2, relative to ‖C‖∞
+
+
+def iterates(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Iterator[Iterate]:
+    first = _defined_start(problem, system, options, run)
+    yield from _until_stuck(first)
+    ends = [first]
+    # With affine rows the violation is convex, and one search with better scaled rows settles it.
+    for distance in (0.0,) if problem.affine_constraints else DISTANCES:
+        run.counts["restarts"] += 1
+        probe = Descent(problem, _near(first.state.point.x, distance, run), system, options, run, True)
+        if probe.is_defined and (yield from _until_stuck(probe, PROBE_ITERATIONS)):
+            close = replace(options, push=options.push / 100, mu=options.mu / 100)
+            second = Descent(problem, probe.state.point.x, system, close, run)
+            if second.is_defined:
+                yield from _until_stuck(second)
+            message = "a feasible point was found, but no stationary one"
+            yield replace(probe.finish.current(), status=Status.STALLED, message=message)
+            return
+        ends += [probe] if probe.is_defined else []
+    yield _verdict(ends)
+
+
+def _defined_start(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Descent:
+    """A derivative may be undefined at the start alone, as that of ‖x‖ at 0; then begin close by."""
+    for distance in (0.0, 1e-6, 1e-2):
+        descent = Descent(problem, _near(problem.x0, distance, run), system, options, run)
+        if descent.is_defined:
+            return descent
+    raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite at the start")
+
+
+def _near(x: Vector, distance: float, run: Run) -> Vector:
+    return x + distance * np.maximum(1.0, np.abs(x)) * run.rng.uniform(-1, 1, x.size) if distance else x
+
+
+def _until_stuck(descent: Descent, most: int | None = None) -> Generator[Iterate, None, bool]:
+    """The descent's iterates, `most` at most. Returns whether it ended at a feasible point."""
+    try:
+        for count, iterate in enumerate(descent.iterates()):
+            yield iterate
+            if count == most:
+                break
+    except Stuck:
+        pass
+    return descent.finish.is_feasible
+
+
+def _verdict(ends: list[Descent]) -> Iterate:
+    lowest = min(ends, key=lambda end: end.finish.feasibility)
+    if not any(end.finish.was_feasible for end in ends):
+        for end in ends:
+            if end.finish.feasibility <= 2 * lowest.finish.feasibility and _is_stationary(end):
+                message = "the violation is stationary, and searches from other points found no feasible one"
+                return replace(end.finish.current(), status=Status.INFEASIBLE, message=message)
+    return replace(lowest.finish.current(), status=Status.STALLED, message="the violation stopped falling")
+
+
+def _is_stationary(descent: Descent) -> bool:
+    """Whether no move within the bounds lowers the scaled violation, to first order."""
+    s, form = descent.state, descent.state.form
+    excess = form.scale * form.problem.C.excess(s.point.c)
+    r, J = np.empty_like(s.r), np.empty_like(s.J)
+    arithmetic.lagrangian_gradient(
+        form.rows, form.cols, form.scale, 0.0, *s.derivatives, excess / max_norm(excess), J, r
+    )
+    x = s.point.x
+    # x − Π(x − r), written so that it does not round to zero where x is large.
+    return max_norm(np.clip(r[: form.n], x - form.upper[: form.n], x - form.lower[: form.n])) <= STATIONARY
