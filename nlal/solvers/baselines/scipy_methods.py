@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from nlal.model.arrays import Matrix, Vector, max_norm, scatter
-from nlal.model.errors import SettingError
+from nlal.model.errors import InputError, SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
@@ -183,6 +183,8 @@ def trust_constr(problem: Problem, options: OutsideOptions, run: Run) -> Iterato
             problem, problem.h.project(problem.x0), "trust-constr", chosen,
             hess=objective_hessian, constraints=constraints if problem.m else [], callback=callback,
         )  # fmt: skip
+    except InputError:  # a ValueError too, but the user's and not SciPy's
+        raise
     except (ValueError, np.linalg.LinAlgError) as error:  # surplus equalities, or NaN in a factorisation
         yield progress.outcome(last, Status.NUMERICAL_ERROR, f"SciPy gave up: {error}")
         return

@@ -54,14 +54,15 @@ def test_callback_and_history_see_each_iteration(method):
     assert result.history["iterations"][:3] == [0, 1, 2]
 
 
+@pytest.mark.parametrize("error", [KeyError, InputError])
 @pytest.mark.parametrize("method", ALL)
-def test_an_error_in_the_problem_reaches_the_caller(method):
+def test_an_error_in_the_problem_reaches_the_caller(method, error):
     def f(x):
         if x[0].real > 0:
-            raise KeyError("mine")
+            raise error("mine")
         return rosenbrock(x)
 
-    with pytest.raises(KeyError, match="mine"):
+    with pytest.raises(error, match="mine"):
         nlal.solve(Textbook(f, [-1.2, 1]), method)
 
 
