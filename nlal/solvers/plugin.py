@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError
+from nlal.model.errors import InputError, suggestion
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
@@ -94,9 +94,16 @@ def _as_iterate(answer: Any, problem: Problem, run: Run, count: int) -> Iterate:
         x,
         np.zeros(problem.m) if y is None else _vector(y, "y", problem.m),
         count=int(answer.get("iterations", answer.get("nit", count))),
-        status=None if status is None else Status(status),
+        status=None if status is None else _status(status),
         message=message,
     )
+
+
+def _status(word: str) -> Status:
+    if word not in set(Status):
+        hint = suggestion(word, [status.value for status in Status])
+        raise InputError(f"the solver's status {word!r:.80} is not one of nlal's.{hint}")
+    return Status(word)
 
 
 def _vector(value: Any, name: str, size: int) -> Vector:

@@ -78,6 +78,14 @@ def test_scipy_results_are_understood():
     assert (result.status, result.iterations) == ("stalled", 4)
 
 
+def test_an_unknown_status_is_an_input_error():
+    with pytest.raises(nlal.InputError, match="status 'solved' is not one of nlal's"):
+        nlal.solve(plane(), lambda problem: {"x": [1, 1], "y": [-1], "status": "solved"})
+    assert (
+        nlal.solve(plane(), lambda problem: {"x": [0, 0], "y": [0], "status": "stalled"}).status == "stalled"
+    )
+
+
 def test_missing_multipliers_are_estimated():
     hs71 = nlal.load("cutest", name="HS71")  # a bound, an inequality and an equality are active
     solution = [1.0, 4.74299964, 3.82114998, 1.37940829]
