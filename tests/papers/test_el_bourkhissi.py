@@ -112,6 +112,14 @@ def test_the_speed_claim_follows_the_times(seconds, holds):
     assert claim.holds is holds and claim.measured.startswith(f"{seconds:g} times")
 
 
+@pytest.mark.parametrize(("verified", "holds"), [(True, True), (False, None)])
+def test_the_quickest_failure_is_not_the_fastest_solver(verified, holds):
+    scp = record("scp", 2.0)
+    runs = (record("lal", 1.0, rho=1e9), scp, replace(scp, method="ipopt", options={"native": ""}))
+    claim = compared(*(replace(run, verified=verified) for run in runs)).claims[2]
+    assert "fastest" in claim.statement and claim.holds is holds
+
+
 def test_nothing_is_claimed_without_runs():
     comparison = compare([])
     assert {cell.match for cell in comparison.cells} == {"not run"}

@@ -142,8 +142,9 @@ def _speed_claim(measured: Measured, rival: str) -> Claim:
 def _fastest_claim(measured: Measured) -> Claim:
     statement = "Linearized AL is the fastest of the three on the CUTEst problems."
     rows = [runs for row, runs in measured if len(runs) == 3 and not (row.is_random or row.is_repeat)]
+    rows = [runs for runs in rows if any(record.solved for record in runs.values())]
     if not rows:
-        return Claim(statement, "no CUTEst row was run with all three", None)
+        return Claim(statement, "no CUTEst row was run with all three and solved by any", None)
     winners = [min(runs.values(), key=lambda r: (not r.solved, r.seconds)).method for runs in rows]
     counts = ", ".join(f"{name} on {winners.count(method)}" for method, name in SOLVERS.items())
     return Claim(statement, f"fastest of {len(rows)} instances: {counts}", set(winners) == {"lal"})
