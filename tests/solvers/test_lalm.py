@@ -145,6 +145,14 @@ def test_the_kernels_take_the_steps_of_the_general_path(make, shrink):
         assert ours == pytest.approx(theirs, rel=1e-7, abs=1e-9)
 
 
+def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
+    from nlal.solvers.blalm.kernels import compiled
+
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    double = compiled("int64(int64)")(lambda k: 2 * k)
+    assert double.stats.cache_path is None and double(21) == 42
+
+
 def test_blalm_with_one_block_is_lalm(qcqp):
     assert path(qcqp, "blalm", 30, blocks=1)[0] == pytest.approx(path(qcqp, "lalm", 30)[0], abs=1e-9)
 

@@ -12,10 +12,13 @@ Importing this module compiles the kernels or loads them from numba's cache.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numba import njit, types
 
+from nlal.linalg.jit import kernel
 from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.solvers.blalm.caches import State
 from nlal.solvers.inner.step_test import MAX_REJECTIONS
@@ -27,6 +30,19 @@ _vectorised = njit(fastmath={"reassoc", "contract"})  # sums may be reordered; N
 _ORDER, _VECTOR, _MATRIX = types.int64[::1], types.float64[::1], types.float64[:, ::1]
 _STATE = types.NamedTuple([_VECTOR] * 6 + [_ORDER, _MATRIX, _MATRIX] + [types.float64] * 3, State)
 _DATA = {ndim: types.Array(types.float64, ndim, "C", readonly=True) for ndim in (2, 3)}
+
+
+def compiled(signature: Any) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """A `kernel` compiled at once and for these types alone, so that no call compiles on the clock."""
+
+    def decorate(function: Callable[..., int]) -> Callable[..., int]:
+        dispatcher: Any = kernel(function)
+        if dispatcher is not function:  # it is under NUMBA_DISABLE_JIT
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+        return dispatcher
+
+    return decorate
 
 
 @_vectorised
@@ -110,7 +126,7 @@ def _half_form(Q: Matrix, start: int, d: Vector) -> float:
     return 0.5 * total
 
 
-@njit(types.int64(_STATE, _ORDER, types.int64, _DATA[3], _MATRIX), cache=True)
+@compiled(types.int64(_STATE, _ORDER, types.int64, _DATA[3], _MATRIX))
 def quadratic_epoch(s: State, order: Indices, done: int, Q: Matrix, G: Matrix) -> int:
     """G holds the gradients of the objective and of every row. Rows beyond those of Q are affine."""
     work, change = np.empty((3, np.diff(s.edges).max())), np.empty(s.c.size)
@@ -146,7 +162,7 @@ def quadratic_epoch(s: State, order: Indices, done: int, Q: Matrix, G: Matrix) -
     return rejected
 
 
-@njit(types.int64(_STATE, _ORDER, types.int64, _DATA[2], _VECTOR), cache=True)
+@compiled(types.int64(_STATE, _ORDER, types.int64, _DATA[2], _VECTOR))
 def least_squares_epoch(s: State, order: Indices, done: int, columns: Matrix, residual: Vector) -> int:
     """`columns` is Mᵀ and `residual` is Mx − b. Here ∇_i c = 2M_iᵀ·residual and q = ‖M_i d‖²."""
     work, Md = np.empty((3, np.diff(s.edges).max())), np.empty(residual.size)
