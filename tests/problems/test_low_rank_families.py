@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import nlal
-from tests.problems.low_rank_checks import check_derivatives
+from tests.problems.derivatives import check_derivatives
+
+pytestmark = pytest.mark.usefixtures("empty_cache")
 
 CONSTANT = {"preset": "constant"}
 #: A small instance of each family, and a solver that should reach its optimum.
@@ -16,11 +18,6 @@ CASES = [
     ("dictionary", {"n": 6}, "prox-al-trial", {}),
     ("spherical-pca", {"m": 5, "n": 8, "rank": 2, "spread": 0.5}, "classic-al", {}),
 ]
-
-
-@pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NLAL_CACHE", str(tmp_path))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy import sparse
 import nlal
 from nlal.problems.sdp import bounds, cone
 from nlal.problems.sdp.maxcut import random_graph
-from tests.problems.low_rank_checks import check_derivatives
+from tests.problems.derivatives import check_derivatives
 
 PENTAGON = [(i + 1, (i + 1) % 5 + 1) for i in range(5)]
 # Lovász's ϑ of the pentagon, √5; then max 2a − b + w over a + b = 1 and w = 2·Y₁₂ with a unit diagonal.
@@ -26,9 +26,7 @@ OPTIMUM = math.sqrt(5) + 2 + 2
 
 
 @pytest.fixture
-def load(tmp_path, monkeypatch):
-    monkeypatch.setenv("NLAL_CACHE", str(tmp_path))
-
+def load(tmp_path, empty_cache):
     def load(family, text, **keys):
         (tmp_path / "input").write_text(text)
         return nlal.load(family, file=tmp_path / "input", **keys)

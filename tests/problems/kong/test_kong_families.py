@@ -4,6 +4,7 @@ import pytest
 import nlal
 from nlal.papers.kong.protocol import as_in_the_tables
 from nlal.papers.kong.published import SOURCES, entries
+from tests.problems.derivatives import check_derivatives
 
 FAMILIES = {"qsdp": 8, "qc-qsdp": 6, "qc-qp": 12, "qp": 30}
 
@@ -18,17 +19,7 @@ def inside(problem, rng):
 
 
 def test_derivatives_agree_with_differences(problem):
-    rng = np.random.default_rng(0)
-    x, v, y = rng.normal(size=problem.n), rng.normal(size=problem.n), rng.normal(size=problem.m)
-
-    def slope(function):
-        return (function(x + 1e-4 * v) - function(x - 1e-4 * v)) / 2e-4
-
-    assert problem.gradient(x) @ v == pytest.approx(slope(problem.objective))
-    assert problem.jprod(x, v) == pytest.approx(slope(problem.constraints), abs=1e-7)
-    assert problem.jtprod(x, y) @ v == pytest.approx(y @ problem.jprod(x, v))
-    expected = slope(lambda z: 2 * problem.gradient(z) + problem.jtprod(z, y))
-    assert problem.hessian_operator(x, y, 2.0)(v) == pytest.approx(expected, abs=1e-6)
+    check_derivatives(problem, quadratic=True)
 
 
 def test_the_constants_are_bounds(problem):

@@ -3,21 +3,13 @@ import pytest
 
 import nlal
 from nlal.model.errors import InputError
+from tests.problems.derivatives import check_derivatives
 
 
 @pytest.mark.parametrize(("n", "sparse"), [(30, False), (30, True), (6, True)])
 def test_derivatives_and_the_planted_point(n, sparse):
-    problem, rng = nlal.load("eq-qcqp", n=n, m=5, sparse=sparse), np.random.default_rng(1)
-    x, v, y = rng.normal(size=n), rng.normal(size=n), rng.normal(size=5)
-
-    def difference(function):  # exact for a quadratic
-        return (function(x + v) - function(x - v)) / 2
-
-    assert problem.gradient(x) @ v == pytest.approx(difference(problem.objective))
-    assert problem.jacobian(x) @ v == pytest.approx(difference(problem.constraints))
-    assert problem.hessian(x, y, 0.7) @ v == pytest.approx(
-        difference(lambda z: 0.7 * problem.gradient(z) + problem.jtprod(z, y))
-    )
+    problem = nlal.load("eq-qcqp", n=n, m=5, sparse=sparse)
+    check_derivatives(problem, quadratic=True)
     assert problem.constraints(problem.feasible_point) == pytest.approx(np.zeros(5), abs=1e-14)
 
 

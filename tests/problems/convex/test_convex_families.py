@@ -9,6 +9,9 @@ import nlal
 from nlal.model import kkt
 from nlal.problems.convex import bpdn
 from nlal.problems.optima import solve_accurately
+from tests.problems.derivatives import check_derivatives
+
+pytestmark = pytest.mark.usefixtures("empty_cache")
 
 INSTANCES = [
     ("convex-qcqp", {"n": 30, "m": 4}, "Newton"),
@@ -29,11 +32,6 @@ INSTANCES = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def empty_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NLAL_CACHE", str(tmp_path / "cache"))
-
-
 @pytest.mark.parametrize(("family", "parameters", "source"), INSTANCES)
 def test_the_optimum_is_certified_and_agrees_with_a_cone_solver(family, parameters, source):
     problem = nlal.load(family, **parameters)
@@ -46,17 +44,7 @@ def test_the_optimum_is_certified_and_agrees_with_a_cone_solver(family, paramete
 
 @pytest.mark.parametrize(("family", "parameters", "source"), INSTANCES[1::2])
 def test_derivatives_match_differences(family, parameters, source):
-    problem, rng, t = nlal.load(family, **parameters), np.random.default_rng(0), 1e-4
-    (x, v), y = rng.standard_normal((2, problem.n)), rng.standard_normal(problem.m)
-
-    def difference(function):
-        return pytest.approx((function(x + t * v) - function(x - t * v)) / (2 * t), rel=1e-6, abs=1e-6)
-
-    assert problem.gradient(x) @ v == difference(problem.objective)
-    assert problem.jprod(x, v) == difference(problem.constraints)
-    assert problem.hessian_operator(x, y)(v) == difference(
-        lambda x: problem.gradient(x) + problem.jtprod(x, y)
-    )
+    check_derivatives(nlal.load(family, **parameters), quadratic=True)
 
 
 def test_the_planted_pair_is_a_kkt_point_with_active_bounds():

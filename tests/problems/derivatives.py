@@ -1,15 +1,17 @@
 """Central differences against every derivative that a problem offers."""
 
 import numpy as np
-from numpy.testing import assert_allclose
+import pytest
 
 
-def check_derivatives(problem):
+def check_derivatives(problem, quadratic=False):
+    """Where f and c are `quadratic`, a difference of any length is exact up to round-off."""
+    t, tolerance = (1.0, {"abs": 1e-10}) if quadratic else (1e-6, {"rel": 1e-6, "abs": 1e-6})
     rng = np.random.default_rng(0)
     x, v, y = rng.standard_normal(problem.n), rng.standard_normal(problem.n), rng.standard_normal(problem.m)
 
     def agree(derivative, function):
-        assert_allclose(derivative, (function(x + 1e-6 * v) - function(x - 1e-6 * v)) / 2e-6, 1e-6, 1e-6)
+        assert derivative == pytest.approx((function(x + t * v) - function(x - t * v)) / (2 * t), **tolerance)
 
     def lagrangian_gradient(x):
         return 0.7 * problem.gradient(x) + problem.jtprod(x, y)
