@@ -47,7 +47,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     rho, stalls = options.rho or FIRST_RHO, 0
     beta = FIRST_BETA if isinstance(options.beta, str) else options.beta
     while True:
-        # Steps 5 and 6: one linear system gives both x⁺ and λ⁺.
+        # Steps 5 and 6: the subproblem gives both x⁺ and λ⁺.
         if options.beta in ("model", "paper"):
             following, step, beta = _backtrack(subproblem, point, lam, rho, beta, options)
         else:
