@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from annotated_types import Ge, Gt, Lt
 from pydantic import AllowInfNan, BeforeValidator, TypeAdapter, ValidationError
@@ -94,7 +94,7 @@ def parse(cls: type[T], given: Mapping[str, Any], owner: str) -> T:
     """An instance of the dataclass `cls`. `owner` names whose settings these are, for messages."""
     if cls is dict:  # a user's function, whose keywords are its own business
         return cls(given)  # type: ignore[call-arg]
-    known = field_types(cls)
+    known = field_types(cast(type, cls))
     values: dict[str, Any] = {}
     for key, value in given.items():
         name = spelled_as(str(key), known)
