@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result, Status
     from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
-    from nlal.problems.derivative_check import check_derivatives
-    from nlal.problems.from_jax import jax_problem
     from nlal.problems.functions import make_problem
+    from nlal.problems.functions.derivative_check import check_derivatives
+    from nlal.problems.functions.from_jax import jax_problem
 
 _HOMES = {
     "nlal.api.core": ("load", "solve"),
@@ -26,8 +26,8 @@ _HOMES = {
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Iterate", "Result", "Status"),
     "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox"),
-    "nlal.problems.derivative_check": ("check_derivatives",),
-    "nlal.problems.from_jax": ("jax_problem",),
+    "nlal.problems.functions.derivative_check": ("check_derivatives",),
+    "nlal.problems.functions.from_jax": ("jax_problem",),
     "nlal.problems.functions": ("make_problem",),
 }
 

@@ -63,7 +63,9 @@ def solve(
     rules = PROTOCOLS[protocol]
     given = {"tolerance": tolerance, "time_limit": time_limit, "max_iterations": max_iterations}
     controls = parse(_Controls, given | {"seed": seed, "clock": clock}, "solve")
-    settings = parse(found.options, rules.default_options(found.name) | options, f"the method {found.name}")
+    settings: Any = parse(
+        found.options, rules.default_options(found.name) | options, f"the method {found.name}"
+    )
     budget = Budget(controls.time_limit or math.inf, controls.max_iterations, controls.clock)
     return drive(
         problem, found, settings, rules, controls.tolerance, budget,

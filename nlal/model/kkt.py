@@ -18,7 +18,7 @@ def stationarity(problem: Problem, x: Vector, y: Vector) -> float:
     s = max(1.0, max_norm(gradient))
     r = (gradient + problem.jtprod(x, y)) / s
     residuals = [_residual(term, x[i], r[i], 1 / s) for i, term in problem.h.parts()]
-    if not (isinstance(problem.C, Box) and problem.C.is_point):
+    if not problem.C.is_point:
         c = problem.constraints(x)
         residuals += [_residual(term, c[i], -y[i] / s, 1 / s) for i, term in problem.C.parts()]
     return max_norm(np.concatenate(residuals))

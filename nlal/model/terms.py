@@ -21,6 +21,7 @@ class Term(ABC):
 
     size: int
     is_set = True
+    is_point = False  # as C: every row is an equality
 
     @abstractmethod
     def project(self, v: Vector) -> Vector:

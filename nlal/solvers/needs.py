@@ -7,7 +7,7 @@ from nlal.model.terms import Box
 
 
 def equalities(problem: Problem) -> str | None:
-    return None if isinstance(problem.C, Box) and problem.C.is_point else "equality constraints only"
+    return None if problem.C.is_point else "equality constraints only"
 
 
 def intervals(problem: Problem) -> str | None:

@@ -60,7 +60,7 @@ class TablesRule(RelativeRule):
     def __init__(self, problem: Problem, tolerance: float) -> None:
         super().__init__(problem, tolerance)
         C = problem.C
-        if not (isinstance(C, Box) and C.is_point):
+        if not C.is_point:
             g0 = problem.constraints(problem.h.project(problem.x0))
             self.feasibility_tolerance = self.eta_hat * (1 + norm(C.excess(-g0)))  # D1
             if problem.quadratics is not None:

@@ -6,6 +6,8 @@ differences   first and second derivatives from values
 sparsity      finding a pattern by probing, and grouping its columns
 hessian       the Lagrangian's Hessian from what the components offer
 problem       all of it as a Problem
+
+`from_jax` derives the derivatives, and `derivative_check` tests those written by hand.
 """
 
 from nlal.problems.functions.problem import FunctionProblem, make_problem

@@ -89,17 +89,17 @@ class Subproblem:
         run.tick()
         while True:
             run.tick()
+            # Step 1: the weight a, and a prox-gradient step from x̃.
             zeta = 1 / (L - MU)
             t = zeta * (1 + MU * A)
             a = (t + math.sqrt(t * t + 4 * t * A)) / 2
-            # A prox-gradient step from x̃. `linear` is the linearisation of ψ at x̃, taken at y⁺.
             tilde = at_both or Point(lagrangian, kernels.between(y, x, a / (A + a)))
             gradient, target, offset_squared = kernels.gradient_step(tilde.z, tilde.gradient, y0, lam, L)
             y_new = h.prox(target, lam / L)
             step, step_squared, slope = kernels.step_taken(y_new, tilde.z, gradient)
-            linear = lam * tilde.value + 0.5 * offset_squared + slope
+            linear = lam * tilde.value + 0.5 * offset_squared + slope  # ψ linearised at x̃, taken at y⁺
             new = None if A else Point(lagrangian, y_new)
-            if self.L_start is not None:
+            if self.L_start is not None:  # the line search
                 new = new or Point(lagrangian, y_new)
                 psi = lam * new.value + 0.5 * kernels.squared_distance(y_new, y0)
                 if not self._majorised(tilde, new, psi - linear, step_squared, L):
@@ -107,13 +107,14 @@ class Subproblem:
                     continue
             require_finite(linear)
 
-            # G is the value at x of the weighted average of the quadratic minorants γ of ψ + λh.
+            # Move x. G is the value at x of the weighted mean of the minorants γ of ψ + λh.
             x, gap_squared, step_gap, u_move, move_squared = kernels.next_x(x, y_new, step, u, MU, zeta, a, A)
             h_value = lam * h.value(y_new)
             gamma = linear + h_value + MU / 2 * (step_squared + gap_squared) - step_gap / zeta
             G = (a * gamma + A * (G + u_move + MU / 2 * move_squared)) / (A + a)
             y, A, at_both = y_new, A + a, None if A else new
 
+            # Steps 2 and 3: the certificate (u, ε), and the stopping test.
             u, v, v_squared, r_squared = kernels.subgradient(x, y, y0, A, MU if self.closed_form else 0.0)
             allowed = (sigma * sigma * r_squared + self.slack - v_squared) / 2 if epsilon is None else epsilon
             if allowed < 0 and A < GREATEST_A:

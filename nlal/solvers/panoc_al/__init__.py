@@ -59,7 +59,7 @@ class MultiplierMethod:
         self.x, self.y = problem.h.project(problem.x0), np.zeros(problem.m)
         self.scaled = balanced(problem, self.x, run.rng)
         curvature, stiffness = curvatures(self.scaled, self.x, run.rng)
-        share = 1.0 if isinstance(problem.C, Box) and problem.C.is_point else KINKED
+        share = 1.0 if problem.C.is_point else KINKED
         self.rho = self.first_rho = options.rho or share * curvature / max(stiffness, 1.0)
         self.gamma = 1 / (curvature + self.rho * stiffness)
         self.panoc = Panoc(problem.h, self.memory, run)
