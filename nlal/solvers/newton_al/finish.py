@@ -14,6 +14,7 @@ from nlal.solvers.run import Stop
 
 PATIENCE = 3  # iterations without a gain in accuracy, once the KKT check passes
 WINDOW = 30  # iterations over which progress is judged
+LOOSE_GAP = 1e-3
 MINUS_INFINITY = -1e20
 
 
@@ -61,17 +62,25 @@ class Finish:
         if not isinstance(self.rule, RelativeRule):
             return replace(iterate, ready=count > 0)
         if self.is_feasible and self.stationarity * max(1.0, s.slope) <= tolerance:
+            # From a far start this rule is loose, so wait a little for the objective to settle too.
+            self._waited += 1
+            if self._gap() > LOOSE_GAP and self._waited <= WINDOW // 3:
+                return iterate
             snapped = Iterate(*snap_to_active_set(s.form.problem, iterate.x, iterate.y), count)
             if self.rule(snapped):
                 return snapped
         return iterate
 
+    def _gap(self) -> float:
+        """The duality gap, relative to f."""
+        s = self.state
+        return (s.products + s.yC) / s.weight / max(self._flatness, abs(s.point.f))
+
     def _refined(self, iterate: Iterate, tolerance: float) -> Iterate:
         s = self.state
         self._waited += self._passed is not None
         if self.is_feasible and self.stationarity <= tolerance:
-            gap = (s.products + s.yC) / s.weight / max(self._flatness, abs(s.point.f))
-            error = max(self.stationarity / self._flatness, gap)
+            error = max(self.stationarity / min(1.0, max(s.slope, s.form.slope / 100, 1e-4)), self._gap())
             if error < 0.5 * self._best:
                 self._best, self._waited = error, 0
             self._passed = iterate

@@ -79,8 +79,8 @@ class Form:
         g, J = self.first_derivatives
         self.slope = arithmetic.largest(g)
         self.weight = max(steepest / max(self.slope, steepest), 1e-8)
-        if 0 < self.slope < 1:
-            self.weight = min(1 / self.slope, 1e4)
+        if 0 < self.slope < 1:  # by the 1-norm, which does not fall when a grid is refined
+            self.weight = min(max(1 / float(np.abs(g).sum()), 1.0), 1e4)
         slopes = np.zeros(self.m)
         arithmetic.row_maxima(J, self.rows, slopes)
         self.scale = steepest / np.minimum(np.maximum(slopes, steepest), 1e8 * steepest)

@@ -17,6 +17,7 @@ from nlal.solvers.newton_al.search import LineSearch
 from nlal.solvers.newton_al.state import State, Step
 
 LEAST_SIGMA = 1e-12
+SHORT = 0.01  # a step length
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
 SHORT_STEPS, IDLE_STEPS, BENT_STEPS = 5, 3, 3  # how many in a row call for a remedy; see `_is_jammed`
 PATIENCE = 50  # iterations without a tenth off the least θ; a third of it for one σ while restoring
@@ -33,7 +34,7 @@ class Stuck(Exception):
 class Penalty:
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance, self.regime = state, tolerance, Regime.FOLLOWING
-        self.first_sigma = state.sigma
+        self.first_sigma, self._shrink_below = state.sigma, 1e-3
         self._short = self._idle = self._bent = self._waited = 0
         self._record = self._goal = state.point.theta
 
@@ -60,7 +61,7 @@ class Penalty:
         s = self.state
         no_gain = s.point.theta > 0.9 * before.theta
         # Short: the step was cut to almost nothing. Idle: it only inflated y, as J·dz cannot remove C.
-        self._short = self._short + 1 if no_gain and search.alpha < 0.01 else 0
+        self._short = self._short + 1 if no_gain and search.alpha < SHORT else 0
         idle = no_gain and s.y_size > 1e8 and s.sigma * arithmetic.largest(step.dy) > 0.5 * before.violation
         self._idle = self._idle + 1 if idle else 0
         wanders = self._waited > PATIENCE and self._record > 1e3 * self.tolerance * s.form.m
@@ -68,19 +69,28 @@ class Penalty:
 
     def _follow(self, before: Point, step: Step, alpha: float, feasibility: float) -> None:
         s = self.state
+        self._deflate_multipliers()
+        left = s.sigma * arithmetic.largest(step.dy)  # what the full step leaves of the linearised C
+        matters = left > 0.1 * max(before.violation, 0.01 * self.tolerance)
+        creeps = left > 0.3 * before.violation and s.point.theta > 0.5 * before.theta
+        if creeps and feasibility <= 0.3 and s.sigma <= 0.1 * self.first_sigma and s.y_size > 100:
+            self.regime, s.lam = Regime.HOLDING, s.y
+        elif matters and alpha >= (0.5 if s.delta else SHORT):
+            s.sigma = max(LEAST_SIGMA, s.sigma / 10)
+        elif alpha < SHORT:
+            s.sigma = 10 * min(s.sigma, self.first_sigma)
+
+    def _deflate_multipliers(self) -> None:
+        s = self.state
         # A needlessly large y makes H indefinite, and the δ that this calls for keeps y large.
         self._bent = self._bent + 1 if s.delta and s.y_size > 1e4 else 0
         if self._bent >= BENT_STEPS:
             self._bent = 0
             s.estimate_multipliers(0.1 * s.y_size)
-        left = s.sigma * arithmetic.largest(step.dy)  # what the full step leaves of the linearised C
-        creeps = left > 0.3 * before.violation and s.point.theta > 0.5 * before.theta
-        if creeps and feasibility <= 0.3 and s.sigma <= 0.1 * self.first_sigma and s.y_size > 100:
-            self.regime, s.lam = Regime.HOLDING, s.y
-        elif alpha >= 0.5 and left > 0.1 * max(before.violation, 0.01 * self.tolerance):
-            s.sigma = max(LEAST_SIGMA, s.sigma / 10)
-        elif alpha < 0.1:
-            s.sigma = 10 * min(s.sigma, self.first_sigma)
+        elif s.point.violation < self._shrink_below and s.y_size > 1e3 * max(1.0, s.weight * s.slope):
+            # Dependent rows leave y a large part that Jᵀ cancels, and that magnifies any error in J.
+            self._shrink_below = s.point.violation / 100
+            s.estimate_multipliers(0.01 * s.y_size, max(10 * s.stationarity, s.point.violation**0.5))
 
     def _begin_restoring(self) -> None:
         s, point = self.state, self.state.point
@@ -90,6 +100,7 @@ class Penalty:
         self.regime, self._record = Regime.RESTORING, point.theta
         self._short = self._idle = self._waited = 0
         s.sigma, s.mu = point.violation / FIRST_FORCE, max(s.mu, min(point.violation, 0.1))
+        s.delta = s.last_delta = 0.0
         s.lam, s.y, s.w = s.no_y, point.C / s.sigma, np.minimum(s.w, FIRST_FORCE)
         s.measure()
 

@@ -14,6 +14,7 @@ from nlal.solvers.newton_al.options import Options
 from nlal.solvers.run import Run, Stop
 
 FIRST_DELTA, LARGEST_DELTA = 1e-4, 1e40
+COSTLY = 1e6  # operations from which a wasted factorisation costs more than an iteration's other work
 ACCURACY = 1e-10  # the relative residual that refinement aims at
 LARGE_MULTIPLIER = 100.0  # beyond this, dual residuals are measured relative to ‖y‖∞
 
@@ -36,6 +37,7 @@ class State:
         self.y = self.lam = self.no_y = np.zeros(form.m)
         self.w, self.no_w = np.ones(form.count), np.zeros(form.count)
         self.mu, self.sigma, self.delta, self.last_delta = options.mu, options.sigma, 0.0, 0.0
+        self._easy = 0  # factorisations in a row whose first positive δ was enough
         size = form.n + form.m
         self.r, self._q, self._b, self._D = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
         self.J, self._S, self.rho = np.empty(form.rows.size), np.empty(form.m), np.empty(form.m)
@@ -80,8 +82,8 @@ class State:
         self.y, self.lam, self.w = factor * self.y, factor * self.lam, factor * self.w
         self.measure()
 
-    def estimate_multipliers(self, limit: float) -> None:
-        """Take the y that is nearest to stationarity in least squares, if it is within the limit."""
+    def estimate_multipliers(self, limit: float, residual: float = math.inf) -> None:
+        """Take the least-squares y, if its size is within `limit` and its stationarity within `residual`."""
         form, gap, sigma = self.form, self.point.gap, 1e-8
         assert form.problem.hessian_pattern is not None
         arithmetic.diagonals(form.at, form.free, gap, self.no_w, 1.0, sigma, self._D, self._S)
@@ -90,15 +92,21 @@ class State:
         ):
             y = self.y + self.solve(0.0, -sigma * self.y, -self.w * gap).dy
             if self.system.residual < 1 and arithmetic.largest(y) <= limit:
+                before = self.y, self.lam
                 self.y = self.lam = y
                 self.measure()
+                if self.stationarity > residual:
+                    self.y, self.lam = before
+                    self.measure()
 
     def update_hessian(self) -> None:
         self._H = plain(self.form.problem.hessian_values(self.point.x, self.y * self.form.scale, self.weight))
 
     def factor(self, delta: float) -> None:
         """Factor the system, raising δ from the given value until the inertia is right."""
-        form = self.form
+        form, raises = self.form, 0
+        if self._easy < 2 and not delta and self.system.operations > COSTLY:
+            delta = self.delta / 3  # δ = 0 would most likely fail again
         while True:
             arithmetic.diagonals(
                 form.at, form.free, self.point.gap, self.w, delta, self.sigma, self._D, self._S
@@ -109,6 +117,7 @@ class State:
             if not np.isfinite(self._H).all():
                 self._H = np.where(np.isfinite(self._H), self._H, 0.0)
             elif delta:
+                raises += 1
                 delta *= 8 if self.last_delta else 100
             else:
                 delta = max(self.last_delta / 3, 1e-20) if self.last_delta else FIRST_DELTA
@@ -116,6 +125,7 @@ class State:
                 raise Stop(Status.NUMERICAL_ERROR, "the Newton system cannot be factored")
             self.run.check_time()
         self.delta, self.last_delta = delta, delta or self.last_delta
+        self._easy = 0 if raises else self._easy + 1
 
     def solve(self, mu: float, rho: Vector, correction: Vector) -> Step:
         """The step that removes ρ and aims at w·gap = μ − correction."""
