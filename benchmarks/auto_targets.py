@@ -1,0 +1,123 @@
+"""`auto` beside IPOPT and POUNCE on three CUTEst sets, with each target beside its figure.
+
+    for set in 487 table1 scalable; do nlal run cutest-$set; done
+    python benchmarks/auto_targets.py results/ [--rows]
+
+This only reads stored runs. A speed ratio is the geometric mean over the problems that both solved.
+"""
+
+import argparse
+import sys
+from collections import defaultdict
+from pathlib import Path
+from statistics import geometric_mean
+
+from nlal.harness.store import load_experiments
+from nlal.model.errors import InputError
+from nlal.model.record import Experiment, Record
+from nlal.model.result import Status
+
+Row = dict[str, Record]  # by solver
+
+RIVALS = ("ipopt", "pounce")
+SPEEDS = {"487": {"ipopt": 2.0}, "table1": {"ipopt": 5.0, "pounce": 2.5}, "scalable": {"ipopt": 3.0}}
+LEAST_SOLVED = 465  # of the 487
+SAME_VALUE = 1e-5  # relative to max(1, |f|)
+BEST_KNOWN = {
+    "OPTCTRL3": {40: 2048.01654, 400: 18460.229, 1500: 74465.028},
+    "DTOC4": {100: 2.94734665, 500: 2.88285104, 1500: 2.87224191},
+    "DTOC5": {500: 1.53472905, 5000: 1.53511153},
+    "ORTHREGA": {4: 1414.0559, 5: 5661.4327, 6: 22647.842},
+}
+
+
+def show(what: str, figure: object, target: str = "", met: bool = True) -> None:
+    verdict = f"target {target}: {'met' if met else 'MISSED'}" if target else ""
+    print(f"  {what:<42}{figure!s:<22}{verdict}".rstrip())
+
+
+def counts(name: str, rows: list[Row], whole: bool) -> None:
+    solved = {solver: sum(row[solver].solved for row in rows) for solver in ("auto", *RIVALS)}
+    ours, target, met = solved["auto"], "", True
+    if name == "487" and whole:
+        target = f"{LEAST_SOLVED}, and the most"
+        met = ours >= LEAST_SOLVED and all(ours > solved[rival] for rival in RIVALS)
+    elif name == "scalable":
+        target, met = "as many as ipopt", ours >= solved["ipopt"]
+    show("verified: auto, ipopt, pounce", ", ".join(map(str, solved.values())), target, met)
+
+
+def against(name: str, rows: list[Row], rival: str) -> None:
+    pairs = [(row["auto"], row[rival]) for row in rows if row["auto"].solved and row[rival].solved]
+    if not pairs:
+        return
+    speed = geometric_mean(theirs.seconds / ours.seconds for ours, theirs in pairs)
+    target = SPEEDS[name].get(rival, 0.0)
+    figure = f"{speed:.2f} on {len(pairs)}"
+    show(f"speed over {rival}", figure, f"{target:g}" if target else "", speed >= target)
+    work = geometric_mean(max(1, a.iterations or 0) / max(1, b.iterations or 0) for a, b in pairs)
+    show(f"iterations relative to {rival}", f"{work:.2f}")
+    gaps = [(a.objective - b.objective) / max(1.0, abs(b.objective)) for a, b in pairs]
+    lower, higher = sum(gap < -SAME_VALUE for gap in gaps), sum(gap > SAME_VALUE for gap in gaps)
+    show(f"lower objective: auto, {rival}, a tie", f"{lower}, {higher}, {len(gaps) - lower - higher}")
+
+
+def best_objectives(rows: list[Row]) -> None:
+    def is_best(record: Record) -> bool:
+        best = BEST_KNOWN[record.parameters["name"]][record.parameters["size"]]
+        return record.solved and record.objective <= best * (1 + 1e-6)
+
+    found = [sum(is_best(row[solver]) for row in rows) for solver in ("auto", *RIVALS)]
+    show(
+        "best known objective: auto, ipopt, pounce", ", ".join(map(str, found)), "all", found[0] == len(rows)
+    )
+
+
+def false_claims(rows: list[Row]) -> None:
+    """`converged` without passing the check, or `infeasible` where some solver reached a feasible point."""
+
+    def is_false(record: Record, row: Row) -> bool:
+        refuted = any(other.feasibility <= other.tolerance for other in row.values())
+        return record.false_claim or (record.status is Status.INFEASIBLE and refuted)
+
+    found = [sum(is_false(row[solver], row) for row in rows) for solver in ("auto", *RIVALS)]
+    show("false claims: auto, ipopt, pounce", ", ".join(map(str, found)), "none", not found[0])
+
+
+def report(name: str, experiment: Experiment, list_rows: bool) -> None:
+    by_problem: dict[str, Row] = defaultdict(dict)
+    for record in experiment.records:
+        by_problem[record.problem][record.solver] = record
+    rows = [row for row in by_problem.values() if {"auto", *RIVALS} <= row.keys()]
+    whole = experiment.scale == "full" and len(experiment.records) >= experiment.planned
+    print(f"{experiment.name}: {len(rows)} problems{'' if whole else ' (not the whole set)'}")
+    counts(name, rows, whole)
+    for rival in RIVALS:
+        against(name, rows, rival)
+    if name == "table1":
+        best_objectives(rows)
+    false_claims(rows)
+    for row in rows if list_rows else ():
+        if not all(record.solved for record in row.values()):
+            outcomes = (f"{solver} {'solved' if r.solved else r.status}" for solver, r in row.items())
+            print(f"    {row['auto'].problem}: {', '.join(outcomes)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--rows", action="store_true", help="list the problems that some solver failed")
+    arguments = parser.parse_args()
+    try:
+        experiments = load_experiments(arguments.folders)
+    except InputError as error:
+        sys.exit(str(error))
+    found = [(name, e) for name in SPEEDS for e in experiments if e.reproduces == f"rematch/cutest-{name}"]
+    if not found:
+        sys.exit("These folders hold no run of cutest-487, cutest-table1 or cutest-scalable.")
+    for name, experiment in found:
+        report(name, experiment, arguments.rows)
+
+
+if __name__ == "__main__":
+    main()

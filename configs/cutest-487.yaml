@@ -1,0 +1,11 @@
+title: The 487 constrained CUTEst problems that have an objective, at their default sizes
+reproduces: rematch/cutest-487
+protocol: kkt
+tolerance: 1e-6
+limits: {time: 10}
+solvers: [auto, ipopt, pounce]
+
+problems:
+  - {family: cutest, select: constrained, scale: full}
+  - {family: cutest, select: constrained, match: "HS?", scale: small}
+  - {family: cutest, select: constrained, match: "HS7?", scale: small}

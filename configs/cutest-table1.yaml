@@ -1,0 +1,16 @@
+title: "The 11 CUTEst instances of El Bourkhissi and Necoara's Table 1: auto beside IPOPT and POUNCE"
+reproduces: rematch/cutest-table1
+protocol: kkt
+tolerance: 1e-6
+limits: {time: 30}
+solvers: [auto, ipopt, pounce]
+
+problems:
+  - {family: cutest, name: OPTCTRL3, size: 40}
+  - {family: cutest, name: OPTCTRL3, size: [400, 1500], scale: full}
+  - {family: cutest, name: DTOC4, size: 100}
+  - {family: cutest, name: DTOC4, size: [500, 1500], scale: full}
+  - {family: cutest, name: DTOC5, size: 500}
+  - {family: cutest, name: DTOC5, size: 5000, scale: full}
+  - {family: cutest, name: ORTHREGA, size: 4}
+  - {family: cutest, name: ORTHREGA, size: [5, 6], scale: full}
