@@ -132,10 +132,11 @@ class _Builder:
         raise self.place(node).error(f"the tag {tag} is not allowed. A config holds plain data only.")
 
     def sequence(self, node: SequenceNode, depth: int) -> Items:
-        # [100,500] is a list, but [0,5, 1,5] and [0,001] hold decimal commas.
+        # [100,500] and [0.1,1,10] are lists, but [0,5, 1,5] and [0,001] hold decimal commas.
         pairs = list(pairwise(node.value))
         tight = [b for a, b in pairs if _split_number(a, b)]
-        if tight and (len(tight) < len(pairs) or any(re.match(r"0\d", b.value) for b in tight)):
+        spaced = any(b.start_mark.index > a.end_mark.index + 1 for a, b in pairs)
+        if tight and (spaced or any(re.match(r"0\d", b.value) for b in tight)):
             raise self.place(tight[0]).error(f"a number in this list has a comma in it. {_DECIMAL_COMMA}")
         items = Items(self.build(item, depth) for item in node.value)
         items.places = [self.place(item) for item in node.value]

@@ -183,3 +183,8 @@ def test_any_slip_gives_a_plan_or_an_error_that_names_the_file(space, at, delete
         assert space.plan(PLAIN[:at] + typed + PLAIN[at + deleted :]).tasks
     except InputError as error:
         assert "config.yaml" in str(error)
+
+
+def test_a_list_without_spaces_may_mix_whole_numbers_and_others(space):
+    plan = space.plan(PLAIN.replace("1e5", "[0.1,1,10,1e3]"))
+    assert [task.solver.keys["rho"] for task in plan.tasks[1:5]] == [0.1, 1, 10, 1000]
