@@ -12,6 +12,7 @@ from nlal.harness.yaml_file import Items, Map, Place, read_yaml
 from nlal.model.errors import InputError, SettingError, suggestion
 from nlal.model.protocol import DEFAULT_TOLERANCE
 from nlal.model.settings import Count, Positive, Seed, as_dict, field_types, parse, spelled_as
+from nlal.model.user_code import names_source
 from nlal.papers import PAPERS, PROTOCOLS
 
 Scale = Literal["small", "full"]
@@ -155,8 +156,8 @@ def _entry(item: Any, place: Place, names: tuple[str, ...]) -> Entry:
     if not isinstance(item, str):
         raise place.error(f"{item!r} should be the name of a {names[0]}, or a mapping with that key.")
     named = Map(place)
-    named.put("source" if ".py:" in item and "source" in names else names[0], item, place)
-    return Entry(named, Map(place))
+    named.put("source" if names_source(item) else names[0], item, place)
+    return split(named, names)
 
 
 def mapping_at(owner: Map, key: str) -> Map:

@@ -21,6 +21,7 @@ from nlal.problems.family import require_memory
 from nlal.solvers import METHODS
 
 MAX_RUNS = 500_000
+EXAMPLES = {"family": "cutest, name: HS71", "method": "lal, rho: 1e5", "source": "model.py:make_problem"}
 
 
 @dataclass(frozen=True)
@@ -228,4 +229,4 @@ def _missing(key: str, owner: str, entry: Entry) -> SettingError:
     for given in entry.rest:
         if "Did you mean" in (close := suggestion(given, [key])):
             return SettingError(given, f"{owner} has no such key.{close}")
-    return SettingError(key, f"{owner} needs this key.")
+    return SettingError(key, f"{owner} needs this key, as in {{{key}: {EXAMPLES[key]}}}.")

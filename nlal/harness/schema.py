@@ -32,7 +32,7 @@ def config_schema() -> Schema:
     solver = {"method": _axis({"enum": METHODS.names()}), "source": _axis(text), **shared}
     families = [_case("family", name, FAMILIES[name].parameters, PROBLEM_KEYS) for name in FAMILIES.builtin]
     methods = [_case("method", name, METHODS[name].options, SOLVER_KEYS) for name in METHODS.builtin]
-    solver_names = [{"enum": METHODS.names()}, {"type": "string", "pattern": r"\.py:"}]
+    source = {"type": "string", "pattern": r"\.py:"}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "nlal config",
@@ -41,8 +41,8 @@ def config_schema() -> Schema:
         "patternProperties": {r"^(x-|\.)": {}},
         "$defs": {
             "limits": _closed(_fields(Limits)),
-            "problems": _entries("problems", [{"enum": FAMILIES.names()}], problem, families),
-            "solvers": _entries("solvers", solver_names, solver, methods),
+            "problems": _entries("problems", [{"enum": FAMILIES.names()}, source], problem, families),
+            "solvers": _entries("solvers", [{"enum": METHODS.names()}, source], solver, methods),
         },
     }
 

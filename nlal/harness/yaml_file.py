@@ -153,6 +153,8 @@ class _Builder:
                 number = f"{previous.value},{key_node.value}"
                 raise place.error(f"{next(reversed(result), '')}: '{number}' is no number. {_DECIMAL_COMMA}")
             key, value, previous = key_node.value, self.build(value_node, depth), value_node
+            if value is None and re.match(r"[\w-]+[:=]", key):
+                raise place.error(f"{key}: write a key and its value with a colon and a space between.")
             if str(key_node.tag) == f"{_TAG}merge":
                 merged += [(source, place) for source in (value if isinstance(value, list) else [value])]
             elif key in result:

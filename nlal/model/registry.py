@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from nlal.model.errors import SettingError, suggestion
 from nlal.model.settings import spelled_as
+from nlal.model.user_code import names_source
 
 T = TypeVar("T")
 
@@ -38,6 +39,8 @@ class Registry(Generic[T]):
         found = spelled_as(str(name), self.builtin) or spelled_as(str(name), self.plugins)
         if found is None:
             cause = f"there is no {self.kind} '{name}'.{suggestion(str(name), self.names())}"
+            if self.group and names_source(name):
+                cause = f"your own code goes under the key source, as in {{source: {name}}}."
             raise SettingError(self.kind, cause)
         return found
 

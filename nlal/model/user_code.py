@@ -2,12 +2,18 @@
 
 import importlib.util
 import inspect
+import re
 import sys
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from nlal.model.errors import SettingError, suggestion
+
+
+def names_source(text: object) -> bool:
+    """Whether the text is meant as a user's code, and not as a method or family."""
+    return bool(re.search(r"\.py\s*(:|$)", str(text), re.IGNORECASE))
 
 
 def split_source(source: object) -> tuple[Path, str]:

@@ -98,6 +98,11 @@ def test_other_spellings_mean_the_same_runs(space, text):
         ("- ipopt", "- solver.py:exact", r"line 4: source: there is no file .*Did you mean 'solvers.py'"),
         ("- ipopt", "- solvers.py:exakt", r"line 4: source: .*Did you mean 'exact'"),
         ("- ipopt", "- {source: solvers.py:exact, facter: 2}", r"line 4: facter: .*Did you mean .factor."),
+        ("- ipopt", "- solvers.py", r"line 4: source: .*file.py:function"),
+        ("- ipopt", "- {method: solvers.py:exact}", r"line 4: method: .*\{source: solvers.py:exact"),
+        ("- ipopt", "- lal: {rho: 1}", r"line 4: method: .*as in \{method: lal"),
+        ("m: 5", "m:5", r"line 2: m:5: .*a colon and a space"),
+        ("m: 5", "m=5", r"line 2: m=5: .*a colon and a space"),
         (PLAIN, "", r"the file is empty"),
         (PLAIN, "# nothing\n", r"the file is empty"),
         (PLAIN, "- a\n", r"line 1: a config is a mapping"),
@@ -188,3 +193,10 @@ def test_any_slip_gives_a_plan_or_an_error_that_names_the_file(space, at, delete
 def test_a_list_without_spaces_may_mix_whole_numbers_and_others(space):
     plan = space.plan(PLAIN.replace("1e5", "[0.1,1,10,1e3]"))
     assert [task.solver.keys["rho"] for task in plan.tasks[1:5]] == [0.1, 1, 10, 1000]
+
+
+def test_a_bare_source_names_a_problem_too(space):
+    space.config()
+    expected = keys(space.plan())
+    space.config(problems="[model.py:plane]")
+    assert keys(space.plan()) == expected
