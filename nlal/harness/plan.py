@@ -124,13 +124,14 @@ class _Planner:
         solvers, names = [], set()
         for solver in self.solver_entries(entry):
             parts = list(self.solvers(solver, overrides))
-            names |= {name for part in parts for name in (part.name, part.label, solver.label) if name}
+            names |= {name for part in parts for name in (part.name, solver.label) if name}
             if solver.runs_at(self.scale):
                 solvers += [(part, configs.limits(solver.own, limits)) for part in parts]
         for key, place in overrides.places.items():
             if not spelled_as(key, names):
                 raise place.error(
-                    f"options: '{key}' is none of this entry's solvers.{suggestion(key, names)}"
+                    f"options: '{key}' is none of this entry's solvers, by `method` or `label`."
+                    f"{suggestion(key, names)}"
                 )
         for problem, tolerance in product(self.problems(entry), tolerances):
             if len(tolerances) > 1:

@@ -101,6 +101,7 @@ def test_other_spellings_mean_the_same_runs(space, text):
         ("- ipopt", "- solvers.py", r"line 4: source: .*file.py:function"),
         ("- ipopt", "- {method: solvers.py:exact}", r"line 4: method: .*\{source: solvers.py:exact"),
         ("- ipopt", "- lal: {rho: 1}", r"line 4: method: .*as in \{method: lal"),
+        ("m: 5", "m: 5, options: {lal rho=1e5: {beta: 1}}", r"line 2: options: .*by `method` or `label`"),
         ("m: 5", "m:5", r"line 2: m:5: .*a colon and a space"),
         ("m: 5", "m=5", r"line 2: m=5: .*a colon and a space"),
         (PLAIN, "", r"the file is empty"),
