@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import Le
 
+from nlal.harness.labels import value_text
 from nlal.harness.limits import Limits
 from nlal.harness.yaml_file import Items, Map, Place, read_yaml
 from nlal.model.errors import InputError, SettingError, suggestion
@@ -54,7 +55,7 @@ class Entry:
         label = self.own.get("label")
         if isinstance(label, dict | list) or (label is not None and not str(label).strip()):
             raise self.own.places["label"].error("label: should be one piece of text.")
-        return None if label is None else str(label)
+        return None if label is None else value_text(label)
 
     def runs_at(self, scale: Scale) -> bool:
         with self.own.blame():

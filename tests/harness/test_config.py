@@ -201,3 +201,7 @@ def test_a_bare_source_names_a_problem_too(space):
     expected = keys(space.plan())
     space.config(problems="[model.py:plane]")
     assert keys(space.plan()) == expected
+
+
+def test_a_label_that_is_a_number_stays_short(space):
+    assert space.plan(PLAIN.replace("rho: 1e5", "rho: 1e9, label: 1e9")).tasks[1].solver.label == "1e9"
