@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from nlal.model.errors import InputError, SettingError, suggestion
+
 Rows = Iterable[Sequence[str]]
 EXTRAS = {
     "ipopt": "cyipopt",
@@ -16,24 +18,32 @@ EXTRAS = {
 }
 
 
+def _described(registry: Any, describe: Callable[[Any], str] = lambda entry: entry.summary) -> Rows:
+    for name in registry.names():
+        try:
+            yield name, describe(registry[name])
+        except SettingError as broken:
+            yield name, f"({broken.cause})"
+
+
 def _methods() -> Rows:
     from nlal.solvers import METHODS
 
-    for name in METHODS.names():
-        method = METHODS[name]
-        yield name, f"{method.summary} [{method.origin}]{' (not installed)' if method.missing() else ''}"
+    return _described(
+        METHODS, lambda m: f"{m.summary} [{m.origin}]{' (not installed)' if m.missing() else ''}"
+    )
 
 
 def _families() -> Rows:
     from nlal.problems import FAMILIES
 
-    return [(name, FAMILIES[name].summary) for name in FAMILIES.names()]
+    return _described(FAMILIES)
 
 
 def _protocols() -> Rows:
     from nlal.papers import PROTOCOLS
 
-    return [(name, PROTOCOLS[name].summary) for name in PROTOCOLS.names()]
+    return _described(PROTOCOLS)
 
 
 def _configs() -> Rows:
@@ -78,7 +88,6 @@ def _keys(settings: Any) -> Rows:
 
 
 def _sections(topic: str | None) -> list[tuple[str, Rows]]:
-    from nlal.model.errors import InputError, suggestion
     from nlal.model.settings import spelled_as
     from nlal.problems import FAMILIES
     from nlal.solvers import METHODS

@@ -50,4 +50,9 @@ class Registry(Generic[T]):
             module, attribute = self.builtin[name].split(":")
             return getattr(import_module(f"{self.package}.{module}"), attribute)
         assert self.adopt is not None
-        return self.adopt(name, self.plugins[name].load())
+        point = self.plugins[name]
+        try:
+            return self.adopt(name, point.load())
+        except (Exception, SystemExit) as error:
+            cause = f"the plug-in '{name}' ({point.value}) cannot be loaded: {type(error).__name__}: {error}"
+            raise SettingError(self.kind, cause) from error

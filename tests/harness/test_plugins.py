@@ -1,7 +1,4 @@
 import json
-import os
-import subprocess
-import sys
 
 import jsonschema
 import pytest
@@ -18,20 +15,13 @@ def test_the_starter_runs_and_is_never_overwritten(space):
     assert "exists already" in space.nlal("init", "new folder", status=2)
 
 
-def test_entry_points_add_a_solver_and_a_family(space):
-    metadata = space.root / "theirs-1.0.dist-info"
-    metadata.mkdir()
-    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: theirs\nVersion: 1.0\n")
-    (metadata / "entry_points.txt").write_text(
-        "[nlal.solvers]\ntheir-solver = solvers:exact\n[nlal.families]\ntheir-family = model:plane\n"
+def test_entry_points_add_a_solver_and_a_family(space, monkeypatch):
+    space.install(
+        monkeypatch,
+        "[nlal.solvers]\ntheir-solver = solvers:exact\n[nlal.families]\ntheir-family = model:plane\n",
     )
     space.config("[their-solver, {method: their-solver, factor: 2}]", "[{family: their-family, b: 4}]")
-    path = os.pathsep.join([str(space.root), *sys.path])
-    subprocess.run(
-        [sys.executable, "-m", "nlal", "run", "config.yaml"],
-        env=os.environ | {"PYTHONPATH": path},
-        check=True,
-    )
+    space.run()
     assert [(row["objective"], row["verified"]) for row in space.rows()] == [
         ("4.0", "true"),
         ("16.0", "false"),
@@ -51,3 +41,13 @@ def test_the_schema_takes_the_bundled_configs_and_refuses_slips(space):
     assert validator.is_valid(good)
     for solver in ("lall", {"method": "lal", "roh": 1}, {"method": "lal", "rho": -1}):
         assert not validator.is_valid(good | {"solvers": [solver]})
+
+
+def test_a_broken_plug_in_spoils_only_its_own_use(space, monkeypatch):
+    (space.root / "quits.py").write_text("raise SystemExit('no licence')")
+    space.install(monkeypatch, "[nlal.solvers]\nlost = gone:solve\n[nlal.families]\nrude = quits:make\n")
+    listing = " ".join((space.nlal("list", "methods") + space.nlal("list", "families")).split())
+    assert all(text in listing for text in ("No module named 'gone'", "no licence", "newton-al", "maxcut"))
+    space.config("[lost]")
+    assert "line 2: method: the plug-in 'lost' (gone:solve) cannot be loaded" in space.run(status=2)
+    assert "no licence" in space.nlal("solve", "rude", status=2)

@@ -14,6 +14,9 @@ from nlal.cli import main
 from nlal.harness.config import read_config
 from nlal.harness.plan import make_plan
 from nlal.harness.store import load_experiments
+from nlal.model.registry import Registry
+from nlal.problems import FAMILIES
+from nlal.solvers import METHODS
 
 USER_FILES = Path(__file__).parent / "user_files"
 PROBLEM = "{family: python, source: model.py:plane}"
@@ -29,6 +32,16 @@ class Workspace:
         (self.root / "config.yaml").write_text(
             f"problems: {problems}\nsolvers: {solvers}\n{extra}\n", "utf-8"
         )
+
+    def install(self, monkeypatch, entry_points):
+        """A package with these entry points, as this process and those of the runs see it."""
+        metadata = self.root / "theirs-1.0.dist-info"
+        metadata.mkdir()
+        (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: theirs\nVersion: 1.0\n")
+        (metadata / "entry_points.txt").write_text(entry_points)
+        monkeypatch.syspath_prepend(self.root)
+        for registry in (METHODS, FAMILIES):
+            monkeypatch.setattr(registry, "plugins", Registry.plugins.func(registry))
 
     def plan(self, text=None, scale="full"):
         if text is not None:
