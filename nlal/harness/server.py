@@ -20,9 +20,13 @@ THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
 )  # fmt: skip
-_START = (
-    "import sys; sys.path[:] = sys.argv[2:]; from nlal.harness.server import serve; serve(int(sys.argv[1]))"
-)
+_START = """
+import sys
+descriptor, *sys.path[:] = sys.argv[1:]
+del sys.argv[1:]  # a user's file may parse them
+from nlal.harness.server import serve
+serve(int(descriptor))
+"""
 
 
 class Server:

@@ -10,6 +10,8 @@ from typing import Any
 
 from nlal.model.errors import SettingError, suggestion
 
+_folders: set[Path] = set()  # of the sources loaded so far
+
 
 def names_source(text: object) -> bool:
     """Whether the text is meant as a user's code, and not as a method or family."""
@@ -32,17 +34,42 @@ def load_source(source: object) -> Any:
         raise SettingError("source", f"there is no file {path}.")
     # Bytecode is matched by whole seconds and size, so it can hide a quick edit.
     sys.dont_write_bytecode = True
-    if str(path.parent) not in sys.path:
-        sys.path.insert(0, str(path.parent))
-    name = f"nlal_source_{path.stem}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    _import_from(path.parent)
+    # Under its own name if that is free, so that its siblings and spawned processes import this same module.
+    taken = not path.stem.isidentifier() or _origin(path.stem) != str(path)
+    name, code = f"nlal_source_{path.stem}" if taken else path.stem, path.read_bytes()
+    module = sys.modules.get(name)
+    if module is None or getattr(module, "__nlal_source__", None) != (path, code):
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        exec(compile(code, path, "exec"), vars(module))
+        vars(module)["__nlal_source__"] = path, code
     if not hasattr(module, function):
         public = [key for key, value in vars(module).items() if callable(value)]
         raise SettingError("source", f"{path} defines no '{function}'.{suggestion(function, public)}")
     return getattr(module, function)
+
+
+def _import_from(folder: Path) -> None:
+    """Put the folder first. Its utils.py must not be hidden by that of a source from another folder."""
+    for earlier in _folders - {folder}:
+        shared = {file.name for file in earlier.glob("*")} & {file.name for file in folder.glob("*")}
+        for name, module in list(sys.modules.items()):
+            if shared & {(top := name.partition(".")[0]), f"{top}.py"}:
+                file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
+                if str(file).startswith(str(earlier / top)):
+                    del sys.modules[name]
+    _folders.add(folder)
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
+    importlib.invalidate_caches()
+
+
+def _origin(name: str) -> str | None:
+    """The file that importing this name gives."""
+    if name in sys.modules:
+        return getattr(sys.modules[name], "__file__", None)
+    return getattr(importlib.util.find_spec(name), "origin", None)
 
 
 def check_keywords(given: Iterable[str], accepted: Collection[str] | None, owner: str) -> None:

@@ -1,0 +1,43 @@
+"""Solvers and problems in the forms that people write."""
+
+import sys
+
+import numpy as np
+
+from nlal.model.user_code import load_source
+
+SPAWNING = """
+import argparse, multiprocessing
+argparse.ArgumentParser().parse_args()
+
+def half(b):
+    return b / 2
+
+def solve(problem):
+    from model import Plane
+    assert isinstance(problem, Plane)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.map(half, [2.0, 2.0]), [-1.0]
+"""
+
+
+def test_a_source_is_the_module_that_its_siblings_and_spawned_processes_import(space):
+    (space.root / "spawning.py").write_text(SPAWNING)
+    space.config("[spawning.py:solve]", extra="limits: {time: 60}")
+    space.run()
+    assert space.records()[0].solved, space.records()[0].log
+
+
+def test_sources_in_two_folders_each_get_their_own_siblings(space):
+    for name in ("first", "second"):
+        (space.root / name).mkdir()
+        (space.root / name / "tools.py").write_text(f"NAME = {name!r}")
+        (space.root / name / "main.py").write_text("from tools import NAME")
+    assert [load_source(f"{name}/main.py:NAME") for name in ("first", "second")] == ["first", "second"]
+
+
+def test_a_source_is_read_again_after_an_edit_and_replaces_no_library(space):
+    for value in (1, 2):
+        (space.root / "numpy.py").write_text(f"VALUE = {value}")
+        assert load_source("numpy.py:VALUE") == value
+    assert sys.modules["numpy"] is np
