@@ -4,12 +4,13 @@ import importlib.util
 import inspect
 import re
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from nlal.model.errors import SettingError, suggestion
 
+_SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
 _folders: set[Path] = set()  # of the sources loaded so far
 
 
@@ -77,6 +78,21 @@ def check_keywords(given: Iterable[str], accepted: Collection[str] | None, owner
     for key in given:
         if accepted is not None and key not in accepted:
             raise SettingError(key, f"{owner} has no such argument.{suggestion(key, accepted)}")
+
+
+def arguments(function: Callable[..., Any], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """The keys as the function expects them. To YAML 1.2, `no` and `None` are text, and so would be true."""
+    check_keywords(given, keywords(function), owner)
+    parameters, values = inspect.signature(function).parameters, dict(given)
+    for key, value in given.items():
+        default = parameters[key].default if key in parameters else inspect.Parameter.empty
+        if key == "file" and isinstance(value, str):
+            values[key] = Path(value)
+        elif isinstance(value, str) and isinstance(default, bool):
+            values[key] = _SWITCHES.get(value.lower(), value)
+        elif isinstance(value, str) and value == "None" and not isinstance(default, str):
+            values[key] = None
+    return values
 
 
 def keywords(function: Callable[..., Any]) -> list[str] | None:

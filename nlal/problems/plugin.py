@@ -9,7 +9,7 @@ from typing import Any
 
 from nlal.model.errors import InputError, SettingError
 from nlal.model.problem import Problem
-from nlal.model.user_code import check_keywords, keywords, load_source
+from nlal.model.user_code import arguments, check_keywords, keywords, load_source
 from nlal.problems.family import Family
 
 
@@ -23,8 +23,7 @@ def as_family(name: str, maker: Any) -> Family:
 def _make(name: str, maker: Any, keys: dict[str, Any]) -> Problem:
     made = maker
     if callable(maker):
-        check_keywords(keys, keywords(maker), name)
-        made = maker(**keys)
+        made = maker(**arguments(maker, keys, name))
     if isinstance(made, Mapping):
         from nlal.problems.functions import make_problem
 
@@ -34,6 +33,10 @@ def _make(name: str, maker: Any, keys: dict[str, Any]) -> Problem:
         raise InputError(
             f"{name} should return an nlal.Problem or a dict of nlal.minimize's arguments, "
             f"not {type(made).__name__}."
+        )
+    if not hasattr(made, "h"):
+        raise InputError(
+            f"{name}: {type(made).__name__} should call super().__init__(x0, h, C) when it is made."
         )
     return made
 

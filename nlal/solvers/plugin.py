@@ -17,7 +17,7 @@ from nlal.model.errors import InputError, suggestion
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
-from nlal.model.user_code import check_keywords, keywords
+from nlal.model.user_code import arguments
 from nlal.solvers.counting import EVALUATIONS
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
@@ -30,10 +30,9 @@ def as_method(name: str, solver: Any) -> Method:
         raise InputError(f"{name} should be a function solve(problem, ...), not {type(solver).__name__}.")
 
     def iterate(problem: Problem, options: dict[str, Any], run: Run) -> Iterator[Iterate]:
-        check_keywords(options, accepted, name)
         offered = {"run": run, "tolerance": run.rule.stationarity_tolerance, "seed": run.seed}
-        wanted = {key: value for key, value in offered.items() if key in arguments}
-        answer = solver(_guarded(problem, run), **wanted | options)
+        wanted = {key: value for key, value in offered.items() if key in parameters}
+        answer = solver(_guarded(problem, run), **wanted | arguments(solver, options, name))
         if isinstance(answer, Iterator):
             answer = yield from _steps(answer, problem, run)
             if answer is None:
@@ -41,7 +40,7 @@ def as_method(name: str, solver: Any) -> Method:
         final = _as_iterate(answer, problem, run, count=0)
         yield replace(final, status=final.status or Status.CONVERGED)
 
-    accepted, arguments = keywords(solver), inspect.signature(solver).parameters
+    parameters = inspect.signature(solver).parameters
     summary = (inspect.getdoc(solver) or "").partition("\n")[0]
     return Method(name, summary, "plug-in", dict, iterate)
 

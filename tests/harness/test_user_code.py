@@ -3,8 +3,11 @@
 import sys
 
 import numpy as np
+import pytest
 
+import nlal
 from nlal.model.user_code import load_source
+from tests.harness.user_files.model import Plane
 
 SPAWNING = """
 import argparse, multiprocessing
@@ -41,3 +44,22 @@ def test_a_source_is_read_again_after_an_edit_and_replaces_no_library(space):
         (space.root / "numpy.py").write_text(f"VALUE = {value}")
         assert load_source("numpy.py:VALUE") == value
     assert sys.modules["numpy"] is np
+
+
+def test_no_and_none_reach_a_function_as_its_defaults_suggest(space):
+    seen = []
+
+    def solver(problem, verbose=True, step=1.0, rule="yes"):
+        seen.append((verbose, step, rule))
+        return problem.x0
+
+    nlal.solve(Plane(2.0), solver, verbose="no", step="None", rule="no")
+    assert seen == [(False, None, "no")]
+
+
+def test_a_problem_that_forgets_its_base_class_is_told_so(space):
+    (space.root / "bare.py").write_text(
+        "import dataclasses, model\n@dataclasses.dataclass\nclass Bare(model.Plane):\n    b: float = 1"
+    )
+    with pytest.raises(nlal.InputError, match=r"Bare should call super\(\).__init__"):
+        nlal.load("python", source="bare.py:Bare")
