@@ -6,12 +6,13 @@ A user's source is only parsed here. It runs in the run's own process, where it 
 import ast
 import hashlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from importlib.metadata import EntryPoint
+from inspect import Parameter, Signature
 from pathlib import Path
 
 from nlal.model.errors import SettingError, suggestion
-from nlal.model.user_code import check_keywords, split_source
+from nlal.model.user_code import check_call, split_source
 
 
 def digest(path: Path) -> str:
@@ -55,18 +56,22 @@ class Inputs:
         self._digests |= found
         return found
 
-    def source(self, text: object, keywords: Iterable[str]) -> tuple[tuple[Path, str], list[Path]]:
+    def source(
+        self, text: object, keywords: Collection[str], solver: bool
+    ) -> tuple[tuple[Path, str], list[Path]]:
         """The file and function, checked against the keywords, and the local files that it imports."""
         name, function = split_source(text)
         path = self.find("source", name)
         tree = self._tree(path)
         defined = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
         if function in defined and not defined[function].decorator_list:
-            a = defined[function].args
-            accepted = None if a.kwarg else [argument.arg for argument in a.args + a.kwonlyargs]
-            check_keywords(keywords, accepted, f"{path.name}:{function}")
+            check_call(_signature(defined[function].args), keywords, f"{path.name}:{function}", solver)
         elif not {function, "*"} & set(_bound_names(tree)):
             raise SettingError("source", f"{path} defines no '{function}'.{suggestion(function, defined)}")
+        for node in tree.body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                cause = "a source runs outside any package, so import its siblings without the dot"
+                raise SettingError("source", f"{path}, line {node.lineno}: {cause}.")
         if path not in self._imports:
             self._imports[path] = self._local_imports(path)
         return (path, function), self._imports[path]
@@ -91,6 +96,19 @@ class Inputs:
                     modules = [*source.parent.glob(f"{name}.py"), *sorted(beside.rglob("*.py"))]
                     found += [module for module in modules if module not in found]
         return found
+
+
+def _signature(a: ast.arguments) -> Signature:
+    """With None for every default."""
+    positional = a.posonlyargs + a.args
+    defaults = [None] * (len(positional) - len(a.defaults)) + a.defaults + a.kw_defaults
+    named = [
+        Parameter(argument.arg, Parameter.KEYWORD_ONLY, default=None if default else Parameter.empty)
+        for argument, default in zip(positional + a.kwonlyargs, defaults, strict=True)
+    ]
+    before = [Parameter(a.vararg.arg, Parameter.VAR_POSITIONAL)] if a.vararg and not positional else []
+    after = [Parameter(a.kwarg.arg, Parameter.VAR_KEYWORD)] if a.kwarg else []
+    return Signature(before + named + after, __validate_parameters__=False)
 
 
 def _imported_names(tree: ast.Module) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Expanding a config's grids into checked runs. Every error names the file, line and key."""
 
+import inspect
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +15,9 @@ from nlal.harness.labels import label
 from nlal.harness.task import Part, Task
 from nlal.harness.yaml_file import Map, Place
 from nlal.model.errors import InputError, SettingError, suggestion
+from nlal.model.registry import Registry
 from nlal.model.settings import as_dict, parse, spelled_as
+from nlal.model.user_code import check_call
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.problems.family import require_memory
@@ -154,8 +157,8 @@ class _Planner:
 
     def problem(self, entry: Entry, name: str, keys: dict[str, Any], source_key: str | None) -> Part:
         family, shown = FAMILIES[name], dict(keys)
-        source = keys.pop(source_key) if source_key else None
-        part = self.part(entry, name, family.parameters, keys, source, f"the family {name}")
+        source = str(keys.pop(source_key)) if source_key else None
+        part = self.part(entry, name, family.parameters, keys, source, FAMILIES)
         if self.check_memory:
             try:
                 require_memory(family.memory(family.parameters(**part.keys)), label(name, keys))
@@ -178,6 +181,7 @@ class _Planner:
                 raise _missing("method", "a solver", entry)
             sources = axis("source", own.get("source"))
             if "source" in own:
+                sources = [str(source) for source in sources]
                 names = [str(own.get("method") or _source_name(source)) for source in sources]
             else:
                 names = [METHODS.canonical(name) for name in axis("method", own["method"])]
@@ -198,16 +202,21 @@ class _Planner:
             keys = _overridden(keys, layer)
         options = dict if source else METHODS[name].options
         for point in _grid(keys):
-            part = self.part(entry, name, options, _plain(point), source, f"the method {name}")
+            part = self.part(entry, name, options, _plain(point), source, METHODS)
             shown = {key: value for key, value in point.items() if isinstance(keys[key], list)}
             if entry.label is None:
                 shown = {key: v for key, v in entry.rest.items() if not isinstance(v, list)} | shown
             release = "" if source else plugin_release(METHODS.plugins.get(name))
             yield replace(part, label=label(head, shown), release=release)
 
-    def part(self, entry: Entry, name: str, cls: type, keys: dict[str, Any], source: Any, owner: str) -> Part:
+    def part(
+        self, entry: Entry, name: str, cls: type, keys: dict[str, Any], source: Any, registry: Registry[Any]
+    ) -> Part:
         """Check the keys, and find the files that they name."""
+        owner, solver = f"the {registry.kind} {name}", registry is METHODS
         values = dict(as_dict(parse(cls, keys, owner)))
+        if cls is dict and source is None and callable(plugin := registry.plugins[name].load()):
+            check_call(inspect.signature(plugin), values, owner, solver)
         for key, value in values.items():
             if isinstance(value, Path) or (cls is dict and key == "file"):
                 values[key] = self.inputs.find(key, value)
@@ -216,7 +225,7 @@ class _Planner:
             files += [self.inputs.find("inputs", file) for file in axis("inputs", entry.own["inputs"])]
         function = None
         if source is not None:
-            function, imported = self.inputs.source(source, values)
+            function, imported = self.inputs.source(source, values, solver)
             files += imported
         return Part(name, name, values, function, self.inputs.digests(files))
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from nlal.model.errors import SettingError, suggestion
 
+OFFERED = ("run", "tolerance", "seed")
 _SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
 _folders: set[Path] = set()  # of the sources loaded so far
 
@@ -80,10 +81,26 @@ def check_keywords(given: Iterable[str], accepted: Collection[str] | None, owner
             raise SettingError(key, f"{owner} has no such argument.{suggestion(key, accepted)}")
 
 
-def arguments(function: Callable[..., Any], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+def check_call(signature: inspect.Signature, given: Collection[str], owner: str, solver: bool) -> None:
+    """Refuse keys with which the function cannot be called. nlal fills in some arguments of a solver."""
+    parameters = list(signature.parameters.values())
+    if solver and not parameters:
+        raise SettingError("source", f"{owner} should take the problem as its first argument.")
+    named = [p for p in parameters[solver:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        check_keywords(given, [p.name for p in named], owner)
+    for p in named:
+        if p.default is p.empty and p.name not in given and not (solver and p.name in OFFERED):
+            raise SettingError(p.name, f"{owner} needs this key, as its argument has no default.")
+
+
+def arguments(
+    function: Callable[..., Any], given: Mapping[str, Any], owner: str, solver: bool = False
+) -> dict[str, Any]:
     """The keys as the function expects them. To YAML 1.2, `no` and `None` are text, and so would be true."""
-    check_keywords(given, keywords(function), owner)
-    parameters, values = inspect.signature(function).parameters, dict(given)
+    signature = inspect.signature(function)
+    check_call(signature, given, owner, solver)
+    parameters, values = signature.parameters, dict(given)
     for key, value in given.items():
         default = parameters[key].default if key in parameters else inspect.Parameter.empty
         if key == "file" and isinstance(value, str):

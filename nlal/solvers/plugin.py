@@ -17,7 +17,7 @@ from nlal.model.errors import InputError, suggestion
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
-from nlal.model.user_code import arguments
+from nlal.model.user_code import OFFERED, arguments
 from nlal.solvers.counting import EVALUATIONS
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
@@ -30,9 +30,9 @@ def as_method(name: str, solver: Any) -> Method:
         raise InputError(f"{name} should be a function solve(problem, ...), not {type(solver).__name__}.")
 
     def iterate(problem: Problem, options: dict[str, Any], run: Run) -> Iterator[Iterate]:
-        offered = {"run": run, "tolerance": run.rule.stationarity_tolerance, "seed": run.seed}
-        wanted = {key: value for key, value in offered.items() if key in parameters}
-        answer = solver(_guarded(problem, run), **wanted | arguments(solver, options, name))
+        offered = zip(OFFERED, (run, run.rule.stationarity_tolerance, run.seed), strict=True)
+        wanted = {key: value for key, value in offered if key in parameters}
+        answer = solver(_guarded(problem, run), **wanted | arguments(solver, options, name, solver=True))
         if isinstance(answer, Iterator):
             answer = yield from _steps(answer, problem, run)
             if answer is None:

@@ -26,6 +26,8 @@ def test_entry_points_add_a_solver_and_a_family(space, monkeypatch):
         ("4.0", "true"),
         ("16.0", "false"),
     ]
+    space.config("[{method: their-solver, facter: 2}]")
+    assert "line 2: facter: the method their-solver has no such argument" in space.run(status=2)
 
 
 def test_the_schema_takes_the_bundled_configs_and_refuses_slips(space):

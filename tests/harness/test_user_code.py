@@ -63,3 +63,9 @@ def test_a_problem_that_forgets_its_base_class_is_told_so(space):
     )
     with pytest.raises(nlal.InputError, match=r"Bare should call super\(\).__init__"):
         nlal.load("python", source="bare.py:Bare")
+
+
+def test_a_relative_import_is_refused_before_anything_runs(space):
+    (space.root / "mine.py").write_text("from .solvers import exact")
+    space.config("[mine.py:exact]")
+    assert "mine.py, line 1: a source runs outside any package" in space.run(status=2)
