@@ -1,6 +1,8 @@
 """Solvers and problems in the forms that people write."""
 
 import sys
+from collections import namedtuple
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -69,3 +71,53 @@ def test_a_relative_import_is_refused_before_anything_runs(space):
     (space.root / "mine.py").write_text("from .solvers import exact")
     space.config("[mine.py:exact]")
     assert "mine.py, line 1: a source runs outside any package" in space.run(status=2)
+
+
+X, Y = np.ones(2), [-1.0]  # the solution of Plane(2)
+
+
+class Stepping:
+    def __init__(self, problem):
+        self.x = problem.x0
+
+    def __iter__(self):
+        yield self.x, Y
+        yield X, Y
+
+
+def counting(problem):
+    for k in (1, 2, 3):
+        yield {"x": problem.x0, "y": Y, "iterations": k}
+    return {"x": X, "y": Y, "iterations": 4}
+
+
+@pytest.mark.parametrize(
+    ("solver", "status", "iterations"),
+    [
+        (lambda problem: [X, Y], "converged", 0),
+        (lambda problem: ([1, 1], -1), "converged", 0),
+        (lambda problem: SimpleNamespace(x=X, y=Y, nit=5, status="Converged"), "converged", 5),
+        (lambda problem: namedtuple("Answer", "iterations x y")(6, X, Y), "converged", 6),
+        (lambda problem: {"x": X, "y": Y, "converged": False, "iterations": None}, "stalled", 0),
+        (lambda problem: {"x": X, "y": Y, "iterations": 10}, "converged", 10),
+        (lambda problem: {"x": X, "y": Y, "iterations": 11}, "iteration_limit", 11),
+        (Stepping, "converged", 2),
+        (counting, "converged", 4),
+    ],
+)
+def test_answers_in_many_shapes(solver, status, iterations):
+    result = nlal.solve(Plane(2.0), solver, max_iterations=10)
+    assert (result.status, result.iterations, result.verified) == (status, iterations, True)
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (None, "gave no x"),
+        ((X, Y, {"steps": 3}), r"is a tuple, not a vector. It should yield or return \(x, y\)"),
+        ({"x": X, "y": Y, "status": "optimal"}, "'optimal' is not one of nlal's: converged, "),
+    ],
+)
+def test_an_answer_that_cannot_be_read_says_what_would_do(answer, message):
+    with pytest.raises(nlal.InputError, match=message):
+        nlal.solve(Plane(2.0), lambda problem: answer)
