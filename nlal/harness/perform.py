@@ -4,7 +4,6 @@ import math
 import os
 import random
 import statistics
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -17,7 +16,7 @@ from nlal.model.errors import InputError, Unavailable, Unsupported
 from nlal.model.problem import Problem
 from nlal.model.result import Result, Status
 from nlal.model.settings import parse
-from nlal.model.user_code import load_source
+from nlal.model.user_code import load_source, print_traceback
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.solvers import METHODS
@@ -118,8 +117,8 @@ def _optimum(problem: Problem) -> float:
     """A reference that cannot be computed costs the run nothing but a note in its log."""
     try:
         known = problem.optimum()
-    except Exception:
-        traceback.print_exc()
+    except Exception as error:
+        print_traceback(error)
         return math.nan
     return math.nan if known is None else float(known.value)
 
@@ -128,6 +127,6 @@ def _failure(error: BaseException, context: str) -> dict[str, Any]:
     for kind, status in _EXPECTED.items():
         if isinstance(error, kind):
             return {"status": status, "message": f"{context}{error}"}
-    traceback.print_exception(error)
+    print_traceback(error)
     status = Status.OUT_OF_MEMORY if isinstance(error, MemoryError) else Status.CRASHED
     return {"status": status, "message": f"{context}{type(error).__name__}: {error}"[:2000]}

@@ -4,6 +4,7 @@ import importlib.util
 import inspect
 import re
 import sys
+import traceback
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,15 @@ def _origin(name: str) -> str | None:
     if name in sys.modules:
         return getattr(sys.modules[name], "__file__", None)
     return getattr(importlib.util.find_spec(name), "origin", None)
+
+
+def print_traceback(error: BaseException) -> None:
+    """From the first frame that is not nlal's own. An error inside nlal keeps them all."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("nlal."):
+        frames = frames.tb_next
+    theirs = frames or isinstance(error, SyntaxError)
+    traceback.print_exception(type(error), error, frames if theirs else error.__traceback__)
 
 
 def check_keywords(given: Iterable[str], accepted: Collection[str] | None, owner: str) -> None:

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import signal
 
 import psutil
@@ -35,7 +36,7 @@ def test_each_failure_gets_its_status_and_keeps_its_log(space):
         assert (record.status, record.verified, record.n) == (status, False, 2)
         assert cause in record.message
         assert "about to fail" in record.log
-    assert "in raises" in records["raises"].log
+    assert re.findall(r"line \d+, in (.*)", records["raises"].log) == ["raises"]
     assert "in segfaults" in records["segfaults"].log
     assert records["exact"].solved
     assert "0 to do" in space.run()
