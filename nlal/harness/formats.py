@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
@@ -47,8 +46,13 @@ def encode(item: Record | Index | Result) -> bytes:
     return to_json({"format": FORMAT, **vars(item)}, inf_nan_mode="strings", fallback=_plain) + b"\n"
 
 
+def plain_data(value: Any) -> Any:
+    """As it will be stored: without any object that needs a library or a user's module to be read."""
+    return from_json(to_json(value, fallback=_plain))
+
+
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
 def decode_record(data: bytes, path: Path, vectors: bool = False) -> Record:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from nlal.harness.formats import plain_data
 from nlal.harness.inputs import digest
 from nlal.harness.task import Part, Task
 from nlal.model.errors import InputError, Unavailable, Unsupported
@@ -105,12 +106,25 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
     repeats = 1 if result.status is Status.TIME_LIMIT else settings.repeats
     timings = [result.seconds, *(once(history=False).seconds for _ in range(repeats - 1))]
     fields = {name: value for name, value in vars(result).items() if name != "order"}
+    uncounted = method.origin == "plug-in" and not result.iterations  # zero would win every profile
     return fields | {
+        "iterations": None if uncounted else result.iterations,
+        "objective": float(result.objective),
+        "details": plain_data({str(name): value for name, value in result.details.items()}),
+        "measures": {str(name): _number(name, value) for name, value in result.measures.items()},
         "x": result.x.tolist(),
         "y": result.y.tolist(),
         "seconds": statistics.median(timings),
         "timings": timings,
     }
+
+
+def _number(name: str, measure: Any) -> float:
+    try:
+        return float(measure)
+    except (TypeError, ValueError):
+        print(f"The measure {name} is not a number: {measure!r:.200}")
+        return math.nan
 
 
 def _optimum(problem: Problem) -> float:

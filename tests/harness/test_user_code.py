@@ -121,3 +121,26 @@ def test_answers_in_many_shapes(solver, status, iterations):
 def test_an_answer_that_cannot_be_read_says_what_would_do(answer, message):
     with pytest.raises(nlal.InputError, match=message):
         nlal.solve(Plane(2.0), lambda problem: answer)
+
+
+ODD = """
+import model, solvers
+
+class Noted(model.Plane):
+    def measures(self, x, y):
+        return {"rank": "full", "size": x.sum()}
+
+def solve(problem, run):
+    run.details |= {"rule": lambda: 0, "problem": Noted(1), "path": problem.x0, "gap": float("inf")}
+    return solvers.exact(problem)
+"""
+
+
+def test_odd_details_and_measures_do_not_cost_the_run(space):
+    (space.root / "odd.py").write_text(ODD)
+    space.config("[odd.py:solve]", "[{source: odd.py:Noted, b: 2}]")
+    space.run()
+    (record,) = space.records()
+    assert record.solved and record.iterations is None
+    assert (record.details["path"], record.details["gap"], record.measures["size"]) == ([0, 0], "Infinity", 2)
+    assert "rank is not a number" in record.log
