@@ -26,7 +26,7 @@ from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
 from nlal.solvers.run import Budget
 
-#: Hears each phase ("build", "solve", "check", "done") with the record's fields that are known so far.
+#: Hears each phase ("build", "solve", "check", "reference", "done") with the record's fields so far.
 Tell = Callable[[str, dict[str, Any]], object]
 
 _EXPECTED = {Unavailable: Status.UNAVAILABLE, Unsupported: Status.UNSUPPORTED, InputError: Status.CRASHED}
@@ -55,7 +55,7 @@ def perform(task: Task, tell: Tell) -> None:
         method = _method(task.solver)
         _require_unchanged_files(task)
         fields = _solve(task, problem, method, tell)
-        tell("check", fields)
+        tell("reference", fields)
         if not math.isnan(fields["seconds"]):
             fields = {"optimum": _optimum(problem)}
     except BaseException as error:

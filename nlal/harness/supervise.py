@@ -3,6 +3,7 @@
 import ctypes
 import faulthandler
 import os
+import resource
 import signal
 import sys
 import time
@@ -22,6 +23,7 @@ from nlal.model.result import Status
 GRACE = 1.0  # seconds past the time limit in which a solver may still stop by itself
 POLL = 0.05
 LOG_BYTES = 16_384  # kept from each end of a run's output
+RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 _LIBC = ctypes.CDLL(None)
 
@@ -53,6 +55,9 @@ def supervise(task: Task, harness: Connection) -> Record:
 def _child(task: Task, messages: Connection, output: int) -> NoReturn:
     def tell(phase: str, fields: dict[str, Any]) -> None:
         _LIBC.fflush(None)
+        if phase == "reference":  # the memory that follows is not the solver's
+            usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+            fields = fields | {"peak_memory": max(usage.ru_maxrss for usage in usages) * RSS_UNIT}
         messages.send((phase, fields))
 
     try:
@@ -140,7 +145,10 @@ class _Watch:
             self.stop(Status.OUT_OF_MEMORY, f"used {used / 1e6:.0f} MB; the limit is {limit / 1e6:.0f} MB")
 
     def stop(self, status: Status, message: str) -> None:
-        self.fields |= {"status": status, "message": message, "verified": False}
+        if self.phase == "reference":  # the run is complete without it
+            self.log += f"The reference optimum was given up ({message}).\n".encode()
+        else:
+            self.fields |= {"status": status, "message": message, "verified": False}
         self.phase = "done"
 
     def end(self) -> tuple[int, int]:
@@ -153,9 +161,10 @@ class _Watch:
             self.read_output()
         os.close(self.output)
         self.messages.close()
-        return os.waitstatus_to_exitcode(status), usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return os.waitstatus_to_exitcode(status), usage.ru_maxrss * RSS_UNIT
 
     def record(self, exit_code: int, peak: int) -> Record:
+        self.phase, peak = "done", self.fields.pop("peak_memory", peak)
         if "status" not in self.fields:
             how = (
                 f"{signal.strsignal(-exit_code)} (signal {-exit_code})"

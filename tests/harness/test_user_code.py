@@ -144,3 +144,22 @@ def test_odd_details_and_measures_do_not_cost_the_run(space):
     assert record.solved and record.iterations is None
     assert (record.details["path"], record.details["gap"], record.measures["size"]) == ([0, 0], "Infinity", 2)
     assert "rank is not a number" in record.log
+
+
+COSTLY = """
+import time, model, numpy
+
+class Slow(model.Plane):
+    def optimum(self):
+        block = numpy.ones(40_000_000)
+        time.sleep(120)
+"""
+
+
+def test_a_reference_optimum_beyond_the_limits_does_not_cost_the_run(space):
+    (space.root / "costly.py").write_text(COSTLY)
+    space.config(problems="[{source: costly.py:Slow, b: 2}]", extra="limits: {memory: 250 MB}")
+    space.run()
+    (record,) = space.records()
+    assert record.solved and record.peak_memory < 250e6
+    assert "reference optimum was given up" in record.log
