@@ -30,6 +30,7 @@ from nlal.solvers.run import Budget
 Tell = Callable[[str, dict[str, Any]], object]
 
 _EXPECTED = {Unavailable: Status.UNAVAILABLE, Unsupported: Status.UNSUPPORTED, InputError: Status.CRASHED}
+_TELLING = {MemoryError: Status.OUT_OF_MEMORY, ModuleNotFoundError: Status.UNAVAILABLE}
 
 
 def preload(task: Task) -> None:
@@ -53,13 +54,14 @@ def perform(task: Task, tell: Tell) -> None:
         context = ""
         tell("build", {"n": problem.n, "m": problem.m, "maximise": problem.maximise})
         method = _method(task.solver)
-        _require_unchanged_files(task)
+        if changed := _changed_file(task):
+            raise changed
         fields = _solve(task, problem, method, tell)
         tell("reference", fields)
         if not math.isnan(fields["seconds"]):
             fields = {"optimum": _optimum(problem)}
     except BaseException as error:
-        fields = _failure(error, context)
+        fields = _failure(_changed_file(task) or error, context)
     tell("done", fields)
 
 
@@ -81,11 +83,14 @@ def _method(part: Part) -> Method:
     return METHODS[part.name]
 
 
-def _require_unchanged_files(task: Task) -> None:
-    """The record is filed under the digests of the plan, so it must not come from other content."""
+def _changed_file(task: Task) -> Unavailable | None:
+    """The record is filed under the digests of the plan, so even a crash must not come from other content."""
     for path, planned in task.files.items():
-        if digest(path) != planned:
-            raise Unavailable(f"{path.name} has changed since the experiment started. Run it again")
+        with suppress(OSError):
+            if digest(path) == planned:
+                continue
+        return Unavailable(f"{path.name} has changed since the experiment started. Run it again")
+    return None
 
 
 def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str, Any]:
@@ -142,5 +147,5 @@ def _failure(error: BaseException, context: str) -> dict[str, Any]:
         if isinstance(error, kind):
             return {"status": status, "message": f"{context}{error}"}
     print_traceback(error)
-    status = Status.OUT_OF_MEMORY if isinstance(error, MemoryError) else Status.CRASHED
+    status = next((s for kind, s in _TELLING.items() if isinstance(error, kind)), Status.CRASHED)
     return {"status": status, "message": f"{context}{type(error).__name__}: {error}"[:2000]}

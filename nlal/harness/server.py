@@ -55,7 +55,7 @@ class Server:
             return self.connection.recv()
         except (EOFError, OSError):
             self.close()
-            return self.task.record(Status.CRASHED, "the process that supervised this run was killed")
+            return self.task.record(Status.UNAVAILABLE, "the process that supervised this run was killed")
 
     def close(self) -> None:
         """End the process, and the run that it may be doing."""

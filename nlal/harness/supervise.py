@@ -172,7 +172,9 @@ class _Watch:
                 else f"exit code {exit_code}"
             )
             during = "while building the problem" if "n" not in self.fields else "without an answer"
-            self.stop(Status.CRASHED, f"the process ended {during}: {how}")
+            # A batch system ends a job by signalling all its processes. That is not the solver's fault.
+            status = Status.UNAVAILABLE if exit_code == -signal.SIGTERM else Status.CRASHED
+            self.stop(status, f"the process ended {during}: {how}")
         if self.fields["status"] is not Status.OUT_OF_MEMORY:
             self.check_memory(peak)  # a peak between two looks
         if self.skipped:

@@ -4,13 +4,14 @@ import errno
 import json
 import os
 import re
+import shutil
 import signal
 
 import psutil
 import pytest
 
 from nlal.harness import folder as folder_module
-from tests.harness.workspace import PROBLEM, eventually, has_ended
+from tests.harness.workspace import PROBLEM, USER_FILES, eventually, has_ended
 
 FOUR = "[{family: python, source: model.py:plane, b: [1, 2, 3, 4]}]"
 WAITING = "[{source: solvers.py:logged, wait_at: 3}]"
@@ -39,7 +40,8 @@ def test_each_failure_gets_its_status_and_keeps_its_log(space):
     assert re.findall(r"line \d+, in (.*)", records["raises"].log) == ["raises"]
     assert "in segfaults" in records["segfaults"].log
     assert records["exact"].solved
-    assert "0 to do" in space.run()
+    again = space.run()
+    assert "0 to do" in again and "4 stored runs crashed" in again
 
 
 def test_the_cpu_clock_also_ends_a_solver_that_sleeps(space):
@@ -96,7 +98,7 @@ def test_a_second_run_on_the_folder_is_refused_and_a_killed_server_is_replaced(s
         run.parent().kill()
         harness.communicate()
     assert harness.returncode == 0
-    assert [row["status"] for row in space.rows()] == ["converged", "converged", "crashed", "converged"]
+    assert [row["status"] for row in space.rows()] == ["converged", "converged", "unavailable", "converged"]
     eventually(lambda: all(map(has_ended, descendants)))
 
 
@@ -142,3 +144,32 @@ def test_iterates_do_not_depend_on_jobs(space):
     space.config("[solvers.py:random_walk]", FOUR, "limits: {iterations: 20}\nseed: 6")
     space.run()
     assert space.records()[0].x != serial[0].x
+
+
+UNLUCKY = """
+import os, pathlib, signal
+
+def lacks_a_package(problem):
+    import not_installed_yet
+
+def is_terminated(problem):
+    os.kill(os.getpid(), signal.SIGTERM)
+
+def edits(problem):
+    pathlib.Path("solvers.py").write_text("def half an edit")
+    return problem.x0
+"""
+
+
+def test_a_failure_that_is_not_the_solvers_own_is_tried_again(space):
+    (space.root / "unlucky.py").write_text(UNLUCKY)
+    space.config("[unlucky.py:lacks_a_package, unlucky.py:is_terminated, unlucky.py:edits, solvers.py:exact]")
+    space.run()
+    assert [row["status"] for row in space.rows()] == [
+        "unavailable",
+        "unavailable",
+        "converged",
+        "unavailable",
+    ]
+    shutil.copy(USER_FILES / "solvers.py", space.root)
+    assert "3 to do" in space.run("--dry-run")
