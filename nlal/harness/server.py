@@ -7,11 +7,12 @@ import subprocess
 import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
+from typing import NoReturn
 
 import psutil
 
 from nlal.harness.perform import preload
-from nlal.harness.supervise import die_with_parent, supervise
+from nlal.harness.supervise import adopt_orphans, die_with_parent, kill_descendants, supervise
 from nlal.harness.task import Task
 from nlal.model.record import Record
 from nlal.model.result import Status
@@ -91,11 +92,12 @@ class Server:
 
 
 def serve(descriptor: int) -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGTERM, _leave)
     die_with_parent(signal.SIGTERM)
+    adopt_orphans()
     harness = Connection(descriptor)
     loaded = set()
-    with suppress(EOFError, ConnectionError, SystemExit):
+    with suppress(EOFError, ConnectionError):
         while True:
             task: Task = harness.recv()
             if (kind := (task.problem.name, task.solver.name, task.settings.protocol)) not in loaded:
@@ -103,4 +105,10 @@ def serve(descriptor: int) -> None:
                 preload(task)
                 gc.freeze()  # keeps the collector from copying the shared pages in each run
             harness.send(supervise(task, harness))
+    _leave()
+
+
+def _leave(*_: object) -> NoReturn:
+    """Cleans up by itself, since an exception from a signal could cut other cleaning short."""
+    kill_descendants()
     os._exit(0)

@@ -34,6 +34,23 @@ def die_with_parent(number: int) -> None:
         _LIBC.prctl(1, int(number))  # PR_SET_PDEATHSIG
 
 
+def adopt_orphans() -> None:
+    """On Linux, become the parent of whatever a run leaves behind, even in a group or session of its own."""
+    if sys.platform == "linux":
+        _LIBC.prctl(36, 1)  # PR_SET_CHILD_SUBREAPER
+
+
+def kill_descendants() -> None:
+    deadline = time.monotonic() + GRACE
+    with suppress(ChildProcessError):  # there is none left, which is quick to learn
+        while time.monotonic() < deadline:
+            if not os.waitpid(-1, os.WNOHANG)[0]:
+                for process in psutil.Process().children(recursive=True):
+                    with suppress(psutil.Error):
+                        process.kill()
+                time.sleep(0.002)
+
+
 def supervise(task: Task, harness: Connection) -> Record:
     """Run the task in a process group of its own. Raises EOFError if the harness goes away meanwhile."""
     messages, child_end = Pipe(duplex=False)
@@ -157,6 +174,7 @@ class _Watch:
             with suppress(ProcessLookupError, PermissionError):
                 kill(self.pid, signal.SIGKILL)
         _, status, usage = os.wait4(self.pid, 0)
+        kill_descendants()
         if wait([self.output], 0):
             self.read_output()
         os.close(self.output)

@@ -173,3 +173,23 @@ def test_a_failure_that_is_not_the_solvers_own_is_tried_again(space):
     ]
     shutil.copy(USER_FILES / "solvers.py", space.root)
     assert "3 to do" in space.run("--dry-run")
+
+
+DETACHING = """
+import os, subprocess
+
+def starts(problem):
+    open("pid", "w").write(str(subprocess.Popen(["sleep", "120"], start_new_session=True).pid))
+    return problem.x0
+
+def looks(problem):
+    os.kill(int(open("pid").read()), 0)
+"""
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux hands orphans to the server")
+def test_a_detached_subprocess_ends_with_its_run(space):
+    (space.root / "detaching.py").write_text(DETACHING)
+    space.config("[detaching.py:starts, detaching.py:looks]")
+    space.run()
+    assert "ProcessLookupError" in space.rows()[1]["message"]

@@ -17,7 +17,7 @@ def logged(problem, folder=".", wait_at=None):
     """Notes each finish in calls.txt. If b = wait_at, first starts a subprocess and waits for `go`."""
     b = int(problem.C.lower[0])
     if b == wait_at and not Path(folder, "go").exists():
-        subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(120)"])
+        subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(120)"], process_group=0)
         Path(folder, "pid").write_text(str(os.getpid()))
         Path(folder, "pid").replace(Path(folder, "waiting"))
         while not Path(folder, "go").exists():
