@@ -72,10 +72,12 @@ class Folder:
             raise InputError(f"{self.path}: this is a file. Give --out a folder.")
         if (self.path / store.ARCHIVE).exists():
             raise InputError(f"{self.path}: this folder holds archived results. Give --out another.")
-        if (self.path / store.TABLE).exists() and not (self.path / store.RUNS).is_dir():
-            raise InputError(
-                f"{self.path}: a {store.TABLE} from elsewhere would be overwritten. Give --out another."
-            )
+        ours = (self.path / ".lock").exists() or store.holds_records(self.path)
+        for name in (store.TABLE, store.INDEX):
+            if (self.path / name).exists() and not ours:
+                raise InputError(
+                    f"{self.path}: its {name} from elsewhere would be overwritten. Give --out another."
+                )
 
     def _lock(self, stack: ExitStack) -> None:
         """The system drops the lock when the process ends, however it ends."""

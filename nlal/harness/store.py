@@ -32,10 +32,14 @@ def load_experiments(paths: Iterable[Path | str], vectors: bool = False) -> list
 def experiment_folders(root: Path) -> Iterator[Path]:
     for name, folders, files in os.walk(root):
         folder = Path(name)
-        if INDEX in files or (RUNS in folders and next((folder / RUNS).glob("?" * 20 + ".json"), None)):
+        if INDEX in files or (RUNS in folders and holds_records(folder)):
             yield folder
             folders[:] = [inner for inner in folders if inner != RUNS]
         folders[:] = sorted(inner for inner in folders if not inner.startswith("."))
+
+
+def holds_records(folder: Path) -> bool:
+    return any((folder / RUNS).glob("?" * 20 + ".json"))
 
 
 def record_path(folder: Path, key: str) -> Path:

@@ -117,11 +117,13 @@ def test_a_folder_without_results_says_so(space):
         load_experiments([space.root])
 
 
-def test_somebody_elses_table_is_not_overwritten(space):
+@pytest.mark.parametrize("name", ["results.csv", "experiment.json"])
+def test_somebody_elses_file_is_not_overwritten(space, name):
     space.config()
-    (space.root / "results.csv").write_text("mine")
+    (space.root / "runs").mkdir()
+    (space.root / name).write_text("mine")
     assert "would be overwritten" in space.run("--out", ".", status=2)
-    assert (space.root / "results.csv").read_text() == "mine"
+    assert (space.root / name).read_text() == "mine"
 
 
 def test_labels_stay_text(space):
