@@ -33,7 +33,7 @@ class Folder:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
         self.records: dict[str, Record] = {}  # by key, without vectors and history
-        self.notes: list[str] = []
+        self.notes = list(plan.notes)
         settings = plan.config.settings
         runs = [(task.key, task.problem.label, task.solver.label) for task in plan.tasks]
         self.index = Index(

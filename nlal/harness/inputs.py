@@ -5,6 +5,7 @@ A user's source is only parsed here. It runs in the run's own process, where it 
 
 import ast
 import hashlib
+import os
 import sys
 from collections.abc import Collection, Iterable, Iterator
 from importlib.metadata import EntryPoint
@@ -50,6 +51,10 @@ class Inputs:
         except (OSError, ValueError, RuntimeError) as error:
             raise SettingError(key, f"{name} cannot be read: {getattr(error, 'strerror', error)}.") from None
         return path
+
+    def overlooks(self, text: str, files: list[Path]) -> bool:
+        """Whether the text names a file that is not among these."""
+        return os.path.isfile(self.folder / text) and (self.folder / text).resolve() not in files
 
     def digests(self, paths: Iterable[Path]) -> dict[Path, str]:
         found = {path: self._digests.get(path) or digest(path) for path in paths}

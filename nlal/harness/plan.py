@@ -33,6 +33,7 @@ class Plan:
     config: Config
     scale: Scale
     tasks: list[Task]
+    notes: tuple[str, ...] = ()
 
     def matching(self, texts: tuple[str, ...]) -> list[Task]:
         """The runs whose "problem solver" labels contain any of the texts; all runs if there are none."""
@@ -68,7 +69,7 @@ def make_plan(config: Config, scale: Scale = "full", check_memory: bool = True) 
             _check_count(len(tasks), entry.own.place)
     if not tasks:
         raise InputError(f"{config.path}: no run is left at the scale '{scale}'.")
-    return Plan(config.path.stem, config, scale, list(tasks.values()))
+    return Plan(config.path.stem, config, scale, list(tasks.values()), tuple(planner.notes.values()))
 
 
 def _check_count(runs: int, place: Place) -> None:
@@ -101,6 +102,7 @@ class _Planner:
         self.config, self.scale, self.check_memory = config, scale, check_memory
         self.inputs = Inputs(config.path.absolute().parent)
         self.protocol = PROTOCOLS[config.settings.protocol]
+        self.notes: dict[str, str] = {}  # by key, so that a grid of files gets one
 
     def solver_entries(self, problem: Entry) -> list[Entry]:
         found = configs.entries(problem.own, "solvers") or self.config.solvers
@@ -227,6 +229,11 @@ class _Planner:
         if source is not None:
             function, imported = self.inputs.source(source, values, solver)
             files += imported
+        for key, value in values.items() if cls is dict else ():
+            if isinstance(value, str) and self.inputs.overlooks(value, files):
+                self.notes[key] = (
+                    f"{key}: {value} is a file. Name it under `inputs`, or edits to it go unnoticed."
+                )
         return Part(name, name, values, function, self.inputs.digests(files))
 
 

@@ -163,3 +163,11 @@ def test_a_reference_optimum_beyond_the_limits_does_not_cost_the_run(space):
     (record,) = space.records()
     assert record.solved and record.peak_memory < 250e6
     assert "reference optimum was given up" in record.log
+
+
+def test_a_data_file_that_is_not_fingerprinted_is_pointed_out(space):
+    (space.root / "b.txt").write_text("2")
+    space.config(problems="[{source: model.py:plane, b: b.txt}]")
+    assert "b.txt is a file. Name it under `inputs`" in space.run("--dry-run")
+    space.config(problems="[{source: model.py:plane, b: b.txt, inputs: b.txt}]")
+    assert "inputs" not in space.run("--dry-run")
