@@ -52,7 +52,7 @@ def command(scale: Any, out: Path | None, jobs: int | None, scheduler: str | Non
         forecast = Forecast()
         wait = duration_text(forecast.total((task for _, task in work), jobs))
         basis = "going by the reference run" if forecast.informed else "as a rough guess"
-        runs = sum(len(folder.plan.tasks) for folder in folders)
+        runs = sum(len({task.key for task in folder.plan.tasks}) for folder in folders)
         click.echo(f"{len(folders)} experiments at the {scale} scale: {runs} runs, {len(work)} to do.")
         click.echo(f"With --jobs {jobs} that takes about {wait}, {basis}.")
         if dry_run:

@@ -92,8 +92,9 @@ def _announce(folder: "Folder", chosen: list["Task"], force: bool) -> list["Task
     missing = folder.missing(chosen, force)
     for note in folder.notes:
         click.echo(f"Note: {note}", err=True)
-    stored = [folder.records[task.key] for task in chosen if task.key in folder.records and not force]
+    keys = {task.key for task in chosen}  # one run may stand under several labels
+    stored = [folder.records[key] for key in keys if key in folder.records and not force]
     if crashed := sum(record.status == "crashed" for record in stored):
         click.echo(f"Note: {crashed} stored runs crashed. --force with --only tries them again.", err=True)
-    click.echo(f"{folder.plan.name}: {len(chosen)} runs, {len(missing)} to do.")
+    click.echo(f"{folder.plan.name}: {len(keys)} runs, {len(missing)} to do.")
     return missing

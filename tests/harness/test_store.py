@@ -133,3 +133,8 @@ def test_labels_stay_text(space):
     assert labels[1] in space.run()
     assert [row["solver"] for row in space.rows()] == [f"'{labels[0]}", labels[1]]
     assert csv_text([[-1.5, "-1e3", "@x", None, math.nan, True]]) == "-1.5,-1e3,'@x,,,true\n"
+
+
+def test_one_run_under_two_labels_counts_once(space):
+    space.config("[solvers.py:exact, {source: solvers.py:exact, label: again}]")
+    assert "1 runs, 1 to do" in space.run("--dry-run")
