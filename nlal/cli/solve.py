@@ -1,15 +1,19 @@
 """`nlal solve`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from nlal.model.errors import InputError, SettingError, suggestion
+from nlal.cli import EXIT_BAD_INPUT
+from nlal.model.errors import InputError, SettingError, Unavailable, suggestion
 
 if TYPE_CHECKING:
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result
+    from nlal.solvers.method import Method
     from nlal.solvers.run import Callback
 
 
@@ -50,32 +54,62 @@ def command(
     """
     from threadpoolctl import threadpool_limits
 
-    from nlal.api.core import solve
+    from nlal.harness.config import Settings
     from nlal.harness.formats import encode
     from nlal.harness.limits import Limits
-    from nlal.model.files import write_atomically
     from nlal.model.settings import parse
-    from nlal.model.user_code import load_source
+    from nlal.model.user_code import load_source, names_source
+    from nlal.papers import PROTOCOLS
     from nlal.solvers import METHODS
+    from nlal.solvers.driver import drive
     from nlal.solvers.plugin import as_method
+    from nlal.solvers.run import Budget
 
     limits = parse(Limits, {"time": time_limit, "iterations": _value(max_iterations)}, "limits")
-    solver = as_method(method, load_source(method)) if ".py:" in method else METHODS[method]
-    chosen = _pairs(options)
-    parse(solver.options, chosen, f"the method {solver.name}")
-    if out and not out.absolute().parent.is_dir():
-        raise InputError(f"--out: there is no folder {out.parent}.")
-    instance = _load(problem, _pairs(keys) | ({"size": _value(size)} if size else {}))
+    accuracy, rules = (
+        parse(Settings, {"tolerance": _value(tolerance)}, "solve").tolerance,
+        PROTOCOLS[protocol],
+    )
+    if out and (out.is_dir() or not out.absolute().parent.is_dir()):
+        raise InputError(f"--out: {out} should name a file in a folder that exists.")
+    with _showing_tracebacks(EXIT_BAD_INPUT):
+        solver = as_method(method, load_source(method)) if names_source(method) else METHODS[method]
+        chosen = _options(solver, rules.default_options(solver.name), _pairs(options))
+        instance = _load(problem, _pairs(keys) | ({"size": _value(size)} if size else {}))
     click.echo(f"{instance.name}: {instance.n} variables, {instance.m} constraints. Method: {solver.name}.")
-    with threadpool_limits(1):
-        result = solve(
-            instance, solver, tolerance=_value(tolerance), protocol=protocol, time_limit=limits.time,
-            max_iterations=limits.iterations, callback=None if quiet else _logger(instance), **chosen,
-        )  # fmt: skip
+    with _showing_tracebacks(1), threadpool_limits(1):
+        budget, log = Budget(limits.time, limits.iterations), None if quiet else _logger(instance)
+        result = drive(instance, solver, chosen, rules, accuracy, budget, callback=log)
     _summarise(result)
     if out:
-        write_atomically(out, encode(result))
+        out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
     raise SystemExit(0 if result.verified else 1)
+
+
+@contextmanager
+def _showing_tracebacks(status: int) -> Iterator[None]:
+    """For a failure in a user's code, which they need to see without nlal's frames."""
+    from nlal.model.user_code import print_traceback
+
+    try:
+        yield
+    except (InputError, Unavailable, BrokenPipeError):
+        raise
+    except (Exception, SystemExit) as error:
+        print_traceback(error)
+        raise SystemExit(status) from None
+
+
+def _options(solver: "Method", defaults: dict[str, Any], given: dict[str, Any]) -> Any:
+    from nlal.model.settings import parse, spelled_as
+
+    kept = {key: value for key, value in defaults.items() if not spelled_as(key, given)}
+    try:
+        return parse(solver.options, kept | given, f"the method {solver.name}")
+    except SettingError as error:
+        if flag := spelled_as(error.key, ("tolerance", "tol", "protocol", "time-limit", "max-iterations")):
+            raise SettingError(error.key, f"this is no option of the method. Use --{flag}.") from None
+        raise
 
 
 def _value(text: str) -> Any:
@@ -97,17 +131,20 @@ def _pairs(texts: tuple[str, ...]) -> dict[str, Any]:
 def _load(name: str, keys: dict[str, Any]) -> "Problem":
     from nlal.api.core import load
     from nlal.model.settings import spelled_as
+    from nlal.model.user_code import names_source
     from nlal.problems import FAMILIES
     from nlal.problems.cutest.catalogue import entries
 
     if spelled_as(name, FAMILIES.names()):
         return load(name, **keys)
-    if ".py:" in name:
+    if names_source(name):
         return load("python", **keys | {"source": name})
     if spelled_as(name, names := [entry.name for entry in entries()]):
         return load("cutest", **keys | {"name": name})
-    if Path(name).is_file() and not name.endswith((".py", ".yaml", ".yml")):
-        return load("sdpa" if ".dat" in name.lower() else "maxcut", **keys | {"file": name})
+    if name.endswith((".yaml", ".yml")):
+        raise InputError(f"{name}: a config is for `nlal run`.")
+    if Path(name).is_file():
+        return load("sdpa" if ".dat" in Path(name).name.lower() else "maxcut", **keys | {"file": name})
     close = suggestion(name, [*FAMILIES.names(), *names])
     raise SettingError(
         "PROBLEM", f"'{name}' is no CUTEst name, family, data file or file.py:function.{close}"
