@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from nlal import Box, Problem
+from nlal import Box, Problem, Unsupported
 
 
 def solve(problem: Problem, rho: float = 10.0) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield (x, y) after each iteration. nlal stops the loop and checks the answer."""
-    assert isinstance(problem.h, Box), "this solver handles bounds, but no other prox term"
+    if not isinstance(problem.h, Box):
+        raise Unsupported("this solver handles bounds, but no other prox term")
     x, y = problem.x0, np.zeros(problem.m)
 
     def multiplier(x: np.ndarray) -> np.ndarray:
