@@ -1,6 +1,7 @@
 # Needs Python 3.11 or newer and make. Everything else is installed into $(VENV).
 PYTHON ?= python3
-VENV ?= .venv
+# Not taken from the environment, since `make clean` deletes it.
+VENV = .venv
 SCALE ?= small
 BIN := $(VENV)/bin
 
