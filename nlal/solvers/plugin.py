@@ -23,6 +23,7 @@ from nlal.solvers.counting import EVALUATIONS
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 
+STRUCTURE = ("h", "C", "jacobian_pattern", "hessian_pattern")
 FIELDS = ("x", "y", "status", "success", "converged", "iterations", "nit", "message")
 EXPECTED = "It should yield or return (x, y), or a dict or object with x and y."
 
@@ -76,6 +77,8 @@ def _guarded(problem: Problem, run: Run) -> Problem:
 
     view = copy.copy(problem)
     vars(view).update({name: guard(getattr(problem, name)) for name in EVALUATIONS}, x0=problem.x0.copy())
+    with run.untimed():
+        vars(view).update({name: copy.deepcopy(getattr(problem, name)) for name in STRUCTURE})
     return view
 
 

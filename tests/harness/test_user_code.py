@@ -171,3 +171,12 @@ def test_a_data_file_that_is_not_fingerprinted_is_pointed_out(space):
     assert "b.txt is a file. Name it under `inputs`" in space.run("--dry-run")
     space.config(problems="[{source: model.py:plane, b: b.txt, inputs: b.txt}]")
     assert "inputs" not in space.run("--dry-run")
+
+
+def test_a_solver_that_shifts_the_bounds_in_place_is_judged_on_the_true_ones():
+    def shifting(problem):
+        problem.C.lower[:] = problem.C.upper[:] = 0
+        return np.zeros(2), [0.0]
+
+    result = nlal.solve(Plane(2.0), shifting)
+    assert (result.verified, result.feasibility) == (False, 2.0)
