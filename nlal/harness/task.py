@@ -79,7 +79,9 @@ class Task:
             self.problem.label,
             self.solver.label,
             status,
-            message=message,
+            message=message.encode(
+                errors="backslashreplace"
+            ).decode(),  # it may quote an undecodable file name
             key=self.key,
             family=self.problem.name,
             parameters=self.problem.stored_keys,

@@ -123,7 +123,10 @@ class _Builder:
         if isinstance(node, SequenceNode) and tag == f"{_TAG}seq":
             return self.sequence(node, depth)
         if isinstance(node, ScalarNode) and tag in _TEXTS:
-            return float(node.value) if not node.style and _EXPONENT.fullmatch(node.value) else node.value
+            if not node.style and _EXPONENT.fullmatch(node.value):
+                return float(node.value)
+            # JSON writers spell some characters as two escapes.
+            return node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         if isinstance(node, ScalarNode) and tag in _SCALARS:
             try:
                 return self.yaml.constructor.construct_object(node)

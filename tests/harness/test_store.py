@@ -138,3 +138,12 @@ def test_labels_stay_text(space):
 def test_one_run_under_two_labels_counts_once(space):
     space.config("[solvers.py:exact, {source: solvers.py:exact, label: again}]")
     assert "1 runs, 1 to do" in space.run("--dry-run")
+
+
+def test_text_that_is_not_valid_unicode_is_stored(space):
+    (space.root / "mine.py").write_text(r"def solve(problem): raise OSError('caf\udce9')")
+    space.config(json.dumps([{"source": "mine.py:solve", "label": "\U0001d70c \ud800"}]))
+    space.run()
+    assert [(row["solver"], row["message"]) for row in space.rows()] == [
+        ("\U0001d70c \ufffd", r"OSError: caf\udce9")
+    ]
