@@ -1,5 +1,6 @@
 """The structure of a config file. `plan` turns it into runs."""
 
+import os
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,7 +82,7 @@ def bundled_configs() -> dict[str, Path]:
 
 def find_config(name: str) -> Path:
     """A path, or the name of a bundled config."""
-    path, bundled = Path(name).expanduser(), bundled_configs()
+    path, bundled = Path(os.path.expanduser(name)), bundled_configs()
     if path.exists() and not path.is_dir():
         return path
     if found := spelled_as(name.removesuffix(".yaml"), bundled):

@@ -213,3 +213,7 @@ def test_a_bare_source_names_a_problem_too(space):
 
 def test_a_label_that_is_a_number_stays_short(space):
     assert space.plan(PLAIN.replace("rho: 1e5", "rho: 1e9, label: 1e9")).tasks[1].solver.label == "1e9"
+
+
+def test_a_config_that_is_not_there_says_so(space):
+    assert "no such file or bundled config" in space.nlal("run", "~draft.yaml", status=2)
