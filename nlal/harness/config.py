@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -109,7 +109,7 @@ def read_config(path: Path) -> Config:
             raise SettingError("problems", "a config needs this key, with a list of problems.")
         single = {key: value for key, value in own.items() if key not in (*LISTS, "tolerance")}
         settings = parse(Settings, single, "a config")
-        settings = Settings(**as_dict(settings) | {"protocol": PROTOCOLS.canonical(settings.protocol)})
+        settings = replace(settings, protocol=PROTOCOLS.canonical(settings.protocol))
         paper, papers = settings.reproduces.partition("/")[0], [*PAPERS.names(), REMATCH]
         if paper and paper not in papers:
             raise SettingError("reproduces", f"there is no paper '{paper}'.{suggestion(paper, papers)}")

@@ -95,7 +95,7 @@ def _changed_file(task: Task) -> Unavailable | None:
 
 def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str, Any]:
     settings = task.settings
-    options = parse(method.options, task.solver.keys, method.name)
+    options: Any = parse(method.options, task.solver.keys, method.name)
     budget = Budget(task.limits.time, task.limits.iterations, settings.clock)
 
     def once(history: bool) -> Result:
