@@ -10,6 +10,7 @@ from nlal.harness.limits import Limits
 from nlal.model.settings import field_types
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
+from nlal.problems.cutest.selection import Selection
 from nlal.solvers import METHODS
 
 Schema = dict[str, Any]
@@ -68,7 +69,8 @@ def _case(key: str, name: str, settings: type, own: tuple[str, ...]) -> Schema:
     """The keys that one family or method allows."""
     if settings is dict:
         return {}
-    allowed = {field: _axis(schema) for field, schema in _fields(settings).items()}
+    fields = _fields(settings) | (_fields(Selection) if name == "cutest" else {})
+    allowed = {field: _axis(schema) for field, schema in fields.items()}
     return {
         "if": {"properties": {key: {"const": name}}, "required": [key]},
         "then": _closed({name: {} for name in own} | allowed),
