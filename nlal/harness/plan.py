@@ -206,8 +206,8 @@ class _Planner:
         for point in _grid(keys):
             part = self.part(entry, name, options, _plain(point), source, METHODS)
             shown = {key: value for key, value in point.items() if isinstance(keys[key], list)}
-            if entry.label is None:
-                shown = {key: v for key, v in entry.rest.items() if not isinstance(v, list)} | shown
+            if entry.label is None:  # the entry's own keys, with the values that this problem gives them
+                shown = {key: value for key, value in point.items() if spelled_as(key, entry.rest)} | shown
             release = "" if source else plugin_release(METHODS.plugins.get(name))
             yield replace(part, label=label(head, shown), release=release)
 

@@ -217,3 +217,8 @@ def test_a_label_that_is_a_number_stays_short(space):
 
 def test_a_config_that_is_not_there_says_so(space):
     assert "no such file or bundled config" in space.nlal("run", "~draft.yaml", status=2)
+
+
+def test_a_generated_label_shows_the_option_that_was_run(space):
+    plan = space.plan(PLAIN.replace("[10, 20]", "10, options: {lal: {rho: 7, beta: 1}}"))
+    assert labels(plan)[1] == ("eq-qcqp n=10 m=5", "lal rho=7")

@@ -21,7 +21,6 @@ from nlal.model.problem import Problem
 from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Positive
-from nlal.model.terms import Box
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.method import Method
 from nlal.solvers.panoc_al.panoc import Panoc, State
