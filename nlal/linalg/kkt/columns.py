@@ -7,7 +7,7 @@ with diagonal inverse[0] and subdiagonal inverse[1].
 
 import numpy as np
 
-from nlal.linalg.jit import kernel
+from nlal.linalg.jit import kernel, signed, unsigned
 from nlal.linalg.kkt.arrays import Indices, Matrix, Vector
 
 REFINEMENTS = 8
@@ -42,7 +42,7 @@ def elimination_tree(starts: Indices, rows: Indices, parent: Indices, counts: In
     for k in range(parent.size):
         parent[k], counts[k], visited[k] = -1, 0, k
         for p in range(starts[k], starts[k + 1]):
-            v = np.int64(rows[p])
+            v = signed(rows[p])
             while visited[v] != k:
                 if parent[v] < 0:
                     parent[v] = k
@@ -94,7 +94,7 @@ def factor_in_order(
         # Row k of L lies on the paths from the entries of column k up the tree; list them children first.
         top = size
         for p in range(starts[k], starts[k + 1]):
-            v, length = np.int64(rows[p]), 0
+            v, length = signed(rows[p]), 0
             row[v] = values[p]
             while visited[v] != k:
                 path[length], visited[v] = v, k
@@ -107,7 +107,7 @@ def factor_in_order(
         for q in range(top, size):
             v = path[q]
             entry, row[v] = row[v], 0.0
-            for t in range(np.uint64(L_starts[v]), np.uint64(ends[v])):
+            for t in range(unsigned(L_starts[v]), unsigned(ends[v])):
                 row[L_rows[t]] -= L_values[t] * entry
             multiplier = entry * inverse[0, v]
             if not abs(multiplier) * threshold <= 1.0:
@@ -129,7 +129,7 @@ def _substitute(
     """v ← (LDLᵀ)⁻¹v."""
     for k in range(v.size):
         entry = v[pivots[k]]
-        for p in range(np.uint64(L_starts[k]), np.uint64(L_starts[k + 1])):
+        for p in range(unsigned(L_starts[k]), unsigned(L_starts[k + 1])):
             v[L_rows[p]] -= L_values[p] * entry
     carried = 0.0
     for k in range(v.size):
@@ -139,7 +139,7 @@ def _substitute(
             v[pivots[k]] += inverse[1, k] * v[pivots[k + 1]]
     for k in range(v.size - 1, -1, -1):
         entry = v[pivots[k]]
-        for p in range(np.uint64(L_starts[k]), np.uint64(L_starts[k + 1])):
+        for p in range(unsigned(L_starts[k]), unsigned(L_starts[k + 1])):
             entry -= L_values[p] * v[L_rows[p]]
         v[pivots[k]] = entry
 
@@ -164,7 +164,7 @@ def solve(
             v[k] += r[k]
             entry = b[order[k]] - diagonal[k] * v[k]
             term = max(term, abs(diagonal[k] * v[k]))
-            for p in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            for p in range(unsigned(starts[k]), unsigned(starts[k + 1])):
                 entry -= values[p] * v[rows[p]]
                 r[rows[p]] -= values[p] * v[k]
                 term = max(term, max(abs(values[p] * v[k]), abs(values[p] * v[rows[p]])))

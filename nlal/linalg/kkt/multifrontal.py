@@ -7,12 +7,12 @@ goes on a stack for its parent. The factors are stored as `columns` describes.
 
 import numpy as np
 
-from nlal.linalg.jit import kernel
-from nlal.linalg.kkt.arrays import Indices, Matrix, Vector
+from nlal.linalg.jit import kernel, signed, unsigned
+from nlal.linalg.kkt.arrays import Indices, Mask, Matrix, Vector
 
 PANEL = 32  # pivots whose updates are applied together, by one matrix product
 SMALL = 48  # in fronts up to this order every update is applied at once
-MOST_DELAYED = 40  # failed columns that a front takes from its children, beyond its planned order
+MOST_DELAYED = 24  # failed columns that a front takes from its children, beyond its planned order
 NO_ROOM = -1
 
 
@@ -20,7 +20,7 @@ NO_ROOM = -1
 def factor(
     parent: Indices, own: Indices, starts: Indices, nodes: Indices,
     lower_starts: Indices, lower_rows: Indices, lower_slots: Indices,
-    values: Vector, diagonal: Vector, is_dual: Indices, threshold: float, F: Vector, stack: Vector,
+    values: Vector, diagonal: Vector, is_dual: Mask, threshold: float, F: Vector, stack: Vector,
     pivots: Indices, L_starts: Indices, L_rows: Indices, L_values: Vector, inverse: Matrix,
 ) -> int:  # fmt: skip
     """Returns the number of positive pivots, or NO_ROOM if F, the stack or L is too small.
@@ -43,7 +43,7 @@ def factor(
         for k in range(f - delayed[t]):
             at = k if k < own[t] else k + delayed[t]
             labels[at], place[nodes[starts[t] + k]] = nodes[starts[t] + k], at
-        for q in range(np.uint64(f * f)):
+        for q in range(unsigned(f * f)):
             F[q] = 0.0
         for k in range(own[t]):
             v = labels[k]
@@ -64,8 +64,8 @@ def factor(
             delayed[up] += complete - k
             # A block on the stack is its triangle, its labels, and (failed columns, order, parent).
             for j in range(k, f):
-                for q in range(np.uint64(f - j)):
-                    stack[np.uint64(top) + q] = F[np.uint64(j * f + j) + q]
+                for q in range(unsigned(f - j)):
+                    stack[unsigned(top) + q] = F[unsigned(j * f + j) + q]
                 top += f - j
             for j in range(k, f):
                 stack[top + j - k] = labels[j]
@@ -94,20 +94,20 @@ def _add_children(
         for j in range(order):
             b = local[j]
             for i in range(j, order):
-                a = local[np.uint64(i)]
-                F[np.uint64(min(a, b) * f + max(a, b))] += stack[np.uint64(p)]
+                a = local[unsigned(i)]
+                F[unsigned(min(a, b) * f + max(a, b))] += stack[unsigned(p)]
                 p += 1
     return top
 
 
 @kernel
 def _eliminate(
-    F: Vector, f: int, complete: int, labels: Indices, is_dual: Indices, threshold: float, may_fail: int,
+    F: Vector, f: int, complete: int, labels: Indices, is_dual: Mask, threshold: float, may_fail: int,
     M: Vector, done: int,
     pivots: Indices, L_starts: Indices, L_rows: Indices, L_values: Vector, inverse: Matrix,
 ) -> tuple[int, int]:  # fmt: skip
     """Eliminate what can be, panel by panel. Returns the numbers of pivots and of positive ones."""
-    k = end = positive = np.int64(0)
+    k = end = positive = signed(0)
     while k < complete:
         first, end = k, min(complete, max(k + PANEL, end + PANEL // 4))
         reach = f if f <= SMALL else end
@@ -123,8 +123,8 @@ def _eliminate(
             for j in range(k, k + width):
                 p = L_starts[done + j]
                 for i in range(k + width, f):
-                    L_rows[np.uint64(p)] = labels[np.uint64(i)]
-                    L_values[np.uint64(p)] = entry = M[np.uint64((j - first) * f + i)]
+                    L_rows[unsigned(p)] = labels[unsigned(i)]
+                    L_values[unsigned(p)] = entry = M[unsigned((j - first) * f + i)]
                     p += entry != 0.0
                 pivots[done + j], L_starts[done + j + 1] = labels[j], p
             k += width
@@ -141,10 +141,10 @@ def _largest(F: Vector, f: int, k: int, end: int, c: int, skip: int) -> tuple[fl
     before `end`, or −1."""
     largest, row = 0.0, -1
     for i in range(k, end):
-        entry = abs(F[np.uint64(min(i, c) * f + max(i, c))])
+        entry = abs(F[unsigned(min(i, c) * f + max(i, c))])
         if entry > largest and i != c and i != skip:
             largest, row = entry, i
-    for q in range(np.uint64(c * f + end), np.uint64(c * f + f)):
+    for q in range(unsigned(c * f + end), unsigned(c * f + f)):
         largest = max(largest, abs(F[q]))
     return largest, row
 
@@ -195,7 +195,7 @@ def _swap(F: Vector, f: int, k: int, a: int, b: int, labels: Indices) -> None:
     F[a * f + a], F[b * f + b] = F[b * f + b], F[a * f + a]
     for i in range(k, f):
         if i != a and i != b:
-            p, q = np.uint64(min(i, a) * f + max(i, a)), np.uint64(min(i, b) * f + max(i, b))
+            p, q = unsigned(min(i, a) * f + max(i, a)), unsigned(min(i, b) * f + max(i, b))
             F[p], F[q] = F[q], F[p]
 
 
@@ -211,7 +211,7 @@ def _pivot(
     if width == 1:
         inverse[0, slot], inverse[1, slot], positive = 1.0 / a, 0.0, int(a > 0.0)
         for i in range(k + 1, f):
-            M[np.uint64(at + i)] = F[np.uint64(k * f + i)] * (1.0 / a)
+            M[unsigned(at + i)] = F[unsigned(k * f + i)] * (1.0 / a)
     else:
         b, d = F[k * f + k + 1], F[(k + 1) * f + k + 1]
         det = a * d - b * b
@@ -219,14 +219,14 @@ def _pivot(
         a, b, d = d / det, -b / det, a / det
         inverse[0, slot], inverse[1, slot], inverse[0, slot + 1], inverse[1, slot + 1] = a, b, d, 0.0
         for i in range(k + 2, f):
-            u, v = F[np.uint64(k * f + i)], F[np.uint64(k * f + f + i)]
-            M[np.uint64(at + i)], M[np.uint64(at + f + i)] = a * u + b * v, b * u + d * v
+            u, v = F[unsigned(k * f + i)], F[unsigned(k * f + f + i)]
+            M[unsigned(at + i)], M[unsigned(at + f + i)] = a * u + b * v, b * u + d * v
     for s in range(width):
         for j in range(k + width, reach):
-            entry = F[np.uint64((k + s) * f + j)]
+            entry = F[unsigned((k + s) * f + j)]
             if entry != 0.0:
-                target, source = np.uint64(j * f + j), np.uint64(at + s * f + j)
-                for q in range(np.uint64(f - j)):
+                target, source = unsigned(j * f + j), unsigned(at + s * f + j)
+                for q in range(unsigned(f - j)):
                     F[target + q] -= entry * M[source + q]
     return positive
 
@@ -242,6 +242,6 @@ def _update_rest(F: Vector, f: int, first: int, last: int, reach: int, M: Vector
     for start in range(0, rest, 2 * PANEL):
         block = np.dot(LD[start : start + 2 * PANEL], L[start:].T)
         for j in range(block.shape[0]):
-            target = np.uint64((reach + start + j) * f + reach + start)
-            for q in range(np.uint64(j), np.uint64(rest - start)):
+            target = unsigned((reach + start + j) * f + reach + start)
+            for q in range(unsigned(j), unsigned(rest - start)):
                 F[target + q] -= block[j, q]

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nlal.linalg.jit import kernel
+from nlal.linalg.jit import kernel, signed
 from nlal.linalg.kkt.arrays import Indices
 
 # The columns of the table of nodes.
@@ -82,13 +82,13 @@ def _eliminate(nodes: Indices, pool: Indices, used: int, order: Indices) -> bool
     for v in range(size):
         if nodes[v, WEIGHT]:
             total += 1
-            _enqueue(nodes, buckets, v, np.int64(nodes[v, LENGTH]))
+            _enqueue(nodes, buckets, v, signed(nodes[v, LENGTH]))
     while done < total:
         if used + total - done > pool.size:
             return False
         while buckets[least] < 0:
             least += 1
-        pivot = np.int64(buckets[least])
+        pivot = signed(buckets[least])
         end = _form_element(nodes, pool, buckets, pivot, used)
         _prune_lists(nodes, pool, hashes, pivot, used, end)
         _merge_twins(nodes, pool, hashes, used, end)
@@ -105,7 +105,7 @@ def _eliminate(nodes: Indices, pool: Indices, used: int, order: Indices) -> bool
                 used += 1
         nodes[pivot, START], nodes[pivot, LENGTH], nodes[pivot, DEGREE] = first, used - first, weight
         for p in range(first, used):
-            v = np.int64(pool[p])
+            v = signed(pool[p])
             degree = min(nodes[v, DEGREE] + weight, total - done) - nodes[v, WEIGHT]
             _enqueue(nodes, buckets, v, degree)
             least = min(least, degree)
@@ -152,7 +152,7 @@ def _form_element(nodes: Indices, pool: Indices, buckets: Indices, pivot: int, e
                 continue
             first, last, nodes[e, DEGREE] = nodes[e, START], nodes[e, START] + nodes[e, LENGTH], 0
         for p in range(first, last):
-            v = np.int64(pool[p])
+            v = signed(pool[p])
             if nodes[v, WEIGHT] and nodes[v, MARK] != pivot:
                 nodes[v, MARK], pool[end] = pivot, v
                 end += 1
@@ -171,8 +171,8 @@ def _prune_lists(nodes: Indices, pool: Indices, hashes: Indices, pivot: int, fir
                 nodes[e, SEEN], nodes[e, OUTSIDE] = -2 - pivot, nodes[e, DEGREE]
             nodes[e, OUTSIDE] -= nodes[v, WEIGHT]
     for k in range(first, end):
-        v = np.int64(pool[k])
-        start = kept = np.int64(nodes[v, START])
+        v = signed(pool[k])
+        start = kept = signed(nodes[v, START])
         degree = code = 0
         for p in range(start, start + nodes[v, ELEMENTS]):
             e = pool[p]
@@ -205,12 +205,12 @@ def _merge_twins(nodes: Indices, pool: Indices, hashes: Indices, first: int, end
         if not nodes[pool[k], WEIGHT]:
             continue
         code = nodes[pool[k], OUTSIDE]
-        v, hashes[code] = np.int64(hashes[code]), -1
+        v, hashes[code] = signed(hashes[code]), -1
         while v >= 0 and nodes[v, NEXT] >= 0:
             if nodes[v, WEIGHT]:
                 for p in range(nodes[v, START], nodes[v, START] + nodes[v, LENGTH]):
                     nodes[pool[p], SEEN] = v
-                u = np.int64(nodes[v, NEXT])
+                u = signed(nodes[v, NEXT])
                 while u >= 0:
                     same = nodes[u, WEIGHT] > 0 and nodes[u, LENGTH] == nodes[v, LENGTH]
                     for p in range(nodes[u, START], nodes[u, START] + nodes[u, LENGTH] * same):

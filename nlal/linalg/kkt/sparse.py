@@ -1,17 +1,15 @@
 """The KKT system by sparse LDLᵀ: in a fixed order while that is stable and cheap, else by fronts."""
 
-from typing import Any
-
 import numpy as np
 
 from nlal.linalg.kkt import columns, fronts, multifrontal
-from nlal.linalg.kkt.arrays import Indices, Positions, Vector
+from nlal.linalg.kkt.arrays import Indices, Matrix, Positions, Vector
 from nlal.linalg.kkt.ordering import minimum_degree
 
-THRESHOLDS = (1e-11, 1e-7, 1e-3)  # no entry of L exceeds the reciprocal; raised when a solve is inaccurate
+THRESHOLDS = (1e-11, 1e-7, 1e-4)  # no entry of L exceeds the reciprocal; raised when a solve is inaccurate
 FLOORS = (1e-11, 1e-8)  # least values of σ in the factors, tried in turn when rows are dependent
 HEAVY = 40  # fronts are faster from this many operations per entry of L
-NONE = np.zeros(0, dtype=np.int64)
+NONE, EMPTY = np.zeros(0, dtype=np.int64), np.zeros(0)
 
 
 class SparseFactors:
@@ -35,7 +33,7 @@ class SparseFactors:
         self._heavy = self.operations > HEAVY * self.entries
         self._fronts: fronts.Fronts | None = None
         self._level = self._wait = self._tightenings = 0
-        self._factors: tuple[Any, ...] = ()
+        self._factors: tuple[Indices, Indices, Indices, Vector, Matrix] = (NONE, NONE, NONE, EMPTY, EMPTY)
 
     def _reserve(self, entries: int) -> None:
         size = self._order.size
@@ -65,7 +63,7 @@ class SparseFactors:
     def _decompose(self, diagonal: Vector) -> int:
         threshold = THRESHOLDS[self._level]
         if not self._heavy:
-            if not self._factors:
+            if not self._factors[0].size:
                 self._reserve(self.entries)
             positive = columns.factor_in_order(
                 *self._layout, self._values, diagonal, *self._tree, threshold, *self._factors

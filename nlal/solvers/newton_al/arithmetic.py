@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from nlal.linalg.jit import kernel
+from nlal.linalg.jit import kernel, unsigned
+from nlal.linalg.kkt.arrays import Mask
 from nlal.model.arrays import Indices, Vector
 
 SPREAD = 1e10  # w·gap stays within this factor of μ
@@ -100,9 +101,9 @@ def lagrangian_gradient(
     for j in range(g.size):
         r[j], largest = weight * g[j], max(largest, abs(g[j]))
     for k in range(J.size):
-        i = np.uint64(rows[k])
+        i = unsigned(rows[k])
         scaled_J[k] = scale[i] * J[k]
-        r[np.uint64(cols[k])] += scaled_J[k] * y[i]
+        r[unsigned(cols[k])] += scaled_J[k] * y[i]
     for j in range(g.size):
         check += 0.0 * r[j]
     for i in range(y.size):
@@ -112,7 +113,7 @@ def lagrangian_gradient(
 
 @kernel
 def residuals(
-    at: Indices, sign: Vector, free: Indices, r: Vector, gap: Vector, w: Vector, y: Vector, C: Vector
+    at: Indices, sign: Vector, free: Mask, r: Vector, gap: Vector, w: Vector, y: Vector, C: Vector
 ) -> tuple[float, float, float, float, float, float]:
     """‖r − Σ sign·w‖∞; the least, the largest and the sum of w·gap; |yᵀC|; and ‖y‖∞.
 
@@ -152,7 +153,7 @@ def original_errors(
 
 @kernel
 def diagonals(
-    at: Indices, free: Indices, gap: Vector, w: Vector, delta: float, sigma: float, D: Vector, S: Vector
+    at: Indices, free: Mask, gap: Vector, w: Vector, delta: float, sigma: float, D: Vector, S: Vector
 ) -> None:
     """D = Σ + δ, and S = σ + 1/D of the slacks, which is what their elimination leaves."""
     n = D.size - S.size
@@ -167,7 +168,7 @@ def diagonals(
 
 @kernel
 def right_side(
-    at: Indices, sign: Vector, lone: Vector, free: Indices, r: Vector, gap: Vector,
+    at: Indices, sign: Vector, lone: Vector, free: Mask, r: Vector, gap: Vector,
     mu: float, second_order: Vector, rho: Vector, D: Vector, q: Vector, b: Vector,
 ) -> None:  # fmt: skip
     """q = r + the barrier's gradient, and b = −(q, ρ) with the slacks eliminated."""
@@ -182,7 +183,7 @@ def right_side(
 
 @kernel
 def complete_step(
-    at: Indices, sign: Vector, free: Indices, gap: Vector, w: Vector, mu: float, second_order: Vector,
+    at: Indices, sign: Vector, free: Mask, gap: Vector, w: Vector, mu: float, second_order: Vector,
     D: Vector, q: Vector, solution: Vector, n: int, dz: Vector, dw: Vector,
 ) -> tuple[float, float, float, float]:  # fmt: skip
     """dz and dw from (dx, dy). Returns the steps at which a gap and a w reach 0, qᵀdz, and the

@@ -19,6 +19,7 @@ from nlal.solvers.newton_al.state import State, Step
 LEAST_SIGMA = 1e-12
 SHORT = 0.01  # a step length
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
+LEVEL = 1e-8  # a slope of the violation that no larger penalty will make use of
 SHORT_STEPS, IDLE_STEPS, BENT_STEPS = 5, 3, 3  # how many in a row call for a remedy; see `_is_jammed`
 PATIENCE = 50  # iterations without a tenth off the least θ; a third of it for one σ while restoring
 
@@ -112,6 +113,7 @@ class Penalty:
         solved = s.subproblem_error() <= max(10 * s.mu, 0.1 * min(1.0, violation))
         solved = solved and arithmetic.largest(s.rho) <= 0.1 * violation
         if solved or is_stuck or self._waited > PATIENCE // 3:
-            if violation > LAST_FORCE * s.sigma:
+            is_level = s.y_size > 1 / LEVEL and s.violation_slope() <= LEVEL
+            if is_level or violation > LAST_FORCE * s.sigma:
                 raise Stuck
             s.sigma, self._waited = s.sigma / 10, 0

@@ -12,10 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlal.linalg.kkt import KKTSystem
-from nlal.model.arrays import Vector, max_norm
+from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.descent import Descent
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Stuck
@@ -23,7 +22,7 @@ from nlal.solvers.run import Run, Stop
 
 DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
 PROBE_ITERATIONS = 100
-STATIONARY = 1e-5  # the projected gradient of ‖C‖²/2, relative to ‖C‖∞
+STATIONARY = 1e-5  # see `State.violation_slope`
 
 
 def iterates(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Iterator[Iterate]:
@@ -75,20 +74,8 @@ def _verdict(ends: list[Descent]) -> Iterate:
     lowest = min(ends, key=lambda end: end.finish.feasibility)
     if not any(end.finish.was_feasible for end in ends):
         for end in ends:
-            if end.finish.feasibility <= 2 * lowest.finish.feasibility and _is_stationary(end):
+            is_low = end.finish.feasibility <= 2 * lowest.finish.feasibility
+            if is_low and end.state.violation_slope() <= STATIONARY:
                 message = "the violation is stationary, and searches from other points found no feasible one"
                 return replace(end.finish.current(), status=Status.INFEASIBLE, message=message)
     return replace(lowest.finish.current(), status=Status.STALLED, message="the violation stopped falling")
-
-
-def _is_stationary(descent: Descent) -> bool:
-    """Whether no move within the bounds lowers the scaled violation, to first order."""
-    s, form = descent.state, descent.state.form
-    excess = form.scale * form.problem.C.excess(s.point.c)
-    r, J = np.empty_like(s.r), np.empty_like(s.J)
-    arithmetic.lagrangian_gradient(
-        form.rows, form.cols, form.scale, 0.0, *s.derivatives, excess / max_norm(excess), J, r
-    )
-    x = s.point.x
-    # x − Π(x − r), written so that it does not round to zero where x is large.
-    return max_norm(np.clip(r[: form.n], x - form.upper[: form.n], x - form.lower[: form.n])) <= STATIONARY

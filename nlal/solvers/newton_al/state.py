@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlal.linalg.kkt import KKTSystem
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, max_norm
 from nlal.model.result import Status
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.form import Form, Point, plain
@@ -46,7 +46,7 @@ class State:
         """Compute the residuals. False if a derivative is not finite."""
         form, point = self.form, self.point
         #: ‖∇f‖∞, unscaled.
-        self.slope = arithmetic.lagrangian_gradient(
+        self.slope: float = arithmetic.lagrangian_gradient(
             form.rows, form.cols, form.scale, self.weight, *self.derivatives, self.y, self.J, self.r
         )
         self.stationarity, self.least, self.most, self.products, self.yC, self.y_size = arithmetic.residuals(
@@ -63,6 +63,17 @@ class State:
         self.penalty()
         dual = max(self.stationarity, self.most - self.mu, self.mu - self.least)
         return max(dual / max(1.0, self.y_size / LARGE_MULTIPLIER), arithmetic.largest(self.rho))
+
+    def violation_slope(self) -> float:
+        """The projected gradient of ‖e‖²/2 relative to ‖e‖∞, where e is the scaled excess of c(x) over C."""
+        form, x = self.form, self.point.x
+        excess = form.scale * form.problem.C.excess(self.point.c)
+        r, J, n = np.empty_like(self.r), np.empty_like(self.J), form.n
+        arithmetic.lagrangian_gradient(
+            form.rows, form.cols, form.scale, 0.0, *self.derivatives, excess / max_norm(excess), J, r
+        )
+        # x − Π(x − r), written so that it does not round to zero where x is large.
+        return max_norm(np.clip(r[:n], x - form.upper[:n], x - form.lower[:n]))
 
     def move(self, point: Point, step: Step, alpha: float, dual: float) -> bool:
         """Go to the point, unless its derivatives are not finite."""
