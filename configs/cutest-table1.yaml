@@ -3,6 +3,7 @@ reproduces: rematch/cutest-table1
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 30}
+repeats: 3
 solvers: [auto, ipopt, pounce]
 
 problems:
