@@ -68,9 +68,9 @@ def best_objectives(rows: list[Row]) -> None:
         return record.solved and record.objective <= best * (1 + 1e-6)
 
     found = [sum(is_best(row[solver]) for row in rows) for solver in ("auto", *RIVALS)]
-    show(
-        "best known objective: auto, ipopt, pounce", ", ".join(map(str, found)), "all", found[0] == len(rows)
-    )
+    listed = sum(map(len, BEST_KNOWN.values()))
+    figure = ", ".join(map(str, found))
+    show("best known objective: auto, ipopt, pounce", figure, f"all {listed}", found[0] == listed)
 
 
 def false_claims(rows: list[Row]) -> None:

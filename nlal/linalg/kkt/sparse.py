@@ -26,10 +26,10 @@ class SparseFactors:
         starts, rows = np.zeros(size + 1, dtype=np.int64), np.empty(i.size, dtype=np.uint32)
         self._slots = np.empty(i.size, dtype=np.int64)
         columns.arrange(self._order, i, j, starts, rows, self._slots)
-        self._layout = starts, rows[: starts[-1]]
+        self._starts, self._rows = starts, rows[: starts[-1]]
         self._values, self._diagonal = np.empty(i.size), np.empty(size)
         self._tree = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
-        self.entries, self.operations = columns.elimination_tree(*self._layout, *self._tree)
+        self.entries, self.operations = columns.elimination_tree(self._starts, self._rows, *self._tree)
         self._heavy = self.operations > HEAVY * self.entries
         self._fronts: fronts.Fronts | None = None
         self._level = self._wait = self._tightenings = 0
@@ -62,34 +62,37 @@ class SparseFactors:
 
     def _decompose(self, diagonal: Vector) -> int:
         threshold = THRESHOLDS[self._level]
+        parent, counts = self._tree
         if not self._heavy:
             if not self._factors[0].size:
                 self._reserve(self.entries)
             positive = columns.factor_in_order(
-                *self._layout, self._values, diagonal, *self._tree, threshold, *self._factors
+                self._starts, self._rows, self._values, diagonal, parent, counts, threshold, *self._factors
             )
             if positive >= 0:
                 return positive
         if self._fronts is None:
-            self._fronts = fronts.plan(*self._layout, *self._tree)
+            self._fronts = fronts.plan(self._starts, self._rows, parent, counts)
             self._is_dual = self._order >= self.n
             area = (int(np.diff(self._fronts.starts).max()) + 20) ** 2
-            self._work = np.empty(2 * area), np.empty(4 * area + 2 * self.entries)
+            self._front, self._stack = np.empty(2 * area), np.empty(4 * area + 2 * self.entries)
             self._reserve(2 * self.entries + area)
         while True:
             positive = multifrontal.factor(
-                *self._fronts, self._values, diagonal, self._is_dual, threshold, *self._work, *self._factors
-            )
+                *self._fronts, self._values, diagonal, self._is_dual, threshold,
+                self._front, self._stack, *self._factors,
+            )  # fmt: skip
             if positive != multifrontal.NO_ROOM:
                 return positive
-            self._work = np.empty(2 * self._work[0].size), np.empty(2 * self._work[1].size)
+            self._front, self._stack = np.empty(2 * self._front.size), np.empty(2 * self._stack.size)
             self._reserve(2 * self._factors[2].size)
 
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
         solution = np.empty(b.size)
         residual = columns.solve(
-            *self._layout, self._values, self._diagonal, self._order, *self._factors, b, accuracy, solution
-        )
+            self._starts, self._rows, self._values, self._diagonal, self._order,
+            *self._factors, b, accuracy, solution,
+        )  # fmt: skip
         return solution, residual
 
     def tighten(self) -> bool | None:
