@@ -147,3 +147,50 @@ def test_unbounded(given):
 
 def test_a_far_minimum_is_not_unbounded():
     assert_solved(minimize(lambda x: -x.sum(), [0, 0], bounds=[(0, 1e9)] * 2), [1e9, 1e9], atol=1e-3)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e-9, 1e-12])
+def test_the_objective_s_unit_does_not_matter(scale):
+    assert_solved(minimize(lambda x: scale * rosen(x), [-1.2, 1], bounds=[(-5, 5)] * 2), [1, 1], atol=1e-3)
+    assert_solved(minimize(lambda x: -scale * x, 0, bounds=[(-1, 1)]), [1])
+    assert_outcome(minimize(lambda x: -scale * x.sum(), [0, 0], constraints=eq(np.diff)), "unbounded")
+
+
+def test_unbounded_in_some_variables():
+    rows = LinearConstraint([[1, -1, 1]], -1, 1)
+    result = minimize(
+        lambda x: x[2] ** 2 - x[0] - 2 * x[1], [1, 2, 1], bounds=[(0, None)] * 3, constraints=rows
+    )
+    assert_outcome(result, "unbounded")
+
+
+@pytest.mark.parametrize("given", [{"bounds": [(0, 1e9)]}, {"constraints": ineq(lambda x: 1e9 - x)}])
+def test_a_steep_and_far_minimum_is_not_unbounded(given):
+    result = minimize(lambda x: -1e12 * x, 1, **given)
+    assert result.outcome != "unbounded" and result.x == pytest.approx(1e9, rel=1e-6)
+
+
+@pytest.mark.parametrize("gap", [1, 1e-4])
+@pytest.mark.parametrize("method", ["auto", "panoc-al"])
+def test_a_falling_objective_does_not_hide_infeasibility(gap, method):
+    rows = eq(lambda x: [x[0] - x[1], x[0] - x[1] - gap])
+    assert_outcome(nlal.minimize(lambda x: -x[0], [0, 0], method=method, constraints=rows), "infeasible")
+
+
+@pytest.mark.parametrize(
+    ("fun", "given", "least"),
+    [
+        (lambda x: -x @ x, {"bounds": [(-1, 1)] * 2}, -2),
+        (lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2, {}, 0),
+        (lambda x: x[0], {"constraints": eq(lambda x: (x[0] + 1) ** 2 + x[1] ** 2 - 1)}, -2),
+    ],
+    ids=["maximum", "saddle", "top of a circle"],
+)
+def test_a_start_on_a_saddle_of_the_objective(fun, given, least):
+    result = minimize(fun, [0, 0], **given)
+    assert result.success and result.fun == pytest.approx(least, abs=1e-5)
+
+
+@pytest.mark.parametrize("maxiter", [1, 2, 3])
+def test_a_limit_does_not_lose_a_saddle_that_passes_the_check(maxiter):
+    assert nlal.minimize(lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2, [0, 0], maxiter=maxiter).success

@@ -19,7 +19,8 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     penalty      λ and σ
     barrier      μ
     finish       when to stop
-    restarts     what happens before `infeasible` is said
+    unbounded    what happens before `unbounded` is said
+    restarts     what happens at a saddle, and before `infeasible` is said
     form         scaling and slacks
     arithmetic   the compiled loops
 """

@@ -14,6 +14,7 @@ from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Penalty, Regime, Stuck
 from nlal.solvers.newton_al.search import LineSearch
 from nlal.solvers.newton_al.state import State, Step
+from nlal.solvers.newton_al.unbounded import Divergence
 from nlal.solvers.run import Run, Stop
 
 UNRELIABLE = 1e-4  # a step with a larger relative residual is computed again with a larger δ
@@ -39,7 +40,7 @@ class Descent:
 
     def iterates(self) -> Iterator[Iterate]:
         """Raises Stuck if it cannot reach a feasible point."""
-        s, finish = self.state, self.finish
+        s, finish, divergence = self.state, self.finish, Divergence(self.state)
         yield finish.offer(0)
         try:
             while s.weight or not finish.is_feasible:
@@ -48,13 +49,16 @@ class Descent:
                 self.search.take(step, correction, use_filter=self.penalty.regime is Regime.FOLLOWING)
                 finish.measure()
                 yield finish.offer(1)
-                finish.check_unbounded()
+                if s.weight:
+                    divergence.check(before, finish.was_feasible)
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
                 self._update_damping(before, step)
                 self.penalty.update(before, step, self.search, finish.feasibility / self.tolerance)
                 self._keep_objective_scaled()
         except (Stop, Stuck) as reason:
+            if isinstance(reason, Stop) and reason.status is Status.UNBOUNDED:
+                raise
             yield from finish.last_passed()
             failed = isinstance(reason, Stuck) or reason.status in (Status.STALLED, Status.NUMERICAL_ERROR)
             if failed and not finish.is_feasible:

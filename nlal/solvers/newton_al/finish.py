@@ -6,16 +6,22 @@ from dataclasses import replace
 
 from nlal.model.protocol import Rule
 from nlal.model.relative_kkt import RelativeRule
-from nlal.model.result import Iterate, Status
+from nlal.model.result import Iterate
 from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.state import State
-from nlal.solvers.run import Stop
+from nlal.solvers.run import Run
 
-PATIENCE = 3  # iterations without a gain in accuracy, once the KKT check passes
+# Iterations without a gain in accuracy once the KKT check passes, and the same while f is still falling.
+PATIENCE, LONG_PATIENCE = 3, 100
 WINDOW = 30  # iterations over which progress is judged
 LOOSE_GAP = 1e-3
-MINUS_INFINITY = -1e20
+FALLING = 1e-3  # relative to f, in one step
+
+
+def must_settle(run: Run) -> bool:
+    """Whether seeking a better point would risk losing, to a limit, one that already passes."""
+    return run.iterations_left <= 1 or run.seconds_left < run.budget.seconds / 4
 
 
 class Finish:
@@ -26,9 +32,9 @@ class Finish:
         self.state, self.rule = state, state.run.rule
         self.was_feasible = False
         self._passed: Iterate | None = None
-        self._best, self._waited, self._steps = math.inf, 0, 0
+        self._best, self._waited, self._steps = math.inf, 0.0, 0
         self._earlier = state.point.x, math.inf
-        self._floor = MINUS_INFINITY * max(1.0, abs(state.point.f))
+        self._last_f = state.point.f
         self.measure()
 
     def measure(self) -> None:
@@ -39,7 +45,7 @@ class Finish:
         )
         self.is_feasible = self.feasibility <= self.rule.feasibility_tolerance
         self.was_feasible |= self.is_feasible
-        self._flatness = min(1.0, max(s.slope, form.slope, 1e-4))
+        self._flatness = min(1.0, max(s.slope, form.slope, form.flat))
 
     @property
     def least_mu(self) -> float:
@@ -78,14 +84,19 @@ class Finish:
 
     def _refined(self, iterate: Iterate, tolerance: float) -> Iterate:
         s = self.state
-        self._waited += self._passed is not None
+        is_falling = s.point.f < self._last_f - FALLING * abs(self._last_f)
+        self._last_f = s.point.f
+        if self._passed:
+            self._waited += PATIENCE / LONG_PATIENCE if is_falling else 1
         if self.is_feasible and self.stationarity <= tolerance:
-            error = max(self.stationarity / min(1.0, max(s.slope, s.form.slope / 100, 1e-4)), self._gap())
+            error = max(
+                self.stationarity / min(1.0, max(s.slope, s.form.slope / 100, s.form.flat)), self._gap()
+            )
             if error < 0.5 * self._best:
                 self._best, self._waited = error, 0
             self._passed = iterate
             iterate.ready = error <= tolerance
-        if self._passed and (self._waited > PATIENCE or s.run.iterations_left <= 1):
+        if self._passed and (self._waited > PATIENCE or must_settle(s.run)):
             iterate, self._passed = replace(self._passed, count=iterate.count, ready=True), None
         return iterate
 
@@ -93,16 +104,6 @@ class Finish:
         """The last point that passed the check, for when going on from it has failed."""
         if self._passed:
             yield replace(self._passed, count=0, ready=True)
-
-    def check_unbounded(self) -> None:
-        s = self.state
-        if s.weight and s.point.f < self._floor:
-            # Each row must hold as well as rounding in its own terms allows.
-            excess = abs(s.form.problem.C.excess(s.point.c))
-            terms = s.no_y.copy()
-            arithmetic.row_maxima(s.derivatives[1] * s.point.x[s.form.cols], s.form.rows, terms)
-            if (excess <= self.rule.feasibility_tolerance + 1e-13 * terms).all():
-                raise Stop(Status.UNBOUNDED, f"the objective fell to {s.point.f:.3g} at a feasible point")
 
     def has_stalled(self) -> bool:
         """Whether, over the last window, x has stood still and the error has not halved."""

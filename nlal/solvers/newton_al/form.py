@@ -19,6 +19,7 @@ from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.options import Options
 
 NOTHING = np.zeros(0)
+FLAT = 1e-4  # a smaller slope means a nearly stationary point, unless f's curvature is as small
 
 
 @dataclass(slots=True)
@@ -62,7 +63,8 @@ class Form:
         x = x0.copy()
         arithmetic.push_inside(h.lower, h.upper, options.push, x)
         self.first_derivatives = self.derivatives(x)
-        self._choose_scales(options.steepest, level)
+        self.size = max(1.0, arithmetic.largest(x))
+        self._choose_scales(x, options.steepest, level)
         lower, upper, widening = self.lower.copy(), self.upper.copy(), room * self.free[self.n :]
         lower[self.n :], upper[self.n :] = (
             (C.lower - widening) * self.scale,
@@ -75,12 +77,18 @@ class Form:
         arithmetic.push_inside(lower, upper, options.push, z)
         self.start = self.evaluate(z, self.sign * (z[self.at] - self.bound))
 
-    def _choose_scales(self, steepest: float, level: bool) -> None:
+    def _choose_scales(self, x: Vector, steepest: float, level: bool) -> None:
         g, J = self.first_derivatives
         self.slope = arithmetic.largest(g)
         self.weight = max(steepest / max(self.slope, steepest), 1e-8)
-        if 0 < self.slope < 1:  # by the 1-norm, which does not fall when a grid is refined
-            self.weight = min(max(1 / float(np.abs(g).sum()), 1.0), 1e4)
+        #: The least slope against which stationarity is measured.
+        self.flat = FLAT
+        if 0 < self.slope < 1:
+            total = float(np.abs(g).sum())  # the 1-norm does not fall when a grid is refined
+            if total < FLAT:
+                bend = arithmetic.largest(plain(self.problem.hessian_values(x, np.zeros(self.m), 1.0)))
+                self.flat = min(FLAT, max(total, bend * self.size, 1e-30))
+            self.weight = max(1 / max(total, self.flat), 1.0)
         slopes = np.zeros(self.m)
         arithmetic.row_maxima(J, self.rows, slopes)
         self.scale = steepest / np.minimum(np.maximum(slopes, steepest), 1e8 * steepest)

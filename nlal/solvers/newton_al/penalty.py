@@ -63,7 +63,8 @@ class Penalty:
         no_gain = s.point.theta > 0.9 * before.theta
         # Short: the step was cut to almost nothing. Idle: it only inflated y, as J·dz cannot remove C.
         self._short = self._short + 1 if no_gain and search.alpha < SHORT else 0
-        idle = no_gain and s.y_size > 1e8 and s.sigma * arithmetic.largest(step.dy) > 0.5 * before.violation
+        is_extreme = s.y_size > 1e8 or s.sigma < 2 * LEAST_SIGMA
+        idle = no_gain and is_extreme and s.sigma * arithmetic.largest(step.dy) > 0.5 * before.violation
         self._idle = self._idle + 1 if idle else 0
         wanders = self._waited > PATIENCE and self._record > 1e3 * self.tolerance * s.form.m
         return s.point is before or self._short >= SHORT_STEPS or self._idle >= IDLE_STEPS or wanders

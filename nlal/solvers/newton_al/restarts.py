@@ -1,4 +1,7 @@
-"""A whole solve: one descent, and what is done when it finds no feasible point.
+"""A whole solve: one descent, and what is done when it ends at a saddle or finds no feasible point.
+
+Newton's steps keep a symmetry of the start, and so may end at a saddle. The method then descends again from
+a random point nearby, and keeps the lower of the two.
 
 A stationary point of the violation may be a saddle, or a trap that the objective led into. So the method
 looks for a feasible point without the objective, from random points nearby and further off, and goes on
@@ -8,41 +11,47 @@ the violation is stationary at the point that it returns.
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from nlal.linalg.kkt import KKTSystem
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
+from nlal.model.protocol import Rule
 from nlal.model.result import Iterate, Status
 from nlal.solvers.newton_al.descent import Descent
+from nlal.solvers.newton_al.finish import must_settle
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Stuck
+from nlal.solvers.newton_al.unbounded import FAR
 from nlal.solvers.run import Run, Stop
 
 DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
 PROBE_ITERATIONS = 100
+ESCAPES, ESCAPE_ITERATIONS = 3, 50  # descents from a saddle; what each gets beyond the iterations so far
 STATIONARY = 1e-5  # see `State.violation_slope`
 
 
 def iterates(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Iterator[Iterate]:
     first = _defined_start(problem, system, options, run)
-    yield from _until_stuck(first)
-    ends = [first]
+    yield from _past_saddles(first)
+    # Where x has run far, rounding hides the violation.
+    is_far = max_norm(first.state.point.x) > FAR * first.state.form.size
+    ends, centre = ([], first.state.form.start.x) if is_far else ([first], first.state.point.x)
     # With affine rows the violation is convex, and one search with better scaled rows settles it.
     for distance in (0.0,) if problem.affine_constraints else DISTANCES:
         run.counts["restarts"] += 1
-        probe = Descent(problem, _near(first.state.point.x, distance, run), system, options, run, True)
+        probe = Descent(problem, _near(centre, distance, run), system, options, run, True)
         if probe.is_defined and (yield from _until_stuck(probe, PROBE_ITERATIONS)):
-            close = replace(options, push=options.push / 100, mu=options.mu / 100)
-            second = Descent(problem, probe.state.point.x, system, close, run)
+            second = Descent(problem, probe.state.point.x, system, _close(options), run)
             if second.is_defined:
-                yield from _until_stuck(second)
+                yield from _past_saddles(second)
             message = "a feasible point was found, but no stationary one"
             yield replace(probe.finish.current(), status=Status.STALLED, message=message)
             return
         ends += [probe] if probe.is_defined else []
-    yield _verdict(ends)
+    yield _verdict(ends or [first])
 
 
 def _defined_start(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Descent:
@@ -56,6 +65,52 @@ def _defined_start(problem: Problem, system: KKTSystem, options: Options, run: R
 
 def _near(x: Vector, distance: float, run: Run) -> Vector:
     return x + distance * np.maximum(1.0, np.abs(x)) * run.rng.uniform(-1, 1, x.size) if distance else x
+
+
+def _close(options: Options) -> Options:
+    """For a start that should not be lost."""
+    return replace(options, push=options.push / 100, mu=options.mu / 100)
+
+
+def _past_saddles(descent: Descent) -> Iterator[Iterate]:
+    s = descent.state
+    for iterate in _until_stuck(descent):
+        may_go_on = iterate.ready and type(s.run.rule) is Rule and not must_settle(s.run)
+        if may_go_on and s.is_saddle() and s.run.rule(iterate):
+            yield replace(iterate, ready=False)
+            yield replace((yield from _lower_than(iterate, descent)), count=0, ready=True)
+        else:
+            yield iterate
+
+
+def _lower_than(saddle: Iterate, found_by: Descent) -> Generator[Iterate, None, Iterate]:
+    """Returns the lowest point found that passes the rule, which may be the saddle itself."""
+    s, best = found_by.state, saddle
+    problem, run = s.form.problem, s.run
+    most = ESCAPE_ITERATIONS + run.iterations
+    for _ in range(ESCAPES):
+        run.counts["restarts"] += 1
+        descent = Descent(problem, _near(best.x, DISTANCES[0], run), s.system, _close(found_by.options), run)
+        try:
+            for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
+                if must_settle(run):
+                    return best
+                yield replace(iterate, ready=False)
+                if iterate.ready and run.rule(iterate):
+                    break
+            else:
+                return best
+        except Stop as stop:
+            if stop.status is Status.UNBOUNDED:
+                raise
+            return best
+        f = problem.objective(best.x)
+        if not problem.objective(iterate.x) < f - run.rule.stationarity_tolerance * max(1 / s.weight, abs(f)):
+            return best
+        best = iterate
+        if not descent.state.is_saddle():
+            break
+    return best
 
 
 def _until_stuck(descent: Descent, most: int | None = None) -> Generator[Iterate, None, bool]:

@@ -115,16 +115,10 @@ class State:
 
     def factor(self, delta: float) -> None:
         """Factor the system, raising δ from the given value until the inertia is right."""
-        form, raises = self.form, 0
+        raises = 0
         if self._easy < 2 and not delta and self.system.operations > COSTLY:
             delta = self.delta / 3  # δ = 0 would most likely fail again
-        while True:
-            arithmetic.diagonals(
-                form.at, form.free, self.point.gap, self.w, delta, self.sigma, self._D, self._S
-            )
-            self.run.counts["factorisations"] += 1
-            if self.system.factor(self._H, self._D[: form.n], self.J, self._S):
-                break
+        while not self._has_right_inertia(delta):
             if not np.isfinite(self._H).all():
                 self._H = np.where(np.isfinite(self._H), self._H, 0.0)
             elif delta:
@@ -137,6 +131,19 @@ class State:
             self.run.check_time()
         self.delta, self.last_delta = delta, delta or self.last_delta
         self._easy = 0 if raises else self._easy + 1
+
+    def is_saddle(self) -> bool:
+        """Whether the Lagrangian clearly curves downwards along the constraints. Spoils the factors."""
+        if self.delta <= FIRST_DELTA and self.point is not self.form.start:
+            return False
+        self.update_hessian()
+        return bool(np.isfinite(self._H).all()) and not self._has_right_inertia(FIRST_DELTA)
+
+    def _has_right_inertia(self, delta: float) -> bool:
+        form = self.form
+        arithmetic.diagonals(form.at, form.free, self.point.gap, self.w, delta, self.sigma, self._D, self._S)
+        self.run.counts["factorisations"] += 1
+        return self.system.factor(self._H, self._D[: form.n], self.J, self._S)
 
     def solve(self, mu: float, rho: Vector, correction: Vector) -> Step:
         """The step that removes ρ and aims at w·gap = μ − correction."""

@@ -24,7 +24,7 @@ from nlal.model.settings import Count, Positive
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.method import Method
 from nlal.solvers.panoc_al.panoc import Panoc, State
-from nlal.solvers.panoc_al.restoration import is_stuck, restore
+from nlal.solvers.panoc_al.restoration import Restored, is_stuck, restore
 from nlal.solvers.panoc_al.scaling import balanced, curvatures
 from nlal.solvers.run import Run, Stop
 
@@ -102,7 +102,7 @@ class MultiplierMethod:
                 enough, final = self._required_accuracy(end)
             done = residual <= enough or self.panoc.is_idle
             yield Iterate(end.z, self.scaled.weights * end.multiplier, ready=done and final)
-            if self._runs_away(state, leash):
+            if (yield from self._runs_away(state, leash)):
                 return None
             if done:
                 self.gamma, self.accuracy = state.gamma, enough
@@ -132,10 +132,11 @@ class MultiplierMethod:
         if self.rho > LARGEST_RISE * self.first_rho:
             raise Stop(Status.STALLED, "the violation does not fall, however large the penalty")
 
-    def _runs_away(self, state: State, leash: float) -> bool:
+    def _runs_away(self, state: State, leash: float) -> Generator[Iterate, None, bool]:
         size, distance = max_norm(state.ahead.z), max_norm(state.ahead.multiplier) / self.rho
         if size > FAR * max(1.0, max_norm(self.problem.x0)):
             if self._violation(state.ahead.z) <= 1e-12 * size:  # as feasible as round-off allows
+                yield from self._require_feasible_point()
                 raise Stop(Status.UNBOUNDED, f"the objective keeps falling at feasible points beyond {FAR:g}")
             return True
         return distance > max(leash, 1e-8 * size)
@@ -146,9 +147,22 @@ class MultiplierMethod:
         if found.is_better or self._violation(found.x) <= self.run.rule.feasibility_tolerance:
             self.x, self.y = found.x, np.zeros(self.problem.m)
         elif found.is_minimum:
-            message = "the violation is at a local minimum, and searches from other points found none lower"
-            yield Iterate(found.x, self.scaled.weights * self.y, 0, status=Status.INFEASIBLE, message=message)
+            yield self._infeasible(found.x)
         self._change_penalty(STEEP_RISE)
+
+    def _require_feasible_point(self) -> Iterator[Iterate]:
+        """Far out, round-off would hide that there is none. So it is sought from the start."""
+        found = Restored(self.problem.h.project(self.problem.x0), is_better=True)
+        while not self._violation(found.x) <= self.run.rule.feasibility_tolerance:
+            if found.is_minimum:
+                yield self._infeasible(found.x)
+            if not found.is_better:
+                raise Stop(Status.STALLED, "the objective keeps falling, but no feasible point was found")
+            found = restore(self.scaled, found.x, self.memory, self.run)
+
+    def _infeasible(self, x: Vector) -> Iterate:
+        message = "the violation is at a local minimum, and searches from other points found none lower"
+        return Iterate(x, self.scaled.weights * self.y, 0, status=Status.INFEASIBLE, message=message)
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:

@@ -1,0 +1,59 @@
+"""The evidence for `unbounded`: a feasible iterate, and a huge fall of f where the rows hold to rounding.
+
+Far out, Newton's steps drown in rounding. So once x has run far, the ray along its last step is tried too.
+"""
+
+import numpy as np
+
+from nlal.model.arrays import Vector
+from nlal.model.result import Status
+from nlal.solvers.newton_al import arithmetic
+from nlal.solvers.newton_al.form import Point
+from nlal.solvers.newton_al.penalty import Stuck
+from nlal.solvers.newton_al.state import State
+from nlal.solvers.run import Stop
+
+MINUS_INFINITY = -1e20  # relative to f, and to its change over the size of x, at the start
+FAR = 1e5  # relative to the start
+ROUNDING, RAY_ROUNDING = 1e-13, 1e-10  # of a row relative to its largest term, at an iterate and on a ray
+STRIDE, STRIDES = 10.0, 40
+
+
+class Divergence:
+    def __init__(self, state: State) -> None:
+        self.state, form = state, state.form
+        self.floor = MINUS_INFINITY * max(1.0, abs(form.start.f), form.slope * form.size)
+
+    def check(self, before: Point, was_feasible: bool) -> None:
+        """After a step from `before`. Raises Stuck if f runs away before any iterate has been feasible."""
+        s, point = self.state, self.state.point
+        if point.f >= self.floor and (point.f >= before.f or arithmetic.largest(point.x) < FAR * s.form.size):
+            return
+        if not self._rows_hold(point.x, point.c, ROUNDING):
+            return
+        if point.f < self.floor or self._falls_along(point.x - before.x):
+            if not was_feasible:
+                raise Stuck
+            raise Stop(Status.UNBOUNDED, f"the objective falls below {self.floor:.0e} at feasible points")
+
+    def _falls_along(self, step: Vector) -> bool:
+        s, problem = self.state, self.state.form.problem
+        f, length = s.point.f, arithmetic.largest(s.point.x) / arithmetic.largest(step)
+        for k in range(STRIDES):
+            x = problem.h.project(s.point.x + length * STRIDE**k * step)
+            earlier, f = f, float(problem.objective(x))
+            if not f < earlier or not np.isfinite(f):
+                return False
+            if s.form.m and not self._rows_hold(x, problem.constraints(x), RAY_ROUNDING):
+                return False
+            if f < self.floor:
+                return True
+        return False
+
+    def _rows_hold(self, x: Vector, c: Vector, rounding: float) -> bool:
+        s = self.state
+        terms = s.no_y.copy()
+        arithmetic.row_maxima(s.derivatives[1] * x[s.form.cols], s.form.rows, terms)
+        return bool(
+            (abs(s.form.problem.C.excess(c)) <= s.run.rule.feasibility_tolerance + rounding * terms).all()
+        )
