@@ -24,6 +24,8 @@ MAX_DEPTH = 40
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {f"{_TAG}{kind}" for kind in ("null", "bool", "int", "float")}
 _TEXTS = {f"{_TAG}{kind}" for kind in ("str", "timestamp", "value", "merge")}
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_BLANKS = re.compile("(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
 _EXPONENT = re.compile(r"[-+]?(\d[\d_]*\.?\d*|\.\d+)[eE][-+]?\d+")
 _DECIMAL_COMMA = "Write a decimal point, not a decimal comma, and put a space after a comma that separates."
 
@@ -67,7 +69,7 @@ class Items(list[Any]):
 
 
 def read_yaml(path: Path) -> Any:
-    text = read_text(path, MAX_BYTES)
+    text = _BLANKS.sub(lambda blanks: " " * len(blanks[0]), read_text(path, MAX_BYTES))
     yaml = YAML(typ="safe", pure=True)
     try:
         with warnings.catch_warnings(action="ignore"):

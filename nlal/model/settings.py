@@ -78,7 +78,8 @@ def _value(cls: type, name: str, value: Any) -> Any:
             e["msg"].removeprefix("Input ").removeprefix("Value error, ").split(", unable")[0]
             for e in error.errors()
         )
-        raise SettingError(name, f"{value!r:.80} {', or '.join(causes)}.{_hint(value, words)}") from None
+        given = "the value is missing, and" if value is None else f"{value!r:.80}"
+        raise SettingError(name, f"{given} {', or '.join(causes)}.{_hint(value, words)}") from None
 
 
 def _hint(value: Any, words: list[str]) -> str:
