@@ -80,6 +80,12 @@ def test_a_solution_without_multipliers():
     assert result.verified and abs(result.x[0]) <= 1e-3
 
 
+def test_without_an_objective_any_feasible_point_will_do():
+    """The rows are met only as x runs away, so the multipliers of Newton's steps never settle."""
+    result = nlal.solve(nlal.load("cutest", name="SSINE"), max_iterations=2000)
+    assert result.status is Status.CONVERGED and result.verified
+
+
 def test_wachter_and_bieglers_example_that_jams_newton_steps():
     rows = [[[-1, 0, 1], [0, -1], ZERO], [[-0.5, 1], ZERO, [0, -1]]]
     problem = Separable([X, ZERO, ZERO], rows, [-2, 1, 1], Box.zero(2), Box([-np.inf, 0, 0], np.inf))

@@ -96,6 +96,8 @@ class Finish:
                 self._best, self._waited = error, 0
             self._passed = iterate
             iterate.ready = error <= tolerance
+        elif self.is_feasible and not s.slope:  # as where there is no objective: then y = 0 passes
+            self._passed = replace(iterate, y=s.no_y)
         if self._passed and (self._waited > PATIENCE or must_settle(s.run)):
             iterate, self._passed = replace(self._passed, count=iterate.count, ready=True), None
         return iterate
