@@ -50,6 +50,11 @@ class Pattern:
         return np.tile(np.arange(self.shape[1]), self.shape[0])
 
     @cached_property
+    def triangle(self) -> Indices | slice:
+        """Which values of a symmetric pattern lie on or below the diagonal."""
+        return np.flatnonzero(self.rows >= self.cols) if self.is_dense else slice(None)
+
+    @cached_property
     def _row_starts(self) -> Indices:
         return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
 

@@ -25,7 +25,6 @@ def _not_a_truth_value(value: Any) -> Any:
 
 
 _NUMBER = BeforeValidator(_not_a_truth_value)
-Real = Annotated[float, AllowInfNan(False), _NUMBER]
 Positive = Annotated[float, Gt(0), AllowInfNan(False), _NUMBER]
 NonNegative = Annotated[float, Ge(0), AllowInfNan(False), _NUMBER]
 Fraction = Annotated[float, Gt(0), Lt(1), _NUMBER]

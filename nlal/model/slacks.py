@@ -92,7 +92,7 @@ class WithSlacks(Problem):
     @cached_property
     def _hessian_entries(self) -> Indices | slice:
         H = self.original._pattern("hessian")
-        return np.flatnonzero(H.rows >= H.cols) if H.is_dense and self.slack_rows.size else slice(None)
+        return H.triangle if self.slack_rows.size else slice(None)
 
     @cached_property
     def hessian_pattern(self) -> Pattern | None:  # type: ignore[override]

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlal.linalg.kkt.arrays import Positions, Vector
+from nlal.linalg.kkt.arrays import Positions, Vector, plain
 from nlal.linalg.kkt.dense import Condensed, DenseFactors, Normal
 
 if TYPE_CHECKING:
@@ -86,10 +86,7 @@ class KKTSystem:
 
 
 def _values(values: Vector | None) -> Vector:
-    if values is None:
-        return EMPTY
-    # One memory layout, so that nothing is compiled a second time.
-    return values if values.flags.carray and values.dtype == np.float64 else np.array(values, dtype=float)
+    return EMPTY if values is None else plain(values)
 
 
 def _vector(value: Vector | float, size: int) -> Vector:

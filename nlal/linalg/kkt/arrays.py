@@ -1,4 +1,4 @@
-"""The types that the factorisations share."""
+"""The types and the memory layout that the factorisations share."""
 
 from typing import Any, Protocol
 
@@ -9,6 +9,11 @@ Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
+
+
+def plain(values: Vector) -> Vector:
+    """The values in the one memory layout that the kernels are compiled for."""
+    return values if values.flags.carray and values.dtype == np.float64 else np.array(values, dtype=float)
 
 
 class Positions(Protocol):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from nlal.model.arrays import Matrix, Vector
+from nlal.model.arrays import Vector
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.terms import SpectralBox, Term
@@ -64,9 +64,3 @@ class MatrixProblem(Problem):
 
 def scale_rows(weights: Vector, B: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array(B * weights[:, None])
-
-
-def sym(X: Matrix) -> Matrix:
-    S = X + X.T
-    S *= 0.5
-    return S

@@ -18,7 +18,7 @@ from nlal.model.structure import Constants
 from nlal.model.terms import SpectralBox
 from nlal.problems.family import Family
 from nlal.problems.kong.data import Parameters, Stream
-from nlal.problems.kong.matrix import ROWS, MatrixProblem, scale_rows, sym
+from nlal.problems.kong.matrix import ROWS, MatrixProblem, scale_rows
 
 
 @dataclass(frozen=True)
@@ -46,27 +46,29 @@ class QuadraticallyConstrainedSDP(MatrixProblem):
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Matrix, Callable[[Vector], Vector]]:
         """g(Z); G = EZ + F, with which the derivative of g is V ↦ sym(VG); and the adjoint of that."""
-        Z = self.matrix(x)
+        Z, sym = self.matrix(x), self.h.symmetric
         G = self.E @ Z
         G += self.F
         g = sym(Z @ (G + self.F)).ravel()
         g *= 0.5
         g[:: self.order + 1] -= 1.0
-        adjoint = LastPoints(lambda y: sym(G @ self.h.symmetric(y)).ravel())
+        adjoint = LastPoints(lambda y: sym(G @ sym(y)).ravel())
         return g, G, adjoint
 
     def constraints(self, x: Vector) -> Vector:
         return self._at(x)[0]
 
     def jprod(self, x: Vector, v: Vector) -> Vector:
-        return sym(self.h.symmetric(v) @ self._at(x)[1]).ravel()
+        sym = self.h.symmetric
+        return sym(sym(v) @ self._at(x)[1]).ravel()
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
         return self._at(x)[2](y) if y.any() else np.zeros(self.n)
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
-        of_objective, Y = super().hessian_operator(x, y, weight), self.h.symmetric(y)
-        return lambda v: of_objective(v) + sym(self.E @ self.h.symmetric(v) @ Y).ravel()
+        sym = self.h.symmetric
+        of_objective, Y = super().hessian_operator(x, y, weight), sym(y)
+        return lambda v: of_objective(v) + sym(self.E @ sym(v) @ Y).ravel()
 
 
 QC_QSDP = Family(

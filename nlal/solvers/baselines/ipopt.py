@@ -105,16 +105,15 @@ class CallbacksWithHessian(Callbacks):
     def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem, run)
         assert problem.hessian_pattern is not None
-        self.H = H = problem.hessian_pattern
-        self.lower = np.flatnonzero(H.rows >= H.cols) if H.is_dense else slice(None)
+        self.H = problem.hessian_pattern
 
     def hessian(self, x: Vector, y: Vector, weight: float) -> Vector:
         if weight:
             self.y = y / weight
-        return self.problem.hessian_values(x, y, weight)[self.lower]
+        return self.problem.hessian_values(x, y, weight)[self.H.triangle]
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
-        return self.H.rows[self.lower], self.H.cols[self.lower]
+        return self.H.rows[self.H.triangle], self.H.cols[self.H.triangle]
 
 
 def settings(module: str, problem: Problem, run: Run, factor: float) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.linalg.kkt.arrays import plain
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
@@ -39,11 +40,6 @@ class Point:
     @property
     def is_finite(self) -> bool:
         return math.isfinite(self.f + self.theta + self.barrier)
-
-
-def plain(values: Vector) -> Vector:
-    """The values in the one memory layout that the kernels are compiled for."""
-    return values if values.flags.carray and values.dtype == np.float64 else np.array(values, dtype=float)
 
 
 class Form:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlal.linalg.kkt import KKTSystem
+from nlal.linalg.kkt.arrays import plain
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.result import Status
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.form import Form, Point, plain
+from nlal.solvers.newton_al.form import Form, Point
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.run import Run, Stop
 
