@@ -24,7 +24,9 @@ ALL = INTERIOR + installed("slsqp", "trust-constr")
 @pytest.mark.parametrize("method", ALL)
 def test_solution_and_multipliers_of_hs71_in_silence(method, hessian, capfd):
     result = nlal.solve(hs71(hessian), method)
-    assert (result.status, result.verified) == ("converged", True)
+    # On some processors SLSQP's last line search fails by round-off, and it says so.
+    assert result.status in (("converged", "stalled") if method == "slsqp" else ("converged",))
+    assert result.verified
     assert result.objective == pytest.approx(HS71_F, rel=2e-6)
     assert result.x == pytest.approx(HS71_X, abs=1e-4)
     assert result.y == pytest.approx(HS71_Y, abs=1e-4)
