@@ -19,7 +19,8 @@ from nlal.model.result import Status
 
 Row = dict[str, Record]  # by solver
 
-RIVALS = ("ipopt", "pounce")
+RIVALS = ("ipopt", "ipopt-adaptive", "pounce")
+SOLVERS = ("auto", *RIVALS)
 SPEEDS = {"487": {"ipopt": 2.0}, "table1": {"ipopt": 5.0, "pounce": 2.5}, "scalable": {"ipopt": 3.0}}
 LEAST_SOLVED = 465  # of the 487
 SAME_VALUE = 1e-5  # relative to max(1, |f|)
@@ -33,18 +34,18 @@ BEST_KNOWN = {
 
 def show(what: str, figure: object, target: str = "", met: bool = True) -> None:
     verdict = f"target {target}: {'met' if met else 'MISSED'}" if target else ""
-    print(f"  {what:<42}{figure!s:<22}{verdict}".rstrip())
+    print(f"  {what:<48}{figure!s:<22}{verdict}".rstrip())
 
 
 def counts(name: str, rows: list[Row], whole: bool) -> None:
-    solved = {solver: sum(row[solver].solved for row in rows) for solver in ("auto", *RIVALS)}
+    solved = {solver: sum(row[solver].solved for row in rows) for solver in SOLVERS}
     ours, target, met = solved["auto"], "", True
     if name == "487" and whole:
         target = f"{LEAST_SOLVED}, and the most"
         met = ours >= LEAST_SOLVED and all(ours > solved[rival] for rival in RIVALS)
     elif name == "scalable":
-        target, met = "as many as ipopt", ours >= solved["ipopt"]
-    show("verified: auto, ipopt, pounce", ", ".join(map(str, solved.values())), target, met)
+        target, met = "as many as ipopt", ours >= max(solved["ipopt"], solved["ipopt-adaptive"])
+    show("verified", ", ".join(map(str, solved.values())), target, met)
 
 
 def against(name: str, rows: list[Row], rival: str) -> None:
@@ -52,7 +53,7 @@ def against(name: str, rows: list[Row], rival: str) -> None:
     if not pairs:
         return
     speed = geometric_mean(theirs.seconds / ours.seconds for ours, theirs in pairs)
-    target = SPEEDS[name].get(rival, 0.0)
+    target = SPEEDS[name].get(pairs[0][1].method, 0.0)
     figure = f"{speed:.2f} on {len(pairs)}"
     show(f"speed over {rival}", figure, f"{target:g}" if target else "", speed >= target)
     work = geometric_mean(max(1, a.iterations or 0) / max(1, b.iterations or 0) for a, b in pairs)
@@ -67,10 +68,10 @@ def best_objectives(rows: list[Row]) -> None:
         best = BEST_KNOWN[record.parameters["name"]][record.parameters["size"]]
         return record.solved and record.objective <= best * (1 + 1e-6)
 
-    found = [sum(is_best(row[solver]) for row in rows) for solver in ("auto", *RIVALS)]
+    found = [sum(is_best(row[solver]) for row in rows) for solver in SOLVERS]
     listed = sum(map(len, BEST_KNOWN.values()))
     figure = ", ".join(map(str, found))
-    show("best known objective: auto, ipopt, pounce", figure, f"all {listed}", found[0] == listed)
+    show("best known objective", figure, f"all {listed}", found[0] == listed)
 
 
 def false_claims(rows: list[Row]) -> None:
@@ -80,17 +81,18 @@ def false_claims(rows: list[Row]) -> None:
         refuted = any(other.feasibility <= other.tolerance for other in row.values())
         return record.false_claim or (record.status is Status.INFEASIBLE and refuted)
 
-    found = [sum(is_false(row[solver], row) for row in rows) for solver in ("auto", *RIVALS)]
-    show("false claims: auto, ipopt, pounce", ", ".join(map(str, found)), "none", not found[0])
+    found = [sum(is_false(row[solver], row) for row in rows) for solver in SOLVERS]
+    show("false claims", ", ".join(map(str, found)), "none", not found[0])
 
 
 def report(name: str, experiment: Experiment, list_rows: bool) -> None:
     by_problem: dict[str, Row] = defaultdict(dict)
     for record in experiment.records:
         by_problem[record.problem][record.solver] = record
-    rows = [row for row in by_problem.values() if {"auto", *RIVALS} <= row.keys()]
+    rows = [row for row in by_problem.values() if set(SOLVERS) <= row.keys()]
     whole = experiment.scale == "full" and len(experiment.records) >= experiment.planned
     print(f"{experiment.name}: {len(rows)} problems{'' if whole else ' (not the whole set)'}")
+    show("solvers", ", ".join(SOLVERS))
     counts(name, rows, whole)
     for rival in RIVALS:
         against(name, rows, rival)

@@ -3,7 +3,11 @@ reproduces: rematch/cutest-487
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 10}
-solvers: [auto, ipopt, pounce]
+solvers:
+  - auto
+  - ipopt
+  - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
+  - pounce
 
 problems:
   - {family: cutest, select: constrained, scale: full}

@@ -3,7 +3,11 @@ reproduces: rematch/cutest-scalable
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 10}
-solvers: [auto, ipopt, pounce]
+solvers:
+  - auto
+  - ipopt
+  - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
+  - pounce
 
 # No problem was chosen or dropped for which solver wins on it.
 problems:

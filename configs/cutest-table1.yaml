@@ -4,7 +4,11 @@ protocol: kkt
 tolerance: 1e-6
 limits: {time: 30}
 repeats: 3
-solvers: [auto, ipopt, pounce]
+solvers:
+  - auto
+  - ipopt
+  - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
+  - pounce
 
 problems:
   - {family: cutest, name: OPTCTRL3, size: 40}
