@@ -1,6 +1,5 @@
 """Dense quadratic data, for solvers that exploit it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,21 +38,38 @@ class Quadratics:
 class QuadraticsAt:
     """The values and gradients of the q_j at one point. Large ones are computed when first required."""
 
+    __slots__ = ("data", "rows", "stacked", "x")
+
     def __init__(self, data: Quadratics, x: Vector) -> None:
         self.data, self.x = data, x.copy()
+        self.rows: dict[int, tuple[float, Vector]] = {}
+        #: What `constraints` returns, once all of it is known.
+        self.stacked: tuple[Vector, Matrix] | None = None
         if x.size < SYMMETRIC_PRODUCT_FROM:
-            self.missing: set[int] = set()
-            self.values, self.gradients = data.evaluate(x)
-        else:
-            self.values, self.gradients = np.zeros(len(data.d)), np.zeros(data.c.shape)
-            self.missing = set(range(len(data.d)))
+            values, gradients = data.evaluate(x)
+            self.rows[0], self.stacked = (values.item(0), gradients[0]), (values[1:], gradients[1:])
 
-    def require(self, rows: Iterable[int]) -> "QuadraticsAt":
-        """Fill in these rows. Those that nobody has required are zero."""
-        for j in self.missing.intersection(rows):
+    def row(self, j: int) -> tuple[float, Vector]:
+        """q_j(x) and its gradient. For j ≥ 1, prefer `stacked` where it is known."""
+        if j not in self.rows:
             data, x = self.data, self.x
             c = data.c[j]
-            self.gradients[j] = gradient = blas.dsymv(1.0, data.Q[j].T, x, 1.0, c)
-            self.values[j] = 0.5 * (gradient + c).dot(x) + data.d[j]
-            self.missing.remove(j)
-        return self
+            gradient = blas.dsymv(1.0, data.Q[j].T, x, 1.0, c)
+            self.rows[j] = 0.5 * float((gradient + c).dot(x)) + data.d.item(j), gradient
+        return self.rows[j]
+
+    def constraints(self) -> tuple[Vector, Matrix]:
+        """The values and gradients of q_1, q_2, …"""
+        if self.stacked is None:
+            values, gradients = zip(*map(self.row, range(1, len(self.data.d))), strict=True)
+            self.stacked = np.array(values), np.array(gradients)
+        return self.stacked
+
+    def combination(self, y: Vector) -> Vector:
+        """y_1∇q_1(x) + y_2∇q_2(x) + …, where a row of weight zero costs no product."""
+        if self.stacked is not None:
+            return y.dot(self.stacked[1])
+        gradients = np.zeros((y.size, self.x.size))
+        for j in y.nonzero()[0].tolist():
+            gradients[j] = self.row(j + 1)[1]
+        return y.dot(gradients)

@@ -27,33 +27,33 @@ class QuadraticProblem(Problem):
         self.jacobian_pattern = Pattern((self.m, self.n))
         self.hessian_pattern = Pattern((self.n, self.n), symmetric=True)
         self._at = LastPoints(partial(QuadraticsAt, data), depth=3)
-        self._rows = range(1, self.inequalities + 1)
         self._affine = LastPoints(lambda x: data.A.dot(x) - data.b, depth=3)
         self._adjoint = LastPoints(lambda y: y.dot(data.A))
         self._bounds = _UpperBounds(self.inequalities, self.n)
 
     def objective(self, x: Vector) -> float:
-        return float(self._at(x).require((0,)).values[0])
+        return self._at(x).row(0)[0]
 
     def gradient(self, x: Vector) -> Vector:
-        return self._at(x).require((0,)).gradients[0]
+        return self._at(x).row(0)[1]
 
     def constraints(self, x: Vector) -> Vector:
         if not self.inequalities:
             return self._affine(x)
-        return self._with_affine_rows(self._at(x).require(self._rows).values[1:], x)
+        return self._with_affine_rows(self._at(x).constraints()[0], x)
 
     def constraints_above(self, x: Vector, floor: Vector) -> Vector:
         k = self.inequalities
         if not k:
             return self._affine(x)
-        if self.constants is None or self.constants.row_L is None or not (at := self._at(x)).missing:
+        if self.constants is None or self.constants.row_L is None or (at := self._at(x)).stacked is not None:
             return self.constraints(x)
         values = self._bounds.at(x)
         for j, is_slack in enumerate((values <= floor[:k]).tolist()):
             if not is_slack:
-                values[j] = value = float(at.require((j + 1,)).values[j + 1])
-                self._bounds.move(j, x, value, at.gradients[j + 1], float(self.constants.row_L[j]))
+                values[j], gradient = at.row(j + 1)
+                if values[j] <= floor[j]:  # an active row is likely to be needed again, whatever its bound
+                    self._bounds.move(j, x, values.item(j), gradient, float(self.constants.row_L[j]))
         return self._with_affine_rows(values, x)
 
     def _with_affine_rows(self, values: Vector, x: Vector) -> Vector:
@@ -62,16 +62,13 @@ class QuadraticProblem(Problem):
     def jacobian_values(self, x: Vector) -> Vector:
         if not self.inequalities:
             return self.quadratics.A.ravel()
-        return np.concatenate([self._at(x).require(self._rows).gradients[1:], self.quadratics.A]).ravel()
+        return np.concatenate([self._at(x).constraints()[1], self.quadratics.A]).ravel()
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
         k = self.inequalities
         if not k:
             return self._adjoint(y)
-        at = self._at(x)
-        if at.missing:
-            at.require([j for j, weight in enumerate(y[:k].tolist(), 1) if weight])
-        product = y[:k].dot(at.gradients[1:])
+        product = self._at(x).combination(y[:k])
         return product + self._adjoint(y[k:]) if self.m > k else product
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
@@ -80,7 +77,7 @@ class QuadraticProblem(Problem):
 
 
 class _UpperBounds:
-    """q_j(x) ≤ q_j(a) + ∇q_j(a)ᵀ(x − a) + (L_j/2)‖x − a‖², with a the point where row j was last needed.
+    """q_j(x) ≤ q_j(a) + ∇q_j(a)ᵀ(x − a) + (L_j/2)‖x − a‖², with a the point where row j was last found slack.
 
     Multiplied out, this costs one inner product a row, where the value costs a matrix product.
     """
