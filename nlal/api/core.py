@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 from nlal.model.errors import InputError
 from nlal.model.problem import Problem
-from nlal.model.protocol import DEFAULT_TOLERANCE
 from nlal.model.result import Result
 from nlal.model.settings import Count, Positive, Seed, parse
 from nlal.papers import PROTOCOLS
@@ -17,6 +16,7 @@ from nlal.solvers.driver import drive
 from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
 from nlal.solvers.run import Budget, Callback
+from nlal.verify.protocol import DEFAULT_TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,9 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nlal.api.core import solve
 from nlal.api.optimize_result import describe, summary, worst_stationarity
-from nlal.model import kkt
 from nlal.model.arrays import max_norm
 from nlal.model.errors import InputError, suggestion
 from nlal.model.problem import Problem
-from nlal.model.protocol import DEFAULT_TOLERANCE
 from nlal.model.result import Iterate, Result, Status
 from nlal.model.settings import Count, Positive, Seed, field_types, parse, spelled_as
 from nlal.problems.functions import FunctionProblem, make_problem
@@ -24,6 +22,8 @@ from nlal.problems.gathering import NewEntries
 from nlal.solvers import METHODS, needs
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Stop
+from nlal.verify import kkt
+from nlal.verify.protocol import DEFAULT_TOLERANCE
 
 #: SciPy's methods that nlal lacks. A call that names one still works.
 SCIPY_METHODS = (

@@ -6,10 +6,10 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from nlal.model import kkt
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.result import Result, Status
 from nlal.problems.functions import FunctionProblem
+from nlal.verify import kkt
 
 CODES = {
     Status.CONVERGED: 0,

@@ -153,7 +153,7 @@ def _load(name: str, keys: dict[str, Any]) -> "Problem":
 
 def _logger(problem: "Problem") -> "Callback":
     """Every iteration up to 50, then ever more sparsely."""
-    from nlal.model import kkt
+    from nlal.verify import kkt
 
     due = 0.0
 

@@ -12,10 +12,10 @@ from nlal.harness.labels import value_text
 from nlal.harness.limits import Limits
 from nlal.harness.yaml_file import Items, Map, Place, read_yaml
 from nlal.model.errors import InputError, SettingError, suggestion
-from nlal.model.protocol import DEFAULT_TOLERANCE
 from nlal.model.settings import Count, Positive, Seed, as_dict, field_types, parse, spelled_as
 from nlal.model.user_code import names_source
 from nlal.papers import PAPERS, PROTOCOLS
+from nlal.verify.protocol import DEFAULT_TOLERANCE
 
 Scale = Literal["small", "full"]
 PROBLEM_KEYS = ("family", "label", "options", "limits", "solvers", "tolerance", "scale", "inputs")

@@ -1,8 +1,8 @@
 """For each paper: its published figures, its protocol, and the comparison with measured runs."""
 
-from nlal.model.protocol import Protocol
 from nlal.model.registry import Registry
 from nlal.papers.comparison import Paper
+from nlal.verify.protocol import Protocol
 
 PAPERS: Registry[Paper] = Registry(
     "paper",
@@ -20,8 +20,9 @@ PROTOCOLS: Registry[Protocol] = Registry(
     "protocol",
     "nlal",
     {
-        "kkt": "model.protocol:KKT",
-        "relative-kkt": "model.relative_kkt:RELATIVE_KKT",
+        "kkt": "verify.protocol:KKT",
+        "kkt-residuals": "verify.protocol:KKT_RESIDUALS",
+        "relative-kkt": "verify.relative_kkt:RELATIVE_KKT",
         "el-bourkhissi": "papers.el_bourkhissi.protocol:EL_BOURKHISSI",
         "kong": "papers.kong.protocol:KONG",
     },

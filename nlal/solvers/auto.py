@@ -9,7 +9,6 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from nlal.model import kkt
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import NoSettings
@@ -18,6 +17,7 @@ from nlal.solvers.method import Method
 from nlal.solvers.newton_al import NEWTON_AL, Options
 from nlal.solvers.panoc_al import PANOC_AL
 from nlal.solvers.run import Run, Stop
+from nlal.verify import kkt
 
 #: Operations of one factorisation from which panoc-al goes first, and from which it goes alone.
 COSTLY, UNBEARABLE = 2e10, 1e12

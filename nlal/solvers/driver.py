@@ -9,12 +9,12 @@ import numpy as np
 
 from nlal.model.errors import Unavailable, Unsupported
 from nlal.model.problem import Problem
-from nlal.model.protocol import Protocol
 from nlal.model.result import Iterate, Result, Status
 from nlal.solvers.counting import counted
 from nlal.solvers.history import History
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Callback, Run, Stop
+from nlal.verify.protocol import Protocol
 
 
 def drive(

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from nlal.model import kkt
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
+from nlal.verify import kkt
 
 GROWTH = 1.04  # the gap between kept iterations grows like this: about 240 points in 100,000
 BUFFER_BYTES = 32 * 2**20

@@ -19,7 +19,6 @@ import numpy as np
 
 from nlal.model.arrays import norm
 from nlal.model.problem import Problem
-from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate
 from nlal.model.settings import Fraction, NonNegative, Positive
 from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered, warm_up
@@ -46,8 +45,7 @@ class Options(ConstantOptions):
 
 def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Iterator[Iterate]:
     constants, variant = constants_of(problem, options), options.variant
-    prescribed = run.rule.sigma if isinstance(run.rule, RelativeRule) else {}
-    sigma = options.sigma or prescribed.get("ipl-a" if adaptive else "ipl", SIGMA)
+    sigma = options.sigma or run.rule.sigma.get("ipl-a" if adaptive else "ipl", SIGMA)
     lam = 1 / (2 * constants.m_f)
     nu = sigma if variant == "printed" else math.sqrt(sigma * (lam * constants.L_f + 1))
     # (35): the mean decrease in a cycle below which the penalty doubles.

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from nlal.model.protocol import Rule
 from nlal.model.result import Iterate, Status
 from nlal.solvers.history import History
+from nlal.verify.protocol import Rule
 
 CLOCKS: dict[str, Callable[[], float]] = {"wall": time.perf_counter, "cpu": time.process_time}
 

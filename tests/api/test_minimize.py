@@ -17,7 +17,7 @@ from scipy.optimize import (
 from scipy.sparse.linalg import aslinearoperator
 
 import nlal
-from nlal.model import kkt
+from nlal.verify import kkt
 
 START = [-1.2, 1.0, 0.5]
 

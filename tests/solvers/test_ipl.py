@@ -8,11 +8,11 @@ import pytest
 from scipy.linalg import blas, lapack
 
 import nlal
-from nlal.model.protocol import Rule
 from nlal.model.terms import L1, Blocks, Box, SpectralBox
 from nlal.solvers.inner.acg import Subproblem
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.run import Budget, Run
+from nlal.verify.protocol import Rule
 from tests.solvers.textbook import Textbook, contradictory
 
 METHODS = ["ipl", "ipl-a", "qp", "qp-a", "ialm", "spa1", "spa2", "hiapem"]

@@ -7,8 +7,8 @@ from typing import Any
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.protocol import Protocol, Rule
 from nlal.model.result import Iterate, Result, Status
+from nlal.verify.protocol import Protocol, Rule
 
 OBJECTIVE_CHANGE, VIOLATION = 1e-3, 1e-5  # ε₁ and ε₂
 
@@ -21,6 +21,8 @@ def violation(problem: Problem, x: Vector) -> float:
 
 
 class ObjectiveChange(Rule):
+    bounds_residuals = False
+
     def __init__(self, problem: Problem, tolerance: float) -> None:
         super().__init__(problem, tolerance)
         # Methods bound the largest entry of F, and this rule its Euclidean norm.

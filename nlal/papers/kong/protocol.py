@@ -22,10 +22,10 @@ import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.protocol import Rule
-from nlal.model.relative_kkt import RelativeKKT, RelativeRule, face_distance, violation
 from nlal.model.result import Iterate
 from nlal.model.terms import Box, SpectralBox, Term
+from nlal.verify.protocol import Rule
+from nlal.verify.relative_kkt import RelativeKKT, RelativeRule, face_distance, violation
 
 ACG_SLACK, HIAPEM_SLACK = 1e-6, 1e-10
 TABLE_5_SIGMA = 1 / math.sqrt(2)  # for ipl-a; every other run had √0.3

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from nlal.model import kkt
 from nlal.model.arrays import Matrix, Vector, norm
 from nlal.model.quadratic import Quadratics
 from nlal.model.structure import Constants, ConvexModel, Optimum
@@ -16,6 +15,7 @@ from nlal.problems.cache import cached, fingerprint
 from nlal.problems.convex import dual_newton
 from nlal.problems.optima import CONE_SOLVER_ENTRIES, bracket, solve_accurately
 from nlal.problems.quadratic import QuadraticProblem
+from nlal.verify import kkt
 
 RIDGE = 0.01  # the least eigenvalue of a generated Q is above this
 BOUND = 10.0  # generated instances have the box [−10, 10]

@@ -17,7 +17,6 @@ import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.relative_kkt import violation
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Natural, NonNegative
 from nlal.model.structure import Constants
@@ -25,6 +24,7 @@ from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point, noise, requir
 from nlal.solvers.inner.curvature_constants import ConstantOptions, constants_of
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
+from nlal.verify.relative_kkt import violation
 
 FIRST_PENALTY, PENALTY_GROWTH = 0.01, 3.0
 FIRST_STAGE, STAGE_GROWTH = 2, 1.1

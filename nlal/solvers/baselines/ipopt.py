@@ -19,7 +19,6 @@ from nlal.model.arrays import Indices, Vector
 from nlal.model.errors import SettingError, Unavailable
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.protocol import DEFAULT_TOLERANCE, Rule
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.baselines.outside import (
@@ -32,6 +31,7 @@ from nlal.solvers.baselines.outside import (
 )
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Run
+from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
 
 #: IPOPT's return codes. Any other is a numerical error.
 STATUSES = {

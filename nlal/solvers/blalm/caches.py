@@ -10,13 +10,13 @@ import numpy as np
 from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.model.blocks import LeastSquares, coordinate_terms, is_coordinatewise
 from nlal.model.problem import Problem
-from nlal.model.protocol import Rule
 from nlal.model.quadratic import Quadratics
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.solvers.inner.step_test import stalled
 from nlal.solvers.lalm import SharedOptions, relaxation
 from nlal.solvers.run import Run
+from nlal.verify.protocol import Rule
 
 REFRESH_EPOCHS = 100  # the caches gather round-off, so they are recomputed this often
 
@@ -64,7 +64,7 @@ class CachedBlocks(Problem):
             np.array([0, *(block.stop for block in blocks)], dtype=np.int64),
             coordinate_terms(self.h), coordinate_terms(self.C), options.beta, options.growth, options.shrink,
         )  # fmt: skip
-        self._screen = Rule(self, run.rule.feasibility_tolerance) if type(run.rule) is Rule else None
+        self._screen = Rule(self, run.rule.feasibility_tolerance) if run.rule.bounds_residuals else None
 
     @abstractmethod
     def _refresh(self) -> None:

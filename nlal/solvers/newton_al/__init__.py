@@ -34,13 +34,13 @@ from nlal.linalg import kkt
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.protocol import DEFAULT_TOLERANCE, Rule
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.solvers import needs
 from nlal.solvers.method import Method
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.run import Budget, Run
+from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
 
 
 def newton_system(problem: Problem) -> kkt.KKTSystem:

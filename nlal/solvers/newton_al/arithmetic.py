@@ -140,7 +140,7 @@ def residuals(
 def original_errors(
     lower: Vector, upper: Vector, scale: Vector, z: Vector, c: Vector, r: Vector, unit: float
 ) -> tuple[float, float]:
-    """The two residuals of `model.kkt`, for the original bounds and with r measured in `unit`s."""
+    """The two residuals of `verify.kkt`, for the original bounds and with r measured in `unit`s."""
     n, feasibility, stationarity = z.size - c.size, 0.0, 0.0
     for i in range(z.size):
         value, force = (z[i], r[i] / unit) if i < n else (c[i - n], r[i] * scale[i - n] / unit)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nlal.model.protocol import Rule
-from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate
 from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.newton_al import arithmetic
@@ -63,9 +61,9 @@ class Finish:
         s, iterate, tolerance = self.state, self.current(count), self.rule.stationarity_tolerance
         if not s.weight:
             return iterate
-        if type(self.rule) is Rule:
+        if self.rule.bounds_residuals:
             return self._refined(iterate, tolerance)
-        if not isinstance(self.rule, RelativeRule):
+        if not self.rule.needs_active_set:
             return replace(iterate, ready=count > 0)
         if self.is_feasible and self.stationarity * max(1.0, s.slope) <= tolerance:
             # From a far start this rule is loose, so wait a little for the objective to settle too.

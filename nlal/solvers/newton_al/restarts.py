@@ -18,7 +18,6 @@ import numpy as np
 from nlal.linalg.kkt import KKTSystem
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
-from nlal.model.protocol import Rule
 from nlal.model.result import Iterate, Status
 from nlal.solvers.newton_al.descent import Descent
 from nlal.solvers.newton_al.finish import must_settle
@@ -75,7 +74,7 @@ def _close(options: Options) -> Options:
 def _past_saddles(descent: Descent) -> Iterator[Iterate]:
     s = descent.state
     for iterate in _until_stuck(descent):
-        may_go_on = iterate.ready and type(s.run.rule) is Rule and not must_settle(s.run)
+        may_go_on = iterate.ready and s.run.rule.bounds_residuals and not must_settle(s.run)
         if may_go_on and s.is_saddle() and s.run.rule(iterate):
             yield replace(iterate, ready=False)
             yield replace((yield from _lower_than(iterate, descent)), count=0, ready=True)

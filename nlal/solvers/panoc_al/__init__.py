@@ -18,7 +18,6 @@ from annotated_types import Le
 
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
-from nlal.model.relative_kkt import RelativeRule
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Positive
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
@@ -62,8 +61,7 @@ class MultiplierMethod:
         self.rho = self.first_rho = options.rho or share * curvature / max(stiffness, 1.0)
         self.gamma = 1 / (curvature + self.rho * stiffness)
         self.panoc = Panoc(problem.h, self.memory, run)
-        # The relative rule bounds Euclidean norms, and the KKT check largest entries relative to ∇f.
-        self.euclidean = isinstance(run.rule, RelativeRule)
+        self.euclidean = run.rule.euclidean
         self.size = norm if self.euclidean else max_norm
         self.accuracy = math.inf  # asked of the last subproblem
         self.setbacks = 0  # each halves the tolerances that the method aims at

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nlal.model.arrays import Vector, max_norm, norm
-from nlal.model.protocol import Rule
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, NonNegative
 from nlal.solvers import needs
@@ -13,6 +12,7 @@ from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.proximal_al.newton_cg import NOISE, Accuracy, End, NewtonOptions, Outcome, is_far, newton_cg
 from nlal.solvers.proximal_al.phase_one import phase_one, reduce_violation, violation_is_stationary
 from nlal.solvers.run import Run, Stop
+from nlal.verify.protocol import Rule
 
 NEEDS = (needs.equalities, needs.free_or_fixed_variables, needs.hessian_products)
 LARGEST_RHO = 1e20

@@ -6,9 +6,9 @@ from scipy import io, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import nlal
-from nlal.model import kkt
 from nlal.problems.convex import bpdn
 from nlal.problems.optima import solve_accurately
+from nlal.verify import kkt
 from tests.problems.derivatives import check_derivatives
 
 pytestmark = pytest.mark.usefixtures("empty_cache")

@@ -1,13 +1,15 @@
 """A protocol pairs the rule that solvers stop on with the verdict on their answers."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
-from nlal.model import kkt
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
 from nlal.model.terms import Term
+from nlal.verify import kkt
 
 DEFAULT_TOLERANCE = 1e-6
 
@@ -16,7 +18,18 @@ class Rule:
     """The stopping rule of one run. This default stops when both KKT residuals are within tolerance.
 
     Methods read the two tolerances to set their inner accuracy, and outside solvers their own tests.
+    What else a method may assume of a rule is declared below; no method tests a rule's type.
     """
+
+    #: It holds only where both KKT residuals are within the tolerances, and has no memory. A method may
+    #: then skip points that it knows to fail, and go on from one that passes in search of a better one.
+    bounds_residuals = True
+    #: The tolerances bound Euclidean norms, and not largest entries relative to ∇f.
+    euclidean = False
+    #: It passes only points that lie exactly on their active set, which no barrier method's do.
+    needs_active_set = False
+    #: The inexactness σ that goes with this rule on this problem, by method, where one is prescribed.
+    sigma: Mapping[str, float] = MappingProxyType({})
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem = problem
@@ -74,10 +87,14 @@ class Protocol:
             abs(result.objective) < float("inf") and self.accepts(problem, result, tolerance)
         )
         if result.order == 2 and result.status is Status.CONVERGED:
-            from nlal.model.curvature import least_tangent_curvature
+            from nlal.verify.curvature import least_tangent_curvature
 
             result.measures["curvature"] = curvature = least_tangent_curvature(problem, x, y)
             result.verified = result.verified and curvature >= -tolerance
 
 
-KKT = Protocol()
+class Residuals(Protocol):
+    name = "kkt-residuals"
+
+
+KKT, KKT_RESIDUALS = Protocol(), Residuals()

@@ -13,9 +13,9 @@ import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.protocol import Protocol, Rule
 from nlal.model.result import Iterate, Result
 from nlal.model.terms import Box, SpectralBox, Term, slack_limit
+from nlal.verify.protocol import Protocol, Rule
 
 CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multiplier still belongs to it
 
@@ -51,6 +51,8 @@ def _face_distance(C: Term, c: Vector, y: Vector) -> float:
 class RelativeRule(Rule):
     """Rule (66) at the problem's own (ρ̂, η̂), or with the run's tolerance for both if it has none."""
 
+    bounds_residuals, euclidean, needs_active_set = False, True, True
+
     def __init__(self, problem: Problem, tolerance: float) -> None:
         super().__init__(problem, tolerance)
         self.rho_hat, self.eta_hat = problem.relative_tolerances or (tolerance, tolerance)
@@ -61,8 +63,6 @@ class RelativeRule(Rule):
         self.feasibility_tolerance = self.eta_hat * self.feasibility_scale
         # Fixed now, so that it stays that of (66) where a subclass changes one of the two.
         self.joint_tolerance = min(self.stationarity_tolerance, self.feasibility_tolerance)
-        #: The inexactness σ that goes with this rule on this problem, by method, where one is prescribed.
-        self.sigma: dict[str, float] = {}
 
     def __call__(self, iterate: Iterate) -> bool:
         problem, x, y = self.problem, iterate.x, iterate.y

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.model.relative_kkt import RelativeRule, face_distance, stationarity_distance
 from nlal.model.result import Iterate
 from nlal.model.terms import Blocks, Box, SpectralBox
+from nlal.verify.relative_kkt import RelativeRule, face_distance, stationarity_distance
 from tests.solvers.textbook import Textbook
 
 INF = np.inf

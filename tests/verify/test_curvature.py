@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.model import curvature
-from nlal.model.protocol import KKT
 from nlal.model.result import Result, Status
 from nlal.model.spectrum import least_eigenvalue
 from nlal.model.terms import Box
+from nlal.verify import curvature
+from nlal.verify.protocol import KKT
 
 
 @pytest.fixture(params=["dense", "gram", "lsqr"])

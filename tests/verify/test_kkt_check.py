@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from nlal import L1, Box, Problem, SpectralBox
-from nlal.model import kkt
 from nlal.model.pattern import Pattern
+from nlal.verify import kkt
 
 
 class Linear(Problem):
