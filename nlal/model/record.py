@@ -31,6 +31,7 @@ class Record:
     n: int | None = None
     m: int | None = None
     message: str = ""
+    failure: str = ""  # which of the check's measures failed, and where
     iterations: int | None = None
     seconds: float = math.nan  # the median of `timings`
     timings: list[float] = field(default_factory=list)  # one for each repeat
@@ -39,7 +40,8 @@ class Record:
     stationarity: float = math.nan
     maximise: bool = False  # a higher objective is better
     optimum: float = math.nan  # the family's independent optimal value
-    evaluations: dict[str, int] = field(default_factory=dict)
+    evaluations: dict[str, int] = field(default_factory=dict)  # by the method
+    rule_evaluations: dict[str, int] = field(default_factory=dict)  # by nlal's stopping test
     details: dict[str, Any] = field(default_factory=dict)
     measures: dict[str, float] = field(default_factory=dict)
     peak_memory: int | None = None  # resident bytes of the run's process
