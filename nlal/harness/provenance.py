@@ -15,7 +15,7 @@ from nlal.version import __version__
 
 LIBRARIES = (
     "numpy", "scipy", "numba", "qdldl", "cvxpy", "clarabel", "scs", "optiprofiler",
-    "cyipopt", "cyipopt-wheels", "pounce-solver", "pycutest", "jax",
+    "casadi", "cyipopt", "cyipopt-wheels", "pounce-solver", "unopy", "piqp", "alpaqa", "pycutest", "jax",
 )  # fmt: skip
 
 
