@@ -1,4 +1,4 @@
-"""Writing files so that a reader never sees half of one."""
+"""Files' suffixes, and writing files so that a reader never sees half of one."""
 
 import os
 import secrets
@@ -18,3 +18,8 @@ def write_atomically(path: Path, data: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def suffix(path: Path) -> str:
+    """The suffix that tells the format: in lower case, and before any .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix

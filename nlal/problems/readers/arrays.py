@@ -52,10 +52,10 @@ class Arrays:
     def is_cell(self, key: str) -> bool:
         return bool(self._raw(key).dtype == object)
 
-    def matrix(self, key: str) -> Matrix | sparse.csc_array:
-        """A matrix, left sparse if it is stored so."""
+    def matrix(self, key: str, empty: bool = False) -> Matrix | sparse.csc_array:
+        """A matrix, left sparse if it is stored so. It may have no entries only if `empty`."""
         value = self._raw(key)
-        if value.ndim != 2 or 0 in value.shape:
+        if value.ndim != 2 or (0 in value.shape and not empty):
             self.fail(key, f"must be a matrix, but has the shape {value.shape}")
         if not sparse.issparse(value):
             return self._numbers(key, value, False)

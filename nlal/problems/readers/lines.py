@@ -1,6 +1,7 @@
 """Lines of numbers, with errors that name the file and the line."""
 
 import io
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +18,17 @@ _PUNCTUATION = str.maketrans("{}(),;=−", "       -")
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 
 
+class LineError(InputError):
+    """What is wrong on one line of a file."""
+
+    def __init__(self, path: Path, line: int, cause: str) -> None:
+        super().__init__(path, line, cause)
+        self.line = line
+
+    def __str__(self) -> str:
+        return "{}, line {}: {}.".format(*self.args)
+
+
 class Lines:
     """The words of each line that has any. Comments are dropped, and braces and commas separate words."""
 
@@ -26,16 +38,16 @@ class Lines:
         self._rows = self._split(read_text(path, MAX_DATA_BYTES, fallback="cp1252"))
 
     def _split(self, text: str) -> Iterator[list[str]]:
-        for number, line in enumerate(io.StringIO(text), start=1):
+        for count, line in enumerate(io.StringIO(text), start=1):
             if words := _COMMENT.split(line, maxsplit=1)[0].translate(_PUNCTUATION).split():
-                self.line = number
+                self.line = count
                 yield words
 
     def __iter__(self) -> Iterator[list[str]]:
         return self._rows
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}, line {line or self.line}: {cause}.")
+        return LineError(self.path, line or self.line, cause)
 
     def expect(self, what: str) -> list[str]:
         words = next(self._rows, None)
@@ -44,10 +56,9 @@ class Lines:
         return words
 
     def real(self, word: str, what: str) -> float:
-        match = _NUMBER.fullmatch(word)
-        if match is None:
+        if not is_number(word):
             raise self.error(f"{what} should be a number, not {word[:40]!r}")
-        value = float(f"{match[1]}e{match[2] or match[3] or 0}")
+        value = number(word)
         if abs(value) > LARGEST:
             raise self.error(f"{what} is {word[:40]}, beyond the limit of {LARGEST:g}")
         return value
@@ -63,3 +74,12 @@ class Lines:
 
 def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
+
+
+def number(word: str) -> float:
+    """The value in Python's or Fortran's spelling, or NaN if the word is no number."""
+    try:
+        return float(word)
+    except ValueError:
+        match = _NUMBER.fullmatch(word)
+        return float(f"{match[1]}e{match[2] or match[3]}") if match else math.nan

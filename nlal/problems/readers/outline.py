@@ -1,0 +1,67 @@
+"""What the readers of model files return, and the refusals that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from nlal.model.arrays import Matrix, Vector
+from nlal.model.errors import InputError
+from nlal.model.terms import Box
+
+INFINITE = 1e20 * (1 - 1e-9)  # ±1e20 means no limit, and some collections store it after rounding
+
+
+class EmptyRange(InputError):
+    """A lower limit lies above its upper one, so the model is infeasible as it stands."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A model apart from its functions."""
+
+    path: Path
+    bounds: Matrix  # (n, 2): lower and upper
+    limits: Matrix  # (m, 2): the same for the rows
+    maximise: bool = False
+    variable_names: Sequence[str] | None = None
+    row_names: Sequence[str] | None = None
+
+    def boxes(self) -> tuple[Box, Box]:
+        """h and C."""
+        if not len(self.bounds):
+            raise InputError(f"{self.path}: the model has no variables.")
+        variables = self._box("variable", self.bounds, self.variable_names)
+        return variables, self._box("row", self.limits, self.row_names)
+
+    def _box(self, kind: str, ends: Matrix, names: Sequence[str] | None) -> Box:
+        lower, upper = np.where(np.abs(ends) >= INFINITE, np.copysign(np.inf, ends), ends).reshape(-1, 2).T
+        for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+            which = repr(names[i]) if names else i
+            raise EmptyRange(f"{self.path}: {kind} {which} has the empty range [{lower[i]:g}, {upper[i]:g}].")
+        return Box(lower, upper, len(lower))
+
+
+@dataclass(frozen=True)
+class QuadraticProgram:
+    """The objective ½xᵀPx + qᵀx + r, with P symmetric, and the rows Ax."""
+
+    outline: Outline
+    P: sparse.csr_array
+    q: Vector
+    r: float
+    A: sparse.csr_array
+
+
+def matrix(entries: dict[tuple[int, int], float], shape: tuple[int, int]) -> sparse.csr_array:
+    rows, cols = np.array(list(entries), dtype=np.int64).reshape(-1, 2).T
+    return sparse.csr_array((np.fromiter(entries.values(), float), (rows, cols)), shape)
+
+
+def refusal(what: str, names: Sequence[str] = ()) -> str:
+    """The cause to give for a feature that nlal's problem form lacks."""
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    listed = f" ({', '.join(name[:60] for name in names[:5])}{more})" if names else ""
+    return f"the model has {what}{listed}, which nlal does not handle"
