@@ -1,6 +1,7 @@
 # The draft has no experiments. This one measures the rates of its Theorems 1 and 2.
 title: "HoLAL and linearized ADMM: feasibility against 1/√k"
 reproduces: holal/rate
+protocol: kkt-residuals
 tolerance: 1e-9
 limits: {time: 60, iterations: 10000}
 x-admm: &admm

@@ -2,6 +2,7 @@
 # The saddle has the value 0, and the minimum −1.
 title: "Xie and Wright: a strict saddle stops first-order methods, and order 2 escapes"
 reproduces: xie-wright/saddle
+protocol: kkt-residuals
 limits: {time: 30}
 solvers:
   - {method: classic-al, order: [1, 2]}

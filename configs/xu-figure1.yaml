@@ -2,7 +2,7 @@
 # tenfold between instances, so we run three.
 title: "Xu, Figure 1: LALM and BLALM on basis pursuit denoising"
 reproduces: xu/figure1
-protocol: kkt
+protocol: kkt-residuals
 tolerance: 1e-30   # out of reach on purpose: the ergodic curves need all 100,000 epochs
 limits: {time: 300, iterations: 100000}
 solvers:

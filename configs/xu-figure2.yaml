@@ -1,7 +1,7 @@
 # Section 6.2 of Xu's paper, at its size n = 2000 and at a tenth of it. Blocks have 10 variables.
 title: "Xu, Figure 2: LALM, BLALM and PD-YN on a convex QCQP"
 reproduces: xu/figure2
-protocol: kkt
+protocol: kkt-residuals
 tolerance: 1e-10
 limits: {time: 600, iterations: 100000}
 solvers:

@@ -11,30 +11,40 @@ from nlal.version import __version__
 if TYPE_CHECKING:
     from nlal.api.core import load, solve
     from nlal.api.minimize import minimize
+    from nlal.harness.store import load_experiments
     from nlal.model.errors import InputError, Unsupported
+    from nlal.model.pattern import Pattern
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result, Status
     from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
+    from nlal.problems.convex.bpdn import Bpdn
+    from nlal.problems.family import Family
     from nlal.problems.functions import make_problem
     from nlal.problems.functions.derivative_check import check_derivatives
     from nlal.problems.functions.from_jax import jax_problem
+    from nlal.solvers.method import Method
 
 _HOMES = {
     "nlal.api.core": ("load", "solve"),
     "nlal.api.minimize": ("minimize",),
+    "nlal.harness.store": ("load_experiments",),
     "nlal.model.errors": ("InputError", "Unsupported"),
+    "nlal.model.pattern": ("Pattern",),
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Iterate", "Result", "Status"),
     "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox"),
+    "nlal.problems.convex.bpdn": ("Bpdn",),
+    "nlal.problems.family": ("Family",),
     "nlal.problems.functions.derivative_check": ("check_derivatives",),
     "nlal.problems.functions.from_jax": ("jax_problem",),
     "nlal.problems.functions": ("make_problem",),
+    "nlal.solvers.method": ("Method",),
 }
 
 __all__ = [
-    "L1", "Ball", "Blocks", "Box", "InputError", "Iterate", "Problem", "Result", "SpectralBox", "Status",
-    "Unsupported", "__version__", "check_derivatives", "jax_problem", "load", "make_problem", "minimize",
-    "solve",
+    "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "InputError", "Iterate", "Method", "Pattern", "Problem",
+    "Result", "SpectralBox", "Status", "Unsupported", "__version__", "check_derivatives", "jax_problem",
+    "load", "load_experiments", "make_problem", "minimize", "solve",
 ]  # fmt: skip
 
 

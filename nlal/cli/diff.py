@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from nlal.cli import reporting
+from nlal.model.errors import InputError
 
 EXIT_REGRESSION = 1
 
@@ -45,6 +46,7 @@ def command(old: Path, new: Path, **thresholds: Any) -> None:
     found = differences(load_experiments([old]), load_experiments([new]), Thresholds(**thresholds))
     for difference in found:
         print_warnings(difference.name, difference.warnings)
+        print_warnings(difference.name, difference.notes, "Note")
         if difference.changes:
             print_table(difference.table)
     kinds = [change.kind for difference in found for change in difference.changes]
@@ -52,8 +54,11 @@ def command(old: Path, new: Path, **thresholds: Any) -> None:
     nouns = {Kind.WORSE: "regression", Kind.BETTER: "improvement", Kind.CHANGED: "other change"}
     tally = ", ".join(counted(kinds.count(kind), noun) for kind, noun in nouns.items())
     compared = counted(sum(difference.compared for difference in found), "run")
-    print_text(
-        f"{compared} compared: {tally}." + (f" Only in NEW: {counted(added, 'run')}." if added else "")
-    )
+    if any(difference.compared for difference in found):
+        print_text(
+            f"{compared} compared: {tally}." + (f" Only in NEW: {counted(added, 'run')}." if added else "")
+        )
+    if refusals := [difference.refusal for difference in found if difference.refusal]:
+        raise InputError("\n".join(refusals))
     if Kind.WORSE in kinds:
         raise click.exceptions.Exit(EXIT_REGRESSION)

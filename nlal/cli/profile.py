@@ -37,7 +37,7 @@ def command(
 
     Each experiment below DIR gets its own figure. DIR may also be a CSV file or perprof-py files.
     """
-    from nlal.report.caveats import unequal_terms
+    from nlal.report.caveats import build_notes, unequal_terms
     from nlal.report.profiles import cost_notes, data_profile, performance_profile
     from nlal.report.terminal import print_warnings
 
@@ -47,7 +47,7 @@ def command(
     places, formats = reporting.image_places(grids, out, kinds, len(names))
     profile = data_profile if kind == "data" else performance_profile
     for grid, place, asked in zip(grids, places, costs, strict=True):
-        notes = unequal_terms(grid)
+        notes = unequal_terms(grid) + build_notes(grid.records)
         for cost in asked:
             reporting.save_plot(profile(grid, cost), place, formats)
             notes += cost_notes(grid, cost)

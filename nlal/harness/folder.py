@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import re
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
@@ -10,21 +11,28 @@ from dataclasses import replace
 from pathlib import Path
 
 from nlal.harness import store
+from nlal.harness.archive import write_archive
 from nlal.harness.formats import Damaged, Index, decode_index, encode, results_csv
 from nlal.harness.plan import Plan
 from nlal.harness.task import Task
 from nlal.model.errors import InputError
 from nlal.model.files import PARTIAL_SUFFIX, write_atomically
-from nlal.model.record import Experiment, Record
+from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
 from nlal.problems.cache import cache_folder
 from nlal.version import __version__
 
 TABLE_INTERVAL = 30.0  # seconds between rewrites of results.csv while runs go on
+#: Holds an archive of what a folder of format 1 showed before it was resumed. Searches pass over it.
+EARLIER = ".format-1"
 
 
 class StorageError(Exception):
     """A finished run could not be stored. The message says what became of it."""
+
+
+def _stands(record: Record) -> bool:
+    return record.status is not Status.UNAVAILABLE
 
 
 class Folder:
@@ -39,6 +47,7 @@ class Folder:
         self.index = Index(
             plan.name, runs, settings.title, settings.protocol, settings.reproduces, plan.scale
         )
+        self._former: Index | None = None  # the index that the last `nlal run` left
         self._damaged: list[Path] = []
         self._table_written = time.monotonic()
         # Where records wait when this folder's disk is full.
@@ -56,6 +65,8 @@ class Folder:
                 write_atomically(store.record_path(self.path, waiting.stem), waiting.read_bytes())
                 waiting.unlink()
             self.read()
+            if self._former is None or self._former.migrated_from:
+                self._archive_earlier_runs()
             for path in self._damaged:
                 path.replace(path.with_suffix(".damaged"))
             write_atomically(self.path / store.INDEX, encode(self.index))
@@ -92,8 +103,8 @@ class Folder:
             self.notes.append(f"{self.path}: this file system has no locks. Start only one `nlal run` on it.")
 
     def read(self) -> None:
-        with suppress(FileNotFoundError, Damaged):  # only to refuse a newer format
-            decode_index((self.path / store.INDEX).read_bytes(), self.path / store.INDEX)
+        with suppress(FileNotFoundError, Damaged):
+            self._former = decode_index((self.path / store.INDEX).read_bytes(), self.path / store.INDEX)
         runs = self.path / store.RUNS
         stored = {
             name.removesuffix(".json")
@@ -108,9 +119,11 @@ class Folder:
             except Damaged as cause:
                 self._damaged.append(path)
                 self.notes.append(f"{path} is damaged ({cause}). It is set aside, and its run is done again.")
-        if others := len(stored - planned):
+        self._note_unused(stored - planned)
+        if earlier := sum(bool(r.migrated_from) for r in self.records.values() if _stands(r)):
             self.notes.append(
-                f"{others} stored runs are not in this config as it is now. They are kept, not shown."
+                f"{earlier} stored runs of format 1 are kept, as judged by {self.index.protocol}. "
+                "Their evaluations include the stopping test's. --force does them again."
             )
         for version, count in Counter(
             r.versions.get("nlal", __version__) for r in self.records.values()
@@ -121,13 +134,47 @@ class Folder:
                     "--force does them again."
                 )
 
+    def _note_unused(self, unused: set[str]) -> None:
+        """Why runs that were stored do not count now."""
+        former, protocol = self._former or Index(""), self.index.protocol
+        to_do = {(problem, solver) for key, problem, solver in self.index.runs if key not in self.records}
+        again = {
+            key: solver
+            for key, problem, solver in former.runs
+            if key in unused and (problem, solver) in to_do
+        }
+        if again and (former.protocol, protocol) == (EARLIER_KKT, KKT):
+            self.notes.append(
+                f"{len(again)} stored runs were judged by the earlier, weaker check, so they are done again "
+                f"under {KKT}. Their records are kept, and `protocol: {EARLIER_KKT}` in the config uses them."
+            )
+        elif again:
+            solvers = list(dict.fromkeys(again.values()))
+            named = ", ".join(solvers[:6]) + " and others" * (len(solvers) > 6)
+            self.notes.append(
+                f"{len(again)} stored runs of {named} are done again, since a setting, a default or a file "
+                "has changed. Their records are kept."
+            )
+        if others := len(unused) - len(again):
+            self.notes.append(
+                f"{others} stored runs are not in this config as it is now. They are kept, not shown."
+            )
+
+    def _archive_earlier_runs(self) -> None:
+        """The index is about to be replaced, and no config of today need lead back to these runs."""
+        for experiment in store.load_folder(self.path):
+            copy = self.path / EARLIER / re.sub(r"[^\w-]", "_", experiment.protocol)
+            if any(r.migrated_from for r in experiment.records) and not (copy / store.TABLE).exists():
+                write_archive(experiment, copy, history=True)
+                self.notes.append(f"The results as they stood are archived in {copy}, which reports read.")
+
     def missing(self, tasks: list[Task], force: bool = False) -> list[Task]:
         """The distinct runs still to do. One that was unavailable is tried again."""
         distinct = {task.key: task for task in tasks}
         return [
             task
             for key, task in distinct.items()
-            if force or key not in self.records or self.records[key].status is Status.UNAVAILABLE
+            if force or key not in self.records or not _stands(self.records[key])
         ]
 
     def experiment(self) -> Experiment:

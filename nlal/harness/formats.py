@@ -1,5 +1,6 @@
 """The stored form of records and of an experiment's index. docs/result-format.md describes it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,16 +11,16 @@ from pydantic_core import from_json, to_json
 
 from nlal.harness.csv_text import csv_text
 from nlal.model.errors import InputError
-from nlal.model.record import Record
+from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Result
 
-FORMAT = 1
+FORMAT = 2
 COLUMNS = (
     "problem", "family", "solver", "method", "n", "m", "status", "verified", "iterations", "seconds",
     "objective", "feasibility", "stationarity",
 )  # fmt: skip
 
-T = TypeVar("T")
+T = TypeVar("T", Record, "Index")
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Index:
     protocol: str = "kkt"
     reproduces: str = ""
     scale: str = "full"
+    migrated_from: int | None = None
 
 
 class Damaged(Exception):
@@ -76,29 +78,50 @@ def _decode(adapter: TypeAdapter[T], data: bytes, path: Path, dropped: tuple[str
             f"{path}: written in format {version} by a newer nlal; this one reads format {FORMAT}. Upgrade."
         )
     try:
-        return adapter.validate_python(fields | dict.fromkeys(dropped))
+        item = adapter.validate_python(fields | dict.fromkeys(dropped))
     except ValidationError as error:
         first = error.errors()[0]
         raise Damaged(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    if version == 1:
+        _migrate_format_1(item)
+    return item
+
+
+def _migrate_format_1(item: Record | Index) -> None:
+    """Its `kkt` is today's `kkt-residuals`, and its gaps lost their sign. No verdict changes."""
+    item.migrated_from = 1
+    if item.protocol == KKT:
+        item.protocol = EARLIER_KKT
+    if isinstance(item, Record):
+        room = (item.measures.get("dual_bound", math.nan) - item.objective) * (1 if item.maximise else -1)
+        if room < 0 and math.isclose(item.measures.get("gap", math.nan), -room / max(1, abs(item.objective))):
+            item.measures["gap"] *= -1
 
 
 def results_csv(records: Iterable[Record]) -> bytes:
     """A row for each run. Each measure that a family or protocol adds gets a column."""
     records = list(records)
     extra = ["protocol", "maximise", "optimum", "peak_memory"]
+    counts, last = (
+        ["evaluations", "rule_evaluations"],
+        ["failure", "build", "migrated_from", "message", "key"],
+    )
     measures = [
         name
         for name in dict.fromkeys(n for r in records for n in r.measures)
-        if name not in (*COLUMNS, *extra)
+        if name not in (*COLUMNS, *extra, *counts, *last)
     ]
     rows = [
         [
             *(getattr(r, name) for name in (*COLUMNS, *extra)),
-            sum(r.evaluations.values()) if r.evaluations else None,
+            *(sum(calls.values()) if calls else None for calls in (r.evaluations, r.rule_evaluations)),
             *(r.measures.get(name) for name in measures),
+            r.failure,
+            r.build,
+            r.migrated_from,
             " ".join(r.message.split()),
             r.key,
         ]
         for r in records
     ]
-    return csv_text([[*COLUMNS, *extra, "evaluations", *measures, "message", "key"], *rows]).encode()
+    return csv_text([[*COLUMNS, *extra, *counts, *measures, *last], *rows]).encode()

@@ -8,6 +8,7 @@ from nlal.harness.config import Scale, bundled_configs, read_config
 from nlal.harness.plan import Plan, make_plan
 from nlal.harness.store import experiment_folders, load_experiments
 from nlal.harness.task import Task
+from nlal.model.record import EARLIER_KKT, KKT
 
 #: The committed full run. It is in a checkout, but not in an installed package.
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
@@ -29,7 +30,9 @@ class Forecast:
         records = [record for experiment in load_experiments(folders) for record in experiment.records]
         self.informed = bool(records)
         self._seconds = {
-            (r.protocol, r.problem, r.solver): statistics.median(r.timings or [0.0]) for r in records
+            (protocol, r.problem, r.solver): statistics.median(r.timings or [0.0])
+            for r in records
+            for protocol in ((KKT, EARLIER_KKT) if r.protocol in (KKT, EARLIER_KKT) else (r.protocol,))
         }
 
     def __call__(self, task: Task) -> float:

@@ -25,7 +25,7 @@ def load_experiments(paths: Iterable[Path | str], vectors: bool = False) -> list
             raise InputError(f"{path}: no results here or below. `nlal run CONFIG` makes some.")
         for folder in folders:
             if folder.resolve() not in experiments:
-                experiments[folder.resolve()] = _load(folder, vectors)
+                experiments[folder.resolve()] = load_folder(folder, vectors)
     return [experiment for found in experiments.values() for experiment in found]
 
 
@@ -70,7 +70,8 @@ def as_experiment(index: Index, records: dict[str, Record], folder: Path) -> Exp
     return Experiment(index.name, labelled(index, records), folder, *about, planned=len(index.runs))
 
 
-def _load(folder: Path, vectors: bool) -> list[Experiment]:
+def load_folder(folder: Path, vectors: bool = False) -> list[Experiment]:
+    """One experiment, or one for each protocol if the index is lost."""
     warnings: list[str] = []
     try:
         index = decode_index((folder / INDEX).read_bytes(), folder / INDEX)

@@ -9,9 +9,12 @@ from typing import Any
 
 from nlal.harness.config import Settings
 from nlal.harness.limits import Limits
-from nlal.model.record import Record
+from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
 from nlal.model.settings import as_dict
+
+#: A renamed check keeps its word in keys, so a stored run answers only for the check that judged it.
+_PROTOCOL_IN_KEY = {EARLIER_KKT: "kkt", KKT: "kkt 2"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Task:
     def key(self) -> str:
         """A digest of all that decides the outcome. Labels are not part of it."""
         s = self.settings
-        conditions = (s.protocol, s.repeats, s.seed, s.threads, s.clock, s.history, self.tolerance)
+        protocol = _PROTOCOL_IN_KEY.get(s.protocol, s.protocol)
+        conditions = (protocol, s.repeats, s.seed, s.threads, s.clock, s.history, self.tolerance)
         text = repr((self.problem.identity, self.solver.identity, conditions, as_dict(self.limits)))
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 

@@ -8,6 +8,9 @@ from typing import Any
 
 from nlal.model.result import Status
 
+#: The default protocol, and the weaker check that had its name in format 1.
+KKT, EARLIER_KKT = "kkt", "kkt-residuals"
+
 
 @dataclass
 class Record:
@@ -52,6 +55,13 @@ class Record:
     history: dict[str, list[float]] = field(default_factory=dict)
     x: list[float] | None = None
     y: list[float] | None = None
+    #: The older format that the run was stored in. Format 1 counted the stopping test's among `evaluations`.
+    migrated_from: int | None = None
+
+    @property
+    def build(self) -> str:
+        """An outside solver's version and parts, if it states them."""
+        return str(self.details.get("build") or "")
 
     @property
     def solved(self) -> bool:

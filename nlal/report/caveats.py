@@ -1,12 +1,18 @@
 """What a reader must know before trusting a comparison, and where its runs were made."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from nlal.model.record import Experiment, Record, all_records
+from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record, all_records
 from nlal.model.result import Status
-from nlal.report.grid import IMPORTED, Grid, attempted, counted
+from nlal.report.grid import IMPORTED, JUDGE, UNNAMED_COST, Grid, attempted, counted, outcome
 from nlal.version import __version__
+
+EARLIER_CHECK = (
+    f"Runs were judged by the earlier check, then called {KKT} and now {EARLIER_KKT}. "
+    f"It tests the two residuals alone, and passes some answers that today's {KKT} rejects."
+)
 
 
 def warnings(experiment: Experiment) -> list[str]:
@@ -17,6 +23,14 @@ def warnings(experiment: Experiment) -> list[str]:
         found.append(
             f"Unfinished: {done} of {experiment.planned} runs are recorded. The rest count as unsolved."
         )
+    if any(record.migrated_from and _judge(record) == EARLIER_KKT for record in experiment.records):
+        found.append(EARLIER_CHECK)
+    if len(judges := sorted(set(map(_judge, experiment.records)) - {IMPORTED})) > 1:
+        found.append(f"The verdicts come from different protocols: {', '.join(judges)}.")
+    if len({record.migrated_from for record in experiment.records if record.evaluations}) > 1:
+        found.append(
+            "Evaluations do not compare: only those of the runs in format 1 include the stopping test's."
+        )
     found += timing_warnings(experiment.records)
     versions = _nlal_versions(experiment.records)
     if len(versions) == 1 and versions != [__version__] and not experiment.archived:
@@ -24,17 +38,67 @@ def warnings(experiment: Experiment) -> list[str]:
     return found
 
 
+def _judge(record: Record) -> str:
+    return str(record.details.get(JUDGE) or record.protocol)
+
+
 def reasons(records: Iterable[Record]) -> list[str]:
-    """Why runs gave no answer, each cause once and errors first."""
-    order = (Status.CRASHED, Status.OUT_OF_MEMORY, Status.UNAVAILABLE, Status.UNSUPPORTED)
-    groups: dict[tuple[Status, str], list[Record]] = defaultdict(list)
-    for record in sorted((r for r in records if r.status in order), key=lambda r: order.index(r.status)):
-        groups[record.status, " ".join(record.message.split())].append(record)
+    """Why runs gave no answer or failed the check, each cause once, and errors and false claims first."""
+    errors, skipped = (Status.CRASHED, Status.OUT_OF_MEMORY), (Status.UNAVAILABLE, Status.UNSUPPORTED)
+    rank = {status: place for place, status in enumerate((*errors, Status.CONVERGED, *skipped))}
+    groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for record in sorted(records, key=lambda record: rank.get(record.status, len(rank))):
+        if record.status in (*errors, *skipped):
+            groups[record.status, " ".join(record.message.split())].append(record)
+        elif not record.verified and (why := record.failure or (record.false_claim and figures(record))):
+            groups[outcome(record), why].append(record)
     return [
-        f"{status}: {some(list(dict.fromkeys(r.solver for r in group)), 3)} on "
+        f"{kind}: {some(list(dict.fromkeys(r.solver for r in group)), 3)} on "
         f"{some(list(dict.fromkeys(r.problem for r in group)), 2)}: {message}"
-        for (status, message), group in groups.items()
+        for (kind, message), group in groups.items()
     ]
+
+
+def figures(record: Record) -> str:
+    """All that the check measured."""
+    named = {
+        "feasibility": record.feasibility,
+        "stationarity": record.stationarity,
+        "tolerance": record.tolerance,
+        **{name: value for name, value in record.measures.items() if name != UNNAMED_COST},
+    }
+    known = {name: value for name, value in named.items() if not math.isnan(value)}
+    return ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in known.items())
+
+
+def builds(records: Iterable[Record]) -> dict[str, list[str]]:
+    """By the label of each solver that states one. Runs in format 1 never did."""
+    found: dict[str, set[str]] = defaultdict(set)
+    for record in records:
+        if record.build or (record.migrated_from and attempted(record)):
+            found[record.solver].add(record.build)
+    return {
+        solver: [build or "an unrecorded build" for build in sorted(stated)]
+        for solver, stated in found.items()
+        if any(stated)
+    }
+
+
+def build_notes(records: Iterable[Record]) -> list[str]:
+    """Labels with the same build share a line."""
+    labels: dict[str, list[str]] = defaultdict(list)
+    for solver, stated in builds(records).items():
+        labels["; ".join(stated)].append(solver)
+    return [f"Build of {', '.join(solvers)}: {text}." for text, solvers in labels.items()]
+
+
+def checks(experiments: Sequence[Experiment]) -> str:
+    """The protocols that judged the runs, with the experiments of each if there are several."""
+    names: dict[str, list[str]] = defaultdict(list)
+    for experiment in experiments:
+        earlier = " (the earlier check)" if experiment.protocol == EARLIER_KKT else ""
+        names[experiment.protocol + earlier].append(experiment.name)
+    return "; ".join(f"{check} for {', '.join(names[check])}" if len(names) > 1 else check for check in names)
 
 
 def timing_warnings(records: Iterable[Record]) -> list[str]:
@@ -48,6 +112,9 @@ def timing_warnings(records: Iterable[Record]) -> list[str]:
         found.append("Timings come from different clocks: some are wall time and some are CPU time.")
     if len(versions := _nlal_versions(timed)) > 1:
         found.append(f"The runs were made by different versions of nlal: {', '.join(versions)}.")
+    for solver, stated in builds(timed).items():
+        if len(stated) > 1:
+            found.append(f"The label {solver} stands for {len(stated)} builds: {'; '.join(stated)}.")
     return found
 
 
@@ -104,6 +171,8 @@ def provenance(experiments: Sequence[Experiment]) -> list[tuple[str, str]]:
     facts = [("Machine", _describe(machine)) for machine in machines.values()]
     facts += [
         ("Versions", ", ".join(f"{name} {' and '.join(sorted(found))}" for name, found in versions.items())),
+        *((f"Build of {solver}", "; ".join(stated)) for solver, stated in builds(records).items()),
+        ("Judged by", checks(experiments)),
         ("Clock", " and ".join(sorted({record.clock for record in records}))),
         ("BLAS threads", " and ".join(map(str, sorted({record.threads for record in records})))),
         ("Runs", f"{len(records)} in {counted(len(experiments), 'experiment')}"),

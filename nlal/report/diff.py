@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from nlal.model.errors import InputError
-from nlal.model.record import Experiment, Record
+from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
 from nlal.papers.comparison import Best, Table
-from nlal.report.caveats import some, warnings
+from nlal.report.caveats import build_notes, builds, some, warnings
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, outcome
 from nlal.report.scorecard import one_run_of_each
 from nlal.report.tables import cost_text
@@ -52,6 +52,8 @@ class Difference:
     added: int = 0
     changes: list[Change] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    refusal: str = ""  # why the two sides do not compare at all
 
     @property
     def table(self) -> Table:
@@ -78,7 +80,7 @@ def differences(old: Sequence[Experiment], new: Sequence[Experiment], limits: Th
         found = [_difference(experiment, after.get(name), limits) for name, experiment in before.items()]
         found[0].warnings += old_notes + new_notes
         found += [Difference(name, added=len(e.records)) for name, e in after.items() if name not in before]
-    if not any(difference.compared for difference in found):
+    if not any(difference.compared or difference.refusal for difference in found):
         names = [some([experiment.name for experiment in side]) for side in (old, new)]
         raise InputError(
             f"OLD ({names[0]}) and NEW ({names[1]}) have no run with the same problem and solver."
@@ -100,14 +102,17 @@ def _by_name(experiments: Sequence[Experiment]) -> tuple[dict[str, Experiment], 
 
 def _difference(old: Experiment, new: Experiment | None, limits: Thresholds) -> Difference:
     if new and old.protocol != new.protocol:
-        raise InputError(
+        refusal = (
             f"{old.folder} ran under the protocol {old.protocol} and {new.folder} under {new.protocol}, "
             "so their verdicts and costs do not compare."
         )
+        if {old.protocol, new.protocol} == {KKT, EARLIER_KKT}:
+            refusal += f" To compare with the earlier check, run with `protocol: {EARLIER_KKT}`."
+        return Difference(new.name, refusal=refusal)
     result = Difference(new.name if new else old.name)
-    result.warnings = [
-        f"{side}: {text}" for side, e in (("OLD", old), ("NEW", new)) if e for text in warnings(e)
-    ]
+    sides = [(side, experiment) for side, experiment in (("OLD", old), ("NEW", new)) if experiment]
+    result.warnings = [f"{side}: {text}" for side, e in sides for text in warnings(e)]
+    result.notes = [f"{side}: {text}" for side, e in sides for text in build_notes(e.records)]
     after = {(record.problem, record.solver): record for record in (new.records if new else ())}
     pairs = [(record, after.pop((record.problem, record.solver), None)) for record in old.records]
     both = [(before, now) for before, now in pairs if now]
@@ -116,6 +121,15 @@ def _difference(old: Experiment, new: Experiment | None, limits: Thresholds) -> 
         result.warnings.append("Times from different machines, clocks or thread counts are not compared.")
     if any(before.tolerance > now.tolerance or before.tolerance < now.tolerance for before, now in both):
         result.warnings.append("The tolerance differs between OLD and NEW.")
+    if any(before.evaluations and before.migrated_from != now.migrated_from for before, now in both):
+        result.warnings.append(
+            "Evaluations in format 1 include the stopping test's, and are not compared with later ones."
+        )
+    rebuilt = [now.solver for before, now in both if len(builds([before, now]).get(now.solver, ())) > 1]
+    if rebuilt:
+        result.warnings.append(
+            f"The build of {some(list(dict.fromkeys(rebuilt)))} differs between OLD and NEW."
+        )
     for before, now in pairs:
         result.changes += [
             Change(before.problem, before.solver, *change) for change in _changes(before, now, limits)
@@ -137,7 +151,8 @@ def _changes(old: Record, new: Record | None, limits: Thresholds) -> Iterator[tu
         rise = (new.objective - old.objective) * (-1 if old.maximise else 1)
         if abs(rise) > limits.objective * max(1, abs(old.objective)):
             yield "objective", f"{old.objective:.9g}", f"{new.objective:.9g}", _kind(rise)
-        for cost in (ITERATIONS, EVALUATIONS, TIME):
+        alike = old.migrated_from == new.migrated_from
+        for cost in (ITERATIONS, EVALUATIONS, TIME) if alike else (ITERATIONS, TIME):
             before, now = cost.of(old), cost.of(new)
             if (
                 _time_moved(old, new, limits)

@@ -15,6 +15,8 @@ from nlal.model.result import Status
 IMPORTED = "imported"
 #: The key in `Record.measures` of an imported cost whose file does not say what it counts.
 UNNAMED_COST = "imported_cost"
+#: The key in `Record.details` of the protocol that an imported results.csv names.
+JUDGE = "imported_protocol"
 
 
 @dataclass(frozen=True)

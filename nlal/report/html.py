@@ -62,7 +62,7 @@ def write_report(experiments: Sequence[Experiment], path: Path) -> Path:
     page = _template(min(LOG_CHARACTERS, LOG_CHARACTERS_IN_ALL // max(1, logs))).render(
         card=card,
         notes=list(dict.fromkeys(notes + card.notes)),
-        warnings=_overall_warnings(shown),
+        warnings=_overall_warnings(shown) + card.mixed_checks,
         sections=[_section(grid, panels) for grid in grids],
         provenance=caveats.provenance(shown),
     )
@@ -93,7 +93,7 @@ def _template(log_characters: int) -> jinja2.Template:
         "verdict": scorecard.verdict,
         "pictures": _pictures,
         "counted": counted,
-        "residuals": _residuals,
+        "figures": caveats.figures,
         "tail": lambda log: log if len(log) <= log_characters else "[…]\n" + log[-log_characters:],
     }
     environment.globals |= {
@@ -148,17 +148,6 @@ def _curves(grid: Grid, most: int) -> tuple[list[Picture], str]:
         plot = replace(plot, panels=[*plot.panels, *objective.panels])
     note = f"{len(chosen)} of {len(rows)} problems are shown; nlal curves draws any of them."
     return _pictures(plot), note if len(chosen) < len(rows) else ""
-
-
-def _residuals(record: Record) -> str:
-    figures = {
-        "feasibility": record.feasibility,
-        "stationarity": record.stationarity,
-        "tolerance": record.tolerance,
-        **record.measures,
-    }
-    known = {name: value for name, value in figures.items() if not math.isnan(value)}
-    return ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in known.items())
 
 
 def _skipped(records: list[Record]) -> Table:

@@ -71,4 +71,6 @@ def cost_notes(grid: Grid, cost: Cost) -> list[str]:
     units = sorted({unit(record) for record in grid.records if attempted(record) and record.iterations})
     if cost == ITERATIONS and len(units) > 1:
         notes.append(f"The solvers count in different units: {', '.join(units)}.")
+    if cost == EVALUATIONS and any(record.migrated_from and record.evaluations for record in grid.records):
+        notes.append("In runs of format 1, the evaluations include those of nlal's stopping test.")
     return notes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nlal.model.errors import suggestion
-from nlal.model.record import Experiment, all_records
+from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
 from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper, Plot, Table
 from nlal.report import caveats
@@ -45,6 +45,11 @@ class Reproduction:
             f"{counts[Match.NOT_RUN]} not run."
         )
 
+    @property
+    def basis(self) -> str:
+        builds = caveats.build_notes(all_records(self.experiments))
+        return " ".join([f"Judged by {caveats.checks(self.experiments)}.", *builds])
+
     def cell_tables(self, matches: Sequence[Match]) -> list[Table]:
         """Measured beside published, for the cells of those kinds: a table for each of the paper's."""
         grouped: dict[str, list[Cell]] = {}
@@ -79,9 +84,22 @@ class Scorecard:
 
     @property
     def warnings(self) -> list[str]:
-        found = [f"{e.name}: {warning}" for e in self.experiments for warning in caveats.warnings(e)]
-        overall = caveats.timing_warnings(all_records(self.experiments))
-        return found + [warning for warning in overall if not any(warning in said for said in found)]
+        names: dict[str, list[str]] = {}
+        for experiment in self.experiments:
+            for warning in caveats.warnings(experiment):
+                names.setdefault(warning, []).append(experiment.name)
+        overall = [w for w in caveats.timing_warnings(all_records(self.experiments)) if w not in names]
+        return [f"{', '.join(names[warning])}: {warning}" for warning in names] + overall + self.mixed_checks
+
+    @property
+    def mixed_checks(self) -> list[str]:
+        parts = {reproduction.paper.title: reproduction.experiments for reproduction in self.reproductions}
+        parts["The rematch"] = [grid.experiment for grid in self.rematch]
+        return [
+            f"{part} rests on both {KKT} and the weaker {EARLIER_KKT}: {caveats.checks(experiments)}."
+            for part, experiments in parts.items()
+            if {KKT, EARLIER_KKT} <= {experiment.protocol for experiment in experiments}
+        ]
 
     @property
     def overview(self) -> Table:
@@ -135,13 +153,19 @@ def one_run_of_each(experiments: Sequence[Experiment]) -> tuple[list[Experiment]
     for e in experiments:
         # A bundled config is known by its part and title, whatever its folder was called.
         identity = f"{e.reproduces} {e.title}" if e.reproduces and e.title else e.name
-        runs.setdefault((identity, e.reproduces or e.title, e.protocol), []).append(e)
+        protocol = KKT if e.reproduces and e.protocol == EARLIER_KKT else e.protocol
+        runs.setdefault((identity, e.reproduces or e.title, protocol), []).append(e)
     kept, notes, replaced = [], [], []
     for group in runs.values():
         best = max(group, key=_preference)
         kept.append(best)
         for other in (other for other in group if other is not best):
-            if other.archived and not best.archived:
+            if other.protocol != best.protocol:
+                notes.append(
+                    f"{best.name}: {best.folder}, under {best.protocol}, is used, "
+                    f"not {other.folder}, under {other.protocol}."
+                )
+            elif other.archived and not best.archived:
                 replaced.append(best.name)
             else:
                 notes.append(
@@ -216,7 +240,8 @@ def _markdown(card: Scorecard) -> str:
 
 def _paper_markdown(reproduction: Reproduction, profiles: dict[int, Plot]) -> list[str]:
     paper, comparison = reproduction.paper, reproduction.comparison
-    blocks = [f"## {markdown(paper.title)}", markdown(paper.citation), markdown(reproduction.tally)]
+    blocks = [f"## {markdown(paper.title)}", markdown(paper.citation)]
+    blocks += [markdown(reproduction.tally), markdown(reproduction.basis)]
     if comparison.claims:
         rows = [[claim.statement, verdict(claim), claim.measured] for claim in comparison.claims]
         blocks.append(markdown_table(Table("claims", "", ["claim", "verdict", "evidence"], rows)))

@@ -10,11 +10,13 @@ from nlal.model.arrays import Mask, Vector
 from nlal.model.record import Record
 from nlal.papers.comparison import Best, Table
 from nlal.report import statistics
-from nlal.report.caveats import unequal_terms
+from nlal.report.caveats import build_notes, unequal_terms
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, outcome
 
 Entry = str | Best
 BLANK = "-"
+#: The measures that get a column where runs have them, with their short headings.
+MEASURES = {"relative_violation": "rel. viol.", "objective_error": "obj. err.", "gap": "gap"}
 
 
 def figure(value: float) -> str:
@@ -51,6 +53,10 @@ def _objective_column(grid: Grid) -> _Column:
     return _Column("objective", lambda record: record.objective, "{:.7g}".format, best)
 
 
+def _measure_column(name: str, heading: str) -> _Column:
+    return _Column(heading, lambda record: record.measures.get(name, math.nan), "{:.1e}".format)
+
+
 def _exactly(column: _Column) -> _Column:
     return replace(column, show=lambda value: repr(float(value)).removesuffix(".0"))
 
@@ -63,6 +69,7 @@ def runs_table(grid: Grid, exact: bool = False) -> Table:
         _objective_column(grid),
         _Column("feasibility" if exact else "feas.", lambda record: record.feasibility, "{:.1e}".format),
         _Column("stationarity" if exact else "stat.", lambda record: record.stationarity, "{:.1e}".format),
+        *(_measure_column(name, name if exact else short) for name, short in MEASURES.items()),
     ]
     columns = [column for column in columns if not all(math.isnan(column.read(run)) for run in grid.records)]
     columns = [_exactly(column) if exact else column for column in columns]
@@ -134,6 +141,7 @@ def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) 
     notes = unequal_terms(grid)
     if any(name.startswith("shared") for name in columns) and not shared.all():
         notes.append(f"Shared problems: {shared.sum()} of {len(shared)}.")
+    notes += build_notes(grid.records)
     if explain:
         notes.append(_legend(cost, shift, _LIMIT_CHARGE if limited else "twice the largest cost"))
     title = f"Summary of {grid.heading} ({grid.facts})"

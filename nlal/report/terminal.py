@@ -87,6 +87,7 @@ def print_card(card: Scorecard, full: bool = False) -> None:
     for reproduction in card.reproductions:
         print_text(reproduction.paper.title, bold=True)
         print_text(reproduction.tally)
+        print_text(reproduction.basis)
         for claim in reproduction.comparison.claims:
             print_text(claim.statement, f"  {verdict(claim):<15}")
             if claim.measured and (full or not claim.holds):

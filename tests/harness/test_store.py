@@ -1,3 +1,4 @@
+import csv
 import json
 import math
 import shutil
@@ -73,21 +74,32 @@ def test_other_versions_are_pointed_out_and_newer_formats_refused(space):
     (path,) = space.out.glob("runs/*.json")
     rewrite(path, versions={"nlal": "0.0.1"})
     assert "made by nlal 0.0.1" in space.run()
-    rewrite(path, format=2)
+    rewrite(path, format=3)
     before = path.read_bytes()
-    assert "format 2" in space.run(status=2)
-    assert "format 2" in space.nlal("table", space.out, status=2)
+    assert "format 3" in space.run(status=2)
+    assert "format 3" in space.nlal("table", space.out, status=2)
     assert path.read_bytes() == before
+
+
+def assert_whole(record, folder, **migrated):
+    stored = json.loads((folder / "runs" / f"{record.key}.json").read_text()) | migrated
+    for name in stored.keys() - {"format"}:
+        value = getattr(record, name)
+        assert math.isnan(value) if stored[name] == "NaN" else value == stored[name], name
+
+
+def test_a_format_2_folder_opens_whole():
+    (experiment,) = load_experiments([FORMAT_1.with_name("format-2")], vectors=True)
+    assert (experiment.protocol, [r.verified for r in experiment.records]) == ("kkt", [True, False])
+    for record in experiment.records:
+        assert_whole(record, experiment.folder)
 
 
 def test_a_format_1_folder_opens_whole():
     (experiment,) = load_experiments([FORMAT_1], vectors=True)
     assert (experiment.name, experiment.planned, experiment.warnings) == ("config", 3, [])
     for record in experiment.records:
-        stored = json.loads((FORMAT_1 / "runs" / f"{record.key}.json").read_text())
-        for name in stored.keys() - {"format"}:
-            value = getattr(record, name)
-            assert math.isnan(value) if stored[name] == "NaN" else value == stored[name], name
+        assert_whole(record, FORMAT_1, protocol="kkt-residuals", migrated_from=1)
     assert [(r.solver, r.status, r.solved) for r in experiment.records] == [
         ("exact", "converged", True),
         ("lies", "converged", False),
@@ -99,7 +111,9 @@ def test_an_archive_keeps_all_but_the_vectors(space):
     space.nlal("archive", FORMAT_1, "--out", "kept")
     (original,), (copy,) = load_experiments([FORMAT_1]), load_experiments(["kept"], vectors=True)
     assert copy.archived and all(record.x is None for record in copy.records)
-    assert (space.root / "kept/format-1/results.csv").read_text() == (FORMAT_1 / "results.csv").read_text()
+    tables = [(folder / "results.csv").read_text().splitlines() for folder in (FORMAT_1, copy.folder)]
+    for old, new in zip(*map(csv.DictReader, tables), strict=True):
+        assert (old | {"protocol": "kkt-residuals", "migrated_from": "1"}).items() <= new.items()
     assert copy.records[0].history["objective"] == original.records[0].history["objective"]
     space.config()
     assert "archived" in space.run("--out", "kept/format-1", status=2)

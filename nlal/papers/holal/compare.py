@@ -85,15 +85,16 @@ def _panels(records: Sequence[Record]) -> list[Panel]:
 
 def _table(records: Sequence[Record]) -> Table:
     def row(r: Record) -> list[str]:
-        error, fitted = abs(r.objective - r.optimum) / max(1.0, abs(r.optimum)), slope(r, "feasibility")
+        error = (r.objective - r.optimum) * (-1 if r.maximise else 1) / max(1.0, abs(r.optimum))
+        fitted = slope(r, "feasibility")
         shown = "" if fitted is None or r.options.get("preset") == "constant" else f"{fitted:.2f}"
         figures = ["" if np.isnan(value) else f"{value:.0e}" for value in (error, r.feasibility)]
         return [r.problem, r.method, str(r.options.get("preset")), str(r.iterations), *figures, shown]
 
     header = ["problem", "method", "preset", "iterations", "relative error", "violation", "its slope"]
-    return Table(
-        "holal-rate", "HoLAL and linearized ADMM at the last iterate", header, [row(r) for r in records]
-    )
+    note = "A negative error is a value beyond the optimum, which the violation allows."
+    title = "HoLAL and linearized ADMM at the last iterate"
+    return Table("holal-rate", title, header, [row(r) for r in records], note=note)
 
 
 PAPER = Paper(

@@ -3,10 +3,10 @@
 import math
 
 from nlal.model.errors import InputError
-from nlal.model.record import Record
+from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
 from nlal.report.caveats import some
-from nlal.report.grid import UNNAMED_COST
+from nlal.report.grid import JUDGE, UNNAMED_COST
 from nlal.report.imported import cells
 from nlal.report.imported.sheet import Line, Sheet, roles
 
@@ -123,7 +123,7 @@ class _LongReader:
         for role in filter(text.__contains__, values):
             read = cells.cost if role in _COSTS else cells.number
             values[role] = read(text[role], self.mark, self.sheet.place(line, self.columns[role]))
-        record = self._verdict(line, text, solver, any(values[role] >= 0 for role in _COSTS))
+        record = self._verdict(line, row, text, solver, any(values[role] >= 0 for role in _COSTS))
         record.seconds, record.objective = values["seconds"], values["objective"]
         record.feasibility, record.stationarity = values["feasibility"], values["stationarity"]
         record.maximise = text.get("maximise", "").lower() in cells.SUCCESS_WORDS
@@ -134,7 +134,9 @@ class _LongReader:
             record.measures[UNNAMED_COST] = values["cost"]
         return record
 
-    def _verdict(self, line: int, text: dict[str, str], solver: str, has_cost: bool) -> Record:
+    def _verdict(
+        self, line: int, row: list[str], text: dict[str, str], solver: str, has_cost: bool
+    ) -> Record:
         status = text.get("status", "")
         if "success" in text:
             word = text["success"].lower()
@@ -145,6 +147,14 @@ class _LongReader:
             if "verified" in self.sheet.header and status in set(Status):  # nlal's own results.csv
                 record = cells.imported_record(text["problem"], solver, solved=True)
                 record.status, record.verified = Status(status), success
+                own = dict(zip(self.sheet.header, row, strict=True))
+                earlier = own.get("protocol") == KKT and "migrated_from" not in own
+                record.details = {
+                    JUDGE: EARLIER_KKT if earlier else own.get("protocol"),
+                    "build": own.get("build"),
+                }
+                record.failure = own.get("failure", "")
+                record.migrated_from = 1 if own.get("migrated_from", "key" in own) else None
                 return record
         elif cells.is_number(status):
             place = self.sheet.place(line, self.columns["status"])

@@ -1,0 +1,2 @@
+problems: [{family: python, source: trial.py:bowl}]
+solvers: [trial.py:newton, trial.py:stays]
