@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from nlal.harness.formats import FORMAT
 from nlal.harness.server import Server
 from nlal.harness.task import Task, under
 from nlal.model.errors import InputError, Unavailable
@@ -46,7 +47,8 @@ def run_on_cluster(tasks: Iterator[Task], address: str) -> Generator[tuple[Task,
                         files[digest] = client.submit(bytes, path.read_bytes(), key=f"nlal-file-{digest}")
                 key = f"nlal-run-{uuid.uuid4().hex}"
                 waiting[key] = task
-                finished.add(client.submit(_run, task, key, [files[d] for d in task.files.values()], key=key))
+                contents = [files[digest] for digest in task.files.values()]
+                finished.add(client.submit(_run, task, key, contents, FORMAT, key=key))
 
         submit(BACKLOG)
         for future in finished:
@@ -65,10 +67,12 @@ def run_on_cluster(tasks: Iterator[Task], address: str) -> Generator[tuple[Task,
             submit(1)
 
 
-def _run(task: Task, key: str, contents: list[bytes]) -> Record | None:
+def _run(task: Task, key: str, contents: list[bytes], wanted_format: int) -> Record | None:
     """On a worker: lay out the task's files as they lay around the config, and run it."""
     from distributed import get_worker
 
+    if wanted_format != FORMAT:  # its protocols may judge differently under the same names
+        raise Unavailable(f"a worker writes records in format {FORMAT}, not {wanted_format}")
     if not hasattr(_worker_thread, "server"):
         _worker_thread.server = Server()
     server, worker = _worker_thread.server, get_worker()

@@ -1,10 +1,12 @@
 """A real scheduler and two workers, on loopback."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import psutil
 import pytest
@@ -14,26 +16,40 @@ from tests.harness.workspace import eventually, has_ended
 
 pytest.importorskip("distributed")
 
+MANUAL = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text("utf-8")
+
 
 @pytest.fixture
 def dask(tmp_path_factory):
-    """The address, and the workers' processes."""
+    """The address, and the workers' processes. Where they listen is as the manual's example says."""
     home = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
 
         def start(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+            listen = re.search(rf"^dask {arguments[0]} .*(--host .*) &$", MANUAL, re.M)[1].split()
+            assert listen.count("127.0.0.1") == listen.count("127.0.0.1:0") == 1
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                *listen,
+                "--scheduler-file",
+                "scheduler.json",
+            ]
             process = psutil.Popen(command, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             stack.enter_context(process)
             stack.callback(lambda: has_ended(process) or process.kill())
             return process
 
-        start("scheduler", "--port", "0")
+        scheduler = start("scheduler", "--port", "0")
         workers = [start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", home) for _ in "ab"]
         file = home / "scheduler.json"
         eventually(lambda: file.exists() and file.read_text().endswith("}"))
         yield json.loads(file.read_text())["address"], workers
+        running = [process for process in (scheduler, *workers) if not has_ended(process)]
+        sockets = [c for process in running for c in process.net_connections() if c.status == "LISTEN"]
+        assert {listening.laddr.ip for listening in sockets} == {"127.0.0.1"}
 
 
 def waiting_run(space):
@@ -43,7 +59,7 @@ def waiting_run(space):
     return run
 
 
-def test_runs_survive_a_killed_harness_and_a_killed_worker(space, dask):
+def test_runs_survive_a_killed_harness_and_a_killed_worker(space, dask, monkeypatch):
     address, workers = dask
     (space.root / "b.txt").write_text("5")
     space.config(
@@ -52,6 +68,9 @@ def test_runs_survive_a_killed_harness_and_a_killed_worker(space, dask):
             {source: model.py:plane, b: 4, solvers: [solvers.py:segfaults]},
             {source: model.py:plane, b: 6, solvers: [solvers.py:hangs], limits: {time: 0.1}}]""",
     )
+    with monkeypatch.context() as newer:
+        newer.setattr(cluster, "FORMAT", 99)
+        assert "not 99" in space.run("--scheduler", address, "--only", "b=1", status=2)
     space.run("--scheduler", address)
     assert [row["status"] for row in space.rows()] == ["converged"] * 3 + ["crashed", "time_limit"]
 
