@@ -25,7 +25,11 @@ def read_text(path: Path, max_bytes: int, fallback: str | None = None) -> str:
     Other bytes are an error, unless `fallback` names a code page. That suits formats in which only
     comments can hold such bytes.
     """
-    data = _read_bytes(path, max_bytes)
+    return decode(path, read_bytes(path, max_bytes), fallback)
+
+
+def decode(path: Path, data: bytes, fallback: str | None = None) -> str:
+    """As `read_text`, for the bytes of `path`."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -39,7 +43,8 @@ def read_text(path: Path, max_bytes: int, fallback: str | None = None) -> str:
     return re.sub("\r\n?", "\n", text.lstrip("\ufeff")).removesuffix("\x1a")
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw

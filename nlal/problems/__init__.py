@@ -9,6 +9,7 @@ FAMILIES: Registry[Family] = Registry(
     __name__,
     {
         "cutest": "cutest:CUTEST",
+        "nl": "files.nl:NL",
         "sparse-qp": "files.sparse_qp:SPARSE_QP",
         "eq-qcqp": "small.eq_qcqp:EQ_QCQP",
         "qsdp": "kong.qsdp:QSDP",

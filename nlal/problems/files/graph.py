@@ -1,0 +1,114 @@
+"""Expressions as a graph of linear combinations and a few nonlinear operations, with equal parts shared."""
+
+from array import array
+from enum import IntEnum
+from typing import TypeAlias
+
+#: A linear combination of nodes, as weights by node. The key ONE holds the constant.
+#: Operations may change the forms that they are given, so each is used once.
+Form: TypeAlias = dict[int, float]
+ONE = -1
+
+Op = IntEnum(  # type: ignore[misc]
+    "Op",
+    "LINEAR PRODUCT SQUARE QUOTIENT POWER WHOLE_POWER GENERAL_POWER SQRT EXP LOG SIN COS TAN ASIN ACOS ATAN "
+    "SINH COSH TANH ASINH ACOSH ATANH ATAN2 ABS FLOOR LESS EQUAL IF",
+    start=0,
+)
+
+
+class Graph:
+    """Nodes 0 to n − 1 are the variables. Every other node comes after its operands."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        self.operations = array("B", bytes(n))
+        self.numbers = array("d", bytes(8 * n))  # a linear node's constant, or a power's exponent
+        self.starts = array("q", bytes(8 * (n + 1)))  # of each node's edges
+        self.operands, self.weights = array("q"), array("d")  # by edge
+        self._known: dict[tuple, int] = {}
+
+    def _append(self, operation: int, number: float) -> int:
+        self.operations.append(operation)
+        self.numbers.append(number)
+        self.starts.append(len(self.operands))
+        return len(self.numbers) - 1
+
+    def output(self, form: Form) -> int:
+        """A new node for the form."""
+        constant = form.pop(ONE, 0.0)
+        if not all(form.values()):
+            form = {node: weight for node, weight in form.items() if weight}
+        self.operands.extend(form)
+        self.weights.extend(form.values())
+        return self._append(Op.LINEAR, constant)
+
+    def node(self, form: Form) -> int:
+        """A node with the form's value."""
+        if len(form) == 1:
+            ((node, weight),) = form.items()
+            if weight == 1 and node != ONE:
+                return node
+        key = (None, *form, *form.values())
+        if (found := self._known.get(key)) is None:
+            found = self._known[key] = self.output(form)
+        return found
+
+    def operate(self, operation: int, *operands: int, number: float = 0.0) -> int:
+        key = (operation, number, *operands)
+        if (found := self._known.get(key)) is None:
+            self.operands.extend(operands)
+            self.weights.extend([0.0] * len(operands))
+            found = self._known[key] = self._append(operation, number)
+        return found
+
+    def apply(self, operation: int, *forms: Form) -> Form:
+        return {self.operate(operation, *map(self.node, forms)): 1.0}
+
+    def shared(self, form: Form) -> Form:
+        """The same in one term, so that copies are cheap."""
+        return form if len(form) == 1 else {self.node(form): 1.0}
+
+    def _factor(self, form: Form) -> tuple[int, float]:
+        return next(iter(form.items())) if len(form) == 1 else (self.node(form), 1.0)
+
+    def product(self, a: Form, b: Form) -> Form:
+        if is_constant(a):
+            return scaled(b, a[ONE])
+        if is_constant(b):
+            return scaled(a, b[ONE])
+        (i, u), (j, v) = sorted((self._factor(a), self._factor(b)))
+        return {self.operate(Op.SQUARE, i) if i == j else self.operate(Op.PRODUCT, i, j): u * v}
+
+    def quotient(self, a: Form, b: Form) -> Form:
+        if is_constant(b) and b[ONE]:
+            return {node: weight / b[ONE] for node, weight in a.items()}
+        return self.apply(Op.QUOTIENT, a, b)
+
+    def power(self, a: Form, b: Form) -> Form:
+        if not is_constant(b):
+            return self.apply(Op.GENERAL_POWER, a, b)
+        if (p := b[ONE]) in (0, 1):
+            return a if p else {ONE: 1.0}
+        if p in (2, 0.5):
+            return self.apply(Op.SQUARE if p == 2 else Op.SQRT, a)
+        operation = Op.WHOLE_POWER if 2 < p <= 16 and p == int(p) else Op.POWER
+        return {self.operate(operation, self.node(a), number=p): 1.0}
+
+
+def is_constant(form: Form) -> bool:
+    return len(form) == 1 and ONE in form
+
+
+def scaled(form: Form, factor: float) -> Form:
+    return {node: factor * weight for node, weight in form.items()}
+
+
+def total(*forms: Form) -> Form:
+    """Adds the others to the longest, so that a chain of sums takes linear time."""
+    longest = max(forms, key=len)
+    for form in forms:
+        if form is not longest:
+            for node, weight in form.items():
+                longest[node] = longest.get(node, 0.0) + weight
+    return longest
