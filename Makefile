@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV = .venv
 SCALE ?= small
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --only-binary casadi,pounce-solver,unopy,piqp,alpaqa --editable
 
 .PHONY: help install demo reproduce-tables test lint clean
 
@@ -23,7 +24,7 @@ demo: install
 reproduce-tables: install
 	$(BIN)/nlal reproduce --scale $(SCALE) $(if $(JOBS),--jobs $(JOBS))
 
-test: lint
+test: lint $(VENV)/.installed-cyipopt
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.installed-dev
@@ -40,10 +41,15 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	@echo "Installing nlal with IPOPT and POUNCE into $(VENV) ..."
-	$(BIN)/pip install --quiet --editable '.[ipopt,peers]'
+	@echo "Installing nlal with IPOPT and the other rivals into $(VENV) ..."
+	$(INSTALL) '.[ipopt,peers]' || { echo "Going on without the extra peers."; $(INSTALL) '.[ipopt]'; }
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	@touch $(VENV)/.installed $@
+
+# The official cyipopt is compiled against the system's IPOPT. Without one, its tests are skipped.
+$(VENV)/.installed-cyipopt: $(VENV)/.installed-dev
+	@if pkg-config --exists ipopt 2>/dev/null && CFLAGS=-O0 $(BIN)/pip install --quiet 'cyipopt>=1.5'; \
+	then touch $@; else echo "No IPOPT to compile cyipopt against, so its tests will be skipped."; fi

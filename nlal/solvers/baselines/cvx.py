@@ -8,8 +8,10 @@ import math
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
@@ -18,9 +20,11 @@ from nlal.model.errors import SettingError, Unavailable, Unsupported, suggestion
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Positive
+from nlal.solvers.baselines.foreign import with_booleans
 from nlal.solvers.baselines.outside import LARGEST_COUNT, OutsideOptions, until_accepted
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
+from nlal.verify import kkt
 
 
 @dataclass(frozen=True)
@@ -38,17 +42,22 @@ class Setup:
     iterations: str | None = None
     margin: float = 1e-3
     resumes: bool = False  # a tighter solve can go on from the last answer
-    settings: Mapping[str, float] = field(default_factory=dict)
+    #: Other settings. A later set is tried only if rounding kept the solver from the rule.
+    settings: tuple[Mapping[str, float], ...] = ({},)
 
 
 SETUPS = {
     # Far from the central path a cone's multipliers are accurate only to the square root of the gap.
     # Shorter steps than Clarabel's 0.99 stay near it: a third more iterations, for much smaller residuals.
+    # With its regularisation of 1e-8, the factorisation often breaks down on semidefinite programs.
     "CLARABEL": Setup(
         ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
         "time_limit",
         "max_iter",
-        settings={"max_step_fraction": 0.8},
+        settings=tuple(
+            {"max_step_fraction": step, "static_regularization_constant": regularisation}
+            for step, regularisation in ((0.8, 1e-7), (0.8, 1e-8), (0.6, 1e-7), (0.6, 1e-9), (0.4, 1e-8))
+        ),
     ),
     "SCS": Setup(("eps_abs", "eps_rel"), "time_limit_secs", "max_iters", margin=0.1, resumes=True),
     "OSQP": Setup(("eps_abs", "eps_rel"), "time_limit", "max_iter", margin=0.1, resumes=True),
@@ -67,6 +76,8 @@ STATUSES = {
     "unbounded_inaccurate": Status.UNBOUNDED,
     "user_limit": Status.ITERATION_LIMIT,
 }
+INACCURATE = (Status.CONVERGED, Status.STALLED, Status.NUMERICAL_ERROR)  # where other settings may do better
+PACKAGES = {"HIGHS": "highspy", "GUROBI": "gurobipy", "SCIP": "pyscipopt"}  # where the names differ
 
 
 class Session:
@@ -77,6 +88,7 @@ class Session:
 
         self.problem, self.options, self.run = problem, options, run
         self.solver = run.details["solver"] = _installed(options.solver)
+        run.details["build"] = warm_up()[self.solver]
         self.setup = SETUPS.get(self.solver, Setup())
         self.model = problem.convex_model()
         self.last = Iterate(problem.h.project(problem.x0), np.zeros(problem.m), count=0)
@@ -88,23 +100,23 @@ class Session:
             raise Unsupported(f"cvx: {self.solver} does not solve this kind of model") from None
         run.details["canonicalisation_seconds"] = run.seconds
 
-    def attempt(self, factor: float) -> Iterate:
+    def attempt(self, settings: Mapping[str, float], factor: float) -> Iterate:
         from cvxpy import SolverError
 
         program, run = self.model.program, self.run
         if limit := self._limit():
             return replace(self.last, status=limit, message=f"{self.solver} was stopped at the limit")
         start, allowed = time.perf_counter(), run.seconds_left
+        chosen = self._settings(settings, factor)
+        verbose = chosen.pop("verbose", False) in (True, 1)  # CVXPY passes this one itself
         try:
-            answer = self.chain.solve_via_data(
-                program, self.data, self.setup.resumes, False, self._settings(factor)
-            )
-        except SolverError as error:
-            return replace(self.last, status=Status.NUMERICAL_ERROR, message=str(error))
-        except (TypeError, ValueError, AttributeError) as error:
-            if not self.options.native:
+            answer = self.chain.solve_via_data(program, self.data, self.setup.resumes, verbose, chosen)
+        except Exception as error:  # each solver has its own class for a bad option
+            if self.options.native and not isinstance(error, MemoryError):
+                raise SettingError("native", f"{self.solver} refuses these options: {error}") from None
+            if not isinstance(error, SolverError):
                 raise
-            raise SettingError("native", f"{self.solver} refuses these options: {error}") from None
+            return replace(self.last, status=Status.NUMERICAL_ERROR, message=str(error))
         solution = self.chain.invert(answer, self.inverse)
         run.iterations += int(solution.attr.get("num_iters") or 0)
         status = STATUSES.get(solution.status, Status.NUMERICAL_ERROR)
@@ -124,22 +136,37 @@ class Session:
             return stop.status
         return None
 
-    def _settings(self, factor: float) -> dict[str, Any]:
+    def _settings(self, others: Mapping[str, float], factor: float) -> dict[str, Any]:
         setup, run = self.setup, self.run
         tolerance = min(run.rule.feasibility_tolerance, run.rule.stationarity_tolerance)
-        tolerance *= factor * (self.options.margin or setup.margin)
-        settings: dict[str, Any] = {**dict.fromkeys(setup.tolerances, tolerance), **setup.settings}
+        tolerance = max(tolerance * factor * (self.options.margin or setup.margin), 1e-15)
+        settings: dict[str, Any] = {**dict.fromkeys(setup.tolerances, tolerance), **others}
         if setup.seconds and math.isfinite(run.seconds_left):
             settings[setup.seconds] = max(run.seconds_left, 1e-3)
         if setup.iterations:
             settings[setup.iterations] = min(run.iterations_left, LARGEST_COUNT)
-        return settings | self.options.native_options()
+        return settings | with_booleans(self.options)
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
+    short: list[Iterate] = []  # answers that fail the rule
     with warnings.catch_warnings(action="ignore"):
-        answers = list(until_accepted(problem, Session(problem, options, run).attempt, run))
-    yield from answers
+        session = Session(problem, options, run)
+        for settings in session.setup.settings:
+            *_, answer = until_accepted(problem, partial(session.attempt, settings), run)
+            if answer.status not in INACCURATE or run.rule(answer):
+                break
+            short.append(answer)
+        else:
+            answer = min(short, key=partial(_residual, problem))
+        if short and answer.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+            best = min((*short, answer), key=partial(_residual, problem))
+            answer = replace(answer, x=best.x, y=best.y)
+    yield answer
+
+
+def _residual(problem: Problem, answer: Iterate) -> float:
+    return max(kkt.feasibility(problem, answer.x), kkt.stationarity(problem, answer.x, answer.y))
 
 
 def _installed(name: str) -> str:
@@ -150,11 +177,17 @@ def _installed(name: str) -> str:
 
 
 @cache
-def warm_up() -> list[str]:
-    """Import CVXPY and its solvers, and return their names."""
+def warm_up() -> dict[str, str]:
+    """Import CVXPY and its solvers, and return the build of each by its name."""
     import cvxpy
 
-    return list(cvxpy.installed_solvers())
+    builds = {}
+    for name in cvxpy.installed_solvers():
+        release = ""
+        with suppress(PackageNotFoundError):
+            release = " " + version(PACKAGES.get(name, name.lower()))
+        builds[name] = f"{name}{release}, through cvxpy {cvxpy.__version__}"
+    return builds
 
 
 def convex_model(problem: Problem) -> str | None:

@@ -1,4 +1,4 @@
-"""Calling compiled solvers that call back into Python."""
+"""Calling other projects' compiled solvers: loading, options, sparsity, and errors in callbacks."""
 
 import signal
 import threading
@@ -9,7 +9,14 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from nlal.model.arrays import Indices, Vector
 from nlal.model.errors import Unavailable
+from nlal.model.pattern import Pattern
+from nlal.model.problem import Problem
+from nlal.model.terms import Box
+from nlal.solvers.baselines.outside import OutsideOptions
 
 
 def loaded(module: str) -> ModuleType:
@@ -17,6 +24,21 @@ def loaded(module: str) -> ModuleType:
         return import_module(module)
     except (ImportError, OSError) as error:
         raise Unavailable(f"the module {module} does not load: {error}") from None
+
+
+def with_booleans(options: OutsideOptions) -> dict[str, Any]:
+    """The native options, with true and false as Python's."""
+    truth = {"true": True, "false": False}
+    return {name: truth.get(str(value).lower(), value) for name, value in options.native_options().items()}
+
+
+def jacobian_entries(problem: Problem) -> tuple[Indices, Indices, Callable[[Vector], Vector]]:
+    """Rows, columns and values. Solvers refuse constraints without any entry, so those get one zero."""
+    J = problem.jacobian_pattern
+    if J is not None and J.size:
+        return J.rows, J.cols, problem.jacobian_values
+    corner = np.zeros(min(problem.m, 1), dtype=np.int64)
+    return corner, corner, lambda x: np.zeros(corner.size)
 
 
 class Guard:
@@ -57,3 +79,27 @@ class Guard:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
             if self.error:
                 raise self.error from None
+
+
+class Tiny(Problem):
+    """min ‖x‖²/2 subject to x₁ + x₂ = 1 and x ≥ 0, for trying options on."""
+
+    jacobian_pattern, hessian_pattern = Pattern((1, 2)), Pattern((2, 2), symmetric=True)
+
+    def __init__(self) -> None:
+        super().__init__([1.0, 2.0], Box(0.0, np.inf, 2), Box(1.0, 1.0, 1))
+
+    def objective(self, x: Vector) -> float:
+        return float(x @ x) / 2
+
+    def gradient(self, x: Vector) -> Vector:
+        return x
+
+    def constraints(self, x: Vector) -> Vector:
+        return x[:1] + x[1:]
+
+    def jacobian_values(self, x: Vector) -> Vector:
+        return np.ones(2)
+
+    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        return weight * np.eye(2).ravel()

@@ -1,3 +1,7 @@
+import os
+from importlib.metadata import version
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -47,3 +51,28 @@ def test_solvers_that_cannot_be_used(planted):
     assert nlal.solve(planted, "cvx", solver="osqp").status == "unsupported"
     with pytest.raises(nlal.InputError, match="native: CLARABEL refuses"):
         nlal.solve(planted, "cvx", native="no_such_option=1")
+
+
+@pytest.mark.parametrize(("solver", "option"), [("clarabel", "equilibrate_enable"), ("scs", "normalize")])
+def test_boolean_native_options(planted, solver, option):
+    on, off, text = (
+        nlal.solve(planted, "cvx", solver=solver, native=native, max_iterations=5)
+        for native in ({option: True}, {option: False}, f"{option}=false verbose=false")
+    )
+    assert np.array_equal(off.x, text.x) and not np.array_equal(off.x, on.x)
+    assert on.details["build"].startswith(f"{solver.upper()} {version(solver)}, through cvxpy")
+
+
+@pytest.mark.parametrize("native", ["presolve_enable=maybe", "direct_solve_method=none", "max_iter=-1"])
+def test_bad_native_values(planted, native):
+    with pytest.raises(nlal.InputError, match="native: CLARABEL refuses"):
+        nlal.solve(planted, "cvx", native=native)
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("truss2", -123.3804), ("qap5", -436.0)])
+def test_sdplib_answers_pass_the_check(name, optimum):
+    file = Path(os.environ.get("NLAL_DATA", "nowhere"), "sdplib", f"{name}.dat-s")
+    if not file.exists():
+        pytest.skip("NLAL_DATA has no SDPLIB")
+    result = nlal.solve(nlal.load("sdpa", file=str(file)), "cvx")
+    assert result.verified and result.objective == pytest.approx(optimum, rel=1e-6)

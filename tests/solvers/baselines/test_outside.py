@@ -1,8 +1,11 @@
+import signal
+
 import numpy as np
 import pytest
 
 import nlal
 from nlal.model.errors import InputError
+from nlal.model.pattern import Pattern
 from nlal.model.terms import L1, Box
 from nlal.solvers import METHODS
 from nlal.solvers.inner.active_set import snap_to_active_set
@@ -17,7 +20,9 @@ def installed(*names):
 
 
 INTERIOR = installed("ipopt", "pounce")
-ALL = INTERIOR + installed("slsqp", "trust-constr")
+NEWTON = INTERIOR + installed("uno")
+SMOOTH = NEWTON + installed("slsqp", "trust-constr")
+ALL = SMOOTH + installed("alpaqa")
 
 
 @pytest.mark.parametrize("hessian", [True, False])
@@ -68,7 +73,39 @@ def test_an_error_in_the_problem_reaches_the_caller(method, error):
         nlal.solve(Textbook(f, [-1.2, 1]), method)
 
 
-@pytest.mark.parametrize("method", INTERIOR)
+@pytest.mark.parametrize("method", NEWTON + installed("alpaqa"))
+def test_ctrl_c_ends_the_solve(method):
+    def f(x):
+        if x[0].real > 0 and not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+        return rosenbrock(x)
+
+    sent, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            nlal.solve(Textbook(f, [-1.2, 1]), method)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("method", installed("ipopt", "uno"))
+def test_a_hessian_that_is_not_finite(method):
+    problem = hs71()
+    problem.hessian_values = lambda *_: np.full(16, np.nan)
+    expected = "converged" if method == "uno" else "numerical_error"  # Uno goes on with linear programs
+    assert nlal.solve(problem, method).status == expected
+
+
+@pytest.mark.parametrize("method", NEWTON)
+def test_rows_without_any_entry(method):
+    problem = Textbook(rosenbrock, [-1.2, 1], lambda x: [1.0], Box(0, 2))
+    problem.jacobian_pattern = Pattern.collect((1, 2), [], [])[0]
+    problem.jacobian_values = lambda x: np.zeros(0)
+    assert nlal.solve(problem, method).x == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", NEWTON)
 def test_infeasible(method):
     assert nlal.solve(contradictory(), method).status == "infeasible"
 
@@ -94,7 +131,7 @@ def test_bad_native_options(method, native):
         nlal.solve(hs71(), method, native=native)
 
 
-@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("method", SMOOTH)
 def test_a_prox_term_is_unsupported(method):
     assert nlal.solve(Textbook(rosenbrock, [0, 0], h=L1(2)), method).status == "unsupported"
 

@@ -50,8 +50,8 @@ WARM_START: dict[str, Any] = {"warm_start_init_point": "yes", "mu_init": 1e-9} |
     f"warm_start_{name}": 1e-12
     for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 }
-#: The best that benchmarks/ipopt_settings.py found.
-MUMPS: dict[str, Any] = {}
+#: AMD's ordering, scaling at each factorisation, and refinement only where a residual asks for it.
+MUMPS = {"mumps_pivot_order": 0, "mumps_scaling": 8, "min_refinement_steps": 0}
 EXTRAS = {"casadi": "ipopt", "cyipopt": "cyipopt"}  # each binding's extra, the preferred one first
 
 

@@ -13,11 +13,10 @@ import numpy as np
 
 from nlal.model.arrays import Indices, Vector
 from nlal.model.errors import SettingError
-from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
-from nlal.solvers.baselines.foreign import Guard, loaded
+from nlal.solvers.baselines.foreign import Guard, Tiny, jacobian_entries, loaded
 from nlal.solvers.baselines.ipopt import library
 from nlal.solvers.baselines.outside import Progress
 
@@ -36,7 +35,7 @@ class Callbacks:
         self.x, self.y = problem.x0, np.zeros(problem.m)
         self.progress: Progress | None = None
         self.solver: Any = None
-        self.J = problem.jacobian_pattern or Pattern((0, problem.n))
+        self.rows, self.cols, self.jacobian = jacobian_entries(problem)
         for name in ("objective", "gradient", "constraints", "jacobian", "hessian", "intermediate"):
             if hasattr(self, name):
                 setattr(self, name, self.guard(getattr(self, name)))
@@ -45,12 +44,8 @@ class Callbacks:
         self.x = x
         return self.problem.gradient(x)
 
-    def jacobian(self, x: Vector) -> Vector:
-        return self.problem.jacobian_values(x) if self.J.size else np.zeros(int(self.problem.m > 0))
-
     def jacobianstructure(self) -> tuple[Indices, Indices]:
-        """IPOPT refuses rows without any entry, so constant rows get one zero."""
-        return (self.J.rows, self.J.cols) if self.J.size else (np.zeros(int(self.problem.m > 0), int),) * 2
+        return self.rows, self.cols
 
     def intermediate(self, alg_mod: int, iter_count: int, *figures: float, **named: float) -> bool:
         return self.progress is None or self.progress.goes_on(iter_count, self._current)
@@ -90,7 +85,7 @@ def new_solver(binding: str, callbacks: Callbacks) -> Any:
 
 def _runs(binding: str, options: dict[str, Any]) -> bool:
     """Whether a tiny problem can be started with these options. Some are checked only then."""
-    problem = _Tiny()
+    problem = Tiny()
     callbacks = CallbacksWithHessian(problem)
     solver = new_solver(binding, callbacks)
     with callbacks.guard.solving(), suppress(TypeError, RuntimeError, OverflowError):
@@ -126,27 +121,3 @@ def build(binding: str, **linear_solver: str) -> str:
     if found := re.search(r"Ipopt version (\S+), running with linear solver (.+)\.", text):
         return f"IPOPT {found[1]}, {found[2].replace('mumps', 'MUMPS')}, through {package}"
     return package.replace("pounce-solver", "POUNCE")
-
-
-class _Tiny(Problem):
-    """min ‖x‖²/2 subject to x₁ + x₂ = 1 and x ≥ 0."""
-
-    jacobian_pattern, hessian_pattern = Pattern((1, 2)), Pattern((2, 2), symmetric=True)
-
-    def __init__(self) -> None:
-        super().__init__([1.0, 2.0], Box(0.0, np.inf, 2), Box(1.0, 1.0, 1))
-
-    def objective(self, x: Vector) -> float:
-        return float(x @ x) / 2
-
-    def gradient(self, x: Vector) -> Vector:
-        return x
-
-    def constraints(self, x: Vector) -> Vector:
-        return x[:1] + x[1:]
-
-    def jacobian_values(self, x: Vector) -> Vector:
-        return np.ones(2)
-
-    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
-        return weight * np.eye(2).ravel()
