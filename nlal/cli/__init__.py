@@ -12,6 +12,7 @@ from nlal.version import __version__
 
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
+AMPL = "-AMPL"
 
 #: Subcommand and the module that holds it as `command`, in the order of the help.
 COMMANDS = {
@@ -36,9 +37,13 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return __import__(f"nlal.cli.{COMMANDS[cmd_name]}", fromlist=["command"]).command
+        module = "ampl" if cmd_name == AMPL else COMMANDS.get(cmd_name)
+        return __import__(f"nlal.cli.{module}", fromlist=["command"]).command if module else None
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if AMPL in args[1:]:  # as in `nlal STUB.nl -AMPL`, which has no subcommand
+            args = ["--", AMPL, *(word for word in args if word != AMPL)]
+        return super().parse_args(ctx, args)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a terminal that lacks Greek letters is no error
@@ -52,6 +57,9 @@ class _Commands(click.Group):
         except (InputError, Unavailable) as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(EXIT_BAD_INPUT)
+        except MemoryError as error:
+            click.echo(f"Error: out of memory. {error}".strip(), err=True)
+            ctx.exit(1)
         except BrokenPipeError:  # as in `nlal list cutest | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(0)
@@ -65,9 +73,10 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="nlal")
+@click.version_option(__version__, "--version", "-v", prog_name="nlal")
 def main() -> None:
     """Benchmark augmented Lagrangian methods, and check what every solver claims.
 
-    Start with `nlal run demo`, then `nlal profile results/demo`.
+    Start with `nlal run demo`, then `nlal profile results/demo`. As `nlal STUB.nl -AMPL` it is a solver for
+    AMPL, Pyomo and JuMP.
     """

@@ -1,7 +1,7 @@
 """`nlal solve`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,15 @@ if TYPE_CHECKING:
     from nlal.solvers.method import Method
     from nlal.solvers.run import Callback
 
+METHOD, TOLERANCE, PROTOCOL, TIME, ITERATIONS = "auto", "1e-6", "kkt", "600 s", "100000"
+RESIDUALS = {"feasibility": 2, "stationarity": 2, "relative_violation": 1, "objective_error": 1}  # decimals
+
 
 @click.command("solve")
 @click.argument("problem")
 @click.argument("keys", metavar="[KEY=VALUE]...", nargs=-1)
 @click.option(
-    "--method", "-m", "--solver", default="auto", show_default=True, help="A method, or my_solver.py:solve."
+    "--method", "-m", "--solver", default=METHOD, show_default=True, help="A method, or my_solver.py:solve."
 )
 @click.option(
     "--option",
@@ -32,58 +35,75 @@ if TYPE_CHECKING:
     help="An option of the method. Repeatable.",
 )
 @click.option("--size", help="Short for size=VALUE.")
-@click.option("--tolerance", "--tol", default="1e-6", show_default=True)
-@click.option("--protocol", default="kkt", show_default=True)
-@click.option("--time-limit", default="600 s", show_default=True)
-@click.option("--max-iterations", default="100000", show_default=True)
+@click.option("--tolerance", "--tol", default=TOLERANCE, show_default=True)
+@click.option("--protocol", default=PROTOCOL, show_default=True)
+@click.option("--time-limit", default=TIME, show_default=True)
+@click.option("--max-iterations", default=ITERATIONS, show_default=True)
 @click.option("--out", "-o", type=Path, metavar="FILE", help="Write the result, with x and y, as JSON.")
 @click.option("--quiet", "-q", is_flag=True, help="No iteration log.")
 def command(
-    problem: str, keys: tuple[str, ...], method: str, options: tuple[str, ...], size: str | None,
-    tolerance: str, protocol: str, time_limit: str, max_iterations: str, out: Path | None, quiet: bool,
+    problem: str, keys: tuple[str, ...], options: tuple[str, ...], size: str | None, out: Path | None,
+    quiet: bool, **controls: str,
 ) -> None:  # fmt: skip
     """Solve one problem with one method, and log the iterations.
 
-    PROBLEM is a CUTEst name, a family, a Gset or SDPA file, or model.py:make_problem. The exit status is 1
-    unless the answer passes the check.
+    PROBLEM is a CUTEst name, a family, model.py:make_problem, or a file such as .nl, .mps, .qps, .lp, .mat,
+    .dat-s or .mtx. The exit status is 1 unless the answer passes the check.
 
     \b
       nlal solve DTOC4 size=500 --method lal -O rho=1e9
       nlal solve qp n=250 r=1 m_f=1 L_f=1000
+      nlal solve model.nl
       nlal solve maxcut file=G1.txt --method prox-al
     """
-    from threadpoolctl import threadpool_limits
-
-    from nlal.harness.config import Settings
     from nlal.harness.formats import encode
-    from nlal.harness.limits import Limits
-    from nlal.model.settings import parse
-    from nlal.model.user_code import load_source, names_source
-    from nlal.papers import PROTOCOLS
-    from nlal.solvers import METHODS
-    from nlal.solvers.driver import drive
-    from nlal.solvers.plugin import as_method
-    from nlal.solvers.run import Budget
 
-    limits = parse(Limits, {"time": time_limit, "iterations": _value(max_iterations)}, "limits")
-    accuracy, rules = (
-        parse(Settings, {"tolerance": _value(tolerance)}, "solve").tolerance,
-        PROTOCOLS[protocol],
-    )
     if out and (out.is_dir() or not out.absolute().parent.is_dir()):
         raise InputError(f"--out: {out} should name a file in a folder that exists.")
+    job = Job(_pairs(options), **controls)
     with _showing_tracebacks(EXIT_BAD_INPUT):
-        solver = as_method(method, load_source(method)) if names_source(method) else METHODS[method]
-        chosen = _options(solver, rules.default_options(solver.name), _pairs(options))
-        instance = _load(problem, _pairs(keys) | ({"size": _value(size)} if size else {}))
-    click.echo(f"{instance.name}: {instance.n} variables, {instance.m} constraints. Method: {solver.name}.")
-    with _showing_tracebacks(1), threadpool_limits(1):
-        budget, log = Budget(limits.time, limits.iterations), None if quiet else _logger(instance)
-        result = drive(instance, solver, chosen, rules, accuracy, budget, callback=log)
+        instance = _load(problem, _pairs(keys) | ({"size": typed(size)} if size else {}))
+    result = job.run(instance, quiet)
     _summarise(result)
     if out:
         out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
     raise SystemExit(0 if result.verified else 1)
+
+
+class Job:
+    """A method with its options and limits, checked before any problem is loaded."""
+
+    def __init__(
+        self, options: dict[str, Any], method: str = METHOD, tolerance: str = TOLERANCE,
+        protocol: str = PROTOCOL, time_limit: str = TIME, max_iterations: str = ITERATIONS,
+    ) -> None:  # fmt: skip
+        from nlal.harness.config import Settings
+        from nlal.harness.limits import Limits
+        from nlal.model.settings import parse
+        from nlal.model.user_code import load_source, names_source
+        from nlal.papers import PROTOCOLS
+        from nlal.solvers import METHODS
+        from nlal.solvers.plugin import as_method
+
+        self.limits = parse(Limits, {"time": time_limit, "iterations": typed(max_iterations)}, "limits")
+        self.tolerance = parse(Settings, {"tolerance": typed(tolerance)}, "solve").tolerance
+        self.rules = PROTOCOLS[protocol]
+        with _showing_tracebacks(EXIT_BAD_INPUT):
+            self.solver = as_method(method, load_source(method)) if names_source(method) else METHODS[method]
+            self.options = _options(self.solver, self.rules.default_options(self.solver.name), options)
+
+    def run(self, problem: "Problem", quiet: bool) -> "Result":
+        from threadpoolctl import threadpool_limits
+
+        from nlal.solvers.driver import drive
+        from nlal.solvers.run import Budget
+
+        click.echo(
+            f"{problem.name}: {problem.n} variables, {problem.m} constraints. Method: {self.solver.name}."
+        )
+        budget, log = Budget(self.limits.time, self.limits.iterations), None if quiet else _logger(problem)
+        with _showing_tracebacks(1), threadpool_limits(1):
+            return drive(problem, self.solver, self.options, self.rules, self.tolerance, budget, callback=log)
 
 
 @contextmanager
@@ -93,7 +113,7 @@ def _showing_tracebacks(status: int) -> Iterator[None]:
 
     try:
         yield
-    except (InputError, Unavailable, BrokenPipeError):
+    except (InputError, Unavailable, BrokenPipeError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
         print_traceback(error)
@@ -112,7 +132,7 @@ def _options(solver: "Method", defaults: dict[str, Any], given: dict[str, Any]) 
         raise
 
 
-def _value(text: str) -> Any:
+def typed(text: str) -> Any:
     for kind in (int, float):
         try:
             return kind(text)
@@ -125,7 +145,7 @@ def _pairs(texts: tuple[str, ...]) -> dict[str, Any]:
     for text in texts:
         if "=" not in text:
             raise InputError(f"'{text}' should have the form KEY=VALUE. A method is chosen with --method.")
-    return {key.strip(): _value(value) for key, _, value in (text.partition("=") for text in texts)}
+    return {key.strip(): typed(value) for key, _, value in (text.partition("=") for text in texts)}
 
 
 def _load(name: str, keys: dict[str, Any]) -> "Problem":
@@ -134,6 +154,7 @@ def _load(name: str, keys: dict[str, Any]) -> "Problem":
     from nlal.model.user_code import names_source
     from nlal.problems import FAMILIES
     from nlal.problems.cutest.catalogue import entries
+    from nlal.problems.suffixes import family_of
 
     if spelled_as(name, FAMILIES.names()):
         return load(name, **keys)
@@ -144,7 +165,19 @@ def _load(name: str, keys: dict[str, Any]) -> "Problem":
     if name.endswith((".yaml", ".yml")):
         raise InputError(f"{name}: a config is for `nlal run`.")
     if Path(name).is_file():
-        return load("sdpa" if ".dat" in Path(name).name.lower() else "maxcut", **keys | {"file": name})
+        try:
+            family = family_of(Path(name))
+        except SettingError as unknown:
+            with suppress(InputError):  # graphs and SDPA files go by many names
+                return load(
+                    "sdpa" if ".dat" in Path(name).name.lower() else "maxcut", **keys | {"file": name}
+                )
+            raise InputError(f"{unknown.cause} For example: nlal solve sparse-qp file={name}") from None
+        return load(family, **keys | {"file": name})
+    if Path(name).suffix or "/" in name:
+        raise InputError(
+            f"{name}: {'a folder of files is for `nlal run`' if Path(name).is_dir() else 'no such file'}."
+        )
     close = suggestion(name, [*FAMILIES.names(), *names])
     raise SettingError(
         "PROBLEM", f"'{name}' is no CUTEst name, family, data file or file.py:function.{close}"
@@ -180,10 +213,16 @@ def _summarise(result: "Result") -> None:
 
     rows: dict[str, Any] = {"status": f"{result.status} ({result.message})"}
     if result.status not in (Status.UNSUPPORTED, Status.UNAVAILABLE):
-        rows |= {"verified": str(result.verified).lower(), "objective": result.objective}
-        rows |= {"feasibility": f"{result.feasibility:.2e}", "stationarity": f"{result.stationarity:.2e}"}
+        rows["verified"] = str(result.verified).lower()
+        rows |= ({"failure": failure} if (failure := getattr(result, "failure", "")) else {}) | {
+            "objective": result.objective
+        }
+        measures = {"feasibility": result.feasibility, "stationarity": result.stationarity} | result.measures
+        for name, digits in RESIDUALS.items():
+            if name in measures:
+                rows[name] = f"{measures.pop(name):.{digits}e}"
         rows |= {"iterations": result.iterations, "seconds": f"{result.seconds:.3g}"}
-        rows |= result.measures | result.details
+        rows |= measures | result.details
     click.echo()
     width = max(map(len, rows))
     for name, value in rows.items():

@@ -4,6 +4,7 @@ A user's source is only parsed here. It runs in the run's own process, where it 
 """
 
 import ast
+import glob
 import hashlib
 import os
 import sys
@@ -13,7 +14,10 @@ from inspect import Parameter, Signature
 from pathlib import Path
 
 from nlal.model.errors import SettingError, suggestion
+from nlal.model.files import suffix
 from nlal.model.user_code import check_call, split_source
+
+DATA = "NLAL_DATA"
 
 
 def digest(path: Path) -> str:
@@ -38,9 +42,44 @@ class Inputs:
         self._trees: dict[Path, ast.Module] = {}
         self._imports: dict[Path, list[Path]] = {}
 
+    def _anchored(self, key: str, name: object) -> tuple[Path, str]:
+        """The folder that a name is relative to, and the name from there."""
+        head, _, rest = str(name).partition("/")
+        if head not in (f"${DATA}", f"${{{DATA}}}"):
+            return self.folder, os.path.expanduser(str(name))
+        folder = os.path.expanduser(os.environ.get(DATA, ""))
+        if not os.path.isdir(folder):
+            state = f"{folder} is no folder" if folder else "it is not set"
+            raise SettingError(
+                key, f"{DATA} should name your folder, as in {DATA}=models nlal run, but {state}."
+            )
+        return Path(folder).absolute(), rest
+
+    def matches(self, key: str, name: object, suffixes: Collection[str]) -> dict[str, Path] | None:
+        """A pattern's files, or those below a folder that have these suffixes, by their names for labels.
+
+        None if the name is neither.
+        """
+        folder, text = self._anchored(key, name)
+        if whole := bool(suffixes) and os.path.isdir(folder / text):
+            pattern = os.path.join(glob.escape(text), "**", "*")
+        elif os.path.exists(folder / text) or glob.escape(text) == text:
+            return None
+        else:
+            pattern = text
+        found = {
+            match: folder / match
+            for match in sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+            if (not whole or suffix(Path(match)) in suffixes) and (folder / match).is_file()
+        }
+        if not found:
+            cause = f"has the suffix {' or '.join(suffixes)} below" if whole else "matches"
+            raise SettingError(key, f"no file {cause} {folder / text}.")
+        return found
+
     def find(self, key: str, name: object) -> Path:
         try:
-            path = (self.folder / Path(str(name)).expanduser()).resolve()
+            path = Path(*self._anchored(key, name)).resolve()
             if not path.is_file():
                 nearby = [file.name for file in path.parent.glob("*") if file.is_file()]
                 close = suggestion(path.name, nearby)

@@ -21,6 +21,7 @@ from nlal.model.user_code import check_call
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.problems.family import require_memory
+from nlal.problems.suffixes import SUFFIXES, family_of
 from nlal.solvers import METHODS
 
 MAX_RUNS = 500_000
@@ -146,19 +147,37 @@ class _Planner:
 
     def problems(self, entry: Entry) -> Iterator[Part]:
         with entry.own.blame(entry.rest):
-            source = spelled_as("source", entry.rest)
-            if "family" not in entry.own and not source:
+            source, file = spelled_as("source", entry.rest), spelled_as("file", entry.rest)
+            if "family" not in entry.own and not source and not file:
                 raise _missing("family", "a problem", entry)
-            for name in map(FAMILIES.canonical, axis("family", entry.own.get("family", "python"))):
-                family = FAMILIES[name]
-                if name == "python" and not source:
+            named = "family" in entry.own or source
+            families = axis("family", entry.own.get("family", "python"))
+            for given in map(FAMILIES.canonical, families) if named else [""]:
+                if given == "python" and not source:
                     raise _missing("source", "the family python", entry)
                 for point in _grid(entry.rest):
-                    for keys in family.select(_plain(point)):
-                        yield self.problem(entry, name, keys, source if name == "python" else None)
+                    for chosen, matched in self.files(_plain(point), file, given):
+                        name = given or family_of(Path(str(chosen[str(file)])))
+                        for keys in FAMILIES[name].select(chosen):
+                            yield self.problem(
+                                entry, name, keys, source if name == "python" else None, matched
+                            )
 
-    def problem(self, entry: Entry, name: str, keys: dict[str, Any], source_key: str | None) -> Part:
-        family, shown = FAMILIES[name], dict(keys)
+    def files(
+        self, keys: dict[str, Any], key: str | None, family: str
+    ) -> Iterator[tuple[dict[str, Any], dict[str, str]]]:
+        """The keys for each file of a pattern or folder, and that file as labels show it."""
+        suffixes = [ending for ending in SUFFIXES.get(family, ()) if ending]
+        found = self.inputs.matches(key, keys[key], suffixes) if key else None
+        if key is None or found is None:
+            yield keys, {}
+        else:
+            yield from ((keys | {key: str(path)}, {key: text}) for text, path in found.items())
+
+    def problem(
+        self, entry: Entry, name: str, keys: dict[str, Any], source_key: str | None, matched: dict[str, str]
+    ) -> Part:
+        family, shown = FAMILIES[name], keys | matched
         source = str(keys.pop(source_key)) if source_key else None
         part = self.part(entry, name, family.parameters, keys, source, FAMILIES)
         if self.check_memory:
@@ -168,7 +187,11 @@ class _Planner:
                 raise entry.own.place.error(error) from None
         shown = {spelled_as(key, part.keys) or key: value for key, value in shown.items()}
         if entry.label:
-            varying = {k: v for k, v in shown.items() if isinstance(entry.rest.get(k, []), list)}
+            varying = {
+                k: v
+                for k, v in shown.items()
+                if isinstance(entry.rest.get(k, []), list) or (matched and k == "file")
+            }
             text = label(entry.label, varying)
         elif name == "cutest":
             text = label(str(part.keys["name"]), {k: v for k, v in shown.items() if k != "name"})

@@ -97,3 +97,10 @@ def test_help_imports_no_heavy_library():
     )
     assert "reproduce" in done.stdout and " click" in done.stderr
     assert not re.search(r"\| +(numpy|scipy|pydantic|pandas|matplotlib|rich)\b", done.stderr)
+
+
+@pytest.mark.parametrize("arguments", [("greedy.py:make",), ("model.py:plane", "-m", "greedy.py:make")])
+def test_running_out_of_memory_is_a_message(space, arguments):
+    (space.root / "greedy.py").write_text("import numpy\ndef make(problem=None):\n    numpy.ones(2**55)")
+    output = space.nlal("solve", *arguments, status=1)
+    assert "Error: out of memory. Unable to allocate" in output and "Traceback" not in output

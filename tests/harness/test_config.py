@@ -176,7 +176,10 @@ def test_a_problem_entry_overrides_options_limits_solvers_and_tolerance(space):
 
 
 @pytest.mark.parametrize("name", bundled_configs())
-def test_bundled_configs_plan_at_both_scales(name):
+def test_bundled_configs_plan_at_both_scales(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("NLAL_DATA", str(tmp_path))
+    for file in ("a.nl", "a.mps"):
+        (tmp_path / file).touch()
     config = read_config(bundled_configs()[name])
     assert config.settings.title
     small, full = (make_plan(config, scale).tasks for scale in ("small", "full"))

@@ -44,7 +44,7 @@ class Parameters:
     dictionary: Literal["none", "dct", "gaussian"] = "none"  # D is I, the cosine basis, or overcomplete
     delta: Positive | None = None  # δ; noise² if unset, or the file's
     file: InputFile | None = None  # holds A and b, and may hold D and delta
-    b_file: InputFile | None = None  # these hold one array each, as Matrix Market files do
+    b_file: InputFile | None = None  # these hold one array each, as .npy, Matrix Market and text files do
     D_file: InputFile | None = None
 
     def __post_init__(self) -> None:

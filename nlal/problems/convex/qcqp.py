@@ -34,7 +34,7 @@ class Parameters:
     planted: bool = False  # build the data around a chosen solution, at which some bounds are active
     bound: Positive | None = None  # the box is [−bound, bound]; if unset, 10, or for a file no box
     file: InputFile | None = None  # holds Q, c and d, and may hold A, b, lower and upper
-    c_file: InputFile | None = None  # these hold one array each, as Matrix Market files do
+    c_file: InputFile | None = None  # these hold one array each, as .npy, Matrix Market and text files do
     d_file: InputFile | None = None
     A_file: InputFile | None = None
     b_file: InputFile | None = None

@@ -1,5 +1,7 @@
-"""Named arrays from a user's .npz, .mat and Matrix Market files. Nothing is ever unpickled."""
+"""Named arrays from a user's .npz, .mat, .npy, Matrix Market and text files. Nothing is ever unpickled."""
 
+import math
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping
@@ -11,13 +13,15 @@ from scipy import io, sparse
 
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.errors import InputError
+from nlal.model.text import MAX_DATA_BYTES, read_text
 from nlal.problems.family import require_memory
+from nlal.problems.readers.lines import LineError, number
 
 
 class Arrays:
-    """The arrays of one bundle (.npz or .mat), and of single Matrix Market files that add to it.
+    """The arrays of one bundle (.npz or .mat), and of files with a single array that add to it.
 
-    A Matrix Market file has no names, so as the bundle it gives the array `main`.
+    Such a file has no names, so as the bundle it gives the array `main`.
     """
 
     def __init__(self, bundle: Path, main: str, singles: Mapping[str, Path | None]) -> None:
@@ -142,6 +146,38 @@ def _read_matrix_market(path: Path, name: str) -> dict[str, Any]:
     return {name: io.mmread(path)}
 
 
+def _read_npy(path: Path, name: str) -> dict[str, Any]:
+    """Mapped first, so that a header which announces more than the file holds costs no memory."""
+    with path.open("rb") as stream:
+        pickled = b"'|O'" in stream.read(128)
+    return {name: None if pickled else np.array(np.lib.format.open_memmap(path, "r"))}
+
+
+def _read_table(path: Path, name: str) -> dict[str, Any]:
+    """Rows of numbers, after an optional line of headings."""
+    rows: list[list[float]] = []
+    headed = False
+    for count, line in enumerate(read_text(path, MAX_DATA_BYTES, fallback="cp1252").split("\n"), start=1):
+        line = re.split("[#%]", line)[0].replace("−", "-")
+        if re.search(r"\d,\d", line) and re.search(r'[;\t"]|\d +[-+\d]', line.strip()):
+            raise LineError(path, count, "write numbers with a decimal point, and no thousands separators")
+        words = re.findall(r'[^\s,;"\[\]]+', line)
+        row = [number(word) for word in words]
+        if (
+            words
+            and not (rows or headed)
+            and not any(re.match(r"[-+.]*\d|[-+]?(inf|nan?)$", w.lower()) for w in words)
+        ):
+            headed = True
+        elif wrong := [word for word, value in zip(words, row, strict=True) if math.isnan(value)]:
+            raise LineError(path, count, f"expected a number, but found {wrong[0][:40]!r}")
+        elif row and rows and len(row) != len(rows[0]):
+            raise LineError(path, count, f"this row has {len(row)} numbers, and the first has {len(rows[0])}")
+        elif row:
+            rows.append(row)
+    return {name: np.array(rows)}
+
+
 def _checked(value: Any) -> Any:
     """The value, with the indices of a sparse matrix verified."""
     if not sparse.issparse(value):
@@ -157,4 +193,6 @@ _FORMATS: dict[str, Callable[[Path, str], dict[str, Any]]] = {
     ".mtx": _read_matrix_market,
     ".mm": _read_matrix_market,
     ".mtx.gz": _read_matrix_market,
+    ".npy": _read_npy,
+    **dict.fromkeys((".txt", ".csv", ".tsv", ".dat", ".txt.gz", ".csv.gz"), _read_table),
 }

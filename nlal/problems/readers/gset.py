@@ -23,9 +23,9 @@ class Graph:
     weights: Vector
 
 
-def read_gset(path: Path) -> Graph:
+def read_gset(file: Path | Lines) -> Graph:
     """The graph in the file. If the edges have no weights, each weighs 1."""
-    lines = Lines(path)
+    lines = file if isinstance(file, Lines) else Lines(file)
     header = lines.expect("the numbers of vertices and edges")
     if len(header) != 2:
         raise lines.error("the first line should hold two numbers, of vertices and of edges")

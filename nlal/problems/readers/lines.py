@@ -35,7 +35,9 @@ class Lines:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.line = 1  # the last one that was handed out
-        self._rows = self._split(read_text(path, MAX_DATA_BYTES, fallback="cp1252"))
+        text = read_text(path, MAX_DATA_BYTES, fallback="cp1252")
+        self.first = text[:1000].lstrip().partition("\n")[0]  # whole, though it may be a comment
+        self._rows = self._split(text)
 
     def _split(self, text: str) -> Iterator[list[str]]:
         for count, line in enumerate(io.StringIO(text), start=1):

@@ -21,7 +21,9 @@ from nlal.problems.readers.outline import Outline, refusal
 @dataclass(frozen=True)
 class Model:
     outline: Outline
+    options: list[str]  # of the first line, for the .sol file
     x0: Vector
+    y0: Vector  # the file's starting duals, as multipliers of the problem that is minimised
     graph: Graph
     objective: int  # the node to minimise. The rows' nodes follow it in order, and end the graph
 
@@ -52,7 +54,7 @@ class _Reader:
         self.variable_names = _names(path, ".col", n)
         self.row_names = (_names(path, ".row", m + header[2][5] + objectives) or [])[:m] or None
         self._refuse_by_header()
-        self.graph, self.x0, self.maximise = Graph(n), np.zeros(n), False
+        self.graph, self.x0, self.duals, self.maximise = Graph(n), np.zeros(n), np.zeros(m), False
         self.operators = nl_operators.operators(self.graph)
         self.defined: dict[int, Form] = {}
         self.forms: dict[str, dict[int, Form]] = {letter: {} for letter in "COJG"}
@@ -98,7 +100,7 @@ class _Reader:
             raise InputError(f"{self.path}: a coefficient or a starting value is not finite.")
         bounds, limits = (self.ends.get(letter, np.zeros((0, 2))) for letter in "br")
         outline = Outline(self.path, bounds, limits, self.maximise, self.variable_names, self.row_names)
-        return Model(outline, self.x0, graph, objective)
+        return Model(outline, self.source.options, self.x0, -sign * self.duals, graph, objective)
 
     def _whole(self, nonlinear: str, linear: str, i: int) -> Form:
         return total(self.forms[linear].pop(i, {}), self.forms[nonlinear].pop(i, {}))
@@ -187,7 +189,7 @@ class _Reader:
         self.ends[letter] = np.array(ends).reshape(-1, 2)
 
     def _start(self, letter: str) -> None:
-        start, what = (self.x0, "variable") if letter == "x" else (np.zeros(self.m), "row")
+        start, what = (self.x0, "variable") if letter == "x" else (self.duals, "row")
         for i, value in self._pairs(self.source.rest("i")[0], start.size, what):
             start[i] = value
 

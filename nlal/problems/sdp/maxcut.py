@@ -11,7 +11,8 @@ from scipy import sparse
 from nlal.model.arrays import Vector
 from nlal.model.settings import Count, InputFile, Positive, Seed
 from nlal.problems.family import Family, check_one_source, require_memory
-from nlal.problems.readers.gset import Graph, read_gset
+from nlal.problems.readers.graphs import read_graph
+from nlal.problems.readers.gset import Graph
 from nlal.problems.sdp import bounds
 from nlal.problems.sdp.burer_monteiro import WORK_VECTORS, BurerMonteiro, default_rank, unit_rows
 from nlal.problems.sdp.program import Program
@@ -23,7 +24,7 @@ BYTES_PER_EDGE = 500
 
 @dataclass(frozen=True)
 class Parameters:
-    file: InputFile | None = None  # a Gset graph; without it, a random graph with unit weights
+    file: InputFile | None = None  # a Gset or Matrix Market graph; without it, a random one with unit weights
     n: Count | None = None  # vertices of the random graph (100)
     degree: Positive | None = None  # its mean degree (10)
     rank: Count | None = None  # columns of U; by default ⌈√(2n)⌉, and fewer for very large n
@@ -102,11 +103,15 @@ def memory(p: Parameters) -> float:
 def build(p: Parameters) -> MaxCut:
     if p.file is None:
         return MaxCut(random_graph(p.n or VERTICES, p.degree or DEGREE, p.seed), p.rank, p.seed, "maxcut")
-    graph = read_gset(p.file)
+    graph = read_graph(p.file)
     require_memory(_bytes(graph.vertices, graph.weights.size, p.rank), f"the graph in {p.file}")
     return MaxCut(graph, p.rank, p.seed, p.file.name)
 
 
 MAXCUT = Family(
-    "maxcut", "the max-cut SDP of a random or Gset graph, in low-rank form", Parameters, build, memory
+    "maxcut",
+    "the max-cut SDP of a random graph or one from a file, in low-rank form",
+    Parameters,
+    build,
+    memory,
 )
