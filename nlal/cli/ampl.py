@@ -1,6 +1,7 @@
 """`nlal STUB.nl -AMPL`: the protocol by which AMPL, Pyomo and JuMP call a solver."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
@@ -46,12 +47,10 @@ def command(stub: str, words: tuple[str, ...]) -> None:
     from nlal.problems.readers.nl import read_nl
     from nlal.problems.readers.outline import EmptyRange
 
-    stub = (
-        stub.removesuffix(".gz").removesuffix(".nl") if Path(stub).is_file() and ".nl" in stub[-6:] else stub
-    )
+    stub = re.sub(r"\.nl(\.gz)?$", "", stub)
     file = next((path for path in (Path(f"{stub}.nl"), Path(f"{stub}.nl.gz")) if path.exists()), None)
     if file is None:
-        raise InputError(f"there is no file {stub.removesuffix('.nl')}.nl.")
+        raise InputError(f"there is no file {stub}.nl.")
     answer = Path(f"{stub}.sol")
     answer.unlink(missing_ok=True)  # an earlier answer must not pass for this one
     controls, options = _settings(words)

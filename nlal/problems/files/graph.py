@@ -8,7 +8,9 @@ from typing import TypeAlias
 #: Operations may change the forms that they are given, so each is used once.
 Form: TypeAlias = dict[int, float]
 ONE = -1
+LONG = 100  # terms
 
+#: The kernels are compiled with these numbers, and their cache sees only edits of their own file.
 Op = IntEnum(  # type: ignore[misc]
     "Op",
     "LINEAR PRODUCT SQUARE QUOTIENT POWER WHOLE_POWER GENERAL_POWER SQRT EXP LOG SIN COS TAN ASIN ACOS ATAN "
@@ -69,20 +71,28 @@ class Graph:
         """The same in one term, so that copies are cheap."""
         return form if len(form) == 1 else {self.node(form): 1.0}
 
+    def scaled(self, form: Form, factor: float) -> Form:
+        """A long form becomes a node first, or nested multiples would take quadratic time."""
+        return scaled(self.shared(form) if len(form) > LONG else form, factor)
+
     def _factor(self, form: Form) -> tuple[int, float]:
-        return next(iter(form.items())) if len(form) == 1 else (self.node(form), 1.0)
+        return form.popitem() if len(form) == 1 else (self.node(form), 1.0)
 
     def product(self, a: Form, b: Form) -> Form:
         if is_constant(a):
-            return scaled(b, a[ONE])
+            return self.scaled(b, a[ONE])
         if is_constant(b):
-            return scaled(a, b[ONE])
-        (i, u), (j, v) = sorted((self._factor(a), self._factor(b)))
-        return {self.operate(Op.SQUARE, i) if i == j else self.operate(Op.PRODUCT, i, j): u * v}
+            return self.scaled(a, b[ONE])
+        (i, u), (j, v) = self._factor(a), self._factor(b)
+        if i == j:
+            return {self.operate(Op.SQUARE, i): u * v}
+        return {self.operate(Op.PRODUCT, i, j) if i < j else self.operate(Op.PRODUCT, j, i): u * v}
 
     def quotient(self, a: Form, b: Form) -> Form:
         if is_constant(b) and b[ONE]:
-            return {node: weight / b[ONE] for node, weight in a.items()}
+            return {
+                node: weight / b[ONE] for node, weight in (self.shared(a) if len(a) > LONG else a).items()
+            }
         return self.apply(Op.QUOTIENT, a, b)
 
     def power(self, a: Form, b: Form) -> Form:
@@ -101,12 +111,17 @@ def is_constant(form: Form) -> bool:
 
 
 def scaled(form: Form, factor: float) -> Form:
-    return {node: factor * weight for node, weight in form.items()}
+    for node in form:
+        form[node] *= factor
+    return form
 
 
 def total(*forms: Form) -> Form:
     """Adds the others to the longest, so that a chain of sums takes linear time."""
-    longest = max(forms, key=len)
+    longest = forms[0]
+    for form in forms:
+        if len(form) > len(longest):
+            longest = form
     for form in forms:
         if form is not longest:
             for node, weight in form.items():

@@ -179,17 +179,14 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
 
 
 @_kernel
-def adjoints(seeds: Vector, n: int, starts: Indices, operands: Indices, d: Vector) -> Vector:
-    """The derivative of Σ seeds·outputs by each node. The outputs are the last nodes."""
-    size = starts.size - 1
-    bar = np.zeros(size)
-    for k in range(seeds.size):
-        bar[size - seeds.size + k] = seeds[k]
-    for i in range(size - 1, n - 1, -1):
+def adjoints(n: int, outputs: int, starts: Indices, operands: Indices, d: Vector, bar: Vector) -> None:
+    """Fill `bar` with the derivatives by each node of a sum of the last nodes, whose weights it holds."""
+    for i in range(bar.size - outputs):
+        bar[i] = 0.0
+    for i in range(bar.size - 1, n - 1, -1):
         t = bar[i]
         for e in range(starts[i], starts[i + 1]):
             bar[operands[e]] += t * d[e]
-    return bar
 
 
 @_kernel
@@ -202,13 +199,13 @@ def chain(steps: Indices, d: Vector, g: Vector) -> None:
 @_kernel
 def add_hessian(
     strips: Indices, columns: Indices, g: Vector, s: Vector, bar: Vector, row_starts: Indices,
-    row_columns: Indices, out: Vector,
+    row_columns: Indices, work: Vector, out: Vector,
 ) -> None:  # fmt: skip
     """Add Σ bar·s·∇a∇bᵀ over the nodes and their operands a and b to a lower triangle, row by row.
 
     A strip is (row, node, place in s, the row's entry of ∇a, first and last + 1 entries of ∇b).
+    `work` has a zero for each variable, before and after.
     """
-    work = np.zeros(row_starts.size)
     for k in range(len(strips)):
         t = bar[strips[k, 1]] * s[strips[k, 2]] * g[strips[k, 3]]
         for q in range(strips[k, 4], strips[k, 5]):

@@ -13,7 +13,6 @@ from nlal.problems.files.problem import FileProblem
 from nlal.problems.readers.nl import Model, read_nl
 
 LARGEST_HESSIAN = 5e7  # entries. Beyond it, the problem offers only Hessian-vector products
-_ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,13 @@ class NlProblem(FileProblem):
             f.plan_hessian(self.hessian_pattern)
             c.plan_hessian(self.hessian_pattern)
             self._hessian = np.zeros(self.hessian_pattern.size)  # of f, if it is quadratic
-            f.add_hessian(self.x0, _ONE, self._hessian)
+            f.add_hessian(self.x0, 1.0, self._hessian)
 
     def objective(self, x: Vector) -> float:
         return self._f.value(x)
 
     def gradient(self, x: Vector) -> Vector:
-        return self._f.adjoints(x, _ONE)[: self.n]
+        return self._f.gradient(x, 1.0)
 
     def constraints(self, x: Vector) -> Vector:
         return self._c.values(x)
@@ -57,7 +56,7 @@ class NlProblem(FileProblem):
         return self._jacobian if self.affine_constraints else self._c.jacobian(x)
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return self._c.adjoints(x, y)[: self.n]
+        return self._c.gradient(x, y)
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         if self.hessian_pattern is None:
@@ -67,7 +66,7 @@ class NlProblem(FileProblem):
         else:
             values = np.zeros(self._hessian.size)
             if weight:
-                self._f.add_hessian(x, [weight], values)
+                self._f.add_hessian(x, weight, values)
         if not self.affine_constraints:
             self._c.add_hessian(x, y, values)
         return values
@@ -75,7 +74,7 @@ class NlProblem(FileProblem):
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         if self.hessian_pattern is not None:
             return super().hessian_operator(x, y, weight)
-        of_f, of_c = self._f.hessian_operator(x, [weight]), self._c.hessian_operator(x, y)
+        of_f, of_c = self._f.hessian_operator(x, weight), self._c.hessian_operator(x, y)
         return lambda v: of_f(v) + of_c(v)
 
 

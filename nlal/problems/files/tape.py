@@ -54,7 +54,7 @@ class Tape:
         nonlinear = np.flatnonzero(kinds != Op.LINEAR)
         self._nodes = _table(nonlinear, kinds[nonlinear], self.starts[nonlinear])
         self.v, self.s = np.zeros(size), np.zeros((nonlinear.size, 3))
-        self._s = self.s.ravel()
+        self._bar, self._work, self._tail = np.zeros(size), np.zeros(self.n), slice(size - self.outputs, None)
 
         self._find_curvature(nonlinear, found)
         wanted = np.zeros(size, dtype=bool)
@@ -164,7 +164,7 @@ class Tape:
 
     def values(self, x: Vector) -> Vector:
         self.value(x)
-        return self.v[self.v.size - self.outputs :].copy()
+        return self.v[self._tail].copy()
 
     def _differentiate(self, x: Vector) -> None:
         self.value(x)
@@ -178,17 +178,20 @@ class Tape:
         """A branch that is not taken may be undefined, and its NaN must reach no derivative."""
         passable, live = self._smooth.copy(), np.zeros(self.v.size, dtype=bool)
         passable[self._branches] &= self.d[self._branches] != 0
-        live[live.size - self.outputs :] = True
+        live[self._tail] = True
         kernels.reach(self.starts, self.operands, passable, live)
         self.d[self._nonlinear_edges[~live[self._owners]]] = 0.0
         self.s[~live[self._nodes[:, 0]]] = 0.0
 
-    def adjoints(self, x: Vector, weights: Vector | list[float]) -> Vector:
-        """The derivatives of Σ weights·outputs by the variables, followed by those by the other nodes."""
+    def _adjoints(self, x: Vector, weights: Vector | float) -> Vector:
         self._differentiate(x)
-        if len(weights) != self.outputs:
-            raise InputError(f"{self.name} has {self.outputs} rows, but y has {len(weights)} entries.")
-        return kernels.adjoints(np.array(weights, float), self.n, self.starts, self.operands, self.d)
+        self._bar[self._tail] = weights
+        kernels.adjoints(self.n, self.outputs, self.starts, self.operands, self.d, self._bar)
+        return self._bar
+
+    def gradient(self, x: Vector, weights: Vector | float) -> Vector:
+        """Of Σ weights·outputs."""
+        return self._adjoints(x, weights)[: self.n].copy()
 
     def _gradients(self, x: Vector) -> Vector:
         self._differentiate(x)
@@ -201,16 +204,15 @@ class Tape:
     def jacobian(self, x: Vector) -> Vector:
         return self._gradients(x)[self._first_output :]
 
-    def add_hessian(self, x: Vector, weights: Vector | list[float], out: Vector) -> None:
-        bar = self.adjoints(x, weights)
+    def add_hessian(self, x: Vector, weights: Vector | float, out: Vector) -> None:
+        bar = self._adjoints(x, weights)
         g = self._gradients(x) if self._g is None else self._g
-        kernels.add_hessian(
-            self._strips, self._columns, g, self._s, bar, self._row_starts, self._row_columns, out
-        )
+        rows = self._row_starts, self._row_columns
+        kernels.add_hessian(self._strips, self._columns, g, self.s.ravel(), bar, *rows, self._work, out)
 
-    def hessian_operator(self, x: Vector, weights: Vector | list[float]) -> Callable[[Vector], Vector]:
+    def hessian_operator(self, x: Vector, weights: Vector | float) -> Callable[[Vector], Vector]:
         """For a Hessian that is too dense to store."""
-        second = self.adjoints(x, weights)[self._nodes[self._places // 3, 0]] * self._s[self._places]
+        second = self._adjoints(x, weights)[self._nodes[self._places // 3, 0]] * self.s.ravel()[self._places]
         G = sparse.csr_array(
             (self._gradients(x), self.support.indices, self.support.indptr), self.support.shape
         )

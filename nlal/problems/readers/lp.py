@@ -187,7 +187,9 @@ class _Reader:
             else:
                 self._limit(ends, relation, first - constant, mirrored=True)
                 if self.next.kind == "relation":
-                    self._limit(ends, self._relation(), self._number() - constant)
+                    if self._relation() != relation or relation == "=":
+                        raise self._error("the two relations of a row should point the same way")
+                    self._limit(ends, relation, self._number() - constant)
         if self.next.kind == "->":
             raise self._error(refusal("indicator constraints", [name]))
         if self.next.line == self.line and self.next.kind != "label":

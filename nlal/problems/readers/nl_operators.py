@@ -26,7 +26,7 @@ def operators(graph: Graph) -> dict[int, Operator]:
     less, equal, choice, floor = (partial(graph.apply, op) for op in (Op.LESS, Op.EQUAL, Op.IF, Op.FLOOR))
 
     def minus(a: Form, b: Form) -> Form:
-        return total(a, scaled(b, -1.0))
+        return total(a, graph.scaled(b, -1.0))
 
     def negation(a: Form) -> Form:
         return minus({ONE: 1.0}, a)
@@ -62,7 +62,7 @@ def operators(graph: Graph) -> dict[int, Operator]:
     def piecewise(*forms: Form) -> Form:
         """Slopes and breakpoints in turn, then the argument. The function is 0 at 0."""
         numbers, x = [form.get(ONE, math.nan) for form in forms[:-1]], graph.shared(forms[-1])
-        terms = [scaled(x, numbers[0])]
+        terms = [scaled(dict(x), numbers[0])]
         for before, point, after in zip(numbers[::2], numbers[1::2], numbers[2::2], strict=False):
             beyond = total(greatest(dict(x), {ONE: point}), {ONE: -max(point, 0.0)})
             terms.append(scaled(beyond, after - before))
@@ -80,7 +80,7 @@ def operators(graph: Graph) -> dict[int, Operator]:
         11: (COUNTED, lambda *forms: reduce(least, forms)),
         12: (COUNTED, lambda *forms: reduce(greatest, forms)),
         14: (1, ceiling),
-        16: (1, lambda a: scaled(a, -1.0)),
+        16: (1, lambda a: graph.scaled(a, -1.0)),
         20: (2, either),
         21: (2, both),
         22: (2, less),

@@ -41,13 +41,16 @@ class Text:
     def error(self, cause: str) -> InputError:
         return LineError(self.path, max(self.line, 1), cause)
 
+    def _cut(self, line: str) -> InputError:
+        """Without its end, a line may lack some digits."""
+        self.line -= not line
+        return self.error("the last line has no line end. The file may be cut short" if line else CUT_SHORT)
+
     def _next(self) -> str:
         line = self._lines.readline()
-        self.line += bool(line)
-        if line[-1:] != "\n":  # without its end, a line may lack some digits
-            raise self.error(
-                "the last line has no line end. The file may be cut short" if line else CUT_SHORT
-            )
+        self.line += 1
+        if line[-1:] != "\n":
+            raise self._cut(line)
         return line
 
     def letter(self) -> str:
@@ -56,13 +59,22 @@ class Text:
             self.line += 1
             if record := line.partition("#")[0].strip():
                 if line[-1] != "\n":
-                    raise self.error("the last line has no line end. The file may be cut short")
+                    raise self._cut(line)
                 self._rest = record[1:]
                 return record[0]
         return ""
 
     def rest(self, layout: str) -> Any:
         words = self._rest.split()
+        try:  # the commonest layouts, quickly. The general way then explains a failure
+            if layout == "i":
+                return (int(words[0]),)
+            if layout == "ii":
+                return int(words[0]), int(words[1])
+            if layout == "id" and (value := float(words[1])) == value:
+                return int(words[0]), value
+        except (ValueError, IndexError):
+            pass
         if len(words) < len(layout):
             raise self.error(f"expected {len(layout)} fields, but found {self._rest.strip()[:40]!r}")
         return [self._field(kind, word) for kind, word in zip(layout, words, strict=False)]
@@ -82,12 +94,13 @@ class Text:
 
     def token(self) -> tuple[str, Any]:
         """The letter and number of the next part of an expression."""
-        line = self._next()
+        line = self._lines.readline()
+        self.line += 1
         if (known := self._tokens.get(line)) is None:
             record = line.partition("#")[0].strip()
             letter, self._rest = record[:1], record[1:]
-            if not letter:
-                return self.token()
+            if line[-1:] != "\n":
+                raise self._cut(line)
             known = letter, self.rest(_LEAVES[letter])[0] if letter in _LEAVES else None
             if len(self._tokens) < 50_000:
                 self._tokens[line] = known
