@@ -19,7 +19,7 @@ from nlal.model.errors import InputError
 from nlal.model.files import PARTIAL_SUFFIX, write_atomically
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
-from nlal.problems.cache import cache_folder
+from nlal.problems.cache import ExposedCache, private_folder, read_private, write_private
 from nlal.version import __version__
 
 TABLE_INTERVAL = 30.0  # seconds between rewrites of results.csv while runs go on
@@ -50,8 +50,8 @@ class Folder:
         self._former: Index | None = None  # the index that the last `nlal run` left
         self._damaged: list[Path] = []
         self._table_written = time.monotonic()
-        # Where records wait when this folder's disk is full.
-        self._refuge = cache_folder() / "unsaved" / hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
+        # Where in the cache records wait when this folder's disk is full.
+        self._refuge = "unsaved", hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
 
     def __enter__(self) -> "Folder":
         self._refuse_foreign_folder()
@@ -61,8 +61,8 @@ class Folder:
             for folder in (self.path, self.path / store.RUNS):
                 for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
                     leftover.unlink()
-            for waiting in self._refuge.glob("*.json"):
-                write_atomically(store.record_path(self.path, waiting.stem), waiting.read_bytes())
+            for waiting, data in self._waiting_records().items():
+                write_atomically(store.record_path(self.path, waiting.stem), data)
                 waiting.unlink()
             self.read()
             if self._former is None or self._former.migrated_from:
@@ -195,13 +195,23 @@ class Folder:
             with suppress(OSError):  # the table is derived, and is written again at the end
                 self._write_table()
 
+    def _waiting_records(self) -> dict[Path, bytes]:
+        try:
+            refuge = private_folder(*self._refuge, create=False)
+            return {path: read_private(path) for path in refuge.glob("*.json")}
+        except ExposedCache as error:  # the runs' own warnings reach only their logs
+            self.notes.append(str(error))
+        except OSError:
+            pass
+        return {}
+
     def _take_refuge(self, key: str, data: bytes) -> str:
         try:
-            self._refuge.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._refuge / f"{key}.json", data)
+            refuge = private_folder(*self._refuge)
+            write_private(refuge / f"{key}.json", data)
         except OSError:
             return "Earlier runs are safe, and this one will be done again."
-        return f"It waits in {self._refuge}, and earlier runs are safe."
+        return f"It waits in {refuge}, and earlier runs are safe."
 
     def _remember(self, record: Record) -> None:
         record.x = record.y = None

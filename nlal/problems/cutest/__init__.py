@@ -7,6 +7,8 @@ A problem passes through these modules in order:
     program     turns the nodes into straight-line code on arrays and floats
     layer       sums the code's outputs into values, Jacobian and Hessian by index maps
     problem     applies the chain rule through the group functions
+
+For an installed CUTEst, `sif` sets the size, `toolchain` compiles, and `installed` evaluates.
 """
 
 from nlal.problems.cutest.family import CUTEST

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import scipy
 from pydantic import PlainValidator
 
-from nlal.model.errors import InputError, SettingError
+from nlal.model.errors import InputError, SettingError, Unavailable
 from nlal.model.problem import Problem
 from nlal.problems.cache import cached
 from nlal.problems.cutest import catalogue, installed, optctrl3, s2mpj, sizes
@@ -45,6 +46,12 @@ class Parameters:
         if self.backend == "s2mpj":
             object.__setattr__(self, "name", catalogue.resolve(self.name))
             sizes.given(self.name, self.size)
+        else:
+            with suppress(Unavailable):  # the machine that plans the runs need not have CUTEst
+                collection = installed.collection()
+                name = collection.resolve(self.name)
+                if self.size is not None:
+                    collection.text(name, self.size)
 
     @property
     def label(self) -> str:
@@ -54,7 +61,7 @@ class Parameters:
 def build(parameters: Parameters) -> Problem:
     name = parameters.name
     if parameters.backend == "pycutest":
-        return installed.load(name, parameters.size, parameters.label)
+        return installed.collection().load(name, parameters.size, parameters.label)
     arguments = tuple((sizes.defaults(name) | sizes.given(name, parameters.size)).values())
     origin = (STRUCTURE_FORMAT, name, arguments, "" if name == optctrl3.NAME else _digest(s2mpj.source(name)))
 
@@ -93,8 +100,14 @@ def _evaluator_version() -> tuple[str | None, ...]:
 
 
 def memory(parameters: Parameters) -> float:
-    values = [value for _, value in sizes.split(parameters.size) if isinstance(value, int) and value > 0]
-    entry = catalogue.table().get(parameters.name)
+    name, given = catalogue.find(parameters.name), sizes.split(parameters.size)
+    real = (
+        {key for key, value in sizes.defaults(name).items() if isinstance(value, float)}
+        if name and given
+        else ()
+    )
+    values = [value for key, value in given if isinstance(value, int) and value > 0 and key not in real]
+    entry = catalogue.table().get(name or "")
     if entry and values and isinstance(parameters.size, int):
         return BYTES_PER_VARIABLE * entry.variables_at(values[0])
     return BYTES_PER_VARIABLE * float(max(values, default=0))

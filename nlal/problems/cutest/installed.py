@@ -1,100 +1,150 @@
-"""Problems from an installed CUTEst, through pycutest."""
+"""Problems from an installed CUTEst: finding, sizing, counting and evaluating them."""
 
-import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nlal.model.arrays import Vector
-from nlal.model.errors import SettingError, Unavailable, suggestion
+from nlal.model.arrays import Indices, Vector, scatter
+from nlal.model.errors import SettingError, Unsupported, suggestion
 from nlal.model.memo import LastPoints
+from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import spelled_as
 from nlal.model.terms import Box
 from nlal.problems.cutest import catalogue, sizes
 from nlal.problems.cutest.s2mpj import with_infinities
-from nlal.problems.gathering import Gatherer
-
-GUIDE = "https://jfowkes.github.io/pycutest/_build/html/install.html"
-
-
-def _pycutest() -> Any:
-    try:
-        import pycutest
-    except (ImportError, RuntimeError) as error:  # RuntimeError: pycutest is there, but CUTEst is not
-        raise Unavailable(
-            f"backend: pycutest needs the extra (pip install '.[pycutest]') and CUTEst itself, "
-            f"see {GUIDE}. "
-            f"The default backend needs neither. Importing pycutest gave: {error}"
-        ) from None
-    return pycutest
+from nlal.problems.cutest.sif import Sif
+from nlal.problems.cutest.toolchain import BuildError, Toolchain
 
 
-def sif_parameters(name: str, size: int | str | None) -> dict[str, float]:
-    """CUTEst takes parameters by name. S2MPJ's files know the names of those given in order."""
-    values = sizes.split(size)
-    if all(key for key, _ in values):
-        return {str(key): value for key, value in values}
-    if known := catalogue.find(name):
-        return sizes.given(known, size)
-    raise SettingError("size", f"S2MPJ does not know {name}'s parameters, so name them, as in 'N=100'.")
+class Collection:
+    """The installed SIF files, under S2MPJ's names where it has them."""
 
+    def __init__(self, tools: Toolchain) -> None:
+        self.tools = tools
+        files = sorted(self.tools.problems.glob("*.SIF"))
+        self.files: dict[str, Path] = {catalogue.find(file.stem) or file.stem: file for file in files}
+        self._spellings = {name.upper(): name for name in self.files}
 
-def _sif_name(pycutest: Any, name: str) -> str:
-    """Checked here because pycutest meets an unknown name with a linker's error."""
-    folder = Path(pycutest.get_mastsif_path())
-    names = [file.removesuffix(".SIF") for file in os.listdir(folder) if file.endswith(".SIF")]
-    as_in_sif = re.sub(r"^n(?=\d)", "", name).replace("m", "-").replace("p", "+")
-    found = spelled_as(name, names) or spelled_as(as_in_sif, names)
-    if found is None:
-        raise SettingError("name", f"{folder} has no problem {name!r:.80}.{suggestion(name, names)}")
-    return found
+    def resolve(self, name: str, key: str = "name") -> str:
+        found = self._spellings.get((catalogue.find(name) or name.strip()).upper())
+        if found is None:
+            hint = suggestion(name[:40], self.files)
+            raise SettingError(key, f"{self.tools.problems} has no problem {name!r:.80}.{hint}")
+        return found
 
+    def _read(self, name: str) -> tuple[Sif, dict[str, float]]:
+        """The file and its parameters. Those that S2MPJ has come first, in its order."""
+        shared = sizes.defaults(name) if catalogue.find(name) else {}
+        sif = Sif(self.files[name], shared)
+        own = sif.defaults
+        return sif, {key: own[key] for key in (*shared, *own) if key in own}
 
-def load(name: str, size: int | str | None, label: str) -> Problem:
-    pycutest = _pycutest()
-    sif_name, parameters = _sif_name(pycutest, name), sif_parameters(name, size)
-    try:
-        compiled = pycutest.import_problem(
-            sif_name,
-            sifParams=parameters or None,
-            sifOptions=["-force"] if parameters else None,  # admits sizes that the SIF file does not list
-            drop_fixed_variables=False,  # pycutest would slice each matrix at each call
+    def listed_size(self, name: str) -> str | None:
+        """The `size` at which S2MPJ's table counts the problem. A SIF file's own is often far larger."""
+        known = self._read(name)[1]
+        return sizes.spelled({key: value for key, value in sizes.defaults(name).items() if key in known})
+
+    def text(self, name: str, size: int | str | None) -> str:
+        sif, known = self._read(name)
+        return sif.with_values(sizes.given(name, size, known))
+
+    def count(self, name: str, size: str | None) -> catalogue.Entry:
+        """By decoding the file, which needs no compiler."""
+        with _blame("exclude", f"{name}, so name it here"):
+            said = self.tools.summary(self.text(name, size))
+
+        def total(kind: str) -> int:
+            return sum(map(int, re.findall(rf"There \w+ +(\d+) {kind}", said)))
+
+        n = total(r"(?:free |fixed )?variable")
+        return catalogue.Entry(
+            name,
+            n,
+            equalities=total(r"\w+ equality"),
+            inequalities=total(r"\w+ inequality"),
+            has_objective="objective function" in said,
+            has_bounds=total("free") < n,
+            nonlinear_constraints=total("nonlinear") > 0,
         )
-    except RuntimeError as error:
-        raise SettingError(
-            "size" if parameters else "name", f"CUTEst cannot build {label}: {error}"
-        ) from None
-    return InstalledProblem(compiled, label)
+
+    def load(self, name: str, size: int | str | None, label: str) -> Problem:
+        key = "name" if size is None else "size"
+        with _blame(key, label):
+            module, facts = self.tools.interface(self.text(self.resolve(name), size))
+        if not (facts["bl"] != facts["bu"]).any():
+            raise SettingError(key, f"{label} has no free variables.")
+        return InstalledProblem(module, facts, label)
+
+
+def collection() -> Collection:
+    """Raises Unavailable. A grid of runs lists the folder once."""
+    tools = Toolchain.find()
+    return _collection(tools, tools.problems.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=1)
+def _collection(tools: Toolchain, modified: int) -> Collection:
+    return Collection(tools)
+
+
+@contextmanager
+def _blame(key: str, what: str) -> Iterator[None]:
+    try:
+        yield
+    except BuildError as error:
+        raise SettingError(key, f"CUTEst cannot build {what}: {error}") from None
+
+
+class _Assembly:
+    """Sums CUTEst's triplets on a Pattern. A position of −1 is that of a fixed variable."""
+
+    def __init__(self, shape: tuple[int, int], rows: Indices, cols: Indices, symmetric: bool) -> None:
+        kept = (cols >= 0) & (rows >= cols) if symmetric else cols >= 0
+        self.pattern, slots = Pattern.collect(shape, rows[kept], cols[kept], symmetric)
+        self._slots = np.full(rows.size, self.pattern.size)  # the rest go to a slot that is dropped
+        self._slots[kept] = slots
+        self._positions: tuple[bytes, bytes] | None = None
+
+    def __call__(self, first: Indices, second: Indices, values: Vector) -> Vector:
+        positions = first.tobytes(), second.tobytes()
+        if self._positions not in (None, positions):
+            raise Unsupported("this CUTEst moves the entries of its sparse matrices from call to call")
+        self._positions = positions
+        return scatter(self._slots, values, self.pattern.size + 1)[:-1]
 
 
 class InstalledProblem(Problem):
-    def __init__(self, compiled: Any, name: str) -> None:
-        p = self._compiled = compiled
-        lower, upper = with_infinities(p.bl), with_infinities(p.bu)
+    """Calls pycutest's C module itself: its Python class spends 0.5 ms on slicing each matrix."""
+
+    def __init__(self, module: Any, facts: dict[str, Any], name: str) -> None:
+        self._module = module
+        lower, upper = with_infinities(facts["bl"]), with_infinities(facts["bu"])
         free = self.free = np.flatnonzero(lower != upper)
         self._whole = np.where(lower == upper, lower, 0.0)
-        C = Box(with_infinities(p.cl), with_infinities(p.cu)) if p.m else None
-        super().__init__(p.x0[free], Box(lower[free], upper[free]), C, name)
-        self.affine_constraints = not p.m or bool(np.all(p.is_linear_cons))
-        self._values = LastPoints(lambda x: p.objcons(self.expand(x)))
+        C = Box(with_infinities(facts["cl"]), with_infinities(facts["cu"])) if facts["m"] else None
+        super().__init__(facts["x"][free], Box(lower[free], upper[free]), C, name)
+        self.affine_constraints = not self.m or bool(np.all(facts["linear"]))
+        self._values = LastPoints(lambda x: module.objcons(self.expand(x)))
+        self._jacobians = LastPoints(lambda x: self._jacobian(*module.scons(self.expand(x))[1:]))
 
-        # CUTEst may leave out entries that are zero, as many are at the start.
-        rng = np.random.default_rng(0)
-        points = [
-            self.expand(self.h.project(self.x0 + step * rng.normal(size=self.n))) for step in (0, 0.1, 1)
-        ]
-        y = rng.uniform(1, 2, self.m) if self.m else None
-        self._hessian = Gatherer("CUTEst's Hessian", (p.sphess(x, y) for x in points), free, symmetric=True)
+        place = np.full(lower.size, -1)
+        place[free] = np.arange(self.n)
+        start = self.expand(self.h.project(self.x0))
+        rows, cols, values = module.sphess(start, np.ones(self.m))
+        self._hessian = _Assembly((self.n, self.n), place[rows], place[cols], symmetric=True)
+        self._hessian(rows, cols, values)
         self.hessian_pattern = self._hessian.pattern
         if self.m:
-            self._jacobian = Gatherer(
-                "CUTEst's Jacobian", (p.scons(x, gradient=True)[1] for x in points), free
-            )
+            module.scons(start)  # the first call's arrays have an estimated length
+            _, cols, rows, values = module.scons(start)
+            self._jacobian = _Assembly((self.m, self.n), rows, place[cols], symmetric=False)
+            self._jacobian(cols, rows, values)
             self.jacobian_pattern = self._jacobian.pattern
-        self._jacobians = LastPoints(lambda x: self._jacobian(p.scons(self.expand(x), gradient=True)[1]))
 
     def expand(self, x: Vector) -> Vector:
         """x with the fixed variables. Always a new array, since CUTEst misreads one with strides."""
@@ -103,10 +153,10 @@ class InstalledProblem(Problem):
         return whole
 
     def objective(self, x: Vector) -> float:
-        return float(self._values(x)[0])
+        return float(self._values(x)[0] if self.m else self._module.obj(self.expand(x)))
 
     def gradient(self, x: Vector) -> Vector:
-        return self._compiled.obj(self.expand(x), gradient=True)[1][self.free]
+        return self._module.obj(self.expand(x), True)[1][self.free]
 
     def constraints(self, x: Vector) -> Vector:
         return self._values(x)[1] if self.m else np.zeros(0)
@@ -116,10 +166,9 @@ class InstalledProblem(Problem):
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         def lagrangian(multipliers: Vector) -> Vector:
-            v = np.array(multipliers, dtype=float) if self.m else None
-            return self._hessian(self._compiled.sphess(self.expand(x), v))
+            return self._hessian(*self._module.sphess(self.expand(x), np.array(multipliers, dtype=float)))
 
         # sphess gives ∇²f + Σ v_i ∇²c_i, with no weight on f.
         if weight == 0:
             return lagrangian(y) - lagrangian(np.zeros(self.m))
-        return weight * lagrangian(y / weight)
+        return lagrangian(y) if weight == 1 else weight * lagrangian(y / weight)

@@ -3,13 +3,17 @@
 import fnmatch
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from nlal.model.errors import SettingError
+from nlal.model.errors import SettingError, Unavailable
 from nlal.model.settings import Natural, field_types, parse, spelled_as
-from nlal.problems.cutest import catalogue
+from nlal.problems.cutest import catalogue, installed, sif, sizes
 from nlal.problems.cutest.catalogue import Entry
+
+_STATED_CLASSES = ("all", "constrained", "feasibility")  # which a SIF file's classification settles
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,46 @@ def _class_of(entry: Entry) -> str:
     return "bound-constrained" if entry.has_bounds else "unconstrained"
 
 
-def _named(patterns: str, key: str) -> set[str]:
-    names = set()
-    for word in re.findall(r"[^\s,]+", patterns):
-        found = {name for name in catalogue.table() if fnmatch.fnmatchcase(name.upper(), word.upper())}
-        names |= found or {catalogue.resolve(word, key)}
-    return names
+def _named(wanted: Selection, known: Iterable[str], resolve: Callable[[str, str], str]) -> list[str]:
+    chosen: dict[str, set[str]] = {"match": set(), "exclude": set()}
+    for key, names in chosen.items():
+        for word in re.findall(r"[^\s,]+", getattr(wanted, key)):
+            found = {name for name in known if fnmatch.fnmatchcase(name.upper(), word.upper())}
+            names |= found or {resolve(word, key)}
+    return sorted((chosen["match"] - chosen["exclude"]).intersection(known))
+
+
+def _from_s2mpj(wanted: Selection, sized: bool) -> Iterator[tuple[str, str | None]]:
+    table = catalogue.table()
+    for name in _named(wanted, table, catalogue.resolve):
+        if wanted.admits(table[name]):
+            yield name, sizes.spelled(sizes.defaults(name)) if sized else None
+
+
+def _from_sif(wanted: Selection, files: installed.Collection) -> Iterator[tuple[str, str | None]]:
+    """Decoding a large file takes seconds, so it is done only where nothing else decides."""
+    by_class = Selection(wanted.select, has_objective=wanted.has_objective)
+    only_class = replace(wanted, match="*", exclude="") == by_class and wanted.select in _STATED_CLASSES
+
+    def resolve(word: str, key: str) -> str:
+        return catalogue.find(word) or files.resolve(word, key)
+
+    for name in _named(wanted, files.files, resolve):
+        if listed := catalogue.table().get(name):
+            if wanted.admits(listed):
+                size = files.listed_size(name)
+                any_n = not wanted.min_n and wanted.max_n is None
+                if any_n or wanted.admits(replace(listed, n=files.count(name, size).n)):
+                    yield name, size
+            continue
+        stated = sif.classification(files.files[name])
+        if stated:
+            objective, constrained = stated
+            guesses = (Entry(name, 0, constrained, 0, objective, bounds, False) for bounds in (False, True))
+            if not any(map(by_class.admits, guesses)):
+                continue
+        if (stated and only_class) or wanted.admits(files.count(name, None)):
+            yield name, None
 
 
 def select(keys: dict[str, Any]) -> list[dict[str, Any]]:
@@ -67,11 +105,14 @@ def select(keys: dict[str, Any]) -> list[dict[str, Any]]:
         raise SettingError(
             "name", "the family cutest needs this key, or a class such as 'select: constrained'."
         )
-    names = _named(wanted.match, "match") - _named(wanted.exclude, "exclude")
-    chosen = [entry for entry in catalogue.table().values() if entry.name in names and wanted.admits(entry)]
+    compiled = any(spelled_as(str(backend), ["pycutest"]) for backend in passed.values())
+    found = _from_s2mpj(wanted, sized=compiled)
+    with suppress(Unavailable):  # the machine that plans the runs need not have CUTEst
+        found = _from_sif(wanted, installed.collection()) if compiled else found
+    chosen = [{"name": name} | ({"size": size} if size else {}) | passed for name, size in found]
     if not chosen:
         raise SettingError(criteria[0], "no CUTEst problem meets all of these conditions.")
-    return [{"name": name} | passed for name in sorted(entry.name for entry in chosen)]
+    return chosen
 
 
 def _spelled(key: str, value: Any) -> Any:

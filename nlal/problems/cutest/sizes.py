@@ -4,7 +4,7 @@ import math
 import re
 from functools import cache
 
-from nlal.model.errors import SettingError, suggestion
+from nlal.model.errors import SettingError
 from nlal.model.settings import spelled_as
 from nlal.problems.cutest import optctrl3, s2mpj
 
@@ -37,9 +37,14 @@ def split(size: int | str | None) -> list[tuple[str | None, float]]:
     return values
 
 
-def given(name: str, size: int | str | None) -> dict[str, float]:
-    """The parameters that `size` sets, by name."""
-    known, values = defaults(name), split(size)
+def spelled(values: dict[str, float]) -> str | None:
+    """The `size` that sets these parameters."""
+    return ",".join(f"{key}={value}" for key, value in values.items()) or None
+
+
+def given(name: str, size: int | str | None, known: dict[str, float] | None = None) -> dict[str, float]:
+    """The parameters that `size` sets, by name. `known` takes the place of S2MPJ's."""
+    known, values = defaults(name) if known is None else known, split(size)
     if values and not known:
         raise SettingError("size", f"{name} has one fixed size, so leave this key out.")
     if len(values) > len(known):
@@ -48,7 +53,7 @@ def given(name: str, size: int | str | None) -> dict[str, float]:
     for position, (word, value) in zip(known, values, strict=False):
         key = position if word is None else spelled_as(word, known)
         if key is None:
-            raise SettingError("size", f"{name} has no parameter {word!r:.40}.{suggestion(str(word), known)}")
+            raise SettingError("size", f"{name} has no parameter {word!r:.40}. It takes {', '.join(known)}.")
         if key in chosen:
             raise SettingError("size", f"{key} is given twice.")
         least = min(known[key], 1) if key == next(iter(known)) else min(known[key], 0)
