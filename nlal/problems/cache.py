@@ -6,8 +6,6 @@ Entries are pickles, and some hold compiled code, so whoever can write one can r
 import hashlib
 import os
 import pickle
-import stat
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -18,6 +16,7 @@ import numpy as np
 import platformdirs
 
 from nlal.model.files import write_atomically
+from nlal.privacy import others_can_write
 from nlal.version import __version__
 
 T = TypeVar("T")
@@ -43,9 +42,7 @@ def private_folder(*names: str, create: bool = True) -> Path:
 
 
 def _require_private(path: Path, facts: os.stat_result) -> None:
-    if sys.platform != "win32" and (
-        facts.st_uid not in (os.geteuid(), 0) or facts.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    ):
+    if others_can_write(facts):
         raise ExposedCache(
             f"Others can write to {path}, so nlal does not use it as a cache. "
             "Set NLAL_CACHE to a folder of your own, or delete this one if it holds nothing else."

@@ -3,8 +3,10 @@ import pickle
 import stat
 import threading
 
+import numba
 import pytest
 
+from nlal.jit import kernel
 from nlal.problems.cache import cache_folder, cached
 from tests.harness.workspace import Workspace
 
@@ -80,3 +82,15 @@ def test_an_exclusive_entry_is_computed_once():
     answers.append(cached("kind", 1, compute, exclusive=True))
     second.join()
     assert answers == [1, 1]
+
+
+@pytest.mark.parametrize(("mode", "stored"), [(0o700, True), (0o777, False)])
+def test_kernels_use_only_a_private_numba_cache(tmp_path, monkeypatch, recwarn, mode, stored):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    tmp_path.chmod(mode)
+    before = os.umask(0o022)
+    try:
+        assert kernel(lambda x: x + 1)(1) == 2
+    finally:
+        os.umask(before)
+    assert any(tmp_path.rglob("*.nbi")) == stored == (not recwarn)

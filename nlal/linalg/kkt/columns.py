@@ -7,7 +7,7 @@ with diagonal inverse[0] and subdiagonal inverse[1].
 
 import numpy as np
 
-from nlal.linalg.jit import kernel, signed, unsigned
+from nlal.jit import kernel, signed, unsigned
 from nlal.linalg.kkt.arrays import Indices, Matrix, Vector
 
 REFINEMENTS = 8

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlal.linalg.jit import kernel
+from nlal.jit import kernel
 from nlal.linalg.kkt.arrays import Indices
 
 SIBLINGS = 32  # columns with one parent and one structure share a front, up to this many

@@ -7,7 +7,7 @@ goes on a stack for its parent. The factors are stored as `columns` describes.
 
 import numpy as np
 
-from nlal.linalg.jit import kernel, signed, unsigned
+from nlal.jit import kernel, signed, unsigned
 from nlal.linalg.kkt.arrays import Indices, Mask, Matrix, Vector
 
 PANEL = 32  # pivots whose updates are applied together, by one matrix product

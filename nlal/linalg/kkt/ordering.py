@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nlal.linalg.jit import kernel, signed
+from nlal.jit import kernel, signed
 from nlal.linalg.kkt.arrays import Indices
 
 # The columns of the table of nodes.

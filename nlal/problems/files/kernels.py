@@ -5,27 +5,17 @@ unsigned, which spares the test for a negative one.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
+from nlal.jit import kernel
 from nlal.model.arrays import Indices, Mask, Matrix, Vector
 from nlal.problems.files.graph import Op
 
-F = TypeVar("F", bound=Callable[..., Any])
 NONLINEAR = 3  # stands for every degree above 2
 
 
-def _kernel(function: F) -> F:
-    try:
-        return cast(F, numba.njit(function, cache=True, error_model="numpy", no_cfunc_wrapper=True))
-    except RuntimeError:  # no folder can be written to
-        return cast(F, numba.njit(function, error_model="numpy"))
-
-
-@_kernel
+@kernel
 def values(
     x: Vector, kinds: Indices, starts: Indices, operands: Indices, numbers: Vector, d: Vector, v: Vector
 ) -> float:
@@ -103,7 +93,7 @@ def values(
     return v[-1]
 
 
-@_kernel
+@kernel
 def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: Vector, s: Matrix) -> None:
     """For each row (node, kind, first edge) of `nodes`, put the first derivatives by its operands a and b in
     d, and the second ones by aa, ab and bb in that row of s."""
@@ -178,7 +168,7 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
         d[e], s[k, 0] = first, second
 
 
-@_kernel
+@kernel
 def adjoints(n: int, outputs: int, starts: Indices, operands: Indices, d: Vector, bar: Vector) -> None:
     """Fill `bar` with the derivatives by each node of a sum of the last nodes, whose weights it holds."""
     for i in range(bar.size - outputs):
@@ -189,14 +179,14 @@ def adjoints(n: int, outputs: int, starts: Indices, operands: Indices, d: Vector
             bar[operands[e]] += t * d[e]
 
 
-@_kernel
+@kernel
 def chain(steps: Indices, d: Vector, g: Vector) -> None:
     """The chain rule on g, the nodes' sparse gradients. A step is (entry, edge, the operand's entry)."""
     for k in range(len(steps)):
         g[steps[k, 0]] += d[steps[k, 1]] * g[steps[k, 2]]
 
 
-@_kernel
+@kernel
 def add_hessian(
     strips: Indices, columns: Indices, g: Vector, s: Vector, bar: Vector, row_starts: Indices,
     row_columns: Indices, work: Vector, out: Vector,
@@ -217,7 +207,7 @@ def add_hessian(
                 work[row_columns[q]] = 0.0
 
 
-@_kernel
+@kernel
 def reach(starts: Indices, operands: Indices, passable: Mask, marked: Mask) -> None:
     """Mark all that the marked nodes depend on through passable edges."""
     for i in range(marked.size - 1, -1, -1):
@@ -227,7 +217,7 @@ def reach(starts: Indices, operands: Indices, passable: Mask, marked: Mask) -> N
                     marked[operands[e]] = True
 
 
-@_kernel
+@kernel
 def degrees(n: int, kinds: Indices, starts: Indices, operands: Indices, found: Indices) -> None:
     """Each node's degree as a polynomial, up to NONLINEAR."""
     for i in range(found.size):
@@ -243,7 +233,7 @@ def degrees(n: int, kinds: Indices, starts: Indices, operands: Indices, found: I
             found[i] = NONLINEAR if most else 0
 
 
-@_kernel
+@kernel
 def supports(
     n: int, starts: Indices, operands: Indices, used: Mask, firsts: Indices, columns: Indices
 ) -> bool:

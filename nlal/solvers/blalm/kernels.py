@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numba import njit, types
 
-from nlal.linalg.jit import kernel
+from nlal.jit import kernel
 from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.solvers.blalm.caches import State
 from nlal.solvers.inner.step_test import MAX_REJECTIONS

@@ -1,6 +1,6 @@
 """The vector arithmetic of an ACG step, compiled. In NumPy its forty calls cost as much as the products."""
 
-from nlal.linalg.jit import kernel
+from nlal.jit import kernel
 from nlal.model.arrays import Vector
 
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from nlal.linalg.jit import kernel, unsigned
+from nlal.jit import kernel, unsigned
 from nlal.linalg.kkt.arrays import Mask
 from nlal.model.arrays import Indices, Vector
 
