@@ -1,6 +1,5 @@
 """`nlal list`."""
 
-import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -78,13 +77,14 @@ TOPICS: dict[str, Callable[[], Rows]] = {
 }
 
 
-def _keys(settings: Any) -> Rows:
-    from nlal.harness.labels import value_text
+def _keys(name: str, settings: type) -> Rows:
+    from nlal.cli.key_help import keys
+    from nlal.problems.cutest.selection import Selection
 
-    for field in dataclasses.fields(settings) if dataclasses.is_dataclass(settings) else ():
-        required = field.default is field.default_factory is dataclasses.MISSING
-        unset = field.default is None or field.default is dataclasses.MISSING
-        yield field.name, "required" if required else "optional" if unset else value_text(field.default)
+    if settings is dict:
+        source = [("source", "your function, as file.py:function. [required]")] * (name == "python")
+        return [*source, ("any key", "an argument of the function.")]
+    return [*keys(settings), *(keys(Selection) if name == "cutest" else ())]
 
 
 def _sections(topic: str | None) -> list[tuple[str, Rows]]:
@@ -96,9 +96,11 @@ def _sections(topic: str | None) -> list[tuple[str, Rows]]:
         return [(name.capitalize(), rows()) for name, rows in TOPICS.items() if name != "cutest"]
     sections = [(name.capitalize(), TOPICS[name]())] if (name := spelled_as(topic, TOPICS)) else []
     if name := spelled_as(topic, METHODS.names()):
-        sections.append((f"Options of the method {name}, with their defaults", _keys(METHODS[name].options)))
+        method = METHODS[name]
+        sections.append((f"The method {name} ({method.summary})", _keys(name, method.options)))
     if name := spelled_as(topic, FAMILIES.names()):
-        sections.append((f"Keys of the family {name}, with their defaults", _keys(FAMILIES[name].parameters)))
+        family = FAMILIES[name]
+        sections.append((f"The family {name} ({family.summary})", _keys(name, family.parameters)))
     if not sections:
         close = suggestion(topic, [*TOPICS, *METHODS.names(), *FAMILIES.names()])
         raise InputError(f"'{topic}' is no topic, method or family.{close}")
@@ -111,7 +113,7 @@ def command(topic: str | None) -> None:
     """Show methods, families, configs and what is installed.
 
     TOPIC is methods, families, protocols, configs, installed or cutest (every problem's name), or a method or
-    family, whose keys are then shown.
+    family, whose keys are then explained.
     """
     page = click.HelpFormatter(max_width=120)
     for title, rows in _sections(topic):

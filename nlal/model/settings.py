@@ -1,6 +1,7 @@
 """Options and parameters are frozen dataclasses. This module fills and checks them from mappings.
 
 Ranges are part of a field's type. A check across fields raises SettingError in `__post_init__`.
+Each field has a comment above or beside it, which `nlal list` shows to users.
 """
 
 import dataclasses

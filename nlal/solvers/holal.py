@@ -32,8 +32,8 @@ class Options:
     #: draft: R = ‖A(x₁)‖, in effect a penalty method. radius: R = 100. constant: β and σ never change.
     preset: Literal["draft", "radius", "constant"] = "radius"
     beta: Positive | None = None  # the first penalty β₁, in place of the preset's
-    sigma: Positive | None = None  # the first dual step σ₁, likewise
-    radius: NonNegative | None = None  # the dual radius R, likewise; constant has none
+    sigma: Positive | None = None  # the first dual step σ₁, in place of the preset's
+    radius: NonNegative | None = None  # the dual radius R, in place of the preset's; constant has none
 
 
 class Schedule(NamedTuple):

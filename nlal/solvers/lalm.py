@@ -42,10 +42,10 @@ class SharedOptions:
 
     beta: Positive = 0.3  # the penalty β; the paper has 1 for BPDN and 0.1 for the QCQP
     rho_y: Positive | None = None  # multiplier step of equality rows; β over the number of blocks if unset
-    rho_z: Positive | None = None  # the same for all other rows
+    rho_z: Positive | None = None  # multiplier step of all other rows, with the default of rho_y
     eta: Positive = 1.0  # the first curvature estimate η; the step size is 1/η
     growth: Growth = 1.5  # η grows by this factor at each rejected trial
-    shrink: Annotated[Positive, Le(1)] = 1.0  # and by this after each step; the theory needs 1
+    shrink: Annotated[Positive, Le(1)] = 1.0  # η's factor after each step; the theory needs 1
     point: Literal["last", "ergodic"] = "last"  # which point is tested and returned
 
 

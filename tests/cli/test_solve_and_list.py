@@ -77,6 +77,31 @@ def test_solve_explains_bad_input(space, arguments, message):
     assert message in space.nlal("solve", *arguments, status=2)
 
 
+@pytest.mark.parametrize("name", sorted({*METHODS.builtin, *FAMILIES.builtin}))
+def test_list_explains_every_key(space, name):
+    """A field needs a comment above or beside it, and a type that has a range."""
+    sections = re.split(r"(?m)^The (?:method|family) ", space.nlal("list", name))[1:]
+    assert sections
+    for row in [row for section in sections for row in re.split(r"\n  (?=\S)", section)[1:]]:
+        key, _, text = " ".join(row.split()).partition(" ")
+        if key not in ("(none)", "any", "source"):
+            assert re.fullmatch(r".+\. \[(required|optional|default [^;]+); .+\]", text), key
+
+
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        ("lal", "rises whenever feasibility stalls. [optional; a number > 0]"),
+        ("lal", "[default model; a number > 0, or model | paper | constant]"),
+        ("newton-al", "[default 0.01; a number > 0 and < 0.5]"),
+        ("qc-qp", "seed of the random data. [default 77777; an integer ≥ 0]"),
+        ("cutest", "max_n the most variables. [optional; an integer ≥ 0]"),
+    ],
+)
+def test_list_gives_meaning_default_and_range(space, name, row):
+    assert row in " ".join(space.nlal("list", name).split())
+
+
 def test_list_names_everything(space):
     names = set(re.findall(r"^  (\S+)", space.nlal("list"), re.MULTILINE))
     assert names >= {*METHODS.names(), *FAMILIES.names(), *bundled_configs(), "kkt", "numpy"}

@@ -37,15 +37,15 @@ DENSE_ENTRIES = 4_000_000  # a matrix up to this size may be formed in full
 class Parameters:
     n: Count = 100  # variables
     m: Count | None = None  # measurements; n/2 if unset
-    seed: Seed = 0
+    seed: Seed = 0  # of the random data
     nonzeros: Count | None = None  # of the x that makes the measurements; m/10 if unset
     noise: Positive = 0.1  # the norm of the noise in b
     operator: Literal["gaussian", "dct"] = "gaussian"  # A is a matrix, or random rows of a matrix-free DCT
     dictionary: Literal["none", "dct", "gaussian"] = "none"  # D is I, the cosine basis, or overcomplete
     delta: Positive | None = None  # δ; noise² if unset, or the file's
     file: InputFile | None = None  # holds A and b, and may hold D and delta
-    b_file: InputFile | None = None  # these hold one array each, as .npy, Matrix Market and text files do
-    D_file: InputFile | None = None
+    b_file: InputFile | None = None  # b alone, as .npy, Matrix Market or text
+    D_file: InputFile | None = None  # D alone, in those formats
 
     def __post_init__(self) -> None:
         check_one_source(self, ("n", "m", "seed", "nonzeros", "noise", "operator", "dictionary"))

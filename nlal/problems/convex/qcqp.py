@@ -29,17 +29,17 @@ ROUND_OFF = 1e-10  # asymmetry and negative curvature up to this, relative to th
 class Parameters:
     n: Count = 200  # variables
     m: Natural = 10  # quadratic inequalities
-    seed: Seed = 0
+    seed: Seed = 0  # of the random data
     equalities: Natural = 0  # rows of A
     planted: bool = False  # build the data around a chosen solution, at which some bounds are active
     bound: Positive | None = None  # the box is [−bound, bound]; if unset, 10, or for a file no box
     file: InputFile | None = None  # holds Q, c and d, and may hold A, b, lower and upper
-    c_file: InputFile | None = None  # these hold one array each, as .npy, Matrix Market and text files do
-    d_file: InputFile | None = None
-    A_file: InputFile | None = None
-    b_file: InputFile | None = None
-    lower_file: InputFile | None = None
-    upper_file: InputFile | None = None
+    c_file: InputFile | None = None  # c alone, as .npy, Matrix Market or text
+    d_file: InputFile | None = None  # d alone, as .npy, Matrix Market or text
+    A_file: InputFile | None = None  # A alone, as .npy, Matrix Market or text
+    b_file: InputFile | None = None  # b alone, as .npy, Matrix Market or text
+    lower_file: InputFile | None = None  # lower alone, as .npy, Matrix Market or text
+    upper_file: InputFile | None = None  # upper alone, as .npy, Matrix Market or text
 
     def __post_init__(self) -> None:
         check_one_source(self, ("n", "m", "seed", "equalities", "planted"))

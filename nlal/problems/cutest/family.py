@@ -37,7 +37,7 @@ def _size(value: Any) -> int | str | None:
 
 @dataclass(frozen=True)
 class Parameters:
-    name: str  # in any letter case
+    name: str  # the problem's name, in any letter case
     #: The first SIF parameter, or several as "10,20", "10x20" or "NX=10,NY=20". Default: the SIF file's.
     size: Annotated[int | str | None, PlainValidator(_size)] = None
     backend: Literal["s2mpj", "pycutest"] = "s2mpj"  # pycutest needs an installed CUTEst

@@ -22,15 +22,15 @@ class Selection:
     select: Literal["all", "constrained", "feasibility", "bound-constrained", "unconstrained"] = "all"
     #: The general constraints: equalities only, inequalities only, both, either, or none.
     constraints: Literal["equality", "inequality", "mixed", "any", "none"] | None = None
-    nonlinear_constraints: bool | None = None
-    has_objective: bool | None = None
-    has_bounds: bool | None = None  # a fixed variable counts as bounded
-    min_n: Natural = 0
-    max_n: Natural | None = None
-    min_m: Natural = 0
-    max_m: Natural | None = None
+    nonlinear_constraints: bool | None = None  # only problems with, or without, a nonlinear constraint
+    has_objective: bool | None = None  # only problems with, or without, an objective
+    has_bounds: bool | None = None  # only problems with, or without, bounds; a fixed variable has them
+    min_n: Natural = 0  # the fewest variables
+    max_n: Natural | None = None  # the most variables
+    min_m: Natural = 0  # the fewest general constraints
+    max_m: Natural | None = None  # the most general constraints
     match: str = "*"  # names or patterns such as HS*, separated by commas or spaces
-    exclude: str = ""  # the same, to leave out
+    exclude: str = ""  # names or patterns to leave out
 
     def admits(self, entry: Entry) -> bool:
         flags = ("nonlinear_constraints", "has_objective", "has_bounds")

@@ -27,10 +27,10 @@ from nlal.problems.sdp import bounds, cone
 @dataclass(frozen=True)
 class Parameters:
     n: Count = 60  # points, in k clusters of equal size with unit noise
-    k: Count = 3
+    k: Count = 3  # clusters
     separation: NonNegative = 8.0  # the distance between the clusters' centres
     rank: Count | None = None  # columns of V, at least k; by default 2k
-    seed: Seed = 0
+    seed: Seed = 0  # of the random data
 
     def __post_init__(self) -> None:
         if self.k >= self.n:

@@ -20,11 +20,11 @@ from nlal.problems.family import Family
 
 @dataclass(frozen=True)
 class Parameters:
-    n: Count = 20
-    samples: Natural = 0  # 0 gives the exact objective
+    n: Count = 20  # the order of the dictionary A
+    samples: Natural = 0  # the number of samples; 0 gives the exact objective
     density: Fraction = 0.2  # the share of nonzeros in the x_j
     mu: Positive = 0.1  # the smoothing of |·|
-    seed: Seed = 0
+    seed: Seed = 0  # of the random data
 
 
 class Dictionary(Problem):

@@ -25,9 +25,9 @@ ROW_VARIABLES = 10
 
 @dataclass(frozen=True)
 class Parameters:
-    n: Count
-    m: Count
-    seed: Seed = 0
+    n: Count  # variables
+    m: Count  # quadratic equalities
+    seed: Seed = 0  # of the random data
     #: Left out, instances are sparse from n = 1000 on.
     sparse: bool | None = None
 

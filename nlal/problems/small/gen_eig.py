@@ -17,9 +17,9 @@ from nlal.problems.family import Family
 
 @dataclass(frozen=True)
 class Parameters:
-    n: Count = 50
+    n: Count = 50  # the order of B and C
     saddle: bool = False  # the instance on which first-order methods end at a strict saddle
-    seed: Seed = 0
+    seed: Seed = 0  # of the random data
 
     def __post_init__(self) -> None:
         if self.saddle and self.n < 2:

@@ -28,9 +28,9 @@ HESSIAN_UP_TO = 2000  # variables; the Hessian is dense
 class Parameters:
     m: Count = 20  # rows of X
     n: Count = 50  # columns of X
-    rank: Count = 3
+    rank: Count = 3  # columns of U
     spread: Annotated[NonNegative, Lt(1)] = 0.0  # the s_j are uniform within this of 1
-    seed: Seed = 0
+    seed: Seed = 0  # of the random data
 
     def __post_init__(self) -> None:
         if self.rank > self.m:

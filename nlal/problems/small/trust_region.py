@@ -19,8 +19,8 @@ from nlal.problems.family import Family
 
 @dataclass(frozen=True)
 class Parameters:
-    n: Count = 50
-    seed: Seed = 0
+    n: Count = 50  # the order of H
+    seed: Seed = 0  # of the random data
 
 
 class TrustRegion(Problem):

@@ -28,7 +28,7 @@ NEVER = timedelta(days=10_000)  # time is limited from the callback
 
 @dataclass(frozen=True)
 class Options(OutsideOptions):
-    inner: Literal["panoc", "zerofpr"] = "panoc"
+    inner: Literal["panoc", "zerofpr"] = "panoc"  # the solver of the subproblems
 
 
 class _Finished(Exception):

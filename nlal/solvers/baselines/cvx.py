@@ -29,7 +29,7 @@ from nlal.verify import kkt
 
 @dataclass(frozen=True)
 class Options(OutsideOptions):
-    solver: str = "clarabel"  # or scs, or any other that CVXPY finds installed
+    solver: str = "clarabel"  # clarabel, scs, or any other that CVXPY finds installed
     margin: Positive | None = None  # its first tolerances are this times the run's; by solver if unset
 
 

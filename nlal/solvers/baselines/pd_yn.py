@@ -30,7 +30,7 @@ from nlal.solvers.run import Run
 
 @dataclass(frozen=True)
 class Options:
-    step_test: Literal["paper", "safe"] = "paper"
+    step_test: Literal["paper", "safe"] = "paper"  # safe adds ½‖f(x⁺) − f(x)‖² to Xu's step test
     eta: Positive = 1.0  # the first curvature estimate η; the step size is 1/η
     growth: Growth = 1.5  # η grows by this factor at each rejected trial
     update: Literal["new", "printed"] = "new"  # λ is updated with f(x⁺), or with f(x) as (69b) is printed

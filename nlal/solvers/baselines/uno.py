@@ -47,6 +47,7 @@ STATUSES = {  # anything else is a numerical error
 
 @dataclass(frozen=True)
 class Options(OutsideOptions):
+    #: Uno's choice of subproblem and globalisation
     preset: Literal["filtersqp", "funnelsqp", "filterslp", "ipopt"] = "filtersqp"
 
 

@@ -13,11 +13,11 @@ CONVEX_M_F = 1e-3  # any m_f > 0 is valid for a convex f; this share of L_f is t
 
 @dataclass(frozen=True)
 class ConstantOptions:
-    m_f: Positive | None = None  # f + (m_f/2)‖x‖² is convex; by default the problem's, as are the next four
-    L_f: Positive | None = None  # Lipschitz constant of ∇f
-    L_g: NonNegative | None = None  # Lipschitz constant of the Jacobian of c
-    B0: NonNegative | None = None  # bound on ‖c‖ over dom h
-    B1: NonNegative | None = None  # bound on the norm of the Jacobian of c over dom h
+    m_f: Positive | None = None  # f + (m_f/2)‖x‖² is convex; the problem's if unset
+    L_f: Positive | None = None  # Lipschitz constant of ∇f; the problem's if unset
+    L_g: NonNegative | None = None  # Lipschitz constant of the Jacobian of c; the problem's if unset
+    B0: NonNegative | None = None  # bound on ‖c‖ over dom h; the problem's if unset
+    B1: NonNegative | None = None  # bound on the norm of c's Jacobian over dom h; the problem's if unset
 
 
 def constants_of(problem: Problem, options: ConstantOptions, unused: tuple[str, ...] = ()) -> Constants:

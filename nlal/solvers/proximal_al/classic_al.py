@@ -28,7 +28,7 @@ from nlal.solvers.run import Run, Stop
 class Options(OuterOptions):
     rho: Positive = 10.0  # the first penalty ρ₀
     tau: Fraction = 0.5  # the fall of ‖c‖∞ that keeps ρ
-    gamma: Growth = 10.0  # the growth of ρ otherwise
+    gamma: Growth = 10.0  # the growth of ρ when ‖c‖∞ falls by less
     max_multiplier: Positive = 1e8  # λ is clipped to ± this
     phase_one: bool = False  # start from a point with ‖c‖² ≤ min(1/ρ₀, 1)
 

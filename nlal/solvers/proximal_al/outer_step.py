@@ -25,7 +25,7 @@ class OuterOptions(NewtonOptions):
     order: Literal[1, 2] = 1  # 2 also asks for curvature of at least −ε along the constraints
     oracle: Literal["lazy", "always"] = "lazy"  # lazy: only to confirm a point that would end an order-2 run
     inexact: NonNegative = 0.1  # a subproblem may end at ‖∇ψ‖ ≤ this times ‖c‖; 0 solves each to ε_g
-    max_outer: Count = 10_000  # subproblems
+    max_outer: Count = 10_000  # the most subproblems
 
 
 def epsilon(run: Run) -> float:

@@ -47,8 +47,8 @@ class ProximalOptions(OuterOptions):
 
 @dataclass(frozen=True)
 class Options(ProximalOptions):
-    rho: Positive | Literal["theory"] = DEFAULT_RHO  # theory: max(10, ε^−η), which grows as Theorem 2 asks
-    phase_one: bool = True  # False starts from x₀ as it is
+    rho: Positive | Literal["theory"] = DEFAULT_RHO  # the penalty; theory is Theorem 2's max(10, ε^−η)
+    phase_one: bool = True  # first find a nearly feasible point; false starts from x₀ as it is
 
 
 def proximal_iterations(

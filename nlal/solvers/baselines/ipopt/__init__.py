@@ -57,7 +57,7 @@ EXTRAS = {"casadi": "ipopt", "cyipopt": "cyipopt"}  # each binding's extra, the 
 
 @dataclass(frozen=True)
 class Options(OutsideOptions):
-    binding: Literal["casadi", "cyipopt"] | None = None  # the first of these that is installed, if unset
+    binding: Literal["casadi", "cyipopt"] | None = None  # how IPOPT is called; the first installed, if unset
     stock: bool = False  # keep IPOPT's own tolerances and linear algebra
 
 
