@@ -75,14 +75,11 @@ def best_objectives(rows: list[Row]) -> None:
 
 
 def false_claims(rows: list[Row]) -> None:
-    """`converged` without passing the check, or `infeasible` where some solver reached a feasible point."""
-
-    def is_false(record: Record, row: Row) -> bool:
-        refuted = any(other.feasibility <= other.tolerance for other in row.values())
-        return record.false_claim or (record.status is Status.INFEASIBLE and refuted)
-
-    found = [sum(is_false(row[solver], row) for row in rows) for solver in SOLVERS]
+    found = [sum(row[solver].false_claim for row in rows) for solver in SOLVERS]
     show("false claims", ", ".join(map(str, found)), "none", not found[0])
+    feasible = [row for row in rows if any(run.feasibility <= run.tolerance for run in row.values())]
+    found = [sum(row[solver].status is Status.INFEASIBLE for row in feasible) for solver in SOLVERS]
+    show("`infeasible` on a feasible problem", ", ".join(map(str, found)), "none", not found[0])
 
 
 def report(name: str, experiment: Experiment, list_rows: bool) -> None:

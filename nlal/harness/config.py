@@ -37,6 +37,7 @@ class Settings:
     threads: Annotated[Count, Le(1024)] = 1
     clock: Literal["wall", "cpu"] = "wall"
     history: bool = True
+    fixed_budget: bool = False  # runs go on to their limits on purpose
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,7 @@ def _changed_file(task: Task) -> Unavailable | None:
 def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str, Any]:
     settings = task.settings
     options: Any = parse(method.options, task.solver.keys, method.name)
-    budget = Budget(task.limits.time, task.limits.iterations, settings.clock)
+    budget = Budget(task.limits.time, task.limits.iterations, settings.clock, settings.fixed_budget)
 
     def once(history: bool) -> Result:
         _seed_global_generators(settings.seed)

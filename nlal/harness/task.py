@@ -71,6 +71,7 @@ class Task:
         protocol = _PROTOCOL_IN_KEY.get(s.protocol, s.protocol)
         conditions = (protocol, s.repeats, s.seed, s.threads, s.clock, s.history, self.tolerance)
         text = repr((self.problem.identity, self.solver.identity, conditions, as_dict(self.limits)))
+        text += " fixed budget" * s.fixed_budget
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     @property
@@ -94,6 +95,7 @@ class Task:
             protocol=self.settings.protocol,
             tolerance=self.tolerance,
             limits=as_dict(self.limits),
+            fixed_budget=self.settings.fixed_budget,
             seed=self.settings.seed,
             threads=self.settings.threads,
             clock=self.settings.clock,

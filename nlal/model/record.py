@@ -10,6 +10,7 @@ from nlal.model.result import Status
 
 #: The default protocol, and the weaker check that had its name in format 1.
 KKT, EARLIER_KKT = "kkt", "kkt-residuals"
+_LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Record:
     protocol: str = "kkt"
     tolerance: float = math.nan
     limits: dict[str, Any] = field(default_factory=dict)  # time, iterations, memory, setup
+    fixed_budget: bool = False  # the run was meant to go on to its limit
     seed: int = 0
     threads: int = 1
     clock: str = "wall"  # or "cpu"
@@ -65,8 +67,13 @@ class Record:
 
     @property
     def solved(self) -> bool:
-        """The answer passed the protocol's check, and the solver did not run into a limit or fail."""
-        return self.verified and self.status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+        """The answer passed the protocol's check, and no limit cut the run short."""
+        return self.verified and (self.spent_budget or self.status not in _LIMITS)
+
+    @property
+    def spent_budget(self) -> bool:
+        """The run ended at its limit, as its config meant it to. That is no failure."""
+        return self.fixed_budget and self.status in _LIMITS
 
     @property
     def false_claim(self) -> bool:

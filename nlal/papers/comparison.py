@@ -69,6 +69,7 @@ class Panel:
     series: Sequence[Series]
     log_x: bool = False
     log_y: bool = True
+    warning: str = ""  # printed on the figure, so that no copy of it is without
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,8 @@ def reasons(records: Iterable[Record]) -> list[str]:
     for record in sorted(records, key=lambda record: rank.get(record.status, len(rank))):
         if record.status in (*errors, *skipped):
             groups[record.status, " ".join(record.message.split())].append(record)
+        elif record.spent_budget:
+            continue
         elif not record.verified and (why := record.failure or (record.false_claim and figures(record))):
             groups[outcome(record), why].append(record)
     return [
@@ -137,13 +139,20 @@ def unequal_terms(grid: Grid) -> list[str]:
     if gaps:
         listed = "; ".join(f"{some(solvers, 6)} {gap}" for gap, solvers in gaps.items())
         notes.append(f"Of {counted(len(grid.problems), 'problem')}: {listed}.")
-    return notes + _unequal_limits(grid, "time", " s") + _unequal_limits(grid, "iterations", "")
+    if any(record.fixed_budget for record in grid.records):
+        notes.append("Runs go on to a fixed budget on purpose. Solved means that the last point passes.")
+    return notes + unequal_limits(grid.rows)
 
 
-def _unequal_limits(grid: Grid, key: str, suffix: str) -> list[str]:
+def unequal_limits(rows: Sequence[Sequence[Record | None]]) -> list[str]:
+    """Where the runs of one row, which share a problem, had different limits."""
+    return _unequal_limits(rows, "time", " s") + _unequal_limits(rows, "iterations", "")
+
+
+def _unequal_limits(rows: Sequence[Sequence[Record | None]], key: str, suffix: str) -> list[str]:
     limits: dict[str, set[float]] = defaultdict(set)
     unequal = 0
-    for row in grid.rows:
+    for row in rows:
         given = {record.solver: record.limits.get(key) for record in row if record and attempted(record)}
         if len(set(given.values())) > 1:
             unequal += 1

@@ -8,6 +8,7 @@ import numpy as np
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
 from nlal.papers.comparison import Panel, Plot, Series
+from nlal.report.caveats import unequal_limits
 from nlal.report.grid import Grid, unit
 
 QUANTITIES = {"objective": "Objective error", "violation": "Constraint violation", "kkt": "KKT residual"}
@@ -30,6 +31,7 @@ def curves(grid: Grid, rows: Sequence[int], quantity: str, against: str, log_x: 
         reference, y_label = math.nan, QUANTITIES[quantity]
         if quantity == "objective":
             reference, y_label = _reference([run for run in grid.rows[i] if run])
+        warning = " ".join(unequal_limits([runs]))
         for ergodic in (False, True):
             lines = {run.solver: _series(run, quantity, against, ergodic, reference) for run in runs}
             if ergodic and not any(line.x for line in lines.values()):
@@ -40,7 +42,7 @@ def curves(grid: Grid, rows: Sequence[int], quantity: str, against: str, log_x: 
             x_label = _x_label([run for run in runs if lines[run.solver].x], against)
             # An average converges like a power of the count, which is a straight line on two log axes.
             logarithmic = (ergodic or _spread(series)) if log_x is None else log_x
-            panels[ergodic].append(Panel(title, x_label, y_label, series, logarithmic))
+            panels[ergodic].append(Panel(title, x_label, y_label, series, logarithmic, warning=warning))
     return Plot(
         f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels[False] + panels[True]
     )

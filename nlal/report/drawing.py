@@ -139,6 +139,10 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, Style], size: tuple[float,
     axes.set_title(_wrapped(panel.title, size[0] - 0.7))
     axes.set_xlabel(_wrapped(panel.x_label, size[0] - 0.7))
     axes.set_ylabel(_wrapped(panel.y_label, size[1] - 0.5))
+    if panel.warning:
+        below: dict[str, Any] = {"xycoords": axes.xaxis.label, "textcoords": "offset points", "va": "top"}
+        warning = _wrapped(panel.warning, size[0] - 0.5)
+        axes.annotate(warning, (0.5, 0), (0, -4), ha="center", color="#b00020", fontsize=8, **below)
     lines = [(line, *_drawable(line, panel)) for line in panel.series]
     lines = [(line, x, y) for line, x, y in lines if np.isfinite(y).any()]
     if not lines:

@@ -55,6 +55,8 @@ def outcome(record: Record | None) -> str:
         return "solved"
     if record.false_claim:
         return "false claim"
+    if record.spent_budget:
+        return "ran its budget"
     if record.protocol == IMPORTED and record.message:
         return record.message
     return record.status.value.replace("_", " ")
@@ -135,6 +137,8 @@ class Grid:
             facts.append(f"protocol {self.experiment.protocol}")
         if self.experiment.scale != "full":
             facts.append(f"{self.experiment.scale} scale")
+        if any(record.fixed_budget for record in self.records):
+            facts.append("fixed budget")
         if {record.clock for record in self.records} == {"cpu"}:
             facts.append("CPU time")
         return ", ".join(facts)

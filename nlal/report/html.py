@@ -121,7 +121,7 @@ def _section(grid: Grid, panels: int) -> Section:
     if grid.worth_a_profile:
         plots = [performance_profile(grid, cost) for cost in costs]
         plots.append(data_profile(grid, TIME))
-    unsolved = [record for record in grid.records if not record.solved]
+    unsolved = [record for record in grid.records if not (record.solved or record.spent_budget)]
     return Section(
         grid,
         caveats.warnings(grid.experiment),

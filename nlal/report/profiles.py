@@ -7,7 +7,7 @@ import numpy as np
 from nlal.model.arrays import Matrix
 from nlal.papers.comparison import Panel, Plot, Series
 from nlal.report import statistics
-from nlal.report.caveats import some
+from nlal.report.caveats import some, unequal_limits
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, unit
 
 
@@ -22,9 +22,7 @@ def performance_profile(grid: Grid, cost: Cost) -> Plot:
     largest = ratios[np.isfinite(ratios)].max(initial=2.0)
     series = _steps(grid, ratios, 1.0, largest**1.06)
     axis = f"{cost.name.capitalize()} as a multiple of the best solver's"
-    panel = Profile(
-        f"Performance profile: {grid.facts}", axis, "Share of problems solved", series, True, False
-    )
+    panel = _panel("Performance", grid, axis, series)
     return Plot(f"profile-{cost.name}", grid.heading, [panel])
 
 
@@ -38,8 +36,12 @@ def data_profile(grid: Grid, cost: Cost) -> Plot:
     finite = costs[np.isfinite(costs)] if np.isfinite(costs).any() else np.ones(1)
     margin = max(1.5, (finite.max() / finite.min()) ** 0.05)
     series = _steps(grid, costs, finite.min() / margin, finite.max() * margin)
-    panel = Profile(f"Data profile: {grid.facts}", axis, "Share of problems solved", series, True, False)
-    return Plot(f"data-profile-{cost.name}", grid.heading, [panel])
+    return Plot(f"data-profile-{cost.name}", grid.heading, [_panel("Data", grid, axis, series)])
+
+
+def _panel(kind: str, grid: Grid, axis: str, series: list[Series]) -> Profile:
+    title, warning = f"{kind} profile: {grid.facts}", " ".join(unequal_limits(grid.rows))
+    return Profile(title, axis, "Share of problems solved", series, True, False, warning)
 
 
 def _steps(grid: Grid, values: Matrix, start: float, end: float) -> list[Series]:

@@ -84,7 +84,7 @@ def _follow(iterates: Iterator[Iterate], last: Iterate, run: Run) -> tuple[Itera
             last = iterate
             if iterate.status is not None:
                 raise Stop(iterate.status, iterate.message)
-            finished = iterate.ready and run.rule(iterate)
+            finished = iterate.ready and not run.budget.fixed and run.rule(iterate)
             run.observe(lambda: last)  # noqa: B023
             if finished:
                 raise Stop(Status.CONVERGED, "the stopping rule holds")

@@ -34,6 +34,7 @@ class Budget:
     seconds: float = math.inf
     iterations: int = 100_000
     clock: str = "wall"
+    fixed: bool = False  # the driver does not ask the stopping rule
 
 
 class Run:
