@@ -26,9 +26,9 @@ def command(paths: tuple[Path, ...], cells: str, out: Path | None) -> None:
     """
     from nlal.harness.store import load_experiments
     from nlal.papers.comparison import Match
-    from nlal.report.places import common_folder
+    from nlal.report.render.places import common_folder
+    from nlal.report.render.terminal import print_card, print_cells
     from nlal.report.scorecard import score, write_documents, write_figures
-    from nlal.report.terminal import print_card, print_cells
 
     card = score(load_experiments(paths))
     inexact = [Match.CLOSE, Match.DIFFERS]

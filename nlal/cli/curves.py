@@ -53,7 +53,7 @@ def command(
     Each experiment below DIR gets a figure with a panel per problem, and a second panel for ergodic averages.
     """
     from nlal.report.curves import curves, with_history
-    from nlal.report.terminal import print_warnings
+    from nlal.report.render.terminal import print_warnings
 
     chosen = []
     for grid in reporting.load_grids(paths):

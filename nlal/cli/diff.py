@@ -41,7 +41,7 @@ def command(old: Path, new: Path, **thresholds: Any) -> None:
     from nlal.harness.store import load_experiments
     from nlal.report.diff import Kind, Thresholds, differences
     from nlal.report.grid import counted
-    from nlal.report.terminal import print_table, print_text, print_warnings
+    from nlal.report.render.terminal import print_table, print_text, print_warnings
 
     found = differences(load_experiments([old]), load_experiments([new]), Thresholds(**thresholds))
     for difference in found:

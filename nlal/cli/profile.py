@@ -39,7 +39,7 @@ def command(
     """
     from nlal.report.caveats import build_notes, unequal_terms
     from nlal.report.profiles import cost_notes, data_profile, performance_profile
-    from nlal.report.terminal import print_warnings
+    from nlal.report.render.terminal import print_warnings
 
     grids = reporting.load_grids(paths, decimal)
     names = list(dict.fromkeys(by))

@@ -16,8 +16,8 @@ def command(paths: tuple[Path, ...], out: Path | None) -> None:
     It holds the scorecard, sortable tables, profiles, curves, every failure and the provenance.
     """
     from nlal.harness.store import load_experiments
-    from nlal.report.html import write_report
-    from nlal.report.places import common_folder
+    from nlal.report.render.html import write_report
+    from nlal.report.render.places import common_folder
 
     experiments = load_experiments(paths)
     out = out or common_folder(paths, experiments)

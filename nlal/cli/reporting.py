@@ -12,7 +12,7 @@ from nlal.model.errors import InputError
 if TYPE_CHECKING:
     from nlal.papers.comparison import Plot
     from nlal.report.grid import Cost, Grid
-    from nlal.report.places import Place
+    from nlal.report.render.places import Place
 
 COST_NAMES = ("time", "iterations", "evaluations")
 IMAGE_KINDS = ("png", "pdf", "svg")
@@ -35,8 +35,8 @@ def load_grids(paths: Sequence[Path], decimal: str | None = None) -> list["Grid"
     """The experiments that have runs, with their warnings printed."""
     from nlal.report.caveats import warnings
     from nlal.report.grid import Grid
+    from nlal.report.render.terminal import print_warnings
     from nlal.report.sources import load_results
-    from nlal.report.terminal import print_warnings
 
     experiments = load_results(paths, decimal)
     names = Counter(experiment.name for experiment in experiments)
@@ -69,7 +69,7 @@ def image_places(
     grids: Sequence["Grid"], out: Path | None, kinds: Sequence[str], plots_each: int = 1
 ) -> tuple[list["Place"], list[str]]:
     """Where each experiment's figures go, and in which formats."""
-    from nlal.report.places import places
+    from nlal.report.render.places import places
 
     named = out.suffix[1:].lower() if out and not out.is_dir() else ""
     if named in ("jpg", "jpeg", "eps", "gif", "tif", "tiff"):
@@ -82,8 +82,8 @@ def image_places(
 
 
 def save_plot(plot: "Plot", place: "Place", kinds: Sequence[str]) -> None:
-    from nlal.report.drawing import image
-    from nlal.report.places import write
+    from nlal.report.render.drawing import image
+    from nlal.report.render.places import write
 
     for kind in kinds:
         click.echo(write(place.path(f"{plot.name}.{kind}"), image(plot, kind)))

@@ -63,9 +63,9 @@ def command(scale: Any, out: Path | None, jobs: int | None, scheduler: str | Non
 
 def _conclude(folders: list[Path], root: Path) -> None:
     from nlal.harness.store import load_experiments
-    from nlal.report.html import write_report
+    from nlal.report.render.html import write_report
+    from nlal.report.render.terminal import print_scorecard
     from nlal.report.scorecard import write_scorecard
-    from nlal.report.terminal import print_scorecard
 
     click.echo("Drawing the figures and writing the report ...", err=True)
     experiments = load_experiments(folders)

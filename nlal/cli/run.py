@@ -82,7 +82,7 @@ def command(
     with folder:
         execute_with_progress([(folder, task) for task in _announce(folder, chosen, force)], jobs, scheduler)
 
-    from nlal.report.terminal import print_experiment
+    from nlal.report.render.terminal import print_experiment
 
     print_experiment(folder.experiment())
     click.echo(f"Results are in {folder.path}. Next: nlal profile {folder.path}")

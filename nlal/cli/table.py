@@ -50,10 +50,10 @@ def command(
     Each experiment below DIR gets its own tables. DIR may also be a CSV file or perprof-py files.
     """
     from nlal.harness.csv_text import csv_text
-    from nlal.report.formats import FORMATS
-    from nlal.report.places import places, write
+    from nlal.report.render.formats import FORMATS
+    from nlal.report.render.places import places, write
+    from nlal.report.render.terminal import print_reasons, print_table
     from nlal.report.tables import summary_table
-    from nlal.report.terminal import print_reasons, print_table
 
     grids = reporting.load_grids(paths, decimal)
     by_suffix = {known.suffix: name for name, known in FORMATS.items()}

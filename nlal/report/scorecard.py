@@ -10,12 +10,12 @@ from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
 from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper, Plot, Table
 from nlal.report import caveats
-from nlal.report.formats import FORMATS, markdown, markdown_table
 from nlal.report.grid import TIME, Grid, counted
-from nlal.report.places import distinct_slugs, slug, write
 from nlal.report.profiles import performance_profile
+from nlal.report.render.formats import FORMATS, markdown, markdown_table
+from nlal.report.render.places import distinct_slugs, slug, write
+from nlal.report.render.text import REMARK
 from nlal.report.tables import BLANK, SUMMARY_LEGEND, summary_table
-from nlal.report.text import REMARK
 
 REMATCH = "rematch"
 REMATCH_INTRODUCTION = (
@@ -198,7 +198,7 @@ def write_documents(card: Scorecard, folder: Path) -> list[Path]:
 
 def write_figures(card: Scorecard, folder: Path, compact: bool = False) -> list[Path]:
     """The papers' plots. The compact set, for committing, has the experiments' profiles too."""
-    from nlal.report.drawing import image
+    from nlal.report.render.drawing import image
 
     plots = [plot for reproduction in card.reproductions for plot in reproduction.comparison.plots]
     plots += _profiles(card).values() if compact else ()

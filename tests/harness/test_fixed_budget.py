@@ -1,5 +1,5 @@
 from nlal.harness.store import load_experiments
-from nlal.report.html import write_report
+from nlal.report.render.html import write_report
 
 
 def test_a_fixed_budget_is_used_up_and_is_no_failure(space):

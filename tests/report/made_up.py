@@ -11,7 +11,7 @@ from nlal.harness.formats import Index, encode, results_csv
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
 from nlal.report.grid import Grid
-from nlal.report.text import plain
+from nlal.report.render.text import plain
 
 AWKWARD = ["_under", "$\\frac{$", "<b>&amp;</b>", "=1+1", "[red]a|b[/red]", "50% #1 ~^", "ρ ≤ 10⁻³ é"]
 

@@ -9,11 +9,11 @@ import pytest
 from markdown_it import MarkdownIt
 
 from nlal.papers.comparison import Best, Panel, Plot, Series, Table
-from nlal.report.drawing import _styles, image, panel_images
-from nlal.report.formats import csv_table, markdown_table
-from nlal.report.latex import latex_table
-from nlal.report.places import distinct_slugs
-from nlal.report.text import text_table
+from nlal.report.render.drawing import _styles, image, panel_images
+from nlal.report.render.formats import csv_table, markdown_table
+from nlal.report.render.latex import latex_table
+from nlal.report.render.places import distinct_slugs
+from nlal.report.render.text import text_table
 from tests.report.made_up import AWKWARD
 
 LABELS = Table("t", "a_b & c", ["solver", "x"], [[label, Best("-1.5")] for label in AWKWARD], note="100%")

@@ -1,7 +1,7 @@
 from nlal.report.curves import curves
-from nlal.report.drawing import panel_images
 from nlal.report.grid import TIME
 from nlal.report.profiles import data_profile, performance_profile
+from nlal.report.render.drawing import panel_images
 from tests.report.made_up import grid, history, run
 
 

@@ -11,9 +11,9 @@ from nlal.model.record import Experiment
 from nlal.papers.comparison import Match, Table
 from nlal.report.caveats import reasons, warnings
 from nlal.report.grid import Grid
+from nlal.report.render.text import paragraph, text_table
 from nlal.report.scorecard import NOTHING_TO_COMPARE, REMATCH_INTRODUCTION, Scorecard, score, verdict
 from nlal.report.tables import SUMMARY_LEGEND, runs_table, summary_table
-from nlal.report.text import paragraph, text_table
 
 FEW_RUNS = 60
 FEW_REASONS = 10

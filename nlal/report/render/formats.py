@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from nlal.harness.csv_text import csv_text
 from nlal.papers.comparison import Best, Table
-from nlal.report.latex import latex_table
+from nlal.report.render.latex import latex_table
+from nlal.report.render.text import Row, column_groups, numeric_columns, plain, text_table
 from nlal.report.tables import BLANK
-from nlal.report.text import Row, column_groups, numeric_columns, plain, text_table
 
 # An underscore inside a word, as in L_f, is not emphasis.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 
 from nlal.papers.comparison import Panel, Plot, Series
 from nlal.report.profiles import Profile
-from nlal.report.text import plain
+from nlal.report.render.text import plain
 
 Style = dict[str, Any]
 

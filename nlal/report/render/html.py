@@ -10,12 +10,13 @@ import jinja2
 
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.comparison import Best, Match, Plot, Table
-from nlal.report import caveats, scorecard, text
+from nlal.report import caveats, scorecard
 from nlal.report.curves import curves, with_history
-from nlal.report.drawing import panel_images
 from nlal.report.grid import ITERATIONS, TIME, Grid, attempted, counted, outcome
-from nlal.report.places import write
 from nlal.report.profiles import cost_notes, data_profile, performance_profile
+from nlal.report.render import text
+from nlal.report.render.drawing import panel_images
+from nlal.report.render.places import write
 from nlal.report.tables import SUMMARY_LEGEND, runs_table, summary_table
 from nlal.version import __version__
 
@@ -79,7 +80,7 @@ def _overall_warnings(experiments: Sequence[Experiment]) -> list[str]:
 
 def _template(log_characters: int) -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("nlal.report"),
+        loader=jinja2.PackageLoader("nlal.report.render"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -1,0 +1,1 @@
+"""How tables and figures look, and where their files go."""
