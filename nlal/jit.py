@@ -1,6 +1,8 @@
 """Compiling loops with numba. Importing this module imports numba, so do it lazily."""
 
+import inspect
 import warnings
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from nlal.privacy import others_can_write
 
@@ -18,18 +21,43 @@ F = TypeVar("F", bound=Callable[..., Any])
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+#: For loops that allocate nothing. They need not count references, and so compile and run faster.
+BARE = {"_nrt": False}
 
-def kernel(function: F) -> F:
+
+def kernel(function: F, **options: Any) -> F:
     """The function compiled, with NumPy's treatment of division by zero, and cached on disk.
 
-    The cache watches only the function's own file, so a kernel calls no kernel of another file.
+    numba's cache watches only the function's own file. So the files of the functions that it calls
+    directly are put in its name, and a kernel must reach no other file through them.
     """
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    called = (inspect.unwrap(function.__globals__.get(name, len)) for name in function.__code__.co_names)
+    files = {f.__code__.co_filename for f in called if inspect.isfunction(f)}
+    for file in sorted(files - {function.__code__.co_filename}):
+        with suppress(OSError):
+            function.__qualname__ += f"_{zlib.crc32(Path(file).read_bytes()):x}"
+    options |= OPTIONS
     with suppress(RuntimeError, OSError):  # no folder can be written to
         compiled: Any = numba.njit(cache=True, **options)(function)
         if compiled is function or _trusted(Path(compiled.stats.cache_path), function):
             return cast(F, compiled)
     return cast(F, numba.njit(**options)(function))
+
+
+def loop(function: F) -> F:
+    """A kernel that creates no array, and only fills those that it is given."""
+    return kernel(function, **BARE)
+
+
+def summing_loop(function: F) -> F:
+    """A `loop` whose sums may be reordered, so that they are vectorised."""
+    return kernel(function, fastmath={"reassoc", "contract"}, **BARE)
+
+
+def part(function: F) -> F:
+    """A piece of a `loop`. It is compiled with its caller, and stays plain Python for everyone else."""
+    return cast(F, register_jitable(**OPTIONS, **BARE)(function))
 
 
 def _trusted(folder: Path, function: Callable[..., Any]) -> bool:

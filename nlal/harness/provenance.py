@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 from nlal.version import __version__
 
 LIBRARIES = (
-    "numpy", "scipy", "numba", "qdldl", "cvxpy", "clarabel", "scs", "optiprofiler",
+    "numpy", "scipy", "numba", "qdldl", "pymetis", "cvxpy", "clarabel", "scs", "optiprofiler",
     "casadi", "cyipopt", "cyipopt-wheels", "pounce-solver", "unopy", "piqp", "alpaqa", "pycutest", "jax",
 )  # fmt: skip
 

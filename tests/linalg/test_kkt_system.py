@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from nlal.linalg.kkt import KKTSystem
-from nlal.linalg.kkt.ordering import minimum_degree
+from nlal.linalg.kkt import KKTSystem, ordering
+from nlal.linalg.kkt.minimum_degree import minimum_degree
 from nlal.linalg.kkt.sparse import SparseFactors
 from nlal.model.pattern import Pattern
 
@@ -99,3 +99,31 @@ def test_a_full_row_and_column_cause_no_fill():
     n = 5000
     H, _ = Pattern.collect((n, n), np.arange(n), np.zeros(n), symmetric=True)
     assert SparseFactors(n, 1, H, Pattern((1, n))).entries == 2 * n - 1
+
+
+def test_nested_dissection_is_taken_where_it_fills_less(monkeypatch):
+    pytest.importorskip("pymetis")
+    line = sparse.diags_array([-1.0], offsets=[-1], shape=(16, 16))
+    cube = sparse.kronsum(sparse.kronsum(line, line), line).tocsr().tocoo()
+    n, pattern = 16**3, Pattern(cube.shape, (cube.row, cube.col), symmetric=True)
+    by_degree = KKTSystem(n, 1, pattern, Pattern((1, n)))
+    monkeypatch.setattr(ordering, "WORTH_DISSECTING", 0)
+    system, v = KKTSystem(n, 1, pattern, Pattern((1, n))), np.cos(np.arange(n))
+    assert system.operations < 0.9 * by_degree.operations
+    assert system.factor(cube.data, 6.0, np.ones(n), 0.0)
+    b = np.append((cube + cube.T) @ v + 6 * v + 2, v.sum())
+    assert system.solve_stacked(b, np.inf) == pytest.approx(np.append(v, 2), abs=1e-9)
+
+
+@pytest.mark.parametrize("zeros", [0.0, 0.5, 1.0])
+def test_large_fronts_are_exact_without_refinement(zeros):
+    """Their order exceeds a panel, a block and a strip. Zeros on the diagonal force swaps and delays."""
+    rng, n = np.random.default_rng(2), 200
+    J = scattered(rng, (n, n), 0.05) + 4 * np.eye(n)[rng.permutation(n)]
+    d, v = 1.0 * (rng.random(n) >= zeros), rng.standard_normal(2 * n)
+    pattern, values = stored(J)
+    factors = SparseFactors(n, n, None, pattern)
+    assert factors.factor(np.zeros(0), d, values, np.zeros(n))
+    assert factors.tighten() and factors.tighten()
+    b = np.block([[np.diag(d), J.T], [J, np.zeros((n, n))]]) @ v
+    assert factors.solve(b, np.inf)[0] == pytest.approx(v, abs=1e-6)

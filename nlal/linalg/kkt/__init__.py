@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlal.linalg.kkt.arrays import Positions, Vector, plain
-from nlal.linalg.kkt.dense import Condensed, DenseFactors, Normal
+from nlal.linalg.kkt.dense import Condensed, Normal
+from nlal.linalg.kkt.interface import Factors
 
 if TYPE_CHECKING:
     from nlal.linalg.kkt.sparse import SparseFactors
@@ -34,7 +35,7 @@ class KKTSystem:
         #: The relative residual of the last solve, in the maximum norm; infinite if it failed.
         self.residual = 0.0
         self._dense = _dense_factors(n, m, hessian, jacobian)
-        self._factors: DenseFactors | SparseFactors = self._dense or self._sparse
+        self._factors: Factors = self._dense or self._sparse
 
     @cached_property
     def _sparse(self) -> "SparseFactors":
@@ -49,10 +50,12 @@ class KKTSystem:
     @property
     def operations(self) -> float:
         """Roughly the floating-point operations of one factorisation."""
-        if self._dense is None:
-            return self._sparse.operations
-        order, other = (self.m, self.n) if isinstance(self._dense, Normal) else (self.n, self.m)
-        return order**2 * (order / 3 + other)
+        return (self._dense or self._sparse).operations
+
+    @property
+    def entries(self) -> int:
+        """Roughly the entries of the factors."""
+        return (self._dense or self._sparse).entries
 
     def factor(self, H: Vector | None, d: Vector | float, J: Vector | None, sigma: Vector | float) -> bool:
         """Whether the inertia is right. H and J are values on the patterns, and must not change until
@@ -70,7 +73,7 @@ class KKTSystem:
         return solution[: self.n], solution[self.n :]
 
     def solve_stacked(self, b: Vector, accuracy: float = ACCURACY) -> Vector:
-        """The same for b = (rx, ry) as one vector."""
+        """The same for b = (rx, ry) as one vector. An infinite accuracy spares all refinement."""
         solution, self.residual = self._factors.solve(b, accuracy)
         while self.residual > max(INACCURATE, accuracy) and np.isfinite(b).all():
             if self.is_dense:
@@ -93,9 +96,7 @@ def _vector(value: Vector | float, size: int) -> Vector:
     return _values(value) if isinstance(value, np.ndarray) and value.ndim else np.full(size, float(value))
 
 
-def _dense_factors(
-    n: int, m: int, hessian: Positions | None, jacobian: Positions | None
-) -> DenseFactors | None:
+def _dense_factors(n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> Factors | None:
     """The dense factorisation that suits these patterns, if one does."""
     in_H, in_J = (0 if pattern is None else pattern.size for pattern in (hessian, jacobian))
     if in_H + in_J < DENSE_FROM:
@@ -112,6 +113,9 @@ def _dense_factors(
 @cache
 def warm_up() -> None:
     """Compile or load the sparse kernels, on a system whose zero diagonal needs all of them."""
+    from nlal.linalg.kkt.ordering import metis
+
+    metis()
     entry = SimpleNamespace(is_dense=False, size=1, rows=np.array([0]), cols=np.array([0]))
     system = KKTSystem(1, 1, None, entry)
     system.factor(None, 0.0, np.ones(1), 0.0)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from nlal.linalg.kkt.arrays import Matrix, Positions, Vector
+from nlal.linalg.kkt.interface import refine
 
-REFINEMENTS = 8
 FLOOR = 1e-11  # the least σ in the factors, relative to the squared length of its row of J
 
 
@@ -27,32 +27,27 @@ class DenseFactors(ABC):
 
     def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
         self.n, self.m, self._hessian, self._jacobian = n, m, hessian, jacobian
+        order, other = (m, n) if isinstance(self, Normal) else (n, m)
+        self.operations, self.entries = order**2 * (order / 3 + other), order * (order // 2 + other)
 
     @abstractmethod
     def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool | None:
         """Whether the inertia is right, or None if this factorisation cannot tell."""
 
     @abstractmethod
-    def _substitute(self, rx: Vector, ry: Vector) -> Vector: ...
+    def _substitute(self, v: Vector) -> None: ...
 
     @abstractmethod
     def _curvature(self, v: Vector) -> Vector:
         """(H + diag(d))v."""
 
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
-        n, scale = self.n, max(float(np.abs(b).max()), 1e-300)
-        solution, r, best = np.zeros(b.size), b, np.inf
-        for _ in range(REFINEMENTS):
-            v = solution + self._substitute(r[:n], r[n:])
-            dx, dy = v[:n], v[n:]
-            r = b - np.concatenate([self._curvature(dx) + dy @ self._J, self._J @ dx - self._sigma * dy])
-            residual = float(np.abs(r).max()) / scale
-            if not residual < best:
-                break
-            solution, best, previous = v, residual, best
-            if best <= accuracy or best > 0.5 * previous:
-                break
-        return solution, best
+        return refine(self._substitute, self._residual, b, accuracy)
+
+    def _residual(self, b: Vector, v: Vector) -> tuple[Vector, float]:
+        dx, dy = v[: self.n], v[self.n :]
+        r = b - np.concatenate([self._curvature(dx) + dy @ self._J, self._J @ dx - self._sigma * dy])
+        return r, float(np.abs(r).max()) / max(float(np.abs(b).max()), 1e-300)
 
 
 class Condensed(DenseFactors):
@@ -77,10 +72,11 @@ class Condensed(DenseFactors):
         failed = lapack.dpotrf(R, lower=1, clean=0, overwrite_a=1)[1]
         return not failed and bool(np.isfinite(R.diagonal()).all())
 
-    def _substitute(self, rx: Vector, ry: Vector) -> Vector:
+    def _substitute(self, v: Vector) -> None:
+        rx, ry = v[: self.n], v[self.n :]
         half = blas.dtrsv(self._R, rx + (self._weights * ry) @ self._J, lower=1)
-        dx = blas.dtrsv(self._R, half, lower=1, trans=1)
-        return np.concatenate([dx, self._weights * (self._J @ dx - ry)])
+        rx[:] = dx = blas.dtrsv(self._R, half, lower=1, trans=1)
+        ry[:] = self._weights * (self._J @ dx - ry)
 
     def _curvature(self, v: Vector) -> Vector:
         return blas.dsymv(1.0, self._H, v) + self._d * v
@@ -99,9 +95,10 @@ class Normal(DenseFactors):
         self._R, failed = lapack.dpotrf(S, lower=1, clean=0, overwrite_a=1)
         return None if failed or not np.isfinite(self._R.diagonal()).all() else True
 
-    def _substitute(self, rx: Vector, ry: Vector) -> Vector:
-        dy = lapack.dpotrs(self._R, self._J @ (rx / self._D) - ry, lower=1)[0]
-        return np.concatenate([(rx - dy @ self._J) / self._D, dy])
+    def _substitute(self, v: Vector) -> None:
+        rx, ry = v[: self.n], v[self.n :]
+        ry[:] = dy = lapack.dpotrs(self._R, self._J @ (rx / self._D) - ry, lower=1)[0]
+        rx[:] = (rx - dy @ self._J) / self._D
 
     def _curvature(self, v: Vector) -> Vector:
         return self._D * v

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlal.jit import kernel
+from nlal.jit import loop
 from nlal.linalg.kkt.arrays import Indices
+from nlal.linalg.kkt.matrix import Ordered, Upper
 
 SIBLINGS = 32  # columns with one parent and one structure share a front, up to this many
 
 
-class Fronts(NamedTuple):
+class Tree(NamedTuple):
     """Fronts are numbered in postorder. Front t lists nodes[starts[t]:starts[t + 1]], its own first."""
 
     parent: Indices
@@ -23,30 +24,28 @@ class Fronts(NamedTuple):
     lower_slots: Indices
 
 
-def plan(starts: Indices, rows: Indices, parent: Indices, counts: Indices) -> Fronts:
-    size = parent.size
-    front, own, tops = (np.empty(size, dtype=np.int64) for _ in range(3))
-    total = _amalgamate(parent, counts, front, own, tops)
+def assembly_tree(matrix: Ordered) -> Tree:
+    K, parent, counts, size = matrix.upper, matrix.parent, matrix.counts, matrix.order.size
+    front, own, tops = np.empty((3, size), dtype=np.int64)
+    total = _amalgamate(parent, counts, front, own, tops, np.empty((4, size), dtype=np.int64))
     own, tops = own[:total], tops[:total]
     above = np.where(parent[tops] < 0, -1, front[parent[tops]])
-    offsets, lower_starts = np.zeros(total + 1, dtype=np.int64), np.zeros(size + 1, dtype=np.int64)
-    (own + counts[tops]).cumsum(out=offsets[1:])
-    np.bincount(rows, minlength=size).cumsum(out=lower_starts[1:])
-    nodes, lower_rows, lower_slots = (
-        np.empty(k, dtype=np.uint32) for k in (offsets[-1], rows.size, rows.size)
-    )
-    fronts = Fronts(above, own, offsets, nodes, lower_starts, lower_rows, lower_slots)
-    _list_nodes(starts, rows, front, above, offsets[:-1].copy(), nodes)
-    _transpose(starts, rows, lower_starts.copy(), lower_rows, lower_slots)
-    return fronts
+    starts, lower_starts = np.zeros(total + 1, dtype=np.int64), np.zeros(size + 1, dtype=np.int64)
+    (own + counts[tops]).cumsum(out=starts[1:])
+    np.bincount(K.rows, minlength=size).cumsum(out=lower_starts[1:])
+    nodes, (lower_rows, slots) = np.empty(starts[-1], np.uint32), np.empty((2, K.rows.size), np.uint32)
+    tree = Tree(above, own, starts, nodes, lower_starts, lower_rows, slots)
+    _list_nodes(K, front, tree, starts[:-1].copy(), lower_starts.copy(), np.full(total, -1))
+    return tree
 
 
-@kernel
-def _amalgamate(parent: Indices, counts: Indices, front: Indices, own: Indices, tops: Indices) -> int:
+@loop
+def _amalgamate(
+    parent: Indices, counts: Indices, front: Indices, own: Indices, tops: Indices, work: Indices
+) -> int:
     """Give each column its front, and each front its number of columns and its last one."""
     size = parent.size
-    joins, width = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
-    sibling, below = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
+    joins, width, sibling, below = work[0], work[1], work[2], work[3]
     for v in range(size):
         joins[v], width[v], sibling[v], below[v] = v, 1, -1, 0
     for v in range(size):
@@ -87,28 +86,22 @@ def _amalgamate(parent: Indices, counts: Indices, front: Indices, own: Indices, 
     return total
 
 
-@kernel
+@loop
 def _list_nodes(
-    starts: Indices, rows: Indices, front: Indices, above: Indices, ends: Indices, nodes: Indices
+    K: Upper, front: Indices, tree: Tree, ends: Indices, lower_ends: Indices, visited: Indices
 ) -> None:
-    """List each front's own columns, and then in rising order the rows that they reach."""
-    visited = np.empty(above.size, dtype=np.int64)
+    """List each front's own columns, and then in rising order the rows that they reach. Transpose K."""
     for k in range(front.size):
-        nodes[ends[front[k]]], visited[front[k]] = k, -1
+        tree.nodes[ends[front[k]]] = k
         ends[front[k]] += 1
     for k in range(front.size):
         visited[front[k]] = k
-        for p in range(starts[k], starts[k + 1]):
-            t = front[rows[p]]
+        for p in range(K.starts[k], K.starts[k + 1]):
+            row = K.rows[p]
+            tree.lower_rows[lower_ends[row]], tree.lower_slots[lower_ends[row]] = k, p
+            lower_ends[row] += 1
+            t = front[row]
             while visited[t] != k:
-                nodes[ends[t]], visited[t] = k, k
+                tree.nodes[ends[t]], visited[t] = k, k
                 ends[t] += 1
-                t = above[t]
-
-
-@kernel
-def _transpose(starts: Indices, rows: Indices, ends: Indices, lower_rows: Indices, slots: Indices) -> None:
-    for k in range(starts.size - 1):
-        for p in range(starts[k], starts[k + 1]):
-            lower_rows[ends[rows[p]]], slots[ends[rows[p]]] = k, p
-            ends[rows[p]] += 1
+                t = tree.parent[t]
