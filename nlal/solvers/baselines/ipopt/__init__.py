@@ -7,6 +7,7 @@ for large-scale nonlinear programming", Mathematical Programming 106 (2006).
 """
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
@@ -99,7 +100,11 @@ def iterate(
         run.details["build"] = bindings.build(binding, **linear)
     has_hessian = problem.hessian_pattern is not None
     callbacks = (bindings.CallbacksWithHessian if has_hessian else bindings.Callbacks)(problem)
-    solver = callbacks.solver = bindings.new_solver(binding, callbacks)
+    # Making and freeing IPOPT's table of options takes a millisecond, whatever the problem. Like an import,
+    # it is off the clock, as it is in CasADi.
+    housekeeping = nullcontext if binding == "pounce" else run.untimed
+    with housekeeping():
+        callbacks.solver = bindings.new_solver(binding, callbacks)
     x, multipliers = problem.x0, dict[str, Vector]()
 
     def attempt(factor: float) -> Iterate:
@@ -108,10 +113,10 @@ def iterate(
         for name, value in (
             chosen | ({} if stock else tuning(binding, problem, run, factor)) | native
         ).items():
-            solver.add_option(name, value)
+            callbacks.solver.add_option(name, value)
         progress = callbacks.progress = Progress(run)
         with callbacks.guard.solving():
-            x, info = solver.solve(x, **multipliers)
+            x, info = callbacks.solver.solve(x, **multipliers)
         multipliers = {"lagrange": info["mult_g"], "zl": info["mult_x_L"], "zu": info["mult_x_U"]}
         code = run.details["return_code"] = info["status"]
         if code == bindings.INVALID_OPTION:
@@ -124,7 +129,8 @@ def iterate(
     try:
         yield from [attempt(1.0)] if stock else until_accepted(problem, attempt, run)
     finally:
-        callbacks.solver = None  # the cycle would keep the native solver's memory
+        with housekeeping():
+            callbacks.solver = None  # the cycle would keep the native solver's memory
 
 
 @cache

@@ -6,7 +6,7 @@ CasADi itself is never imported: its callbacks into Python would cost more than 
 import ctypes
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_bool, c_char_p, c_double, c_int, c_void_p
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -56,9 +56,13 @@ def library() -> ctypes.CDLL:
     return ipopt
 
 
-def _at(address: int, size: int, kind: Any = c_double) -> Any:
-    """IPOPT's own memory as an array."""
-    return np.frombuffer((kind * size).from_address(address), kind) if size else np.zeros(0)
+@lru_cache(maxsize=256)
+def _at(address: int, size: int, kind: type = np.float64) -> Any:
+    """IPOPT's own memory as an array, for use within the callback that was given the address."""
+    if not size:
+        return np.zeros(0)
+    memory: Any = (ctypes.c_char * (size * np.dtype(kind).itemsize)).from_address(address)
+    return np.frombuffer(memory, kind)
 
 
 class Problem:
@@ -108,11 +112,10 @@ def _functions(n: int, m: int, source: Any) -> tuple[tuple[int, int], list[Any]]
     """The sizes of the two patterns, and the C callbacks. They return false where `source` raises."""
     J = source.jacobianstructure()
     H = source.hessianstructure() if hasattr(source, "hessian") else (np.zeros(0, int),) * 2
-    point: Any = c_double * n
 
     def fill(function: Callable[..., Any], address: int, size: int, x: int, *more: Any) -> bool:
         try:
-            _at(address, size)[:] = function(np.frombuffer(point.from_address(x)).copy(), *more)
+            _at(address, size)[:] = function(_at(x, n).copy(), *more)
         except BaseException as error:
             source.guard.error = source.guard.error or error
             return False
@@ -120,7 +123,7 @@ def _functions(n: int, m: int, source: Any) -> tuple[tuple[int, int], list[Any]]
 
     def positions(pattern: tuple[Indices, Indices], *addresses: int) -> bool:
         for indices, address in zip(pattern, addresses, strict=True):
-            _at(address, indices.size, c_int)[:] = indices
+            _at(address, indices.size, np.intc)[:] = indices
         return True
 
     def jacobian(_n: int, x: int, _new: bool, _m: int, size: int, i: int, j: int, to: int, _: int) -> bool:
