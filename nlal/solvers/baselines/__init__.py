@@ -1,1 +1,1 @@
-"""The methods that the papers compare with, and outside solvers."""
+"""Other projects' solvers."""

@@ -1,1 +1,1 @@
-"""Subproblem solvers and step rules that several methods share."""
+"""The augmented Lagrangians and step rules that the methods of several papers share."""

@@ -3,6 +3,9 @@
     ψ(x) = weight·f(x) + λᵀc(x) + (ρ/2)‖c(x)‖² + (β/2)‖x − centre‖².
 
 With w = λ + ρc(x), ∇ψ = weight·∇f + Jᵀw + β(x − centre) and ∇²ψ = weight·∇²f + Σ w_i∇²c_i + ρJᵀJ + βI.
+
+conic_lagrangian.py serves every other C. Its value is a difference of two squares of size ‖λ‖²/ρ, and this
+one is not, which keeps the digits that Newton's line search needs.
 """
 
 from collections.abc import Callable

@@ -29,6 +29,11 @@ class Step(NamedTuple):
     eta: float
 
 
+def majorised(excess: float, noise: float, by_gradients: Callable[[], bool], slack: float = 0.0) -> bool:
+    """Whether e, here `excess`, is finite and at most `slack`. Within ± `noise` the gradients decide."""
+    return by_gradients() if abs(excess) < noise else -math.inf < excess <= slack
+
+
 def accepts(
     x: Vector,
     d: Vector,
@@ -41,14 +46,13 @@ def accepts(
     """Whether e + extra ≤ 0. `values` is (F(x), F(x + d)); ∇F(x + d) is asked for only if needed."""
     value, trial_value = values
     allowed = 0.5 * eta * float(d @ d) - extra
+
+    def by_gradients() -> bool:
+        is_noise = norm(d) <= NEGLIGIBLE * max(1.0, norm(x))
+        return is_noise or 0.5 * float((trial_gradient() - gradient) @ d) <= allowed
+
     e = trial_value - value - float(gradient @ d) - allowed
-    if not math.isfinite(e):
-        return False
-    if abs(e) > TRUSTED * max(1.0, abs(value)):
-        return e <= 0
-    return (
-        norm(d) <= NEGLIGIBLE * max(1.0, norm(x)) or 0.5 * float((trial_gradient() - gradient) @ d) <= allowed
-    )
+    return majorised(e, TRUSTED * max(1.0, abs(value)), by_gradients)
 
 
 def backtrack(

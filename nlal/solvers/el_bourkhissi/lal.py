@@ -20,7 +20,7 @@ from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Fraction, Positive
-from nlal.solvers.inner.linearized import LARGEST_RHO, NEEDS, Point, Standstill, Step, Subproblem
+from nlal.solvers.el_bourkhissi.subproblem import LARGEST_RHO, NEEDS, Point, Standstill, Step, Subproblem
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
 

@@ -3,44 +3,27 @@
 from abc import abstractmethod
 from functools import cache
 from types import ModuleType
-from typing import NamedTuple
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.arrays import Indices, Vector
 from nlal.model.blocks import LeastSquares, coordinate_terms, is_coordinatewise
 from nlal.model.problem import Problem
 from nlal.model.quadratic import Quadratics
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.solvers.inner.step_test import stalled
-from nlal.solvers.lalm import SharedOptions, relaxation
 from nlal.solvers.run import Run
+from nlal.solvers.xu.lalm import SharedOptions, relaxation
+from nlal.solvers.xu.state import State
 from nlal.verify.protocol import Rule
 
 REFRESH_EPOCHS = 100  # the caches gather round-off, so they are recomputed this often
 
 
-class State(NamedTuple):
-    """What the kernels read, and change in place."""
-
-    x: Vector
-    y: Vector
-    c: Vector  # c(x)
-    eta: Vector
-    lag: Vector  # for the ergodic point
-    relaxation: Vector  # ρ/β
-    edges: Indices  # block i is edges[i]:edges[i + 1]
-    h: Matrix  # lower bounds, upper bounds and ℓ1 weights of the variables
-    C: Matrix  # lower and upper bounds of the rows
-    beta: float
-    growth: float
-    shrink: float
-
-
 @cache
 def load_kernels() -> ModuleType:
-    from nlal.solvers.blalm import kernels
+    from nlal.solvers.xu import kernels
 
     return kernels
 

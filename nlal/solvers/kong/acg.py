@@ -17,6 +17,7 @@ import numpy as np
 from nlal.model.arrays import Vector, norm
 from nlal.model.result import Status
 from nlal.solvers.inner.conic_lagrangian import Point, noise, require_finite
+from nlal.solvers.inner.step_test import majorised
 from nlal.solvers.run import Run, Stop
 
 MU = 0.5
@@ -40,7 +41,7 @@ class Refined(NamedTuple):
 
 def warm_up() -> None:
     """Compile or load the kernels."""
-    from nlal.solvers.inner import acg_kernels as kernels
+    from nlal.solvers.kong import acg_kernels as kernels
 
     v = np.ones(1)
     kernels.between(v, v, 1.0)
@@ -79,7 +80,7 @@ class Subproblem:
 
         A call counts as one iteration, and so does each trial, accepted or not.
         """
-        from nlal.solvers.inner import acg_kernels as kernels
+        from nlal.solvers.kong import acg_kernels as kernels
 
         lagrangian, lam, y0 = self.centre.lagrangian, self.lam, self.centre.z
         h = lagrangian.problem.h
@@ -129,12 +130,12 @@ class Subproblem:
 
     def _majorised(self, tilde: Point, new: Point, rise: float, step_squared: float, L: float) -> bool:
         """Whether `rise`, by which ψ(y⁺) exceeds its linearisation at x̃, is at most (L/2)‖y⁺ − x̃‖²."""
-        excess = rise - L * step_squared / 2
-        if abs(excess) < self._noise(tilde):
-            # Rounding decides between the values, so the curvature is measured by the gradients.
+
+        def by_gradients() -> bool:
             change = self.gradient(new) - self.gradient(tilde)
             return self.L_max <= L or float(change.dot(new.z - tilde.z)) <= L * step_squared
-        return -math.inf < excess <= self.slack
+
+        return majorised(rise - L * step_squared / 2, self._noise(tilde), by_gradients, self.slack)
 
     def _noise(self, point: Point) -> float:
         return 0.0 if self.slack else self.lam * noise(point, self.L_f)

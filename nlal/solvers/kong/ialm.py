@@ -21,7 +21,7 @@ from nlal.model.settings import Positive
 from nlal.model.slacks import WithSlacks
 from nlal.model.structure import Constants
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point, require_finite
-from nlal.solvers.inner.curvature_constants import ConstantOptions, constants_of, first_penalty
+from nlal.solvers.kong.constants import ConstantOptions, constants_of, first_penalty
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 

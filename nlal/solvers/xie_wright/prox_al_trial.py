@@ -16,10 +16,10 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, Growth
 from nlal.solvers.method import Method
-from nlal.solvers.proximal_al.outer_step import LARGEST_RHO, NEEDS, epsilon
-from nlal.solvers.proximal_al.phase_one import phase_one
-from nlal.solvers.proximal_al.prox_al import ProximalOptions, proximal_iterations
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.xie_wright.outer_step import LARGEST_RHO, NEEDS, epsilon
+from nlal.solvers.xie_wright.phase_one import phase_one
+from nlal.solvers.xie_wright.prox_al import ProximalOptions, proximal_iterations
 
 
 @dataclass(frozen=True)

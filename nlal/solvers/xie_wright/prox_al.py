@@ -23,10 +23,10 @@ from nlal.model.result import Iterate, Status
 from nlal.model.settings import NonNegative, Positive
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
-from nlal.solvers.proximal_al.newton_cg import End
-from nlal.solvers.proximal_al.outer_step import NEEDS, OuterOptions, epsilon, outer_step
-from nlal.solvers.proximal_al.phase_one import phase_one
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.xie_wright.newton_cg import End
+from nlal.solvers.xie_wright.outer_step import NEEDS, OuterOptions, epsilon, outer_step
+from nlal.solvers.xie_wright.phase_one import phase_one
 
 DEFAULT_RHO = 10.0
 
@@ -34,12 +34,15 @@ DEFAULT_RHO = 10.0
 @dataclass(frozen=True)
 class ProximalOptions(OuterOptions):
     eta: Annotated[NonNegative, Le(2)] = 1.0  # β = ε^η/2
+    beta: NonNegative | None = None  # the proximal weight, in place of ε^η/2
     C0: Positive = 1.0  # Phase I ends at ‖c‖² ≤ min(C₀/ρ, 1)
 
     def __post_init__(self) -> None:
         if self.order == 2 and self.eta < 1:
             cause = "should be at least 1 with order 2, or the proximal term can hide a saddle."
             raise SettingError("eta", f"{self.eta:g} {cause}")
+        if self.order == 2 and self.beta:
+            raise SettingError("beta", "cannot go with order 2, as the proximal term could hide a saddle.")
 
     def start_violation(self, rho: float) -> float:
         return min((self.C0 / rho) ** 0.5, 1.0)
@@ -56,7 +59,7 @@ def proximal_iterations(
 ) -> Generator[Iterate, None, Vector | None]:
     """Algorithm 2 from (x, 0). Returns the point after `limit` iterations, or None on divergence."""
     eps, multipliers = epsilon(run), np.zeros(problem.m)
-    run.details["beta"] = beta = eps**options.eta / 2
+    run.details["beta"] = beta = eps**options.eta / 2 if options.beta is None else options.beta
     for k in count(1) if limit is None else range(1, limit + 1):
         psi = EqualityLagrangian(problem, x, multipliers, rho, beta)
         x, end = yield from outer_step(psi, min(1 / k, eps / 2), options, run)

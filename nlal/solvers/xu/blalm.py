@@ -1,6 +1,6 @@
 """BLALM: LALM on one random block of x at a time, with a multiplier update after every block.
 
-Algorithm 2 of Xu's paper; nlal.solvers.lalm states the problem and defines F and w. With n blocks,
+Algorithm 2 of Xu's paper; lalm.py states the problem and defines F and w. With n blocks,
 each with its own η_i, an epoch is n updates of this form:
 
     draw i,    x_i ← prox_{h_i/η_i}(x_i − ∇_iF(x)/η_i),    y ← y + (ρ/β)(w − y).
@@ -21,11 +21,11 @@ from nlal.model.blocks import OffersBlockGradients, partition, restrict
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Count
-from nlal.solvers.blalm.caches import CachedBlocks, caches_for, load_kernels
 from nlal.solvers.inner.step_test import Step, backtrack
-from nlal.solvers.lalm import AugmentedLagrangian, SharedOptions, shrunk
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
+from nlal.solvers.xu.caches import CachedBlocks, caches_for, load_kernels
+from nlal.solvers.xu.lalm import AugmentedLagrangian, SharedOptions, shrunk
 
 BLOCK_SIZE = 10  # as in both of the paper's experiments
 GENERAL_BLOCKS = 10  # without caches every block costs an evaluation of f and c, so there are few

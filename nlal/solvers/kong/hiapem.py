@@ -21,7 +21,8 @@ from nlal.model.result import Iterate, Status
 from nlal.model.settings import Natural, NonNegative
 from nlal.model.structure import Constants
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point, noise, require_finite
-from nlal.solvers.inner.curvature_constants import ConstantOptions, constants_of
+from nlal.solvers.inner.step_test import majorised
+from nlal.solvers.kong.constants import ConstantOptions, constants_of
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 from nlal.verify.relative_kkt import violation
@@ -122,10 +123,10 @@ class _Subproblem:
         step, before = new.z - hat.z, self.value(hat)
         bound = L * float(step.dot(step))
         excess = self.value(new) - (before + float(gradient.dot(step)) + bound / 2)
-        if not self.slack and abs(excess) < noise(hat, self.constants.L_f):
-            # Rounding decides between the values, so the curvature is measured by the gradients.
-            return float((self.gradient(new) - gradient).dot(step)) <= bound
-        return -math.inf < excess <= self.slack
+        rounding = 0.0 if self.slack else noise(hat, self.constants.L_f)
+        return majorised(
+            excess, rounding, lambda: float((self.gradient(new) - gradient).dot(step)) <= bound, self.slack
+        )
 
 
 HIAPEM = Method(

@@ -8,8 +8,8 @@ from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian, residual
-from nlal.solvers.proximal_al.newton_cg import Accuracy, End, NewtonOptions, Outcome, newton_cg
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.xie_wright.newton_cg import Accuracy, End, NewtonOptions, Outcome, newton_cg
 
 FLAT = 1e-6  # the violation counts as stationary where ‖∇‖c‖‖ is below this
 

@@ -7,7 +7,7 @@ e ≤ 0 of inner/step_test.py then has an exact form without cancellation:
 
 where R_j is what row j's penalty gains beyond its linear part w_jΔ_j.
 
-`s` is always a `caches.State`. An epoch returns its rejected trials, or −1 if a search failed.
+An epoch returns its rejected trials, or −1 if a search failed.
 Importing this module compiles the kernels or loads them from numba's cache.
 """
 
@@ -20,9 +20,9 @@ from numba import njit, types
 
 from nlal.jit import kernel
 from nlal.model.arrays import Indices, Matrix, Vector
-from nlal.solvers.blalm.caches import State
 from nlal.solvers.inner.step_test import MAX_REJECTIONS
-from nlal.solvers.lalm import SMALLEST_ETA
+from nlal.solvers.xu.lalm import SMALLEST_ETA
+from nlal.solvers.xu.state import State
 
 _inline = njit(inline="always")
 _vectorised = njit(fastmath={"reassoc", "contract"})  # sums may be reordered; NaN and ∞ keep their meaning

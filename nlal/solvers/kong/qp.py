@@ -15,9 +15,9 @@ from nlal.model.arrays import norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Fraction, NonNegative, Positive
-from nlal.solvers.inner.acg import SIGMA, Subproblem, lowered, warm_up
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
-from nlal.solvers.inner.curvature_constants import (
+from nlal.solvers.kong.acg import SIGMA, Subproblem, lowered, warm_up
+from nlal.solvers.kong.constants import (
     ConstantOptions,
     constants_of,
     first_estimate,

@@ -29,6 +29,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Growth, NonNegative, Positive
 from nlal.model.terms import Box
+from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
@@ -59,23 +60,29 @@ class AugmentedLagrangian:
     """F at the current multipliers y, and their update."""
 
     def __init__(self, problem: Problem, options: SharedOptions, blocks: int = 1) -> None:
-        self.problem, self.beta = problem, options.beta
-        self.y = np.zeros(problem.m)
+        self.L = Lagrangian(problem, options.beta, np.zeros(problem.m))
         self.relaxation = relaxation(problem, options, blocks)
         self._functions = LastPoints(lambda x: (problem.objective(x), problem.constraints(x)))
 
+    @property
+    def y(self) -> Vector:
+        return self.L.p
+
+    def _at(self, x: Vector) -> Point:
+        return Point(self.L, x, self._functions(x))
+
     def weights(self, x: Vector) -> Vector:
-        return self.beta * self.problem.C.excess(self._functions(x)[1] + self.y / self.beta)
+        return self._at(x).multiplier
 
     def value(self, x: Vector) -> float:
-        w = self.weights(x)
-        return self._functions(x)[0] + float(w @ w) / (2 * self.beta)
+        return self._at(x).value + self.L.offset
 
     def gradient(self, x: Vector) -> Vector:
-        return self.problem.gradient(x) + self.problem.jtprod(x, self.weights(x))
+        return self._at(x).gradient
 
     def update_multipliers(self, x: Vector) -> None:
-        self.y = self.y + self.relaxation * (self.weights(x) - self.y)
+        y = self.y + self.relaxation * (self.weights(x) - self.y)
+        self.L = Lagrangian(self.L.problem, self.L.beta, y)
 
 
 def relaxation(problem: Problem, options: SharedOptions, blocks: int) -> Vector:

@@ -9,9 +9,9 @@ from nlal.model.result import Iterate, Status
 from nlal.model.settings import Count, NonNegative
 from nlal.solvers import needs
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
-from nlal.solvers.proximal_al.newton_cg import NOISE, Accuracy, End, NewtonOptions, Outcome, is_far, newton_cg
-from nlal.solvers.proximal_al.phase_one import phase_one, reduce_violation, violation_is_stationary
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.xie_wright.newton_cg import NOISE, Accuracy, End, NewtonOptions, Outcome, is_far, newton_cg
+from nlal.solvers.xie_wright.phase_one import phase_one, reduce_violation, violation_is_stationary
 from nlal.verify.protocol import Rule
 
 NEEDS = (needs.equalities, needs.free_or_fixed_variables, needs.hessian_products)

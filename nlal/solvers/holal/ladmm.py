@@ -12,7 +12,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.slacks import WithSlacks
 from nlal.solvers import needs
-from nlal.solvers.holal import Options, homotopy
+from nlal.solvers.holal.holal import Options, homotopy
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 

@@ -3,6 +3,9 @@
 Algorithm 1 of Xie and Wright, "Complexity of proximal augmented Lagrangian for nonconvex optimization
 with nonlinear equality constraints". It minimises L_ρ(x, λ) = f + λᵀc + (ρ/2)‖c‖² ever more accurately,
 and raises ρ whenever the violation has not fallen by the factor τ.
+
+The paper's step 3 has no floor. Ours keeps ρ once ‖c‖∞ ≤ ε: a violation that is down to the subproblems'
+accuracy cannot go on falling by τ, and ρ would grow without end while stationarity is still being sought.
 """
 
 import math
@@ -18,10 +21,10 @@ from nlal.model.result import Iterate, Status
 from nlal.model.settings import Fraction, Growth, Positive
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
-from nlal.solvers.proximal_al.newton_cg import End
-from nlal.solvers.proximal_al.outer_step import LARGEST_RHO, NEEDS, OuterOptions, epsilon, outer_step
-from nlal.solvers.proximal_al.phase_one import phase_one
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.xie_wright.newton_cg import End
+from nlal.solvers.xie_wright.outer_step import LARGEST_RHO, NEEDS, OuterOptions, epsilon, outer_step
+from nlal.solvers.xie_wright.phase_one import phase_one
 
 
 @dataclass(frozen=True)

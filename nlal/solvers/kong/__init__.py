@@ -1,0 +1,1 @@
+"""Kong, Melo and Monteiro: NL-IAPIAL, its inner solver ACG, and the baselines of their tables."""

@@ -1,0 +1,1 @@
+"""Xu: LALM, BLALM with its compiled epochs, and the baseline PD-YN."""
