@@ -5,6 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlal.model.arrays import Vector
 from nlal.model.errors import InputError
 from nlal.model.problem import Problem
 from nlal.model.result import Result
@@ -38,6 +42,8 @@ def solve(
     problem: Problem,
     method: str | Method | Callable[..., Any] = "auto",
     *,
+    x0: ArrayLike | None = None,
+    y0: ArrayLike | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     protocol: str = "kkt",
     time_limit: float | None = None,
@@ -50,6 +56,7 @@ def solve(
 ) -> Result:
     """Solve the problem with a method's name or your own solver. Further keywords are its options.
 
+    `x0` replaces the problem's start. With the multipliers `y0` of a nearby solution, it is a warm start.
     `callback(iterate, iterations, seconds)` sees every iterate, and may raise StopIteration.
     A method that does not apply gives the status `unsupported`. A bad option raises InputError.
     """
@@ -70,4 +77,19 @@ def solve(
     return drive(
         problem, found, settings, rules, controls.tolerance, budget,
         seed=controls.seed, history=history, callback=callback,
+        x0=checked_vector(x0, "x0", problem.n), y0=checked_vector(y0, "y0", problem.m),
     )  # fmt: skip
+
+
+def checked_vector(given: ArrayLike | None, name: str, size: int) -> Vector | None:
+    if given is None:
+        return None
+    try:
+        vector = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} should be numbers, not {given!r:.80}.") from None
+    if vector.shape != (size,):
+        raise InputError(f"{name} should have the shape ({size},), not {vector.shape}.")
+    if not np.isfinite(vector).all():
+        raise InputError(f"{name}[{np.flatnonzero(~np.isfinite(vector))[0]}] is not finite.")
+    return vector

@@ -1,29 +1,32 @@
 """`scipy.optimize.minimize`'s interface to nlal's methods, with a verdict that is checked."""
 
-import inspect
+import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from nlal.api.core import solve
-from nlal.api.optimize_result import describe, summary, worst_stationarity
-from nlal.model.arrays import max_norm
+from nlal.api.callbacks import Watcher
+from nlal.api.core import checked_vector, solve
+from nlal.api.optimize_result import describe, summary
+from nlal.model.arrays import Vector
 from nlal.model.errors import InputError, suggestion
+from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate, Result, Status
-from nlal.model.settings import Count, Positive, Seed, field_types, parse, spelled_as
+from nlal.model.result import Result, Status
+from nlal.model.settings import Natural, NonNegative, Positive, Seed, field_types, parse, spelled_as
 from nlal.problems.functions import FunctionProblem, make_problem
-from nlal.problems.functions.quasi_newton import WithBFGS
+from nlal.problems.functions.quasi_newton import with_bfgs
 from nlal.problems.gathering import NewEntries
 from nlal.solvers import METHODS, needs
 from nlal.solvers.method import Method
-from nlal.solvers.run import Budget, Stop
-from nlal.verify import kkt
-from nlal.verify.protocol import DEFAULT_TOLERANCE
+from nlal.solvers.run import Budget
+from nlal.verify.protocol import DEFAULT_TOLERANCE, KKT
 
 #: SciPy's methods that nlal lacks. A call that names one still works.
 SCIPY_METHODS = (
@@ -31,19 +34,19 @@ SCIPY_METHODS = (
     "trust-ncg", "trust-exact", "trust-krylov",
 )  # fmt: skip
 LARGEST_DENSE_MODEL = 2000  # variables
-NOISE_PATIENCE = 10  # iterations within the error of differences, after which there is no more to gain
-DIFFERENCES_SHARE = 0.5  # of the tolerance, left for the error of differences
+TIGHTEST = 1e-15  # what tol=0 aims at
 
 
 @dataclass(frozen=True)
 class _Options:
-    tol: Positive = DEFAULT_TOLERANCE  # on both KKT residuals
-    gtol: Positive | None = None  # SciPy's name for it, which wins as it does there
-    maxiter: Count = Budget.iterations
+    tol: NonNegative = DEFAULT_TOLERANCE  # of the KKT check
+    gtol: NonNegative | None = None  # SciPy's name for it, which wins as it does there
+    maxiter: Natural = Budget.iterations
     time_limit: Positive | None = None  # seconds
     disp: int = 0  # print a summary at the end
     seed: Seed = 0
     finite_diff_rel_step: Any = None  # the first step that differences try
+    multipliers: Any = None  # for a warm start, as in a result
 
 
 def minimize(
@@ -64,11 +67,11 @@ def minimize(
     """Minimise fun(x, *args) subject to bounds and constraints, all given as to `scipy.optimize.minimize`.
 
     `method` is any of nlal's, by default `auto`. `options` takes maxiter, time_limit, disp, seed,
-    finite_diff_rel_step and the method's own. They may also be keywords, which is how SciPy passes
-    them when this function is its `method`.
+    finite_diff_rel_step, multipliers and the method's own. They may also be keywords, which is how SciPy
+    passes them when this function is its `method`.
 
-    `success` is true only if the KKT residuals `feasibility` and `stationarity`, recomputed at `x`, are
-    within `tol` (1e-6). With an array in `multipliers` for each constraint, their sign is that of
+    `success` is true only if `x` passes nlal's KKT check at `tol` (1e-6). After a limit or a failure, `x`
+    is the best point seen. With an array in `multipliers` for each constraint, their sign is that of
 
         jac + Σ J_kᵀ·multipliers[k] + bound_multipliers = 0,
 
@@ -78,15 +81,23 @@ def minimize(
     if not isinstance(options, Mapping | None):
         raise InputError(f"options should be a dict, not {options!r:.80}.")
     common, own = _sorted_options({"tol": tol, **(options or {}), **more_options}, chosen)
-    tolerance = common.gtol or common.tol
+    asked = common.tol if common.gtol is None else common.gtol
     problem = make_problem(
         fun, x0, args, jac, hess, hessp, bounds, constraints,
-        accuracy=min(tolerance, DEFAULT_TOLERANCE) / 10, finite_diff_rel_step=common.finite_diff_rel_step,
+        accuracy=min(asked, DEFAULT_TOLERANCE) / 10, finite_diff_rel_step=common.finite_diff_rel_step,
     )  # fmt: skip
-    watcher = _Watcher(problem, callback, tolerance)
-    aim = tolerance * (1 - DIFFERENCES_SHARE) if problem.uses_differences else tolerance
-    result = _solve(problem, chosen, aim, common, own, watcher)
-    answer = describe(problem, result, tolerance, watcher.stopped)
+    tolerance, y0 = asked or DEFAULT_TOLERANCE, _multipliers(common.multipliers, problem)
+    watcher = Watcher(problem, callback, str(method or "auto"))
+    with np.errstate(all="ignore"):
+        if common.maxiter:
+            result = _solve(problem, chosen, asked or TIGHTEST, common, own, watcher, y0)
+        else:
+            y = y0 if y0 is not None else least_squares_multipliers(problem, problem.x0, tolerance)
+            y = np.zeros(problem.m) if y is None else y
+            result = Result(problem.x0.copy(), y, Status.ITERATION_LIMIT, "maxiter is 0", 0, 0.0)
+        if not (common.maxiter and asked) or math.isnan(result.seconds):
+            KKT.judge(problem, result, tolerance)
+        answer = describe(problem, result, tolerance, watcher.stopped)
     answer.method = result.details.get("chosen", chosen.name)
     if common.disp > 0:
         print(summary(answer))
@@ -114,21 +125,30 @@ def _sorted_options(given: dict[str, Any], method: Method) -> tuple[_Options, di
     return parse(_Options, common, "minimize"), own
 
 
+def _multipliers(given: Any, problem: FunctionProblem) -> Vector | None:
+    """An array for each constraint, as a result has them, or one for all rows."""
+    if isinstance(given, list | tuple):
+        with suppress(TypeError, ValueError):
+            given = np.concatenate([[], *map(np.ravel, given)])
+    return checked_vector(given, "multipliers", problem.m)
+
+
 def _solve(
-    problem: FunctionProblem, method: Method, aim: float, common: _Options, own: Any, watcher: "_Watcher"
-) -> Result:
+    problem: FunctionProblem, method: Method, aim: float, common: _Options, own: Any, watcher: Watcher,
+    y0: Vector | None,
+) -> Result:  # fmt: skip
     """Patterns are fixed during a solve. If a sparse derivative outgrows its own, go on in a new solve."""
     started, left = time.perf_counter(), common.time_limit
     while True:
         try:
             result = solve(
-                _with_curvature(problem, method), method.name, tolerance=aim, time_limit=left,
-                max_iterations=max(1, common.maxiter - watcher.earlier), seed=common.seed,
-                callback=watcher, **own,
+                _with_curvature(problem, method), replace(method, keeps_best=True), x0=watcher.x, y0=y0,
+                tolerance=aim, time_limit=left, max_iterations=max(1, common.maxiter - watcher.earlier),
+                seed=common.seed, callback=watcher, **own,
             )  # fmt: skip
         except NewEntries:
             problem.lay_out()
-            problem.x0, watcher.earlier = watcher.x, watcher.iterations
+            y0, watcher.earlier = None, watcher.iterations
             left = common.time_limit and max(1e-9, common.time_limit - (time.perf_counter() - started))
         else:
             result.iterations += watcher.earlier
@@ -140,62 +160,5 @@ def _with_curvature(problem: FunctionProblem, method: Method) -> Problem:
     wants_matrix = needs.hessian in method.needs or (method.name == "auto" and problem.m > 0)
     lacks_matrix = problem.hessian_pattern is None
     return (
-        WithBFGS(problem) if wants_matrix and lacks_matrix and problem.n <= LARGEST_DENSE_MODEL else problem
+        with_bfgs(problem) if wants_matrix and lacks_matrix and problem.n <= LARGEST_DENSE_MODEL else problem
     )
-
-
-class _Watcher:
-    """Keeps the last iterate, and calls the user's callback in whichever of SciPy's three ways it expects."""
-
-    def __init__(
-        self, problem: FunctionProblem, callback: Callable[..., Any] | None, tolerance: float
-    ) -> None:
-        if callback is not None and not callable(callback):
-            raise InputError(f"callback should be a function, not {callback!r:.80}.")
-        self.problem, self.callback, self.x = problem, callback, problem.x0
-        self.iterations = self.earlier = 0  # in all, and before the present solve
-        self.tolerance, self.stopped, self.in_noise = tolerance, False, 0
-        try:
-            parameters = list(inspect.signature(callback).parameters.values()) if callback else []
-        except ValueError:  # some built-ins have no signature
-            parameters = []
-        self.takes_result = [p.name for p in parameters] == ["intermediate_result"]
-        required = [p for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
-        self.takes_state = len(required) == 2
-
-    def __call__(self, iterate: Iterate, iterations: int, seconds: float) -> None:
-        is_new = self.earlier + iterations > self.iterations
-        self.x, self.iterations = iterate.x, self.earlier + iterations
-        if is_new and self.callback is not None:
-            self._call(self.callback)
-        if is_new and self.problem.uses_differences and self._is_in_noise(iterate):
-            self.in_noise += 1
-            if self.in_noise >= NOISE_PATIENCE:
-                raise Stop(Status.STALLED, "the gradient is lost in the error of its differences")
-
-    def _is_in_noise(self, iterate: Iterate) -> bool:
-        """Whether the point is stationary as far as differences can tell, though not within the tolerance."""
-        x, y, problem = iterate.x, iterate.y, self.problem
-        if not kkt.feasibility(problem, x) <= self.tolerance:
-            return False
-        stationarity = kkt.stationarity(problem, x, y)
-        return worst_stationarity(problem, x, y) > max(2 * stationarity, self.tolerance)
-
-    def _call(self, callback: Callable[..., Any]) -> None:
-        try:
-            if self.takes_result:
-                callback(intermediate_result=self._state())
-            elif not self.takes_state:
-                callback(self.x.copy())
-            elif callback(self.x.copy(), self._state()):
-                raise StopIteration
-        except StopIteration:
-            self.stopped = True
-            raise
-
-    def _state(self) -> OptimizeResult:
-        x, problem = self.x, self.problem
-        violation = max_norm(problem.C.excess(problem.constraints(x)))
-        return OptimizeResult(
-            x=x.copy(), fun=problem.objective(x), nit=self.iterations, constr_violation=violation
-        )

@@ -1,6 +1,5 @@
-"""A Result in SciPy's terms, judged with the error of any finite differences counted against it."""
+"""A Result in SciPy's terms."""
 
-import copy
 import math
 
 import numpy as np
@@ -9,7 +8,6 @@ from scipy.optimize import OptimizeResult
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.result import Result, Status
 from nlal.problems.functions import FunctionProblem
-from nlal.verify import kkt
 
 CODES = {
     Status.CONVERGED: 0,
@@ -27,27 +25,23 @@ CODES = {
 STOPPED_BY_CALLBACK = 99  # as in SciPy
 
 
-@np.errstate(all="ignore")
 def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped: bool) -> OptimizeResult:
     x, y = result.x, result.y
     f, gradient = problem.objective(x), problem.gradient(x).copy()
-    feasibility, stationarity = kkt.feasibility(problem, x), kkt.stationarity(problem, x, y)
-    worst = worst_stationarity(problem, x, y)
-    holds = math.isfinite(f) and feasibility <= tolerance and worst <= tolerance
-
     status, message = result.status, result.message
     if stopped:
         message = "`callback` raised `StopIteration`."
-    elif holds and status not in (Status.UNSUPPORTED, Status.UNAVAILABLE, Status.UNBOUNDED):
-        status, message = Status.CONVERGED, f"converged: the KKT conditions hold to {tolerance:g}."
+    elif result.verified and status not in (Status.UNSUPPORTED, Status.UNAVAILABLE, Status.UNBOUNDED):
+        status, message = Status.CONVERGED, f"converged: the KKT conditions hold to {tolerance:g}"
+        if max(result.feasibility, result.stationarity) > tolerance:
+            message += ", or to the noise of the functions where that is larger"
+        message += "."
     else:
         if status is Status.CONVERGED:
             status, message = Status.STALLED, "the method's answer fails the KKT check"
         message = f"{status}: {message.rstrip('.')}."
-        if status is Status.STALLED and feasibility <= tolerance and worst - stationarity > tolerance / 2:
-            message += (
-                f" Differences are accurate only to {worst - stationarity:.1e} here: give jac, or raise tol."
-            )
+        if status in (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+            message += f" At x, {result.failure}.{_advice(problem, result, tolerance)}"
 
     z = _bound_multipliers(problem, x, y, tolerance)
     if problem.uses_differences:  # which cannot move a fixed variable
@@ -66,23 +60,27 @@ def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped
         jac=gradient,
         multipliers=[y[rows] for _, rows in problem.blocks],
         bound_multipliers=z,
-        feasibility=feasibility,
-        stationarity=stationarity,
+        **residuals(result.feasibility, result.stationarity),
+        relative_violation=result.measures["relative_violation"],
+        objective_error=result.measures["objective_error"],
         nfev=calls["fun"],
         njev=calls["jac"],
         nhev=calls["hess"],
     )
 
 
-def worst_stationarity(problem: FunctionProblem, x: Vector, y: Vector) -> float:
-    """The larger residual, with the Lagrangian's gradient at either end of its error bars."""
-    error, product = problem.gradient_error(x, y), problem.jtprod(x, y)
-    residuals = []
-    for shifted in (product - error, product + error):
-        view = copy.copy(problem)
-        vars(view)["jtprod"] = lambda x, y, shifted=shifted: shifted
-        residuals.append(kkt.stationarity(view, x, y))
-    return float(np.max(residuals))
+def residuals(feasibility: float, stationarity: float) -> dict[str, float]:
+    """Under nlal's names, and under those that SciPy's methods use."""
+    names = dict.fromkeys(("feasibility", "maxcv", "constr_violation"), feasibility)
+    return names | dict.fromkeys(("stationarity", "optimality"), stationarity)
+
+
+def _advice(problem: FunctionProblem, result: Result, tolerance: float) -> str:
+    if result.status is not Status.STALLED or not problem.uses_differences or result.feasibility > tolerance:
+        return ""
+    doubt = max_norm(problem.noise(result.x, result.y).doubt) / max(1.0, max_norm(problem.gradient(result.x)))
+    is_limit = doubt > max(tolerance, result.stationarity / 10) / 2
+    return f" Differences are accurate only to {doubt:.1e} here: give jac, or raise tol." if is_limit else ""
 
 
 def _bound_multipliers(problem: FunctionProblem, x: Vector, y: Vector, tolerance: float) -> Vector:
@@ -100,5 +98,7 @@ def summary(answer: OptimizeResult) -> str:
         f"{answer.message}\n"
         f"    objective {answer.fun:.10g}, feasibility {answer.feasibility:.1e}, "
         f"stationarity {answer.stationarity:.1e}\n"
+        f"    relative violation {answer.relative_violation:.1e}, "
+        f"objective error {answer.objective_error:.1e}\n"
         f"    {answer.nit} iterations of {answer.method}, {answer.nfev} values, {answer.njev} gradients"
     )

@@ -59,7 +59,7 @@ def perform(task: Task, tell: Tell) -> None:
         fields = _solve(task, problem, method, tell)
         tell("reference", fields)
         if not math.isnan(fields["seconds"]):
-            fields = {"optimum": _optimum(problem)}
+            fields = _reference(task, problem, fields)
     except BaseException as error:
         fields = _failure(_changed_file(task) or error, context)
     tell("done", fields)
@@ -103,6 +103,7 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
         return drive(
             problem, method, options, PROTOCOLS[settings.protocol], task.tolerance, budget,
             seed=settings.seed, history=history, on_phase=lambda phase: tell(phase, {}),
+            consult_optimum=False,
         )  # fmt: skip
 
     result = once(settings.history)
@@ -132,14 +133,18 @@ def _number(name: str, measure: Any) -> float:
         return math.nan
 
 
-def _optimum(problem: Problem) -> float:
-    """A reference that cannot be computed costs the run nothing but a note in its log."""
+def _reference(task: Task, problem: Problem, solved: dict[str, Any]) -> dict[str, Any]:
+    """The family's optimum, which may refute the answer. If it cannot be computed, the log says so."""
     try:
         known = problem.optimum()
     except Exception as error:
         print_traceback(error)
-        return math.nan
-    return math.nan if known is None else float(known.value)
+        known = None
+    if known is None:
+        return {"optimum": math.nan}
+    protocol, objective = PROTOCOLS[task.settings.protocol], solved["objective"]
+    failure = solved["verified"] and protocol.contradiction(problem, objective, task.tolerance, known)
+    return {"optimum": float(known.value)} | ({"verified": False, "failure": failure} if failure else {})
 
 
 def _failure(error: BaseException, context: str) -> dict[str, Any]:

@@ -5,8 +5,9 @@
 f and c are smooth, x is a flat float64 vector, h has a prox and C has a projection.
 """
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from nlal.model.arrays import Matrix, Vector
 from nlal.model.errors import InputError, Unsupported
 from nlal.model.pattern import Pattern
 from nlal.model.quadratic import Quadratics
-from nlal.model.structure import Constants, ConvexModel, Optimum
+from nlal.model.structure import Constants, ConvexModel, Noise, Optimum
 from nlal.model.terms import Box, Term
 
 
@@ -36,6 +37,12 @@ class Problem(ABC):
     constants: Constants | None = None
     relative_tolerances: tuple[float, float] | None = None  # (ρ̂, η̂) of the relative KKT rule
     split: int | None = None  # x[:split] and x[split:] are the two blocks of ADMM
+    convex = False  # every KKT point has the optimal value
+    certified_optimum = True  # `optimum` is proved, so an answer that contradicts it is wrong
+    variable_names: Sequence[str] | None = None
+    row_names: Sequence[str] | None = None
+    sizes: Vector | None = None  # the variables' typical magnitudes; see `nlal.model.sizes`
+    uses_differences = False  # some first derivative is an estimate from values
 
     def __init__(
         self, x0: ArrayLike, h: Term | None = None, C: Term | None = None, name: str = "problem"
@@ -115,6 +122,26 @@ class Problem(ABC):
     def optimum(self) -> Optimum | None:
         """An independently known optimal value. May be slow, and is never timed."""
         return None
+
+    def noise(self, x: Vector, y: Vector) -> Noise | None:
+        """The error in c and in ∇f + Jᵀy, if the problem can estimate it. The check then allows for it."""
+        return None
+
+    def rough(self) -> "Problem":
+        """The problem with cheaper and less accurate first derivatives, if it has such."""
+        return self
+
+    def starting_at(self, x0: Vector) -> "Problem":
+        """A view with another start."""
+        view = copy.copy(self)
+        view.x0 = x0
+        return view
+
+    def name_variable(self, j: int) -> str:
+        return f"x[{j}]" if self.variable_names is None else f"the variable {self.variable_names[j]}"
+
+    def name_row(self, i: int) -> str:
+        return f"row {i}" if self.row_names is None else f"the row {self.row_names[i]}"
 
     def convex_model(self) -> ConvexModel:
         """The same problem, or the convex one that it factorises, in CVXPY."""

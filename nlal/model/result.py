@@ -36,6 +36,8 @@ class Iterate:
     certificate: tuple[float, float] | None = None
     #: Returns the ergodic average of the points so far. Called only when history is recorded.
     average: Callable[[], Vector] | None = None
+    #: The largest violation and f + h, where the method has them at hand.
+    standing: tuple[float, float] | None = field(default=None, kw_only=True)
     #: Ends the run here with this status. Outside solvers report their own verdict this way.
     status: Status | None = None
     message: str = ""
@@ -58,7 +60,7 @@ class Result:
     verified: bool = False
     #: 2 if the method claims a second-order point, whose curvature the verdict then checks too.
     order: int = 1
-    #: Calls of the problem's functions, by kind.
+    #: The method's calls of the problem's functions, by kind.
     evaluations: dict[str, int] = field(default_factory=dict)
     #: What the method adds: inner counts, final penalties, what `auto` chose.
     details: dict[str, Any] = field(default_factory=dict)
@@ -67,3 +69,7 @@ class Result:
     #: Thinned columns: iterations, seconds, objective, feasibility, stationarity, and for methods
     #: with an average ergodic_objective and ergodic_feasibility.
     history: dict[str, list[float]] = field(default_factory=dict)
+    #: Why the answer is not verified: the measure that failed, and at which variable or row.
+    failure: str = ""
+    #: Calls of the problem's functions by the stopping rule, which are not in `evaluations`.
+    rule_evaluations: dict[str, int] = field(default_factory=dict)

@@ -30,6 +30,15 @@ class Optimum:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """Estimated errors at one point."""
+
+    rows: Vector  # of c, from round-off
+    gradient: Vector  # of ∇f + Jᵀy, from round-off or noisy values: no solver could get below it
+    doubt: Vector  # of ∇f + Jᵀy, from all causes, such as a kink between two samples
+
+
+@dataclass(frozen=True)
 class ConvexModel:
     """A `cvxpy.Problem`, and the map from its solution back to this problem's (x, y)."""
 

@@ -1,29 +1,37 @@
 """auto, nlal's default: chooses a method from the problem's structure, and tries others if it falters.
 
-The choice is newton-al where h and C are boxes and the Newton system can be factored at a bearable cost,
-else panoc-al. If it fails, or has not finished after its first turn, it takes turns with its rivals, and
-keeps half of the iterations. Turns count iterations and not seconds, so a solve can be repeated exactly.
+The problem is first put in ordinary units. The choice is then newton-al where h and C are boxes and the
+Newton system can be factored at a bearable cost, else panoc-al. Where derivatives come from differences,
+SLSQP goes first. If the choice fails, or has not finished after its first turn, it takes turns with its
+rivals and keeps half of the iterations. Turns count iterations and not seconds, so a solve can be repeated.
 """
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import NoSettings
-from nlal.solvers import newton_al
+from nlal.solvers import newton_al, sqp_turn, units
+from nlal.solvers.baselines.scipy_methods import SLSQP
+from nlal.solvers.best import Best
 from nlal.solvers.method import Method
 from nlal.solvers.newton_al import NEWTON_AL, Options
 from nlal.solvers.panoc_al import PANOC_AL
-from nlal.solvers.run import Run, Stop
-from nlal.verify import kkt
+from nlal.solvers.run import Final, Run, Stop
 
 #: Operations of one factorisation from which panoc-al goes first, and from which it goes alone.
 COSTLY, UNBEARABLE = 2e10, 1e12
 TURN = 250  # Newton iterations in a rival's first turn; each round doubles it
 FIRST_ORDER = 4  # iterations of panoc-al that count as one of newton-al
 LAST_CHANCE = 2  # rounds that panoc-al gets as a rival
+#: The largest n and m/2 for SLSQP, whose work is cubic: as a rival, and where it saves second differences.
+SQP_AS_RIVAL, SQP_FIRST = 100, 300
+GAIN = 1e-6  # the relative improvement of the best point without which a round is the last
 RIVALS = {
     "cautious": Options(barrier="monotone", sigma=1e-3, steepest=10.0),
     "central": Options(barrier="monotone", mu=10.0, push=0.2, sigma=1e-6),
@@ -31,38 +39,73 @@ RIVALS = {
 }
 LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
+Solver = Callable[[Problem, Run], Iterator[Iterate]]
+
 
 @dataclass
 class Contender:
     method: str
     setting: str
-    begin: Callable[[], Iterator[Iterate]]
+    solver: Solver
     pace: float = 1.0  # its iterations per iteration of a turn
-    rounds: float = float("inf")
+    rounds: float = math.inf
     iterates: Iterator[Iterate] | None = None
     last: Iterate | None = None
     end: Stop | None = None
 
 
 def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate]:
-    first_order = Contender("panoc-al", "default", lambda: PANOC_AL.iterate(problem, PANOC_AL.options(), run))
+    contenders = _contenders(problem, run)
+    if rescaled := run.rule.bounds_residuals and units.in_ordinary_units(problem):
+        run.details["rescaled"] = True
+        tolerance = run.rule.feasibility_tolerance
+        run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(rescaled.rows, 1.0))
+        return units.solve_rescaled(rescaled, lambda p, r: Contest(p, contenders, r).iterates(), run)
+    return Contest(problem, contenders, run).iterates()
+
+
+def _contenders(problem: Problem, run: Run) -> list[Contender]:
+    """In the order of their turns."""
+    first_order = Contender("panoc-al", "default", lambda p, r: PANOC_AL.iterate(p, PANOC_AL.options(), r))
     if obstacle := NEWTON_AL.obstacle(problem):
-        run.details |= {"chosen": "panoc-al", "reason": obstacle}
-        return first_order.begin()
+        run.details["reason"] = obstacle
+        return _with_sqp(problem, [first_order], run)
     system = newton_al.newton_system(problem)
     run.details["reason"] = f"a Newton step takes about {system.operations:.0e} operations"
     if system.operations > UNBEARABLE:
-        run.details["chosen"] = "panoc-al"
-        return first_order.begin()
-    newton = [
-        Contender("newton-al", name, partial(newton_al.iterate, problem, setting, run, system))
-        for name, setting in {"default": Options(), **RIVALS}.items()
-    ]
+        return [first_order]
+
+    def newton(options: Options, warm: bool, problem: Problem, run: Run) -> Iterator[Iterate]:
+        return newton_al.iterate(problem, options, run, system, warm)
+
+    leader = Contender("newton-al", "default", partial(newton, Options(), True))
     if system.operations > COSTLY:
         first_order.pace = 10 * FIRST_ORDER
-        return Contest(problem, [first_order, newton[0]], run).iterates()
-    newton[0].pace, first_order.pace, first_order.rounds = len(newton), FIRST_ORDER, LAST_CHANCE
-    return Contest(problem, [*newton, first_order], run).iterates()
+        return [first_order, leader]
+    rivals = [
+        Contender("newton-al", name, partial(newton, setting, False)) for name, setting in RIVALS.items()
+    ]
+    leader.pace, first_order.pace, first_order.rounds = 1 + len(rivals), FIRST_ORDER, LAST_CHANCE
+    return _with_sqp(problem, [leader, *rivals, first_order], run)
+
+
+def _with_sqp(problem: Problem, others: list[Contender], run: Run) -> list[Contender]:
+    size, leader = max(problem.n, problem.m / 2), others[0]
+    if size > SQP_FIRST or not run.rule.bounds_residuals or SLSQP.obstacle(problem):
+        return others
+    sqp = Contender("slsqp", "default", sqp_turn.iterates)
+    if problem.uses_differences:
+        run.details["reason"] = "first derivatives come from differences"
+        leader.solver = partial(_from_the_best, leader.solver)
+        return [sqp, *others]
+    return [leader, sqp, *others[1:]] if size <= SQP_AS_RIVAL else others
+
+
+def _from_the_best(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
+    """Finishes what SLSQP has begun, if that has got as far as a feasible point."""
+    assert run.best is not None
+    x = problem.x0 if run.best.excess else run.best_iterate().x
+    return solver(problem.starting_at(x), run)
 
 
 class Contest:
@@ -70,83 +113,63 @@ class Contest:
         self.problem, self.contenders, self.run = problem, contenders, run
 
     def iterates(self) -> Iterator[Iterate]:
-        leader, rounds = self.contenders[0], 0
+        rounds = 0
         while active := [one for one in self.contenders if one.end is None and rounds < one.rounds]:
+            before = self._standing()
             for one in active:
-                pace = 1 if one is leader and not rounds and one.method == "newton-al" else one.pace
-                limit = yield from self._turn(one, pace * TURN * 2**rounds)
-                if limit or self._is_settled(one):
-                    yield from self._conclusion(limit)
-                    return
+                pace = 1 if not rounds and one.method == "newton-al" else one.pace
+                yield from self._turn(one, pace * TURN * 2**rounds if len(active) > 1 else math.inf)
+                if proved := self._proved():
+                    assert proved.last and proved.end
+                    self.run.details["chosen"], self.run.details["setting"] = proved.method, proved.setting
+                    yield replace(proved.last, count=0, status=proved.end.status, message=proved.end.message)
+            if rounds and not any(
+                new < old - GAIN * abs(new) for new, old in zip(self._standing(), before, strict=True)
+            ):
+                break
             rounds += 1
-        yield from self._conclusion(None)
+        ends = [one.end for one in self.contenders if one.end]
+        if len(self.contenders) == 1 or (ends and not any(one.last for one in self.contenders)):
+            raise ends[-1]
+        raise Stop(Status.STALLED, "no method makes further progress")
 
-    def _turn(self, one: Contender, length: float) -> Generator[Iterate, None, Stop | None]:
-        """Let one contender go on. Returns the run's limit if that is what ended the turn."""
+    def _standing(self) -> tuple[float, float]:
+        assert self.run.best is not None
+        return self.run.best.excess, self.run.best.merit
+
+    def _turn(self, one: Contender, length: float) -> Generator[Iterate, None, None]:
         run, end = self.run, self.run.iterations + length
         run.details["chosen"], run.details["setting"] = one.method, one.setting
-        one.iterates = one.iterates or one.begin()
         try:
+            one.iterates = one.iterates or one.solver(self.problem, run)
             for iterate in one.iterates:
                 one.last = iterate
+                yield iterate if iterate.status is None else replace(iterate, status=None, ready=False)
                 if iterate.status is not None:
-                    run.iterations += iterate.count
                     raise Stop(iterate.status, iterate.message)
-                is_last = run.iterations_left <= iterate.count or run.seconds_left <= 0
-                if is_last and self.contenders[1].last and not (iterate.ready and run.rule(iterate)):
-                    # The driver would end the run at this point, which need not be the best.
-                    run.iterations += iterate.count
-                    run.check_limits()
-                yield iterate
                 if run.iterations >= end:
-                    return None
+                    return
             one.end = Stop(Status.STALLED, "the method ended before the stopping rule held")
         except Stop as stop:
-            if stop.status in LIMITS:
-                return stop
+            if stop.status in LIMITS or isinstance(stop, Final):
+                raise
             one.end = stop
-        return None
 
-    def _is_settled(self, one: Contender) -> bool:
+    def _proved(self) -> Contender | None:
         """`unbounded` is final. `infeasible` needs a second opinion unless the rows are affine."""
-        if one.end is not None and one.end.status is Status.UNBOUNDED:
-            return True
-        return len(self._infeasible()) >= (1 if self.problem.affine_constraints else 2)
-
-    def _infeasible(self) -> list[Contender]:
-        """Those that have said `infeasible`, unless another's point refutes them."""
-        claims = [one for one in self.contenders if one.end and one.end.status is Status.INFEASIBLE]
-        refuted = claims and any(self._errors(one)[0] == 0 for one in self.contenders if one.last)
-        return [] if refuted else claims
-
-    def _errors(self, one: Contender) -> tuple[float, float]:
-        """The violation beyond the tolerance, and then stationarity."""
-        assert one.last is not None
-        excess = kkt.feasibility(self.problem, one.last.x) - self.run.rule.feasibility_tolerance
-        errors = max(excess, 0.0), kkt.stationarity(self.problem, one.last.x, one.last.y)
-        return errors if sum(errors) < float("inf") else (float("inf"), float("inf"))
-
-    def _conclusion(self, limit: Stop | None) -> Iterator[Iterate]:
-        """The best point of all, with the reason why it is no solution."""
-        started = [one for one in self.contenders if one.last is not None]
-        if not started:
-            raise limit or self.contenders[0].end or Stop(Status.STALLED, "no method gave a point")
-        unbounded = [one for one in started if one.end and one.end.status is Status.UNBOUNDED]
-        proved = unbounded or self._infeasible()
-        best = proved[0] if proved else min(started, key=self._errors)
-        stop = best.end if proved else limit or best.end
-        if stop is None or (not proved and stop.status is Status.INFEASIBLE):
-            stop = Stop(Status.STALLED, "no method found a stationary point")
-        self.run.details["chosen"], self.run.details["setting"] = best.method, best.setting
-        assert best.last is not None
-        yield replace(best.last, count=0, status=stop.status, message=stop.message)
+        ended = [(one, one.end.status) for one in self.contenders if one.end and one.last]
+        unbounded = [one for one, status in ended if status is Status.UNBOUNDED]
+        infeasible = [one for one, status in ended if status is Status.INFEASIBLE and self._standing()[0]]
+        is_sole = self.problem.affine_constraints or all(one.end for one in self.contenders)
+        return next(iter(unbounded or (infeasible if is_sole or len(infeasible) > 1 else ())), None)
 
 
 AUTO = Method(
     "auto",
-    "chooses newton-al or panoc-al by structure, and tries other settings if that fails",
+    "chooses a method by structure, in units of its own, and tries others if that fails",
     "nlal",
     NoSettings,
     iterate,
     warm_up=NEWTON_AL.warm_up,
+    keeps_best=True,
 )

@@ -35,4 +35,6 @@ def counted(problem: Problem, counts: Counter[str]) -> Problem:
     view = copy.copy(problem)
     vars(view).update({name: counting(getattr(problem, name), kind) for name, kind in EVALUATIONS.items()})
     vars(view)["hessian_operator"] = hessian_operator
+    if problem.uses_differences:
+        vars(view)["rough"] = lambda: counted(problem.rough(), counts)
     return view

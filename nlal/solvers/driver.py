@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from nlal.model.arrays import Vector
 from nlal.model.errors import Unavailable, Unsupported
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
+from nlal.solvers.best import Best
 from nlal.solvers.counting import counted
 from nlal.solvers.history import History
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Callback, Run, Stop
 from nlal.verify.protocol import Protocol
+
+#: Statuses that speak of the last point, so that no other may take its place.
+CONCLUSIVE = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 def drive(
@@ -29,21 +34,36 @@ def drive(
     history: bool = False,
     callback: Callback | None = None,
     on_phase: Callable[[str], object] = lambda phase: None,
+    x0: Vector | None = None,
+    y0: Vector | None = None,
+    consult_optimum: bool = True,
 ) -> Result:
-    """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock."""
-    start = Iterate(problem.h.project(problem.x0), np.zeros(problem.m))
+    """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock.
+
+    `x0` and `y0` are where the method starts. The verdict does not depend on them.
+    """
+    start = Iterate(
+        problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
+    )
     evaluations: Counter[str] = Counter()
+    rule_evaluations: Counter[str] = Counter()
     with np.errstate(all="ignore"):
         try:
-            seen = counted(protocol.prepare(problem), evaluations)
+            prepared = protocol.prepare(problem)
+            seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
             _get_ready(method, seen)
-            rule = protocol.rule(seen, tolerance)
+            rule = protocol.rule(counted(prepared, rule_evaluations), tolerance)
             recorder = History(problem) if history else None
             if recorder:
                 recorder.add(start, 0, 0.0)
             on_phase("solve")
             run = Run(rule, budget, seed, recorder, callback)
-            last, stop = _follow(method.iterate(seen, options, run), start, run)
+            run.is_warm, run.y0 = x0 is not None or y0 is not None, y0
+            if method.keeps_best:
+                run.best = Best(seen, rule.feasibility_tolerance, start)
+            last, stop = _follow(lambda: method.iterate(seen, options, run), start, run)
+            if run.best is not None and stop.status not in CONCLUSIVE:
+                last = Iterate(run.best.iterate.x, np.nan_to_num(run.best.iterate.y))
             seconds = run.seconds
         except (Unsupported, Unavailable) as reason:
             status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
@@ -53,10 +73,14 @@ def drive(
             stop = Stop(Status.TIME_LIMIT, f"finished only after the limit of {budget.seconds:g} s")
         result = Result(last.x.copy(), last.y.copy(), stop.status, stop.message, run.iterations, seconds)
         result.order, result.evaluations = run.order, dict(evaluations)
+        result.rule_evaluations = dict(rule_evaluations)
         result.details = {**run.counts, **run.details}
         if method.unit != "iterations":
             result.details["unit"] = method.unit
         protocol.judge(problem, result, tolerance)
+        if consult_optimum and result.verified:
+            result.failure = protocol.contradiction(problem, result.objective, tolerance)
+            result.verified = not result.failure
         if recorder:
             recorder.add(last, run.iterations, seconds)
             result.history = recorder.columns()
@@ -72,10 +96,10 @@ def _get_ready(method: Method, problem: Problem) -> None:
         method.warm_up()
 
 
-def _follow(iterates: Iterator[Iterate], last: Iterate, run: Run) -> tuple[Iterate, Stop]:
+def _follow(begin: Callable[[], Iterator[Iterate]], last: Iterate, run: Run) -> tuple[Iterate, Stop]:
     """The last finite iterate, and why the run ended."""
     try:
-        for iterate in iterates:
+        for iterate in begin():
             run.iterations += iterate.count
             if not math.isfinite(iterate.x @ iterate.x + iterate.y @ iterate.y):
                 if iterate.status not in (None, Status.CONVERGED):
@@ -83,6 +107,8 @@ def _follow(iterates: Iterator[Iterate], last: Iterate, run: Run) -> tuple[Itera
                 raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")
             last = iterate
             if iterate.status is not None:
+                if run.best is not None:
+                    run.best.add(iterate)
                 raise Stop(iterate.status, iterate.message)
             finished = iterate.ready and not run.budget.fixed and run.rule(iterate)
             run.observe(lambda: last)  # noqa: B023
@@ -90,5 +116,5 @@ def _follow(iterates: Iterator[Iterate], last: Iterate, run: Run) -> tuple[Itera
                 raise Stop(Status.CONVERGED, "the stopping rule holds")
             run.check_limits()
     except Stop as stop:
-        return last, stop
+        return stop.point or last, stop
     return last, Stop(Status.STALLED, "the method ended before the stopping rule held")

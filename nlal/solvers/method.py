@@ -26,6 +26,7 @@ class Method:
     #: Imports and JIT compilation, done before the clock starts. Must be cheap when called again.
     warm_up: Callable[[], object] | None = None
     unit: str = "iterations"  # what its iteration count counts, such as "epochs"
+    keeps_best: bool = False  # at a limit or a failure the answer is the best point, and not the last
 
     def missing(self) -> str | None:
         """Why the method cannot run in this installation, if it cannot."""

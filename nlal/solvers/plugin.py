@@ -90,7 +90,7 @@ def _as_iterate(answer: Any, problem: Problem, run: Run, count: int) -> Iterate:
     message = str(given.get("message", ""))
     if y is None and problem.m:
         with run.untimed():
-            y = least_squares_multipliers(problem, x, run.rule.feasibility_tolerance)
+            y = least_squares_multipliers(run.rule.problem, x, run.rule.feasibility_tolerance)
         message = (
             f"{message} (no y was given, so the check used {'zero' if y is None else 'an estimate'})".strip()
         )

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from nlal.model.arrays import Vector
 from nlal.model.result import Iterate, Status
+from nlal.solvers.best import Best
 from nlal.solvers.history import History
 from nlal.verify.protocol import Rule
 
@@ -22,11 +24,15 @@ Callback = Callable[[Iterate, int, float], object]
 
 
 class Stop(Exception):
-    """Ends the run at the last iterate that was yielded."""
+    """Ends the run at the last iterate that was yielded, or else at `point`."""
 
-    def __init__(self, status: Status, message: str) -> None:
+    def __init__(self, status: Status, message: str, point: Iterate | None = None) -> None:
         super().__init__(message)
-        self.status, self.message = status, message
+        self.status, self.message, self.point = status, message, point
+
+
+class Final(Stop):
+    """A stop that lies in the problem, so that no other method need be tried."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class Run:
         self.details: dict[str, Any] = {}
         #: A method sets 2 when its converged points are second-order ones.
         self.order = 1
+        #: Whether the start may be near a solution, and the multipliers that were given with it.
+        self.is_warm = False
+        self.y0: Vector | None = None
+        self.best: Best | None = None
         self._history, self._callback = history, callback
         self._now = CLOCKS[budget.clock]
         self._start = self._now()
@@ -106,11 +116,17 @@ class Run:
             self._history is not None and self._history.due(self.iterations)
         )
 
+    def best_iterate(self) -> Iterate:
+        assert self.best is not None
+        return self.best.iterate
+
     def observe(self, iterate: Callable[[], Iterate]) -> None:
         """Show the current iterate to the history and the callback, off the clock.
 
         The driver does this for every yield. An outside solver calls it from its own callback.
         """
+        if self.best is not None:
+            self.best.add(iterate())
         if not self.watched:
             return
         seconds = self.seconds
@@ -122,4 +138,5 @@ class Run:
                 try:
                     self._callback(current, self.iterations, seconds)
                 except StopIteration:
-                    raise Stop(Status.ITERATION_LIMIT, "stopped by the callback") from None
+                    self.best = None  # the answer is the point that the callback chose
+                    raise Stop(Status.ITERATION_LIMIT, "stopped by the callback", current) from None

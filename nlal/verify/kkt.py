@@ -1,4 +1,4 @@
-"""The KKT check that judges every solver, from x and y alone."""
+"""The two residuals of the KKT conditions, in the problem's own units."""
 
 import numpy as np
 
@@ -9,19 +9,35 @@ from nlal.model.terms import Box, Term
 
 def feasibility(problem: Problem, x: Vector) -> float:
     """The largest distance from c(x) to C and from x to dom h, unscaled."""
-    return max_norm(np.concatenate([problem.C.excess(problem.constraints(x)), problem.h.excess(x)]))
+    return max_norm(violations(problem, x, problem.constraints(x)))
 
 
 def stationarity(problem: Problem, x: Vector, y: Vector) -> float:
     """The largest dual or complementarity residual, relative to s = max(1, ‖∇f(x)‖∞)."""
     gradient = problem.gradient(x)
-    s = max(1.0, max_norm(gradient))
-    r = (gradient + problem.jtprod(x, y)) / s
-    residuals = [_residual(term, x[i], r[i], 1 / s) for i, term in problem.h.parts()]
-    if not problem.C.is_point:
-        c = problem.constraints(x)
-        residuals += [_residual(term, c[i], -y[i] / s, 1 / s) for i, term in problem.C.parts()]
-    return max_norm(np.concatenate(residuals))
+    c = None if problem.C.is_point else problem.constraints(x)
+    return max_norm(dual_residuals(problem, x, y, c, gradient + problem.jtprod(x, y), max_norm(gradient)))
+
+
+def violations(problem: Problem, x: Vector, c: Vector) -> Vector:
+    """An entry for each variable, and then for each row."""
+    return np.abs(np.concatenate([problem.h.excess(x), problem.C.excess(c)]))
+
+
+def dual_residuals(
+    problem: Problem, x: Vector, y: Vector, c: Vector | None, r: Vector, slope: float
+) -> Vector:
+    """Likewise, given r = ∇f + Jᵀy and ‖∇f‖∞. If all rows are equalities, they have no entries."""
+    s = max(1.0, slope)
+    residuals = [_residual(term, x[i], r[i] / s, 1 / s) for i, term in problem.h.parts()]
+    if c is not None and not problem.C.is_point:
+        residuals += [_residual(term, c[i], y[i] / -s, 1 / s) for i, term in problem.C.parts()]
+    return np.concatenate(residuals)
+
+
+def room(box: Box, v: Vector, r: Vector) -> Vector:
+    """The distance from v to the bound that −r points at, or 0 beyond it."""
+    return np.maximum(np.where(r > 0, v - box.lower, box.upper - v), 0.0)
 
 
 def _residual(term: Term, v: Vector, r: Vector, step: float) -> Vector:
@@ -30,8 +46,8 @@ def _residual(term: Term, v: Vector, r: Vector, step: float) -> Vector:
         return v - term.prox(v - r, step)
     if term.is_free:
         return r
-    # d is the room to the bound that r pushes against. Taking the smaller of d and |r|·min(1, d) is
-    # fair both to active-set answers (d = 0) and to interior-point answers (|r|·d small).
-    d = np.maximum(np.where(r > 0, v - term.lower, term.upper - v), 0.0)
+    # Taking the smaller of d and |r|·min(1, d) is fair both to active-set answers (d = 0) and to
+    # interior-point answers (|r|·d small).
+    d = room(term, v, r)
     d[term.equal] = 0.0
     return np.minimum(d, np.abs(r) * np.minimum(1.0, d))

@@ -1,5 +1,6 @@
 """A protocol pairs the rule that solvers stop on with the verdict on their answers."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -8,8 +9,10 @@ from typing import Any
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
+from nlal.model.structure import Optimum
 from nlal.model.terms import Term
 from nlal.verify import kkt
+from nlal.verify.check import Check, Failure
 
 DEFAULT_TOLERANCE = 1e-6
 
@@ -30,6 +33,8 @@ class Rule:
     needs_active_set = False
     #: The inexactness σ that goes with this rule on this problem, by method, where one is prescribed.
     sigma: Mapping[str, float] = MappingProxyType({})
+    #: What the last point failed, if the rule can say.
+    failure: Failure | None = None
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem = problem
@@ -51,11 +56,28 @@ class Rule:
         return norm(h.normal_residual(x, s)) <= tolerance
 
 
-class Protocol:
-    """The default protocol, `kkt`. Others override what they do differently."""
+class CheckRule(Rule):
+    """Stops when the whole check passes. The tolerances are those of its two residuals, so a method that
+    has met them may have to go further."""
 
-    name = "kkt"
-    summary = "both KKT residuals are within the tolerance"
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        super().__init__(problem, tolerance)
+        self.check = Check(problem, tolerance)
+        self._passed: tuple[Vector, Vector] | None = None
+
+    def __call__(self, iterate: Iterate) -> bool:
+        if self._passed and self._passed[0] is iterate.x and self._passed[1] is iterate.y:
+            return True  # the method has asked already, and now the driver does
+        self.failure = self.check.failure(iterate.x, iterate.y)
+        self._passed = None if self.failure else (iterate.x, iterate.y)
+        return self.failure is None
+
+
+class Protocol:
+    """The protocol `kkt-residuals`. Others override what they do differently."""
+
+    name = "kkt-residuals"
+    summary = "both KKT residuals are within the tolerance, in the problem's own units"
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem as solvers see it. The verdict is always on the original."""
@@ -69,32 +91,56 @@ class Protocol:
         return Rule(problem, tolerance)
 
     def measures(self, problem: Problem, result: Result, tolerance: float) -> dict[str, float]:
-        """The protocol's own residuals. They are in `result.measures` when `accepts` is called."""
+        """The protocol's own residuals. They are in `result.measures` when `failure` is called."""
         return {}
 
-    def accepts(self, problem: Problem, result: Result, tolerance: float) -> bool:
-        """Whether the answer is good, given its recomputed residuals."""
-        return result.feasibility <= tolerance and result.stationarity <= tolerance
+    def failure(self, check: Check, result: Result) -> str:
+        """Why the answer is not good, or "" if it is."""
+        return str(check.residual_failure(result.x, result.y) or "")
 
     def judge(self, problem: Problem, result: Result, tolerance: float) -> None:
         """Recompute the result's objective, residuals and verdict from its x and y."""
-        x, y = result.x, result.y
+        x, y, check = result.x, result.y, Check(problem, tolerance)
         result.objective = problem.value(x)
         result.feasibility = kkt.feasibility(problem, x)
         result.stationarity = kkt.stationarity(problem, x, y)
-        result.measures = problem.measures(x, y) | self.measures(problem, result, tolerance)
-        result.verified = bool(
-            abs(result.objective) < float("inf") and self.accepts(problem, result, tolerance)
+        result.measures = (
+            check.measures(x, y) | problem.measures(x, y) | self.measures(problem, result, tolerance)
         )
+        is_finite = math.isfinite(result.objective)
+        result.failure = self.failure(check, result) if is_finite else "the objective is not finite"
         if result.order == 2 and result.status is Status.CONVERGED:
             from nlal.verify.curvature import least_tangent_curvature
 
             result.measures["curvature"] = curvature = least_tangent_curvature(problem, x, y)
-            result.verified = result.verified and curvature >= -tolerance
+            if not result.failure and not curvature >= -tolerance:
+                result.failure = f"the curvature along the constraints is {curvature:.1e}"
+        result.verified = not result.failure
+
+    def contradiction(
+        self, problem: Problem, objective: float, tolerance: float, optimum: Optimum | None = None
+    ) -> str:
+        """Why a verified answer is wrong after all. It is apart from `judge` because it may be slow."""
+        return ""
 
 
-class Residuals(Protocol):
-    name = "kkt-residuals"
+class FullCheck(Protocol):
+    name = "kkt"
+    summary = "both KKT residuals are within the tolerance, and two measures that are free of units"
+
+    def rule(self, problem: Problem, tolerance: float) -> Rule:
+        return CheckRule(problem, tolerance)
+
+    def failure(self, check: Check, result: Result) -> str:
+        if failure := check.failure(result.x, result.y):
+            return str(failure)
+        return check.beyond_bound(result.objective, result.measures.get("dual_bound", math.nan))
+
+    def contradiction(
+        self, problem: Problem, objective: float, tolerance: float, optimum: Optimum | None = None
+    ) -> str:
+        optimum = (optimum or problem.optimum()) if problem.certified_optimum else None
+        return Check(problem, tolerance).beside_optimum(objective, optimum) if optimum else ""
 
 
-KKT, KKT_RESIDUALS = Protocol(), Residuals()
+KKT, KKT_RESIDUALS = FullCheck(), Protocol()

@@ -15,6 +15,7 @@ from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result
 from nlal.model.terms import Box, SpectralBox, Term, slack_limit
+from nlal.verify.check import Check
 from nlal.verify.protocol import Protocol, Rule
 
 CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multiplier still belongs to it
@@ -92,10 +93,12 @@ class RelativeKKT(Protocol):
         first, second = RelativeRule(problem, tolerance).residuals(result.x, result.y)
         return {"relative_stationarity": first, "relative_feasibility": second}
 
-    def accepts(self, problem: Problem, result: Result, tolerance: float) -> bool:
-        rho_hat, eta_hat = problem.relative_tolerances or (tolerance, tolerance)
-        measures = result.measures
-        return measures["relative_stationarity"] <= rho_hat and measures["relative_feasibility"] <= eta_hat
+    def failure(self, check: Check, result: Result) -> str:
+        limits = check.problem.relative_tolerances or (check.tolerance, check.tolerance)
+        for name, limit in zip(("stationarity", "feasibility"), limits, strict=True):
+            if not (value := result.measures[f"relative_{name}"]) <= limit:
+                return f"the relative {name} of rule (66) is {value:.1e}, above {limit:.1e}"
+        return ""
 
 
 RELATIVE_KKT = RelativeKKT()

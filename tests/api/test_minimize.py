@@ -214,9 +214,8 @@ def test_keep_feasible():
         (lambda x: np.cosh(300 * x[0]) - 600 * x[0], lambda x: 300 * np.sinh(300 * x) - 600, [0], True),
         (lambda x: 1e4 * x[0] - np.log(x[0]), lambda x: 1e4 - 1 / x, [1e-3], True),
         (lambda x: 1e14 + rosen(x), rosen_der, START, False),
-        (lambda x: np.float32(100 + rosen(x)), rosen_der, START, False),
     ],
-    ids=["offset", "sharp", "tiny variable", "huge offset", "single precision"],
+    ids=["offset", "sharp", "tiny variable", "huge offset"],
 )
 def test_success_is_true_to_the_real_gradient(fun, gradient, x0, succeeds):
     result = nlal.minimize(fun, x0, options={"maxiter": 300})

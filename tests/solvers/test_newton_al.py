@@ -148,15 +148,16 @@ def test_auto_avoids_costly_factorisations(monkeypatch):
 def test_auto_goes_on_when_its_choice_fails_or_never_ends(monkeypatch, failure):
     genuine = auto.newton_al.iterate
 
-    def broken(problem, options, run, system):
+    def broken(problem, options, run, system, warm):
         if options != auto.Options():
-            yield from genuine(problem, options, run, system)
+            yield from genuine(problem, options, run, system, warm)
         for _ in range(1) if failure else itertools.count():
             yield nlal.Iterate(problem.x0, np.zeros(problem.m))
         raise Stop(failure, "made to fail")
 
     auto.NEWTON_AL.warm_up()
     monkeypatch.setattr(auto.newton_al, "iterate", broken)
+    monkeypatch.setattr(auto, "SQP_AS_RIVAL", 0)
     result = nlal.solve(nlal.load("cutest", name="HS71"))
     assert result.verified and result.details["setting"] == "cautious"
 

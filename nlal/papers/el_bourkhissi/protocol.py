@@ -8,6 +8,7 @@ from typing import Any
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
+from nlal.verify.check import Check
 from nlal.verify.protocol import Protocol, Rule
 
 OBJECTIVE_CHANGE, VIOLATION = 1e-3, 1e-5  # ε₁ and ε₂
@@ -49,8 +50,10 @@ class ElBourkhissi(Protocol):
     def measures(self, problem: Problem, result: Result, tolerance: float) -> dict[str, float]:
         return {"violation": violation(problem, result.x)}
 
-    def accepts(self, problem: Problem, result: Result, tolerance: float) -> bool:
-        return result.status is Status.CONVERGED and result.measures["violation"] < VIOLATION
+    def failure(self, check: Check, result: Result) -> str:
+        if not (size := result.measures["violation"]) < VIOLATION:
+            return f"‖F‖ is {size:.1e}, not below {VIOLATION:.0e}"
+        return "" if result.status is Status.CONVERGED else "the paper's stopping rule did not fire"
 
 
 EL_BOURKHISSI = ElBourkhissi()

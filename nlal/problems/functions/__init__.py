@@ -3,6 +3,7 @@
 arguments     SciPy's many forms of bounds and constraints, in one form
 component     one of the user's functions with its derivatives
 differences   first and second derivatives from values
+noise         how noisy a function's values are
 sparsity      finding a pattern by probing, and grouping its columns
 hessian       the Lagrangian's Hessian from what the components offer
 problem       all of it as a Problem

@@ -80,7 +80,7 @@ def samples(function: Callable[[Vector], Any], points: Sequence[Vector]) -> Iter
 
 
 class Component:
-    """`value(x)`, `jacobian(x)` and, for differences, `estimate(x)` remember their last results."""
+    """`value`, `jacobian`, the cheaper `rough` and, for differences, `estimate` remember their results."""
 
     def __init__(self, given: Given, x0: Vector, box: Box, accuracy: Accuracy) -> None:
         self.given, self.box, self.n = given, box, x0.size
@@ -93,16 +93,39 @@ class Component:
         single = str(getattr(first, "dtype", "")).endswith("float32")
         self.epsilon = float(np.finfo(np.float32).eps) if single else EPSILON
         self.value = LastPoints(lambda x: self.evaluate(x.copy()), depth=2)
+        self.value.recent = [(x0.tobytes(), as_numbers(first, "").ravel())]
         self.jacobian: LastPoints[Any] = LastPoints(self.differentiate, depth=2)
         self.estimate: LastPoints[Estimate] | None = None
+        self.rough: LastPoints[Any] = self.jacobian
+        self.sizes: Vector | float = 1.0
+        self._differences: Differences | None = None
         if given.jac is None:
             if given.sparsity is not None and given.sparsity.shape != (self.size, self.n):
                 raise InputError(
                     f"{given.prefix}finite_diff_jac_sparsity should have the shape {self.size, self.n}."
                 )
             accuracy = dataclasses.replace(accuracy, epsilon=self.epsilon, relative_step=given.relative_step)
-            differences = Differences(self.evaluate, box, accuracy, given.sparsity)
-            self.estimate = LastPoints(np.errstate(all="ignore")(lambda x: differences(x, self.value(x))), 2)
+            self._differences = Differences(self.evaluate, box, accuracy, given.sparsity)
+            self.use_sizes(1.0)
+
+    def use_sizes(self, sizes: Vector | float) -> None:
+        """From now on, take steps relative to these sizes of the variables."""
+        self.sizes, differences = sizes, self._differences
+        if differences is None:
+            return
+        differences.sizes, differences.forward.recent, self.jacobian.recent = sizes, [], []
+        self.estimate = LastPoints(np.errstate(all="ignore")(lambda x: differences(x, self.value(x))), 2)
+
+        def rough(x: Vector) -> Any:
+            J, is_fit = differences.rough(x, self.value(x))
+            self.calls["jac"] += is_fit
+            return J if is_fit else self.jacobian(x)
+
+        self.rough = LastPoints(np.errstate(all="ignore")(rough), depth=2)
+
+    def first_look(self, x: Vector) -> Any:
+        """The Jacobian, from forward differences if need be, however poor they are."""
+        return self.jacobian(x) if self._differences is None else self._differences.rough(x, self.value(x))[0]
 
     def evaluate(self, x: Any, dtype: type = float) -> Vector:
         """The value at an x that the function may overwrite."""

@@ -1,8 +1,9 @@
 """Derivatives from function values at points inside the bounds, with an estimate of their error.
 
-A verdict of 1e-6 on the gradient is beyond forward differences, and beyond any fixed step when a variable
-is tiny or f is huge. So each column takes a fourth-order formula, and its step is adapted if a formula of
-lower order disagrees or if round-off is too large.
+Forward differences serve far from a solution. A verdict of 1e-6 on the gradient is beyond them, and beyond
+any fixed step when a variable is tiny or f is huge. So an `Estimate` takes, for each column, the first of
+these that is accurate enough: a central difference that the forward one confirms; a fourth-order formula;
+the same with its step adapted to the function's shape and measured noise.
 """
 
 from collections.abc import Callable
@@ -14,19 +15,30 @@ import numpy as np
 from scipy import sparse
 
 from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
+from nlal.problems.functions.noise import noise_levels
 from nlal.problems.functions.sparsity import colour
 
 EPSILON = float(np.finfo(float).eps)
 RATIO = 4.0  # between the steps that are tried
-LONGEST_STEP = 0.5  # relative to max(1, |x|)
+LONGEST_STEP = 0.5  # relative to the variable's size
 BOTH_SIDES_UP_TO = 20  # variables, for second differences
 RESOLVED = 1e-3  # a larger error, relative to the variation, means a step longer than f's features
+ROUGH = 1e-2  # the share of a row's largest entry that round-off may take in forward differences
+CONFIRMED = (
+    3.0  # the multiple of the target within which a central difference must agree with the forward one
+)
+BALANCED = 5.0  # at the best step, the whole error is within this multiple of the round-off
 
-# For the central and the one-sided formula: the multiples of the step, the weights of f(x + kh) − f(x) in
-# the derivative and in its distance from the formula of next lower order, and the gain of round-off.
+# For the central and the one-sided formula: the multiples of the step; the weights of f(x + kh) − f(x) in
+# the derivative, in its distance from the formula of next lower order, in the jump of the slope that a kink
+# would make, and in the second derivative; and the gain of round-off.
 OFFSETS = ((-2, -1, 1, 2), (1, 2, 3, 4))
-WEIGHTS = np.array([[[1, -8, 8, -1], [1, -2, 2, -1]], [[48, -36, 16, -3], [12, -18, 12, -3]]]) / 12
+WEIGHTS = np.array([
+    [[1, -8, 8, -1], [1, -2, 2, -1], [3, -12, -12, 3], [0, 12, 12, 0]],
+    [[48, -36, 16, -3], [12, -18, 12, -3], [12, -18, 12, -3], [-24, 12, 0, 0]],
+]) / 12  # fmt: skip
 GAIN = np.array([0.75, 5.5])
 
 
@@ -42,6 +54,9 @@ class Estimate(NamedTuple):
     jacobian: Matrix | sparse.csr_array
     error: Matrix | sparse.csr_array
     steps: Vector  # those that served best
+    noise: Matrix | sparse.csr_array  # the part of the error that no other step would remove
+    curvature: Matrix | sparse.csr_array  # |∂²f_i/∂x_j²|, where it stands out from the noise
+    levels: Vector  # the error of the values themselves
 
 
 class _Slopes(NamedTuple):
@@ -51,6 +66,8 @@ class _Slopes(NamedTuple):
     truncation: Matrix
     noise: Matrix
     variation: Matrix  # the largest change in the function, over the step
+    kink: Matrix
+    curvature: Matrix
     steps: Vector
 
 
@@ -62,12 +79,20 @@ class _Base:
     f: Vector
     below: Vector  # the room to the bounds
     above: Vector
+    size: Vector  # of each variable
+    levels: Vector  # the error of each value
+    samples: dict[tuple[int, bytes], Vector] = field(default_factory=dict)  # by group and move
     target: Vector = field(init=False)  # the error allowed in each row
 
 
 def room(box: Box, x: Vector) -> tuple[Vector, Vector]:
     """The distances to the lower and to the upper bounds."""
     return np.maximum(x - box.lower, 0.0), np.maximum(box.upper - x, 0.0)
+
+
+def step_sizes(x: Vector, sizes: Vector | float) -> Vector:
+    """What steps are relative to. A large size is only a guess from the start, so it counts for less."""
+    return np.maximum(np.abs(x), np.maximum(np.minimum(sizes, 1.0), sizes / 100))
 
 
 def _power_of_two(h: Vector) -> Vector:
@@ -82,6 +107,8 @@ class Differences:
         self, function: Callable[[Vector], Vector], box: Box, accuracy: Accuracy, sparsity: Any = None
     ) -> None:
         self.function, self.box, self.accuracy = function, box, accuracy
+        self.sizes: Vector | float = 1.0
+        self.forward = LastPoints(self._forward, depth=2)
         self.free = free = np.flatnonzero(~box.equal)
         self.entries = None if sparsity is None else sparse.csr_array(sparsity)[:, free].tocoo()
         self.group_of = np.arange(free.size) if self.entries is None else colour(self.entries)
@@ -94,22 +121,115 @@ class Differences:
             self.owner = np.full((count, self.entries.shape[0]), box.size)
             self.owner[self.group_of[self.entries.col], self.entries.row] = free[self.entries.col]
 
+    def _forward(self, x: Vector) -> tuple[Vector, Matrix]:
+        """The step of each variable, and the values with each group moved."""
+        below, above = room(self.box, x)
+        h = self.accuracy.epsilon**0.5 * step_sizes(x, self.sizes)
+        up = (above > h) | (above >= below)
+        steps = np.where(up, 1, -1) * _power_of_two(np.minimum(h, np.where(up, above, below) / 2))
+        values = []
+        for moved in self.groups:
+            z = x.copy()
+            z[moved] += steps[moved]
+            values.append(self.function(z))
+        return steps, np.array(values)
+
+    def _divisors(self, steps: Vector, groups: Indices | slice = slice(None)) -> Matrix:
+        return np.append(steps, np.inf)[self.owner[groups]]
+
+    def rough(self, x: Vector, f: Vector) -> tuple[Matrix | sparse.csr_array, bool]:
+        """Forward differences, and whether each row's are more than round-off."""
+        steps, values = self.forward(x)
+        changes = values.reshape(len(self.groups), f.size) - f
+        is_fit = ROUGH * np.abs(changes).max(axis=0, initial=0.0) > self.accuracy.epsilon * np.abs(f)
+        return self._matrix(changes / self._divisors(steps)), bool(
+            is_fit.all() and np.isfinite(changes).all()
+        )
+
     def __call__(self, x: Vector, f: Vector) -> Estimate:
         """`f` is the function's value at x."""
-        at, accuracy = _Base(x, f, *room(self.box, x)), self.accuracy
-        relative = (
-            2 * accuracy.epsilon ** (1 / 3) if accuracy.relative_step is None else accuracy.relative_step
-        )
-        h = _power_of_two(relative * np.maximum(1.0, np.abs(x)))
-        value, truncation, noise, variation, _ = self._slopes(at, np.arange(len(self.groups)), h)
-        error = truncation + noise
+        accuracy, epsilon = self.accuracy, self.accuracy.epsilon
+        at = _Base(x, f, *room(self.box, x), step_sizes(x, self.sizes), epsilon * np.abs(f))
+        relative = 2 * epsilon ** (1 / 3) if accuracy.relative_step is None else accuracy.relative_step
+        h = _power_of_two(relative * at.size)
+        value, error, noise, curvature, is_level = self._confirmed(at, h)
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
-        steps = h.copy()
-        for group in np.flatnonzero(~(error <= at.target).all(axis=1) & np.isfinite(f).all()).tolist():
-            first = _Slopes(value[[group]], truncation[[group]], noise[[group]], variation[[group]], h)
-            best, error[group] = self._refine(at, group, first)
-            value[group], steps[self.groups[group]] = best.value, np.abs(best.steps[self.groups[group]])
-        return Estimate(self._matrix(value), self._matrix(error), steps)
+        # No change at all may be rounding. In a constraint, most columns that show none are simply absent.
+        may_be_rounded = is_level.all(axis=0).any() or (
+            f.size == 1 and accuracy.floor == 1 and is_level.any()
+        )
+        unsettled = ~(error <= CONFIRMED * at.target).all(axis=1)
+        steps, is_measured = h.copy(), False
+        if np.isfinite(f).all() and (may_be_rounded or unsettled.any()) and self.groups:
+            if may_be_rounded and self._measure_noise(at):
+                unsettled[:] = True
+            is_measured, groups = may_be_rounded, np.flatnonzero(unsettled)
+            found = self._slopes(at, groups, h)
+            if (
+                not is_measured
+                and not (found.truncation + found.noise <= at.target).all()
+                and self._measure_noise(at)
+            ):
+                found = self._slopes(at, groups := np.arange(len(self.groups)), h)
+            value[groups], curvature[groups], noise[groups] = found.value, found.curvature, found.noise
+            error[groups] = found.truncation + found.noise + found.kink
+            at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
+            for i in np.flatnonzero(~(error[groups] <= at.target).all(axis=1)):
+                group, moved = int(groups[i]), self.groups[groups[i]]
+                best, error[group] = self._refine(at, group, _Slopes(*(a[[i]] for a in found[:-1]), h))  # type: ignore[call-arg]
+                value[group], curvature[group], noise[group] = best.value, best.curvature, best.noise
+                steps[moved] = np.abs(best.steps[moved])
+        noise = np.minimum(error, BALANCED * noise)
+        by_entry = [self._matrix(array) for array in (value, error, noise, curvature)]
+        return Estimate(by_entry[0], by_entry[1], steps, by_entry[2], by_entry[3], at.levels)
+
+    def _sample(self, at: _Base, group: int, move: Vector) -> Vector:
+        moved = self.groups[group]
+        key = group, move[moved].tobytes()
+        if key not in at.samples:
+            z = at.x.copy()
+            z[moved] += move[moved]
+            at.samples[key] = self.function(z)
+        return at.samples[key]
+
+    def _confirmed(self, at: _Base, h: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix, Any]:
+        """Central differences, their distance from forward ones, their round-off, the curvature, and where
+        nothing changed. Beside a bound, two steps are taken inwards."""
+        steps, one_sided = self._steps(at, h)
+        up, down, twice = steps, -steps, 2 * steps
+        first, second = (np.empty((len(self.groups), at.f.size)) for _ in range(2))
+        for group, inwards in enumerate(one_sided):
+            first[group], second[group] = (
+                self._sample(at, group, up),
+                self._sample(at, group, twice if inwards else down),
+            )
+        first, second, length, sided = first - at.f, second - at.f, self._divisors(steps), one_sided[:, None]
+        value = np.where(sided, 4 * first - second, first - second) / (2 * length)
+        bend = np.where(sided, second - 2 * first, first + second)
+        short, values = self.forward(at.x)
+        short = self._divisors(short)
+        forward = (values.reshape(first.shape) - at.f) / short - np.nan_to_num(short / length) * bend / (
+            2 * length
+        )
+        noise = (
+            np.where(sided, 2.0, 0.5) * (at.levels + self.accuracy.epsilon * np.abs(first)) / np.abs(length)
+        )
+        curvature = np.maximum(np.abs(bend) - 4 * at.levels, 0.0) / length**2
+        return value, np.abs(value - forward) + noise, noise, curvature, (first == 0) & (second == 0)
+
+    def _measure_noise(self, at: _Base) -> bool:
+        """Sets the levels. Returns whether they are well above round-off."""
+        direction = at.size * (0.75 + 0.25 * np.cos(1.7 * np.arange(at.x.size)))
+        direction = np.where(
+            at.above >= at.below, np.minimum(direction, at.above), -np.minimum(direction, at.below)
+        )
+
+        def along(t: float) -> Vector:
+            z = at.x + t * direction
+            return self.function(np.where(self.box.excess(at.x + 2 * t * direction) == 0, z, at.x))
+
+        before, at.levels = at.levels, np.maximum(at.levels, noise_levels(along, at.f, self.accuracy.epsilon))
+        return bool((at.levels > 4 * before + 1e-9 * at.target * at.size.min()).any())
 
     def _matrix(self, by_group: Matrix) -> Matrix | sparse.csr_array:
         shape = (by_group.shape[1], self.box.size)
@@ -120,35 +240,40 @@ class Differences:
         rows, cols = self.entries.coords
         return sparse.csr_array((by_group[self.group_of[cols], rows], (rows, self.free[cols])), shape=shape)
 
-    def _slopes(self, at: _Base, groups: Indices, h: Vector, side: int = 0) -> _Slopes:
-        """Central where there is room, else towards the farther bound; or towards `side` if that is given."""
-        cramped = (2 * h > np.minimum(at.below, at.above)) | bool(side)
+    def _steps(self, at: _Base, h: Vector, side: int = 0) -> tuple[Vector, Any]:
+        """Central where there is room, else towards the farther bound; or towards `side` if that is given.
+
+        Returns the signed steps, and the groups that are one-sided.
+        """
+        cramped = (2 * h >= np.minimum(at.below, at.above)) | bool(side)
         one_sided = np.bincount(self.group_of, cramped[self.free], len(self.groups)) > 0
         cramped[self.free] = one_sided[self.group_of]
         up = at.above >= at.below if side == 0 else side > 0
         inward = _power_of_two(np.minimum(h, np.where(up, at.above, at.below) / 4.001))
-        steps = np.where(cramped, np.where(up, inward, -inward), h)
+        return np.where(cramped, np.where(up, inward, -inward), h), one_sided
 
-        kinds = one_sided[groups].astype(int)
+    def _slopes(self, at: _Base, groups: Indices, h: Vector, side: int = 0) -> _Slopes:
+        """The fourth-order formula."""
+        steps, one_sided = self._steps(at, h, side)
+        kinds, moves = one_sided[groups].astype(int), {k: k * steps for k in (-2, -1, 1, 2, 3, 4)}
         samples = np.empty((groups.size, 4, at.f.size))
-        for sample, group, kind in zip(samples, groups, kinds, strict=True):
-            moved = self.groups[group]
-            for i, k in enumerate(OFFSETS[kind]):
-                z = at.x.copy()
-                z[moved] += k * steps[moved]
-                sample[i] = self.function(z)
-        divisor = np.append(steps, np.inf)[self.owner[groups]]
+        for sample, group, kind in zip(samples, groups.tolist(), kinds, strict=True):
+            sample[:] = [self._sample(at, group, moves[k]) for k in OFFSETS[kind]]
+        divisor = self._divisors(steps, groups)
         changes, length = samples - at.f, np.abs(divisor)
-        sums = WEIGHTS[kinds] @ changes
-        noise = self.accuracy.epsilon * GAIN[kinds, None] * np.abs(samples).max(axis=1) / length
-        variation = np.abs(changes).max(axis=1) / length
-        return _Slopes(sums[:, 0] / divisor, np.abs(sums[:, 1]) / length, noise, variation, steps)
+        value, truncation, turn, bend = np.moveaxis(WEIGHTS[kinds] @ changes, 1, 0)
+        levels = np.maximum(at.levels, self.accuracy.epsilon * np.abs(samples).max(axis=1))
+        return _Slopes(
+            value / divisor, np.abs(truncation) / length, GAIN[kinds, None] * levels / length,
+            np.abs(changes).max(axis=1) / length, np.maximum(np.abs(turn) - 8 * levels, 0.0) / length,
+            np.maximum(np.abs(bend) - 4 * levels, 0.0) / length**2, steps,
+        )  # fmt: skip
 
     def _refine(self, at: _Base, group: int, first: _Slopes) -> tuple[_Slopes, Matrix]:
         """Shorten or lengthen one group's step for as long as its error falls."""
         moved, only = self.groups[group], np.array([group])
         h, side, start = self._footing(at, group, first)
-        longest = np.min((LONGEST_STEP * np.maximum(1.0, np.abs(at.x)) / h)[moved])
+        longest = np.min((LONGEST_STEP * at.size / h)[moved])
 
         @cache
         def rung(k: int) -> _Slopes:
@@ -157,13 +282,14 @@ class Differences:
         def error(k: int) -> Matrix:
             this, longer = rung(k), rung(k + 1)
             is_check = np.isfinite(longer.value).all() and np.all(longer.steps[moved] != this.steps[moved])
-            return (np.abs(this.value - longer.value) if is_check else this.truncation) + this.noise
+            truncation = np.abs(this.value - longer.value) if is_check else this.truncation
+            return truncation + this.noise + rung(min(k, 0)).kink  # longer steps would hide a kink
 
         def excess(k: int) -> float:
             return float(np.nan_to_num(error(k) / at.target, nan=np.inf).max())
 
         k = 0
-        for turn in (-1, 1) if (start.truncation > 4 * start.noise).any() else (1, -1):
+        for turn in (-1, 1) if (start.truncation + start.kink > 4 * start.noise).any() else (1, -1):
             while (
                 excess(k) > 1 and k > -12 and RATIO ** (k + turn) <= longest and excess(k + turn) < excess(k)
             ):

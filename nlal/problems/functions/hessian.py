@@ -7,6 +7,7 @@ component with values only takes second differences. If any of this would cost t
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,7 +19,7 @@ from nlal.model.pattern import Pattern
 from nlal.model.terms import Box
 from nlal.problems.functions import sparsity
 from nlal.problems.functions.component import Component, samples
-from nlal.problems.functions.differences import EPSILON, room, second_differences
+from nlal.problems.functions.differences import EPSILON, room, second_differences, step_sizes
 from nlal.problems.gathering import Gatherer
 
 # The largest numbers of variables for which it pays to …
@@ -27,7 +28,8 @@ ALWAYS_DENSE = 60  # … ignore sparsity,
 PRODUCTS = 200  # … take n products for each Hessian,
 PRODUCTS_WITH_CONSTRAINTS = 1000  # … and to do so where the alternative is a first-order method.
 
-AFFINE = 1e-8  # the relative distance from its tangent within which a function counts as affine
+AFFINE = 1e-8  # the relative distance from a straight line within which a function counts as affine
+BETWEEN = 0.37  # where on a segment that is tested; an odd function would pass at the middle
 
 
 class Member(NamedTuple):
@@ -152,27 +154,33 @@ class _Given:
 
 
 class _FromValues:
-    """Second differences, except while the function stays on its tangent at the start, as many rows do."""
+    """Second differences, except while the function is affine between the start and x, as many rows are."""
 
     def __init__(self, member: Member, points: Sequence[Vector]) -> None:
-        self.member, component, x0 = member, member.component, points[0]
+        self.member, self.points, component = member, points, member.component
         self.pattern = Pattern((component.n, component.n), symmetric=True)
-        self.tangent = x0, component.value(x0), component.jacobian(x0)
-        self.looks_affine = sum(samples(self._is_on_tangent, points[1:])) == len(points) - 1
+        self.first = component.value(points[0])
 
-    def _is_on_tangent(self, x: Vector) -> bool:
-        x0, value, J = self.tangent
-        gap = self.member.component.value(x) - value - J @ (x - x0)
-        return bool((np.abs(gap) <= AFFINE * (abs(J) @ np.abs(x - x0))).all())
+    @cached_property
+    def looks_affine(self) -> bool:
+        return sum(samples(self._is_straight_to, self.points[1:])) == len(self.points) - 1
+
+    def _is_straight_to(self, x: Vector) -> bool:
+        component, x0 = self.member.component, self.points[0]
+        change = component.value(x) - self.first
+        gap = component.evaluate(x0 + BETWEEN * (x - x0)) - self.first - BETWEEN * change
+        return bool((np.abs(gap) <= AFFINE * np.abs(change) + 16 * EPSILON * np.abs(self.first)).all())
 
     def __call__(self, x: Vector, w: Vector) -> Vector:
         component, own = self.member.component, w[self.member.rows]
-        if not own.any() or (self.looks_affine and self._is_on_tangent(x)):
+        if not own.any() or (self.looks_affine and self._is_straight_to(x)):
             return np.zeros(self.pattern.size)
-        scale = np.maximum(1.0, np.abs(x))
-        first = component.estimate(x).steps if component.estimate else EPSILON ** (1 / 3) * scale
+        scale, estimate = step_sizes(x, component.sizes), component.estimate and component.estimate(x)
+        first = estimate.steps if estimate else EPSILON ** (1 / 3) * scale
         terms = np.abs(component.value(x)) + abs(component.jacobian(x)) @ (np.abs(x) + first)
-        noise = 4 * component.epsilon * float(np.abs(own) @ terms)
+        noise = 4 * float(
+            np.abs(own) @ np.maximum(component.epsilon * terms, estimate.levels if estimate else 0)
+        )
         # Round-off grows as noise/h² and truncation as h², but the first derivative may need a shorter step.
         balanced = np.clip((noise / np.abs(own).max()) ** 0.25 / 4, EPSILON**0.25, 0.1)
         h = np.minimum(np.where(first < EPSILON**0.4 * scale, 4, 16) * first, balanced * scale)
@@ -196,7 +204,7 @@ class _FromProducts:
     def _steps(self, x: Vector, relative: float) -> Vector:
         """Towards the farther bound, and shorter near a bound, where a singularity may lie."""
         below, above = room(self.box, x)
-        usual = relative * np.maximum(1.0, np.abs(x))
+        usual = relative * step_sizes(x, self.members[0].component.sizes)
         h = np.minimum(
             np.clip(1e-2 * np.minimum(below, above), 1e-4 * usual, usual), np.maximum(below, above) / 2
         )

@@ -1,5 +1,6 @@
 """The user's objective, bounds and constraints as a Problem."""
 
+import copy
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
@@ -12,10 +13,12 @@ from nlal.model.errors import InputError, Unsupported
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
+from nlal.model.sizes import variable_sizes
+from nlal.model.structure import Noise
 from nlal.model.terms import Box
 from nlal.problems.functions import arguments
 from nlal.problems.functions.component import Component, Given, samples
-from nlal.problems.functions.differences import Accuracy
+from nlal.problems.functions.differences import EPSILON, Accuracy, step_sizes
 from nlal.problems.functions.hessian import Hessian, Member
 from nlal.problems.gathering import Gatherer
 
@@ -53,12 +56,12 @@ def make_problem(
         )
 
 
-def points_near(x0: Vector, box: Box) -> list[Vector]:
+def points_near(x0: Vector, box: Box, sizes: Vector | float = 1.0) -> list[Vector]:
     """The start, and two random points inside the bounds, where entries that vanish at the start do not."""
     rng = np.random.default_rng(0)
     points = [x0]
     for spread in (0.01, 0.5):
-        reach = spread * np.maximum(1.0, np.abs(x0))
+        reach = spread * np.maximum(sizes, np.abs(x0))
         low, high = np.maximum(x0 - reach, box.lower), np.minimum(x0 + reach, box.upper)
         # Many functions are defined on one side of 0 only.
         low, high = (
@@ -75,7 +78,7 @@ class _Block:
 
     def __init__(self, component: Component, points: Sequence[Vector]) -> None:
         self.component, self.gatherer, self.constant = component, None, None
-        first, is_linear = component.jacobian(points[0]), component.given.is_linear
+        first, is_linear = component.first_look(points[0]), component.given.is_linear
         entries = component.size * component.n
         is_sparse = sparse.issparse(first) or (is_linear and np.count_nonzero(first) < entries / 5)
         if is_sparse and entries > ALWAYS_DENSE:
@@ -88,10 +91,10 @@ class _Block:
     def pattern(self) -> Pattern:
         return self.gatherer.pattern if self.gatherer else Pattern((self.component.size, self.component.n))
 
-    def values(self, x: Vector) -> Vector:
+    def values(self, x: Vector, derivative: str = "jacobian") -> Vector:
         if self.constant is not None:
             return self.constant
-        J = self.component.jacobian(x)
+        J = getattr(self.component, derivative)(x)
         return self.gatherer(J) if self.gatherer else (J.toarray() if sparse.issparse(J) else J).ravel()
 
 
@@ -117,15 +120,27 @@ class FunctionProblem(Problem):
         self._kept = self._rows_to_keep()
         self.f = Component(f, x0, box, Accuracy(accuracy))
 
-        points = points_near(x0, box)
-        self.f.jacobian(x0)
-        self._jacobian_blocks = [_Block(component, points) for component in components]
+        self.components = [self.f, *components]
+        self.uses_differences = any(c.estimate is not None for c in self.components)
+
+        self._jacobian_blocks = [_Block(component, points_near(x0, box)) for component in components]
+        self._lay_out_jacobian()
+        found = variable_sizes(self._with_derivatives("first_look"))
+        self.sizes = np.ones(self.n) if found is None else found
+        for component in self.components if found is not None else ():
+            component.use_sizes(self.sizes)
+        self.f.first_look(x0)  # so that a mistake in it shows now
         shifted = [Member(c, slice(span.start + 1, span.stop + 1)) for c, span in self.blocks]
-        self._hessian = Hessian([Member(self.f, slice(0, 1)), *shifted], box, points, self.m > 0)
+        members, points = [Member(self.f, slice(0, 1)), *shifted], points_near(x0, box, self.sizes)
+        self._hessian = Hessian(members, box, points, self.m > 0)
         self.lay_out()
 
     def lay_out(self) -> None:
         """Set the patterns. Call it again after NewEntries, and the problem includes them."""
+        self._lay_out_jacobian()
+        self.hessian_pattern = self._hessian.lay_out()
+
+    def _lay_out_jacobian(self) -> None:
         patterns = [block.pattern for block in self._jacobian_blocks]
         entries = None
         if not all(pattern.is_dense for pattern in patterns):
@@ -133,7 +148,6 @@ class FunctionProblem(Problem):
             entries = np.concatenate(rows), np.concatenate([pattern.cols for pattern in patterns])
         self.jacobian_pattern = Pattern((self.m, self.n), entries)
         self._jacobian = LastPoints(lambda x: _joined([block.values(x) for block in self._jacobian_blocks]))
-        self.hessian_pattern = self._hessian.lay_out()
 
     def _rows_to_keep(self) -> np.ndarray:
         """The inequalities with keep_feasible, which the start must satisfy."""
@@ -153,8 +167,7 @@ class FunctionProblem(Problem):
         return self.f.value(self._inside(x)).item()
 
     def gradient(self, x: Vector) -> Vector:
-        g = self.f.jacobian(self._inside(x))
-        return (g.toarray() if sparse.issparse(g) else g)[0]
+        return _only_row(self.f.jacobian(self._inside(x)))
 
     def constraints(self, x: Vector) -> Vector:
         return self._constraints(self._inside(x))
@@ -172,18 +185,61 @@ class FunctionProblem(Problem):
             return self._hessian.operator(self._inside(x), np.append(weight, y))
         return super().hessian_operator(x, y, weight)
 
-    @property
-    def uses_differences(self) -> bool:
-        """Whether any first derivative is an estimate."""
-        return any(c.estimate is not None for c in (self.f, *(block.component for block in self.blocks)))
+    def rough(self) -> Problem:
+        return self._with_derivatives("rough") if self.uses_differences else self
 
-    def gradient_error(self, x: Vector, y: Vector) -> Vector:
-        """An estimate of the error that differences leave in each entry of ∇f + Jᵀy."""
-        error = np.zeros(self.n)
-        for component, weights in ((self.f, np.ones(1)), *((c, np.abs(y[rows])) for c, rows in self.blocks)):
+    def _with_derivatives(self, kind: str) -> Problem:
+        """A view whose first derivatives come from this method of the components."""
+        view = copy.copy(self)
+        vars(view).update(
+            gradient=lambda x: _only_row(getattr(self.f, kind)(self._inside(x))),
+            jacobian_values=lambda x: _joined(
+                [b.values(self._inside(x), kind) for b in self._jacobian_blocks]
+            ),
+        )
+        return view
+
+    def name_row(self, i: int) -> str:
+        component, rows = next(block for block in self.blocks if i < block.rows.stop)
+        name = component.given.prefix[:-1]
+        return name if component.size == 1 else f"row {i - rows.start} of {name}"
+
+    def noise(self, x: Vector, y: Vector) -> Noise:
+        """Besides the error of differences, there is the change that rounding x itself makes."""
+        x, weights = self._inside(x), [np.ones(1), *(y[rows] for _, rows in self.blocks)]
+        rounding = EPSILON * step_sizes(x, self.f.sizes)
+        noise, doubt = np.zeros(self.n), np.zeros(self.n)
+        for component, w in zip(self.components, weights, strict=True):
+            if not w.any():
+                continue
+            J = component.jacobian(x)
+            noise += EPSILON * (np.abs(w) @ abs(J))
             if component.estimate is not None:
-                error += weights @ component.estimate(self._inside(x)).error
-        return error
+                estimate = component.estimate(x)
+                bend = np.sqrt(np.abs(w) @ estimate.curvature)  # |H_jk| is rarely above √(H_jj·H_kk)
+                noise += np.abs(w) @ estimate.noise + bend * (bend @ rounding)
+                doubt += np.abs(w) @ estimate.error
+            elif not component.given.is_linear:
+                noise += _sensitivity(component, w, x, rounding)
+        sizes = self._pattern("jacobian").dot(np.abs(self.jacobian_values(x)), rounding)
+        return Noise(np.nan_to_num(sizes, posinf=0.0) + EPSILON * np.abs(self.constraints(x)), noise, doubt)
+
+
+def _sensitivity(component: Component, w: Vector, x: Vector, rounding: Vector) -> Vector:
+    """The change in wᵀJ when x is rounded. It is measured over a longer move, which a kink's jump ignores."""
+    here, changes = w @ component.jacobian(x), []
+    for signs in (np.ones(x.size), np.sign(np.cos(2.3 * np.arange(x.size)))):
+        move = np.where(component.box.excess(x + 2e4 * signs * rounding) == 0, signs, -signs) * rounding
+        short, long = (
+            np.abs(w @ component.differentiate(component.box.project(x + k * move)) - here) / k
+            for k in (1e2, 1e4)
+        )
+        changes.append(np.where(short <= 10 * long, long, 0.0))
+    return np.nan_to_num(np.maximum(*changes), posinf=0.0)
+
+
+def _only_row(matrix: Any) -> Vector:
+    return (matrix.toarray() if sparse.issparse(matrix) else matrix)[0]
 
 
 def _joined(parts: list[Any]) -> Vector:

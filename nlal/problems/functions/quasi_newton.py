@@ -1,5 +1,7 @@
 """A dense quasi-Newton model for a problem that has no Hessian matrix."""
 
+import copy
+
 import numpy as np
 
 from nlal.model.arrays import Matrix, Vector
@@ -9,41 +11,32 @@ from nlal.model.problem import Problem
 DAMPING = 0.2  # Powell's: the model keeps at least this share of its curvature along a step
 
 
-class WithBFGS(Problem):
-    """The problem with a damped BFGS model of the Lagrangian's Hessian.
+def with_bfgs(problem: Problem) -> Problem:
+    """A view with a damped BFGS model of the Lagrangian's Hessian.
 
-    The model learns from the points at which it is asked for, so one object serves one solve.
+    The model learns from the points at which it is asked for, so one view serves one solve.
     """
+    view = copy.copy(problem)
+    view.hessian_pattern = Pattern((problem.n, problem.n), symmetric=True)
+    vars(view)["hessian_values"] = _Model(problem).hessian_values
+    return view
 
+
+class _Model:
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem.x0, problem.h, problem.C, problem.name)
-        self.problem, self.affine_constraints = problem, problem.affine_constraints
-        self.jacobian_pattern = problem.jacobian_pattern
-        self.hessian_pattern = Pattern((self.n, self.n), symmetric=True)
+        self.problem, self.n = problem, problem.n
         self._B: Matrix = np.eye(self.n)
         self._is_scaled = False
         self._last: tuple[Vector, Vector, Vector] | None = None
-
-    def objective(self, x: Vector) -> float:
-        return self.problem.objective(x)
-
-    def gradient(self, x: Vector) -> Vector:
-        return self.problem.gradient(x)
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.problem.constraints(x)
-
-    def jacobian_values(self, x: Vector) -> Vector:
-        return self.problem.jacobian_values(x)
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         """The model is of ∇²f + Σ (y_i/weight) ∇²c_i. Without f there is nothing to go by, and it gives 0."""
         if weight == 0:
             return np.zeros(self.n * self.n)
-        now = x.copy(), self.gradient(x), self.jacobian_values(x)
+        now = x.copy(), self.problem.gradient(x), self.problem.jacobian_values(x)
         if self._last is not None:
             s, change, jacobian_change = (new - old for new, old in zip(now, self._last, strict=True))
-            self._update(s, change + self._pattern("jacobian").tdot(jacobian_change, y / weight))
+            self._update(s, change + self.problem._pattern("jacobian").tdot(jacobian_change, y / weight))
         self._last = now
         return (weight * self._B).ravel()
 

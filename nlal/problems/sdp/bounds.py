@@ -35,14 +35,17 @@ def certify(
     }
 
 
-def gaps(value: float, primal: float, dual: float) -> dict[str, float]:
-    """`primal` is the value of a feasible point and `dual` a bound beyond the optimum. Both may be ∞."""
-    size = max(1.0, abs(value))
+def gaps(value: float, primal: float, dual: float, maximise: bool = True) -> dict[str, float]:
+    """`primal` is the value of a feasible point and `dual` a bound beyond the optimum. Both may be ∞.
+
+    A negative gap shows a value that no feasible point can have.
+    """
+    size = max(1.0, abs(value)) * (1 if maximise else -1)
     return {
         "primal_bound": primal,
         "dual_bound": dual,
-        "gap": abs(dual - value) / size,
-        "certified_gap": abs(dual - primal) / size,
+        "gap": (dual - value) / size,
+        "certified_gap": (dual - primal) / size,
     }
 
 

@@ -43,6 +43,7 @@ class KMeans(Problem):
     """Solvers see D/‖D‖₂ and the constraint (VVᵀ1 − 1)/√n = 0."""
 
     quadratic_objective = True
+    certified_optimum = False  # it is a cone solver's word; the dual bound is proved
 
     def __init__(self, p: Parameters) -> None:
         self.parameters, self.k, rng = p, p.k, np.random.default_rng(p.seed)
@@ -97,7 +98,7 @@ class KMeans(Problem):
         Z = _indicators(self.labels(x))
         partition = self.scale * float(np.vdot(Z / Z.sum(axis=0), self._D(Z))) / 2
         dual = max(self._dual_bound(Z, alpha) for alpha in (self._multipliers(Z), -y / self._root))
-        return bounds.gaps(self.value(x), partition, max(0.0, self.scale * dual / 2))
+        return bounds.gaps(self.value(x), partition, max(0.0, self.scale * dual / 2), maximise=False)
 
     def _multipliers(self, Z: Matrix) -> Vector:
         """The α that makes each cluster's indicator an eigenvector below, with the least eigenvalue z

@@ -14,7 +14,7 @@ from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.run import Run, Stop
 
 #: Factors on a solver's own tolerances. A later one is used only if it stopped short of the rule.
-TIGHTENINGS = (1.0, 1e-2, 1e-4)
+TIGHTENINGS = (1.0, 1e-2, 1e-4, 1e-6, 1e-8)
 LARGEST_COUNT = 2**31 - 1  # iteration limits are C integers
 #: The loosest accuracy asked of a solver. Beyond it, a barrier is too large to tell which bounds are active.
 LOOSEST = 1e-4
@@ -57,7 +57,7 @@ def passing(problem: Problem, answer: Iterate, run: Run) -> Iterate | None:
     """The answer if it meets the run's rule, else its clean-up if that does. This is on the clock."""
     if run.rule(answer):
         return answer
-    x, y = snap_to_active_set(problem, answer.x, answer.y)
+    x, y = snap_to_active_set(run.rule.problem, answer.x, answer.y)
     snapped = replace(answer, x=x, y=y)
     return snapped if run.rule(snapped) else None
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from nlal.model.arrays import Matrix, Vector, max_norm, scatter
 from nlal.model.errors import InputError, SettingError
+from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
@@ -23,7 +24,7 @@ from nlal.solvers.baselines.outside import (
     until_accepted,
 )
 from nlal.solvers.method import Method
-from nlal.solvers.run import Run
+from nlal.solvers.run import Run, Stop
 
 #: Any other exit mode is a failure of the least-squares subproblem. Mode 4, "inequality constraints
 #: incompatible", speaks of one linearisation and is no verdict on the problem.
@@ -92,30 +93,43 @@ class _OneSidedRows:
         return scatter(self.rows, -self.sign * theirs, self.problem.m)
 
 
+def run_slsqp(
+    problem: Problem, x: Vector, options: dict[str, Any], callback: Callable[[Vector], object] | None = None
+) -> tuple[Vector, Vector, Status, str]:
+    """One call of SLSQP: its x, y, status and message."""
+    form, options = _OneSidedRows(problem), {"maxiter": LARGEST_COUNT} | options
+    found = _minimize(problem, x, "SLSQP", options, constraints=form.constraints(), callback=callback)
+    y = form.multipliers(found.get("multipliers", np.zeros(form.rows.size)))
+    # With every variable fixed, SciPy answers without running SLSQP and gives no status.
+    status = SLSQP_STATUSES.get(found.get("status", 0 if found.success else 4), Status.NUMERICAL_ERROR)
+    return problem.h.project(found.x), y, status, found.message
+
+
 def slsqp(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Iterate]:
-    form, native = _OneSidedRows(problem), _native(options, "ftol maxiter")
-    x = problem.h.project(problem.x0)
+    native, x = _native(options, "ftol maxiter"), problem.h.project(problem.x0)
     unknown = np.full(problem.m, np.nan)  # SLSQP shows its multipliers only at the end
 
     def attempt(factor: float) -> Iterate:
         nonlocal x
         progress = Progress(run)
 
-        def callback(intermediate_result: Any) -> None:
-            count = run.iterations - progress.before + 1
-            if not progress.goes_on(count, lambda: Iterate(intermediate_result.x.copy(), unknown)):
-                raise StopIteration
+        def callback(point: Vector) -> None:
+            nonlocal x
+            x = point.copy()
+            if not progress.goes_on(run.iterations - progress.before + 1, lambda: Iterate(x, unknown)):
+                raise progress.stop or StopIteration  # SciPy 1.16 does not catch StopIteration here
 
         # ftol bounds the change in f, which is of the order of the squared stationarity, and the violation.
         accuracy = min(run.rule.stationarity_tolerance, LOOSEST)
         ftol = factor * min(accuracy**2, run.rule.feasibility_tolerance / 10)
-        chosen = {"ftol": ftol, "maxiter": LARGEST_COUNT} | native
-        found = _minimize(problem, x, "SLSQP", chosen, constraints=form.constraints(), callback=callback)
-        x = problem.h.project(found.x)
-        y = form.multipliers(found.get("multipliers", np.zeros(form.rows.size)))
-        # With every variable fixed, SciPy answers without running SLSQP and gives no status.
-        status = SLSQP_STATUSES.get(found.get("status", 0 if found.success else 4), Status.NUMERICAL_ERROR)
-        return progress.outcome(Iterate(x, y), status, found.message)
+        try:
+            x, y, status, message = run_slsqp(problem, x, {"ftol": ftol} | native, callback)
+        except Stop as stop:
+            with run.untimed():
+                estimate = least_squares_multipliers(run.rule.problem, x, run.rule.feasibility_tolerance)
+            y = np.zeros(problem.m) if estimate is None else estimate
+            status, message = stop.status, stop.message
+        return progress.outcome(Iterate(x, y), status, message)
 
     yield from until_accepted(problem, attempt, run)
 

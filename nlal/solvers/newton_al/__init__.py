@@ -21,6 +21,7 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     finish       when to stop
     unbounded    what happens before `unbounded` is said
     restarts     what happens at a saddle, and before `infeasible` is said
+    warm         a start near a solution
     form         scaling and slacks
     arithmetic   the compiled loops
 """
@@ -49,12 +50,12 @@ def newton_system(problem: Problem) -> kkt.KKTSystem:
 
 
 def iterate(
-    problem: Problem, options: Options, run: Run, system: kkt.KKTSystem | None = None
+    problem: Problem, options: Options, run: Run, system: kkt.KKTSystem | None = None, warm: bool = True
 ) -> Iterator[Iterate]:
-    """Solves may share a `system`, since each step factors it anew."""
+    """Solves may share a `system`, since each step factors it anew. `warm` allows a warm start."""
     from nlal.solvers.newton_al.restarts import iterates  # imports numba
 
-    return iterates(problem, system or newton_system(problem), options, run)
+    return iterates(problem, system or newton_system(problem), options, run, warm and run.is_warm)
 
 
 class _Disc(Problem):

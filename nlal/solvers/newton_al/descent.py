@@ -15,7 +15,7 @@ from nlal.solvers.newton_al.penalty import Penalty, Regime, Stuck
 from nlal.solvers.newton_al.search import LineSearch
 from nlal.solvers.newton_al.state import State, Step
 from nlal.solvers.newton_al.unbounded import Divergence
-from nlal.solvers.run import Run, Stop
+from nlal.solvers.run import Final, Run, Stop
 
 UNRELIABLE = 1e-4  # a step with a larger relative residual is computed again with a larger δ
 FLAT, STEEP = 1e-3, 1e4  # outside this range of slopes the objective is scaled anew
@@ -26,13 +26,15 @@ class Descent:
 
     def __init__(
         self, problem: Problem, x0: Vector, system: KKTSystem, options: Options, run: Run,
-        feasibility_only: bool = False,
+        feasibility_only: bool = False, y0: Vector | None = None,
     ) -> None:  # fmt: skip
         self.options, self.tolerance = options, min(run.rule.feasibility_tolerance, 1e-4)
         form = Form(problem, x0, options, 1e-5 * min(self.tolerance, 1e-6), level=feasibility_only)
         self.state = s = State(form, system, options, run, 0.0 if feasibility_only else form.weight)
         self.is_defined = s.measure() and form.start.is_finite
-        if self.is_defined and form.m and s.weight:
+        if self.is_defined and y0 is not None:
+            s.adopt_multipliers(y0)
+        elif self.is_defined and form.m and s.weight:
             s.estimate_multipliers(1e3)
         self.barrier, self.penalty = Barrier(s, options.barrier == "adaptive"), Penalty(s, self.tolerance)
         self.search, self.finish = LineSearch(s, self.tolerance), Finish(s)
@@ -54,10 +56,11 @@ class Descent:
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
                 self._update_damping(before, step)
-                self.penalty.update(before, step, self.search, finish.feasibility / self.tolerance)
+                self.penalty.aim = self.tolerance * finish.strictness
+                self.penalty.update(before, step, self.search, finish.feasibility / self.penalty.aim)
                 self._keep_objective_scaled()
         except (Stop, Stuck) as reason:
-            if isinstance(reason, Stop) and reason.status is Status.UNBOUNDED:
+            if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
                 raise
             yield from finish.last_passed()
             failed = isinstance(reason, Stuck) or reason.status in (Status.STALLED, Status.NUMERICAL_ERROR)

@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from nlal.model.result import Iterate
+from nlal.model.result import Iterate, Status
 from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.state import State
-from nlal.solvers.run import Run
+from nlal.solvers.run import Final, Run
 
 # Iterations without a gain in accuracy once the KKT check passes, and the same while f is still falling.
 PATIENCE, LONG_PATIENCE = 3, 100
 WINDOW = 30  # iterations over which progress is judged
 LOOSE_GAP = 1e-3
+STRICTEST = 1e-8
 FALLING = 1e-3  # relative to f, in one step
 
 
@@ -29,6 +30,8 @@ class Finish:
     def __init__(self, state: State) -> None:
         self.state, self.rule = state, state.run.rule
         self.was_feasible = False
+        #: A factor on the tolerances. It falls whenever a point that is within them fails the rule.
+        self.strictness, self._in_noise = 1.0, 0
         self._passed: Iterate | None = None
         self._best, self._waited, self._steps = math.inf, 0.0, 0
         self._earlier = state.point.x, math.inf
@@ -50,11 +53,12 @@ class Finish:
         """A μ that is small enough for `offer`."""
         s, tolerance = self.state, min(self.rule.stationarity_tolerance, 1e-6)
         unit = min(1.0, s.weight * max(self._flatness, s.slope)) if s.weight else 1.0
-        return 1e-3 * tolerance * unit / max(1.0, s.form.count / 100)
+        return 1e-3 * self.strictness * tolerance * unit / max(1.0, s.form.count / 100)
 
     def current(self, count: int = 0) -> Iterate:
         s = self.state
-        return Iterate(s.point.x, s.y * s.form.scale / s.weight if s.weight else s.no_y, count, ready=False)
+        y = s.y * s.form.scale / s.weight if s.weight else s.no_y
+        return Iterate(s.point.x, y, count, ready=False, standing=(self.feasibility, s.point.f))
 
     def offer(self, count: int) -> Iterate:
         """The current iterate, marked ready if the rule is worth testing on it."""
@@ -82,7 +86,7 @@ class Finish:
 
     def _refined(self, iterate: Iterate, tolerance: float) -> Iterate:
         s = self.state
-        is_falling = s.point.f < self._last_f - FALLING * abs(self._last_f)
+        is_falling, is_done = s.point.f < self._last_f - FALLING * abs(self._last_f), False
         self._last_f = s.point.f
         if self._passed:
             self._waited += PATIENCE / LONG_PATIENCE if is_falling else 1
@@ -92,13 +96,28 @@ class Finish:
             )
             if error < 0.5 * self._best:
                 self._best, self._waited = error, 0
-            self._passed = iterate
-            iterate.ready = error <= tolerance
+            self._passed, is_done = iterate, error <= tolerance
         elif self.is_feasible and not s.slope:  # as where there is no objective: then y = 0 passes
             self._passed = replace(iterate, y=s.no_y)
-        if self._passed and (self._waited > PATIENCE or must_settle(s.run)):
-            iterate, self._passed = replace(self._passed, count=iterate.count, ready=True), None
+        elif (
+            s.form.problem.uses_differences and self.is_feasible and self._ask(iterate)
+        ):  # it allows for noise
+            self._passed, is_done = iterate, True
+        if self._passed and (is_done or self._waited > PATIENCE or must_settle(s.run)):
+            candidate, self._passed = self._passed, None
+            if self._ask(candidate):
+                return replace(candidate, count=iterate.count, ready=True)
+            self.strictness = max(self.strictness / 10, STRICTEST)
         return iterate
+
+    def _ask(self, iterate: Iterate) -> bool:
+        if self.rule(iterate):
+            return True
+        if (failure := self.rule.failure) and failure.is_noise:
+            self._in_noise += 1
+            if self._in_noise > PATIENCE:
+                raise Final(Status.STALLED, "the gradient is lost in the noise of the function's values")
+        return False
 
     def last_passed(self) -> Iterator[Iterate]:
         """The last point that passed the check, for when going on from it has failed."""

@@ -35,6 +35,7 @@ class Stuck(Exception):
 class Penalty:
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance, self.regime = state, tolerance, Regime.FOLLOWING
+        self.aim = tolerance  # the violation that is needed, which the rule may show to be less
         self.first_sigma, self._shrink_below = state.sigma, 1e-3
         self._short = self._idle = self._bent = self._waited = 0
         self._record = self._goal = state.point.theta
@@ -73,7 +74,7 @@ class Penalty:
         s = self.state
         self._deflate_multipliers()
         left = s.sigma * arithmetic.largest(step.dy)  # what the full step leaves of the linearised C
-        matters = left > 0.1 * max(before.violation, 0.01 * self.tolerance)
+        matters = left > 0.1 * max(before.violation, 0.01 * self.aim)
         creeps = left > 0.3 * before.violation and s.point.theta > 0.5 * before.theta
         if creeps and feasibility <= 0.3 and s.sigma <= 0.1 * self.first_sigma and s.y_size > 100:
             self.regime, s.lam = Regime.HOLDING, s.y

@@ -24,6 +24,7 @@ from nlal.solvers.newton_al.finish import must_settle
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Stuck
 from nlal.solvers.newton_al.unbounded import FAR
+from nlal.solvers.newton_al.warm import warm_descent
 from nlal.solvers.run import Run, Stop
 
 DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
@@ -32,9 +33,13 @@ ESCAPES, ESCAPE_ITERATIONS = 3, 50  # descents from a saddle; what each gets bey
 STATIONARY = 1e-5  # see `State.violation_slope`
 
 
-def iterates(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Iterator[Iterate]:
-    first = _defined_start(problem, system, options, run)
-    yield from _past_saddles(first)
+def iterates(
+    problem: Problem, system: KKTSystem, options: Options, run: Run, warm: bool
+) -> Iterator[Iterate]:
+    first = (warm and warm_descent(problem, system, options, run)) or _defined_start(
+        problem, system, options, run
+    )
+    yield from _past_saddles(first, options)
     # Where x has run far, rounding hides the violation.
     is_far = max_norm(first.state.point.x) > FAR * first.state.form.size
     ends, centre = ([], first.state.form.start.x) if is_far else ([first], first.state.point.x)
@@ -45,7 +50,7 @@ def iterates(problem: Problem, system: KKTSystem, options: Options, run: Run) ->
         if probe.is_defined and (yield from _until_stuck(probe, PROBE_ITERATIONS)):
             second = Descent(problem, probe.state.point.x, system, _close(options), run)
             if second.is_defined:
-                yield from _past_saddles(second)
+                yield from _past_saddles(second, options)
             message = "a feasible point was found, but no stationary one"
             yield replace(probe.finish.current(), status=Status.STALLED, message=message)
             return
@@ -71,25 +76,25 @@ def _close(options: Options) -> Options:
     return replace(options, push=options.push / 100, mu=options.mu / 100)
 
 
-def _past_saddles(descent: Descent) -> Iterator[Iterate]:
+def _past_saddles(descent: Descent, options: Options) -> Iterator[Iterate]:
     s = descent.state
     for iterate in _until_stuck(descent):
         may_go_on = iterate.ready and s.run.rule.bounds_residuals and not must_settle(s.run)
         if may_go_on and s.is_saddle() and s.run.rule(iterate):
             yield replace(iterate, ready=False)
-            yield replace((yield from _lower_than(iterate, descent)), count=0, ready=True)
+            yield replace((yield from _lower_than(iterate, descent, options)), count=0, ready=True)
         else:
             yield iterate
 
 
-def _lower_than(saddle: Iterate, found_by: Descent) -> Generator[Iterate, None, Iterate]:
+def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generator[Iterate, None, Iterate]:
     """Returns the lowest point found that passes the rule, which may be the saddle itself."""
     s, best = found_by.state, saddle
     problem, run = s.form.problem, s.run
     most = ESCAPE_ITERATIONS + run.iterations
     for _ in range(ESCAPES):
         run.counts["restarts"] += 1
-        descent = Descent(problem, _near(best.x, DISTANCES[0], run), s.system, _close(found_by.options), run)
+        descent = Descent(problem, _near(best.x, DISTANCES[0], run), s.system, _close(options), run)
         try:
             for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
                 if must_settle(run):

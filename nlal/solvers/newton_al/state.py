@@ -94,6 +94,14 @@ class State:
         self.y, self.lam, self.w = factor * self.y, factor * self.lam, factor * self.w
         self.measure()
 
+    def adopt_multipliers(self, y: Vector) -> None:
+        """Take the original problem's y, and for the bounds what balances it or else what centres them."""
+        form = self.form
+        self.y = self.lam = y * self.weight / form.scale
+        self.measure()
+        self.w = np.maximum(form.sign * self.r[form.at], self.mu / self.point.gap.clip(self.mu**0.5))
+        self.measure()
+
     def estimate_multipliers(self, limit: float, residual: float = math.inf) -> None:
         """Take the least-squares y, if its size is within `limit` and its stationarity within `residual`."""
         form, gap, sigma = self.form, self.point.gap, 1e-8

@@ -56,6 +56,8 @@ class MultiplierMethod:
         self.problem, self.memory, self.run = problem, options.memory, run
         self.x, self.y = problem.h.project(problem.x0), np.zeros(problem.m)
         self.scaled = balanced(problem, self.x, run.rng)
+        if run.y0 is not None:
+            self.y = run.y0 / self.scaled.rows
         curvature, stiffness = curvatures(self.scaled, self.x, run.rng)
         share = 1.0 if problem.C.is_point else KINKED
         self.rho = self.first_rho = options.rho or share * curvature / max(stiffness, 1.0)
@@ -99,7 +101,7 @@ class MultiplierMethod:
             if residual <= enough or steps % REVIEW == 0 or self.panoc.is_idle:
                 enough, final = self._required_accuracy(end)
             done = residual <= enough or self.panoc.is_idle
-            yield Iterate(end.z, self.scaled.weights * end.multiplier, ready=done and final)
+            yield Iterate(end.z, self.scaled.rows * end.multiplier, ready=done and final)
             if (yield from self._runs_away(state, leash)):
                 return None
             if done:
@@ -119,7 +121,7 @@ class MultiplierMethod:
 
     def _gap(self, at: Point) -> float:
         """The size of (y⁺ − y)/ρ, in the units of the original rows."""
-        return self.size((at.multiplier - self.y) / self.scaled.weights) / self.rho
+        return self.size((at.multiplier - self.y) / self.scaled.rows) / self.rho
 
     def _violation(self, x: Vector) -> float:
         return self.size(self.problem.C.excess(self.problem.constraints(x)))
@@ -160,7 +162,7 @@ class MultiplierMethod:
 
     def _infeasible(self, x: Vector) -> Iterate:
         message = "the violation is at a local minimum, and searches from other points found none lower"
-        return Iterate(x, self.scaled.weights * self.y, 0, status=Status.INFEASIBLE, message=message)
+        return Iterate(x, self.scaled.rows * self.y, 0, status=Status.INFEASIBLE, message=message)
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:

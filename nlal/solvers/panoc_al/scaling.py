@@ -7,7 +7,8 @@ import numpy as np
 
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
-from nlal.model.terms import Box, Term, concatenate
+from nlal.model.terms import Box
+from nlal.solvers.units import Rescaled
 
 PROBES = 4
 PROBE_LENGTH = 1e-6  # of a difference step, relative to max(1, ‖x‖∞)
@@ -32,41 +33,12 @@ def row_norms(problem: Problem, x: Vector, rng: np.random.Generator) -> Vector:
     return np.sqrt(problem.n * np.mean(np.square(slopes), axis=0))
 
 
-class ScaledRows(Problem):
-    """The problem with the rows w_i·c_i(x), whose multipliers are y_i/w_i. Only intervals are scaled."""
-
-    def __init__(self, original: Problem, weights: Vector) -> None:
-        self.original, self.weights = original, np.ones(original.m)
-        sets: list[Term] = []
-        for i, part in original.C.parts():
-            if isinstance(part, Box):
-                self.weights[i] = weights[i]
-                part = Box(weights[i] * part.lower, weights[i] * part.upper)
-            sets.append(part)
-        super().__init__(original.x0, original.h, sets[0] if len(sets) == 1 else concatenate(*sets))
-
-    def objective(self, x: Vector) -> float:
-        return self.original.objective(x)
-
-    def gradient(self, x: Vector) -> Vector:
-        return self.original.gradient(x)
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.weights * self.original.constraints(x)
-
-    def constraints_above(self, x: Vector, floor: Vector) -> Vector:
-        return self.weights * self.original.constraints_above(x, floor / self.weights)
-
-    def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return self.original.jtprod(x, self.weights * y)
-
-
-def balanced(problem: Problem, x: Vector, rng: np.random.Generator) -> ScaledRows:
+def balanced(problem: Problem, x: Vector, rng: np.random.Generator) -> Rescaled:
     """The problem with every row whose gradient at x is longer than 1 scaled down to that."""
     norms = np.ones(problem.m)
     if problem.m and any(isinstance(part, Box) for _, part in problem.C.parts()):
         norms = np.nan_to_num(row_norms(problem, x, rng), posinf=0.0)
-    return ScaledRows(problem, 1 / np.maximum(norms, 1.0))
+    return Rescaled(problem, 1 / np.maximum(norms, 1.0))
 
 
 def curvatures(problem: Problem, x: Vector, rng: np.random.Generator) -> tuple[float, float]:

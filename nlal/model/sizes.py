@@ -1,0 +1,145 @@
+"""The typical sizes of the variables, where they are far from 1.
+
+A variable is ordinary, of size 1, unless its start, its bounds or its derivatives look odd. An odd one is
+moved by 1, 10, 0.1, 100, … until some function changes by its own size or stops being linear. That length
+does not depend on the units of the functions, and of all such lengths the one nearest to 1 is taken.
+"""
+
+import math
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from nlal.model.arrays import Indices, Mask, Vector
+from nlal.model.problem import Problem
+from nlal.model.terms import Box
+
+SMALL, LARGE = 1e-2, 1e3  # sizes between these count as 1
+FLAT, STEEP = 1e-4, 1e4  # slopes between these look ordinary
+DECADES = 15  # that are searched on either side of 1
+SINGLY = 12  # odd variables that are moved one by one; more are moved in groups that look alike
+RESOLVED = 1e-13  # the least change of a function, relative to its value, that says anything of its shape
+
+
+def variable_sizes(problem: Problem) -> Vector | None:
+    """Powers of two, or None if all variables are ordinary."""
+    box, C = problem.h, problem.C
+    if not isinstance(box, Box):
+        return None
+    x = box.project(problem.x0)
+    start, g, c = np.abs(x), np.abs(problem.gradient(x)), problem.constraints(x)
+    gaps = np.minimum(np.abs(c - C.lower), np.abs(c - C.upper)) if isinstance(C, Box) else np.abs(C.excess(c))
+    odd = (start < SMALL) | (start > LARGE)
+    if not odd.any():
+        return None
+    gaps[~np.isfinite(gaps)] = 0.0
+    pattern = problem.jacobian_pattern if problem.m else None
+    J = np.abs(problem.jacobian_values(x)) if pattern else np.zeros(0)
+    columns = g + (pattern.tdot(J, np.ones(problem.m)) if pattern else np.abs(problem.jtprod(x, np.cos(c))))
+    width, widest = box.upper - box.lower, gaps.max(initial=0.0)
+    if not widest or FLAT <= widest <= STEEP:
+        odd &= (start > 0) | (width < SMALL) | ~((columns >= FLAT) & (columns <= STEEP))
+    odd &= width > 0
+    if not odd.any():
+        return None
+
+    known = np.where(odd | (width == 0), 0.0, np.where(start > 0, start, 1.0))
+    extents = np.nan_to_num(
+        np.append(g @ known, gaps + (pattern.dot(J, known) if pattern else 0.0)), posinf=0
+    )
+    probes = [_Probe(problem, box, x, group) for group in _groups(odd, start, columns, width)]
+    sizes, waiting = np.ones(x.size), []
+    for probe in probes:
+        if length := probe.length(extents, is_level=not columns[probe.group].any()):
+            sizes[probe.group] = length
+        else:
+            waiting.append(probe)
+    sized = [probe for probe in probes if probe not in waiting]
+    for probe in sized if waiting else ():  # the others' sizes give more functions an extent
+        extents += np.nan_to_num(np.abs(probe.change(round(math.log10(sizes[probe.group[0]])))), posinf=0)
+    usual = float(np.median(sizes[np.concatenate([p.group for p in sized])])) if sized and odd.all() else 1.0
+    for probe in waiting:
+        sizes[probe.group] = probe.length(extents) or probe.start or usual
+    sizes = np.where((sizes < SMALL) | (sizes > LARGE), np.exp2(np.round(np.log2(sizes))), 1.0)
+    return sizes if (sizes != 1).any() else None
+
+
+def _groups(odd: Mask, start: Vector, columns: Vector, width: Vector) -> list[Indices]:
+    chosen = np.flatnonzero(odd)
+    if chosen.size <= SINGLY:
+        return list(chosen[:, None])
+    looks = np.array([start, np.where(start > 0, 0.0, columns), np.where(width < SMALL, width, 0.0)])[
+        :, chosen
+    ]
+    classes = np.nan_to_num(np.round(np.log10(looks + 1e-99) / 3), nan=33, posinf=33)
+    _, group_of = np.unique([1e4, 1e2, 1] @ classes, return_inverse=True)
+    return [chosen[group_of == k] for k in range(group_of.max() + 1)]
+
+
+class _Probe:
+    """Moves of a group of variables by powers of ten, towards their farther bounds."""
+
+    def __init__(self, problem: Problem, box: Box, x: Vector, group: Indices) -> None:
+        self.problem, self.x, self.group = problem, x, group
+        below, above = x[group] - box.lower[group], box.upper[group] - x[group]
+        self.room, self.start = 0.9 * np.maximum(below, above), float(np.abs(x[group]).max())
+        # Uneven, so that the moves of a group do not cancel in a difference of two variables.
+        self.direction = np.where(above >= below, 1.0, -1.0) * (0.75 + 0.25 * np.cos(1.7 * group))
+        self.base = self._values(x)
+        self.change = cache(self._change)
+
+    def _values(self, x: Vector) -> Vector:
+        with suppress(ArithmeticError, ValueError):  # the point may be outside a user's function's domain
+            return np.append(self.problem.objective(x), self.problem.constraints(x))
+        return np.full(1 + self.problem.m, np.nan)
+
+    def _change(self, k: int) -> Vector:
+        moved = self.x.copy()
+        moved[self.group] += self.direction * np.minimum(10.0**k, self.room)
+        return self._values(moved) - self.base
+
+    def length(self, extents: Vector, is_level: bool = False) -> float | None:
+        """`extents` are the sizes of f and the rows, with 0 where unknown. None if nothing tells."""
+        top = min(DECADES, math.floor(math.log10(self.room.max()))) if self.room.max() < np.inf else DECADES
+        first = min(0, top)
+        change = np.abs(self.change(first))
+        if is_level and first >= -1 and FLAT <= change.max() <= STEEP:
+            return 1.0
+        reached, short = self._reach(first, extents)
+        if reached.any() and short.any():
+            return self._beside_start(10.0**first)
+        rises, falls = not reached.any() and bool(np.isfinite(change).all()), True
+        for distance in range(DECADES):
+            if rises and first + distance >= top:
+                return self._beside_start(10.0**top) if top < DECADES else None
+            for k in (first + distance + 1,) * rises + (first - distance,) * falls:
+                if self._turns(k, extents) or (self.start and 10.0 ** (k - 1) < self.start <= 10.0**k):
+                    return self._beside_start(10.0**k / 3)
+            rises = rises and bool(np.isfinite(self.change(first + distance + 1)).all())
+            below = first - distance - 1
+            falls = falls and bool(self._reach(below, extents)[0].any() or self._shape(below)[0].any())
+            if not (rises or falls):
+                break
+        return None
+
+    def _beside_start(self, length: float) -> float:
+        """A start that is not 0 tells a size too."""
+        return min(max(length, min(1.0, self.start)), max(1.0, self.start)) if self.start else length
+
+    def _turns(self, k: int, extents: Vector) -> bool:
+        """Whether some function reaches its extent, or bends, between the lengths 10^(k−1) and 10^k."""
+        reaches = self._reach(k, extents)[0] & ~self._reach(k - 1, extents)[0]
+        return bool(reaches.any() or (self._shape(k)[0] & self._shape(k - 1)[1]).any())
+
+    def _reach(self, k: int, extents: Vector) -> tuple[Mask, Mask]:
+        """The functions that have changed by their extent, and those that have changed by less."""
+        change = np.abs(self.change(k))
+        return (extents > 0) & ~(change < extents), (change > 0) & (change < extents)
+
+    def _shape(self, k: int) -> tuple[Mask, Mask]:
+        """The functions that are bent at this length, and those that are straight."""
+        long, short = self.change(k), self.change(k - 1)
+        is_straight = np.abs(long - 10 * short) <= 0.5 * np.abs(long)
+        is_resolved = ~(np.abs(short) <= RESOLVED * np.abs(self.base))
+        return is_resolved & ~is_straight, is_resolved & is_straight

@@ -1,0 +1,44 @@
+"""The best point of a run, for when it ends without a solution."""
+
+import math
+
+import numpy as np
+
+from nlal.model.arrays import Vector, max_norm
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate
+from nlal.verify.protocol import DEFAULT_TOLERANCE
+
+ROUNDING = 1e-14  # of f. Within it, the later point is the more accurate
+
+
+class Best:
+    """The feasible point with the lowest objective, or failing that the least infeasible one.
+
+    A feasible point is charged ‖y‖₁ times its violation, so that using up the tolerance earns it nothing.
+    `rows` are factors on the rows' violations, for rows in tiny units.
+    """
+
+    def __init__(
+        self, problem: Problem, tolerance: float, start: Iterate, rows: Vector | None = None
+    ) -> None:
+        self.problem, self.tolerance, self.rows = problem, max(tolerance, DEFAULT_TOLERANCE), rows
+        self.iterate, self.excess, self.merit = start, math.inf, math.inf
+        self.add(start)
+
+    def add(self, iterate: Iterate) -> None:
+        violation, f = iterate.standing or self._standing(iterate.x)
+        excess = 0.0 if violation <= self.tolerance else violation
+        if excess <= self.excess and math.isfinite(f):
+            charge = violation * float(np.abs(iterate.y).sum()) if violation and not excess else 0.0
+            merit = f + (charge if math.isfinite(charge) else 0.0)
+            if excess < self.excess or merit <= self.merit + ROUNDING * abs(self.merit):
+                self.iterate, self.excess, self.merit = iterate, excess, merit
+
+    def _standing(self, x: Vector) -> tuple[float, float]:
+        problem = self.problem
+        rows = problem.C.excess(problem.constraints(x))
+        violation = max_norm(rows if self.rows is None else self.rows * rows)
+        if violation > max(self.excess, self.tolerance):
+            return violation, math.inf
+        return max(violation, max_norm(problem.h.excess(x))), problem.objective(x) + problem.h.value(x)
