@@ -181,7 +181,7 @@ def test_block_gradients_on_a_problem_that_is_not_quadratic():
     result = nlal.solve(Entropy(), "blalm", blocks=3, tolerance=1e-9)
     assert result.x == pytest.approx(Entropy.solution, abs=1e-7)
     assert result.details["block_gradients"] >= 3 * result.iterations
-    assert result.evaluations["gradient"] <= result.iterations  # only the stopping rule's
+    assert "gradient" not in result.evaluations and result.rule_evaluations["gradient"] > 0
 
 
 @BOTH

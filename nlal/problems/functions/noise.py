@@ -12,18 +12,27 @@ import numpy as np
 from nlal.model.arrays import Mask, Vector
 
 POINTS, SPACING, ORDER = 7, 1e-6, 4
+ELSEWHERE = 1e-2  # noise shows this far away too, but a kink or a singularity does not
 LENGTHS = (3e-4, 1e-2, 0.3)  # over which a level function is searched for a jump
 BISECTIONS = 40
 
 
 def noise_levels(along: Callable[[float], Vector], f: Vector, epsilon: float) -> Vector:
     """The error of each value. `along(t)` is the function t sizes away, and `f` is along(0)."""
-    table = np.array([f, *(along(k * SPACING) for k in range(1, POINTS + 1))])
-    levels = 2 * np.sqrt(np.mean(np.diff(table, ORDER, axis=0) ** 2, axis=0) / math.comb(2 * ORDER, ORDER))
-    is_level = (table == f).all(axis=0)
+    levels, is_level = _scatter(along, 0.0, f)
+    if (levels > 16 * epsilon * np.abs(f)).any():
+        farther, is_level_there = _scatter(along, ELSEWHERE, along(ELSEWHERE))
+        levels = np.where(is_level_there, levels, np.fmin(levels, 4 * farther))
     if is_level.any():
         levels[is_level] = _jumps(along, f, is_level, epsilon)[is_level] / 2
     return np.nan_to_num(levels, posinf=0.0)
+
+
+def _scatter(along: Callable[[float], Vector], t: float, first: Vector) -> tuple[Vector, Mask]:
+    """Twice the deviation of the values from t onwards, and the rows that do not change at all."""
+    table = np.array([first, *(along(t + k * SPACING) for k in range(1, POINTS + 1))])
+    variance = np.mean(np.diff(table, ORDER, axis=0) ** 2, axis=0) / math.comb(2 * ORDER, ORDER)
+    return 2 * np.sqrt(variance), (table == first).all(axis=0)
 
 
 def _jumps(along: Callable[[float], Vector], f: Vector, rows: Mask, epsilon: float) -> Vector:
