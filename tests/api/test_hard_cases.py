@@ -194,3 +194,12 @@ def test_a_start_on_a_saddle_of_the_objective(fun, given, least):
 @pytest.mark.parametrize("maxiter", [1, 2, 3])
 def test_a_limit_does_not_lose_a_saddle_that_passes_the_check(maxiter):
     assert nlal.minimize(lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2, [0, 0], maxiter=maxiter).success
+
+
+def test_slsqp_is_not_given_more_equalities_than_variables(monkeypatch):
+    """SciPy's code would corrupt the heap, and the process would die some time later."""
+    monkeypatch.setattr("scipy.optimize.minimize", None)
+    rows = {"type": "eq", "fun": lambda x: np.repeat(x[0] - 1, 9)}
+    problem = nlal.make_problem(lambda x: x @ x, [3.0, 2.0], constraints=rows)
+    assert "more equality constraints" in nlal.solve(problem, "slsqp").message
+    assert nlal.solve(problem).x == pytest.approx([1, 0], abs=1e-6)

@@ -98,6 +98,8 @@ def run_slsqp(
 ) -> tuple[Vector, Vector, Status, str]:
     """One call of SLSQP: its x, y, status and message."""
     form, options = _OneSidedRows(problem), {"maxiter": LARGEST_COUNT} | options
+    if form.equalities > problem.n:  # SLSQP refuses these too, but only after writing beyond its workspace
+        return x, np.zeros(problem.m), Status.NUMERICAL_ERROR, "more equality constraints than variables"
     found = _minimize(problem, x, "SLSQP", options, constraints=form.constraints(), callback=callback)
     y = form.multipliers(found.get("multipliers", np.zeros(form.rows.size)))
     # With every variable fixed, SciPy answers without running SLSQP and gives no status.
