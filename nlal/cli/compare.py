@@ -19,18 +19,18 @@ from nlal.cli import reporting
 @click.option(
     "--out", type=reporting.PATH, help="Write scorecard.md, the tables and the figures into this folder."
 )
-def command(paths: tuple[Path, ...], cells: str, out: Path | None) -> None:
+@reporting.selection
+def command(paths: tuple[Path, ...], cells: str, out: Path | None, selection: reporting.Selection) -> None:
     """Set measured figures beside the published ones.
 
     Ends with the scorecard of each paper's cells and claims, and the fair rematch.
     """
-    from nlal.harness.store import load_experiments
     from nlal.papers.comparison import Match
     from nlal.report.render.places import common_folder
     from nlal.report.render.terminal import print_card, print_cells
     from nlal.report.scorecard import score, write_documents, write_figures
 
-    card = score(load_experiments(paths))
+    card = score(selection.choice.apply(selection.read(paths, scored=True, by_part=True)))
     inexact = [Match.CLOSE, Match.DIFFERS]
     print_cells(
         card, {"measured": [Match.EXACT, *inexact], "all": list(Match), "inexact": inexact, "none": []}[cells]

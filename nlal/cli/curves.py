@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from nlal.cli import reporting
+from nlal.cli.figures import Figures, figure_options
 from nlal.model.errors import InputError
 
 
@@ -20,7 +21,7 @@ from nlal.model.errors import InputError
 @click.option(
     "--x",
     "against",
-    type=click.Choice(["iterations", "epochs", "seconds"], case_sensitive=False),
+    type=click.Choice(["iterations", "epochs", "evaluations", "seconds"], case_sensitive=False),
     default="iterations",
     show_default=True,
     help="Iterations and epochs both mean each method's own count, which the axis names.",
@@ -36,8 +37,8 @@ from nlal.model.errors import InputError
     show_default=True,
     help="The most to draw in one figure.",
 )
-@reporting.image_kinds
-@reporting.image_out
+@figure_options
+@reporting.selection
 def command(
     paths: tuple[Path, ...],
     quantities: tuple[str, ...],
@@ -45,31 +46,36 @@ def command(
     log_x: bool | None,
     only: str,
     max_problems: int,
-    kinds: tuple[str, ...],
-    out: Path | None,
+    figures: Figures,
+    selection: reporting.Selection,
 ) -> None:
     """Draw convergence curves.
 
     Each experiment below DIR gets a figure with a panel per problem, and a second panel for ergodic averages.
     """
-    from nlal.report.curves import curves, with_history
+    from nlal.report.caveats import some
+    from nlal.report.curves import curves, history_column, with_history
     from nlal.report.render.terminal import print_warnings
 
-    chosen = []
-    for grid in reporting.load_grids(paths):
-        recorded = with_history(grid)
-        if not recorded:
-            print_warnings(grid.experiment.name, ["No run has a history."], "Note")
-        elif rows := [i for i in recorded if only.casefold() in grid.problems[i].casefold()]:
-            chosen.append((grid, rows))
-    if not chosen:
-        raise InputError(f"No problem{f' with {only!r} in its label' if only else ''} has a history to draw.")
-    places, formats = reporting.image_places([grid for grid, _ in chosen], out, kinds, len(set(quantities)))
-    for (grid, rows), place in zip(chosen, places, strict=True):
-        for quantity in dict.fromkeys(quantities or ["kkt"]):
-            reporting.save_plot(curves(grid, rows[:max_problems], quantity, against, log_x), place, formats)
-        if len(rows) > max_problems:
-            note = (
-                f"The first {max_problems} of {len(rows)} problems are drawn. See --only and --max-problems."
+    plots = []
+    for grid in selection.grids(paths):
+        notes = [] if with_history(grid) else ["No run has a history."]
+        uncounted = [r.solver for r in grid.records if r.history and history_column(against) not in r.history]
+        if uncounted:
+            notes.append(
+                f"Histories of {some(list(dict.fromkeys(uncounted)))} hold no {against}, and are left out. "
+                "`nlal run --force` records them."
             )
-            print_warnings(grid.experiment.name, [note], "Note")
+        rows = [i for i in with_history(grid, against) if only.casefold() in grid.problems[i].casefold()]
+        if len(rows) > max_problems:
+            notes.append(
+                f"The first {max_problems} of {len(rows)} problems are drawn. "
+                "See --problem and --max-problems."
+            )
+        print_warnings(grid.experiment.name, notes, "Note")
+        if rows:
+            asked = dict.fromkeys(quantities or ["kkt"])
+            plots.append((grid, [curves(grid, rows[:max_problems], y, against, log_x) for y in asked]))
+    if not plots:
+        raise InputError(f"No problem{f' with {only!r} in its label' if only else ''} has a history to draw.")
+    figures.save(plots, paths)

@@ -33,17 +33,18 @@ def _threshold(name: str, least: float, default: float, text: str) -> Callable[[
 @_threshold("--time-factor", 1, 1.5, "The factor in time that counts; inf ignores time.")
 @_threshold("--min-seconds", 0, 0.1, "Smaller changes of time are noise.")
 @click.option("--allow-missing", is_flag=True, help="Ignore the runs that NEW lacks.")
-def command(old: Path, new: Path, **thresholds: Any) -> None:
+@reporting.selection
+def command(old: Path, new: Path, selection: reporting.Selection, **thresholds: Any) -> None:
     """Show the runs that changed verdict, objective or cost.
 
     Exits with status 1 if any got worse.
     """
-    from nlal.harness.store import load_experiments
     from nlal.report.diff import Kind, Thresholds, differences
     from nlal.report.grid import counted
     from nlal.report.render.terminal import print_table, print_text, print_warnings
 
-    found = differences(load_experiments([old]), load_experiments([new]), Thresholds(**thresholds))
+    before, after = selection.sides(old, new)
+    found = differences(before, after, Thresholds(**thresholds))
     for difference in found:
         print_warnings(difference.name, difference.warnings)
         print_warnings(difference.name, difference.notes, "Note")

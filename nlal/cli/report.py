@@ -9,17 +9,23 @@ from nlal.cli import reporting
 
 @click.command("report")
 @reporting.folders
-@click.option("--out", type=reporting.PATH, help="An .html file, or a folder.  [default: DIR/report.html]")
-def command(paths: tuple[Path, ...], out: Path | None) -> None:
+@click.option(
+    "--out",
+    type=reporting.PATH,
+    help="An .html file, or a folder.  "
+    "[default: DIR/report.html; for an archive or several DIRs, results/figures/]",
+)
+@reporting.selection
+@reporting.replicates
+def command(paths: tuple[Path, ...], out: Path | None, selection: reporting.Selection) -> None:
     """Write one HTML file that works offline.
 
     It holds the scorecard, sortable tables, profiles, curves, every failure and the provenance.
     """
-    from nlal.harness.store import load_experiments
     from nlal.report.render.html import write_report
     from nlal.report.render.places import common_folder
 
-    experiments = load_experiments(paths)
+    experiments = selection.choice.apply(selection.read(paths, scored=True))
     out = out or common_folder(paths, experiments)
     is_file = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     click.echo(write_report(experiments, out if is_file else out / "report.html"))

@@ -1,59 +1,152 @@
 """What the commands that read results have in common."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from nlal.model.errors import InputError
 
 if TYPE_CHECKING:
-    from nlal.papers.comparison import Plot
+    from nlal.model.record import Experiment
+    from nlal.report.choice import Choice
     from nlal.report.grid import Cost, Grid
-    from nlal.report.render.places import Place
 
 COST_NAMES = ("time", "iterations", "evaluations")
-IMAGE_KINDS = ("png", "pdf", "svg")
 PATH = click.Path(path_type=Path)
 
+Command = Callable[..., Any]
 folders = click.argument("paths", metavar="DIR...", nargs=-1, required=True, type=PATH)
-image_kinds = click.option(
-    "--format",
-    "kinds",
-    type=click.Choice(IMAGE_KINDS, case_sensitive=False),
-    multiple=True,
-    help="The kind of file; may be repeated.  [default: png]",
+
+
+def repeated(flag: str, metavar: str, text: str) -> Callable[[Command], Command]:
+    return click.option(flag, multiple=True, metavar=metavar, help=f"{text}; may be repeated.")
+
+
+def gathered(kind: type, name: str, *options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Adds the options to a command, which receives them as one dataclass in the argument `name`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def call(**given: Any) -> Any:
+            own = {field.name: given.pop(field.name) for field in fields(kind) if field.name in given}
+            return command(**given, **{name: kind(**own)})
+
+        for option in reversed(options):
+            call = option(call)  # type: ignore[assignment]
+        return call
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which results are read, and how. The steps are: read, merge, judge, choose, rename."""
+
+    solver: Sequence[str] = ()
+    problem: Sequence[str] = ()
+    rename: Sequence[str] = ()
+    merge: bool = False
+    solved: str = "verified"
+    replicates: str | None = None
+    column: Sequence[str] = ()
+    success: Sequence[str] = ()
+    where: Sequence[str] = ()
+    decimal: str | None = None
+
+    @property
+    def choice(self) -> "Choice":
+        from nlal.report.choice import Choice
+
+        return Choice(self.solver, self.problem, self.rename, self.replicates)
+
+    def read(self, paths: Sequence[Path], scored: bool = False, by_part: bool = False) -> list["Experiment"]:
+        """Before anything is chosen. In a scorecard, a paper's cells keep the verdicts of its protocol."""
+        from nlal.papers import PAPERS
+        from nlal.report.choice import only_the_best
+        from nlal.report.merging import merge
+        from nlal.report.sources import load_results
+
+        experiments = load_results(paths, self.decimal, self.column, self.success, self.where)
+        if self.merge:
+            groups: dict[str, list[Experiment]] = {}
+            for e in experiments:
+                groups.setdefault(e.reproduces if by_part else "", []).append(e)
+            experiments = list(map(merge, groups.values()))
+        spared = PAPERS.names() if scored else []
+        return [
+            only_the_best(e)
+            if self.solved == "best" and (e.reproduces.partition("/")[0] or e.protocol) not in spared
+            else e
+            for e in experiments
+        ]
+
+    def sides(self, old: Path, new: Path) -> list[list["Experiment"]]:
+        """For a diff. A label need be on one side only, and the best objective is that of both."""
+        from nlal.report.choice import only_the_best
+
+        sides = [replace(self, solved="verified").read([path]) for path in (old, new)]
+        both = [*sides[0], *sides[1]]
+        if self.solved == "best":
+            pooled = lambda e: [r for o in both if len(both) == 2 or o.name == e.name for r in o.records]  # noqa: E731
+            sides = [[only_the_best(e, pooled(e)) for e in side] for side in sides]
+        return [self.choice.apply(side, among=both) for side in sides]
+
+    def grids(self, paths: Sequence[Path]) -> list["Grid"]:
+        """The experiments that have runs, with their warnings printed."""
+        from nlal.report.caveats import warnings
+        from nlal.report.grid import Grid
+        from nlal.report.render.terminal import print_warnings
+
+        experiments = self.choice.apply(self.read(paths))
+        names = Counter(experiment.name for experiment in experiments)
+        for experiment in experiments:
+            if names[experiment.name] > 1:
+                experiment.title = f"{experiment.title} [in {experiment.folder}]".strip()
+            print_warnings(experiment.name, warnings(experiment))
+        grids = [Grid(experiment) for experiment in experiments if experiment.records]
+        if not grids:
+            raise InputError(f"{', '.join(map(str, paths))}: no run has been recorded yet.")
+        return grids
+
+
+selection = gathered(
+    Selection,
+    "selection",
+    repeated("--solver", "LABEL", "Keep the solvers with this label, or a pattern such as 'lal *'"),
+    repeated("--problem", "LABEL", "Keep the problems with this label, or a pattern such as 'HS*'"),
+    repeated("--rename", "OLD=NEW", "Give a solver another label"),
+    click.option("--merge", is_flag=True, help="Treat all the experiments and files as one."),
+    click.option(
+        "--solved",
+        type=click.Choice(["verified", "best"], case_sensitive=False),
+        default="verified",
+        show_default=True,
+        help="best also asks for the best known objective.",
+    ),
+    repeated("--column", "ROLE=NAME", "Say what a column of a CSV file means, as in seconds=runtime"),
+    repeated("--success", "VALUE", "A status in a file that is a success. All others then fail"),
+    repeated("--where", "COLUMN=VALUE", "Keep only these rows of a CSV file"),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"]),
+        help="The decimal mark of a CSV file in which a number such as 1,234 could be read both ways.",
+    ),
 )
-image_out = click.option(
-    "--out", type=PATH, help="A folder, or a .png, .pdf or .svg file.  [default: the experiment's folder]"
+replicates = click.option(
+    "--replicates",
+    type=click.Choice(["each", "median"], case_sensitive=False),
+    help="Compare solvers on each replicate, or by their medians.  [default: each, if all have the same]",
 )
-
-
-def load_grids(paths: Sequence[Path], decimal: str | None = None) -> list["Grid"]:
-    """The experiments that have runs, with their warnings printed."""
-    from nlal.report.caveats import warnings
-    from nlal.report.grid import Grid
-    from nlal.report.render.terminal import print_warnings
-    from nlal.report.sources import load_results
-
-    experiments = load_results(paths, decimal)
-    names = Counter(experiment.name for experiment in experiments)
-    for experiment in experiments:
-        if names[experiment.name] > 1:
-            experiment.title = f"{experiment.title} [in {experiment.folder}]".strip()
-        print_warnings(experiment.name, warnings(experiment))
-    grids = [Grid(experiment) for experiment in experiments if experiment.records]
-    if not grids:
-        raise InputError(f"{', '.join(map(str, paths))}: no run has been recorded yet.")
-    return grids
-
-
-decimal_mark = click.option(
-    "--decimal",
-    type=click.Choice(["point", "comma"]),
-    help="The decimal mark of a CSV file in which a number such as 1,234 could be read both ways.",
+maths = click.option(
+    "--math",
+    "maths",
+    is_flag=True,
+    help=r"Set what labels hold between dollar signs as mathematics: $\rho$-ALM.",
 )
 
 
@@ -65,25 +158,8 @@ def find_cost(grid: "Grid", name: str) -> "Cost":
     return cost
 
 
-def image_places(
-    grids: Sequence["Grid"], out: Path | None, kinds: Sequence[str], plots_each: int = 1
-) -> tuple[list["Place"], list[str]]:
-    """Where each experiment's figures go, and in which formats."""
-    from nlal.report.render.places import places
-
-    named = out.suffix[1:].lower() if out and not out.is_dir() else ""
-    if named in ("jpg", "jpeg", "eps", "gif", "tif", "tiff"):
-        raise InputError(f"--out {out}: figures are written as .png, .pdf or .svg.")
-    is_file = named in IMAGE_KINDS
-    if is_file and (plots_each > 1 or set(kinds) - {named}):
-        raise InputError(f"--out {out} is one {named} file, but the options ask for others. Give a folder.")
-    found = places([grid.experiment for grid in grids], out, is_file)
-    return found, [named] if is_file else list(dict.fromkeys(kinds)) or ["png"]
-
-
-def save_plot(plot: "Plot", place: "Place", kinds: Sequence[str]) -> None:
-    from nlal.report.render.drawing import image
-    from nlal.report.render.places import write
-
-    for kind in kinds:
-        click.echo(write(place.path(f"{plot.name}.{kind}"), image(plot, kind)))
+def refuse_to_overwrite(out: Path | None, paths: Sequence[Path]) -> None:
+    if out and out.is_file():
+        stored = out.name == "results.csv" and out.with_name("experiment.json").exists()
+        if stored or any(path.is_file() and out.samefile(path) for path in paths):
+            raise InputError(f"--out {out} would overwrite results. Choose another name.")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 )
 @click.option("--out", type=reporting.PATH, help="A file, or a folder.  [default: standard output]")
 @click.option("--summary", is_flag=True, help="Only the summary, with a row per solver.")
+@click.option("--runs", is_flag=True, help="A row for each replicate, in place of their median and range.")
 @click.option(
     "--wide",
     type=click.Choice([*reporting.COST_NAMES, "objective"], case_sensitive=False),
@@ -35,15 +36,19 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="The shift of the geometric means of time.  [default: 1]",
 )
-@reporting.decimal_mark
+@reporting.maths
+@reporting.selection
+@reporting.replicates
 def command(
     paths: tuple[Path, ...],
     style: str | None,
     out: Path | None,
     summary: bool,
+    runs: bool,
     wide: tuple[str, ...],
     shift: float | None,
-    decimal: str | None,
+    maths: bool,
+    selection: reporting.Selection,
 ) -> None:
     """Show the runs and a summary per solver.
 
@@ -51,41 +56,51 @@ def command(
     """
     from nlal.harness.csv_text import csv_text
     from nlal.report.render.formats import FORMATS
-    from nlal.report.render.places import places, write
+    from nlal.report.render.latex import latex_table
+    from nlal.report.render.places import distinct_slugs, places, write
     from nlal.report.render.terminal import print_reasons, print_table
-    from nlal.report.tables import summary_table
+    from nlal.report.summary import summary_table
 
-    grids = reporting.load_grids(paths, decimal)
+    if runs and (wide or summary):
+        raise InputError("--runs cannot go with --wide or --summary.")
+    if out and not out.is_dir() and out.suffix.lower() in (".pdf", ".png", ".html", ".xlsx", ".json"):
+        raise InputError(f"--out {out}: tables are written as .txt, .md, .tex or .csv.")
+    grids = selection.grids(paths)
     by_suffix = {known.suffix: name for name, known in FORMATS.items()}
     named = by_suffix.get(out.suffix.lower()) if out and not out.is_dir() else None
     style = style or named or "text"
     chosen, is_csv = FORMATS[style], style == "csv"
     targets = places([grid.experiment for grid in grids], out, named is not None)
-    if out and out.exists() and any(path.is_file() and out.samefile(path) for path in paths):
-        raise InputError(f"--out {out} would overwrite the results that it is made from.")
-    for grid, place in zip(grids, targets, strict=True):
-        tables = [] if summary else [_runs(grid, wide, exact=is_csv)]
+    reporting.refuse_to_overwrite(out, paths)
+    stems = distinct_slugs(grid.experiment.name for grid in grids)
+    for grid, place, stem in zip(grids, targets, stems, strict=True):
+        tables = [] if summary else [_runs(grid, wide, runs, exact=is_csv)]
         # One CSV stream holds one table.
         if summary or not is_csv or (out and not named):
             tables.append(summary_table(grid, shift))
+        labels = [out.stem, f"{out.stem}-summary"] if out and named else [f"{stem}-{t.name}" for t in tables]
+        texts = [
+            latex_table(table, label, maths) if style == "latex" else chosen.render(table)
+            for table, label in zip(tables, labels, strict=False)
+        ]
         if out and not named:
-            for table in tables:
-                click.echo(write(place.path(table.name + chosen.suffix), chosen.render(table)))
+            for table, text in zip(tables, texts, strict=True):
+                click.echo(write(place.path(table.name + chosen.suffix), text))
         elif out:
-            click.echo(write(out, "\n".join(map(chosen.render, tables))))
+            click.echo(write(out, "\n".join(texts)))
         elif style == "text":
             for table in tables:
                 print_table(table)
             print_reasons(grid.experiment)
         else:
             title = csv_text([[tables[0].title]]) if is_csv and len(grids) > 1 else ""
-            click.echo(title + "\n".join(map(chosen.render, tables)), nl=len(grids) > 1)
+            click.echo(title + "\n".join(texts), nl=len(grids) > 1)
 
 
-def _runs(grid: "Grid", wide: tuple[str, ...], exact: bool) -> "Table":
-    from nlal.report.tables import runs_table, wide_table
+def _runs(grid: "Grid", wide: tuple[str, ...], each: bool, exact: bool) -> "Table":
+    from nlal.report.tables import main_table, runs_table, wide_table
 
     if not wide:
-        return runs_table(grid, exact)
+        return (runs_table if each else main_table)(grid, exact)
     costs = [None if name == "objective" else reporting.find_cost(grid, name) for name in dict.fromkeys(wide)]
     return wide_table(grid, costs, exact)

@@ -1,6 +1,7 @@
 """A compact copy of an experiment for committing or publishing. Every report command reads it."""
 
 import gzip
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,8 +22,12 @@ def write_archive(experiment: Experiment, folder: Path, history: bool) -> None:
     if (folder / store.RUNS).exists():
         raise InputError(f"{folder}: this folder holds runs. Archive into another.")
     e = experiment
-    runs = [(record.key, record.problem, record.solver) for record in e.records]
-    runs += [("", "", "")] * (e.planned - len(runs))  # so that an unfinished experiment still says so
+    keys: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for record in reversed(e.records):
+        keys[record.problem, record.solver].append(record.key)
+    # Runs that are still to do get no key, so that an unfinished experiment still says so.
+    runs = [(keys[pair].pop() if keys[pair] else "", *pair) for pair in e.pairs]
+    runs += [("", "", "")] * (e.planned - len(runs))
     records = b"".join(encode(_compact(record, history)) for record in e.records)
     folder.mkdir(parents=True, exist_ok=True)
     write_atomically(folder / store.ARCHIVE, gzip.compress(records, mtime=0))

@@ -67,7 +67,8 @@ def labelled(index: Index, records: dict[str, Record]) -> list[Record]:
 
 def as_experiment(index: Index, records: dict[str, Record], folder: Path) -> Experiment:
     about = index.title, index.protocol, index.reproduces, index.scale
-    return Experiment(index.name, labelled(index, records), folder, *about, planned=len(index.runs))
+    plan = [(problem, solver) for _, problem, solver in index.runs if problem]
+    return Experiment(index.name, labelled(index, records), folder, *about, len(index.runs), plan=plan)
 
 
 def load_folder(folder: Path, vectors: bool = False) -> list[Experiment]:
@@ -116,9 +117,9 @@ def _archived(path: Path) -> dict[str, Record]:
 def _guess_indexes(folder: Path, records: dict[str, Record]) -> list[Index]:
     """One for each protocol, which reports must never mix."""
     by_age = sorted(records.values(), key=lambda record: record.finished)
-    latest = {(record.protocol, record.problem, record.solver): record.key for record in by_age}
+    latest = {(r.protocol, r.problem, r.solver, r.seed, r.start): r.key for r in by_age}
     indexes: dict[str, Index] = {}
-    for (protocol, problem, solver), key in sorted(latest.items()):
+    for (protocol, problem, solver, *_), key in sorted(latest.items()):
         index = indexes.setdefault(protocol, Index(folder.resolve().name, protocol=protocol))
         index.runs.append((key, problem, solver))
     return list(indexes.values())

@@ -31,12 +31,14 @@ class Record:
     limits: dict[str, Any] = field(default_factory=dict)  # time, iterations, memory, setup
     fixed_budget: bool = False  # the run was meant to go on to its limit
     seed: int = 0
+    start: int = 1  # which of the problem's starts, counted from 1
     threads: int = 1
     clock: str = "wall"  # or "cpu"
     n: int | None = None
     m: int | None = None
     message: str = ""
     failure: str = ""  # which of the check's measures failed, and where
+    warning: str = ""  # a doubt about the problem itself, such as a wrong derivative
     iterations: int | None = None
     seconds: float = math.nan  # the median of `timings`
     timings: list[float] = field(default_factory=list)  # one for each repeat
@@ -96,6 +98,12 @@ class Experiment:
     planned: int = 0  # more than len(records) if the experiment has not finished
     archived: bool = False  # a compact copy without solution vectors, which reports do not write into
     warnings: list[str] = field(default_factory=list)  # such as a damaged record that was left out
+    plan: list[tuple[str, str]] = field(default_factory=list)  # the problem and solver of each planned run
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The problem and solver of each run, whether it is done or not."""
+        return self.plan or [(record.problem, record.solver) for record in self.records]
 
 
 def all_records(experiments: Iterable[Experiment]) -> list[Record]:

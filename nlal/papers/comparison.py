@@ -51,6 +51,7 @@ class Table:
     rows: Sequence[Sequence[str | Best]]
     groups: Sequence[tuple[str, int]] = ()  # an upper header row, as (text, columns spanned)
     note: str = ""
+    data: "Table | None" = None  # the same with one plain number in each cell, for CSV
 
 
 @dataclass(frozen=True)

@@ -17,15 +17,15 @@ EARLIER_CHECK = (
 
 def warnings(experiment: Experiment) -> list[str]:
     """Reasons to doubt the figures."""
-    found = list(experiment.warnings)
+    found = experiment.warnings + derivative_warnings(experiment.records)
     done = len(experiment.records)
     if experiment.planned > done:
         found.append(
             f"Unfinished: {done} of {experiment.planned} runs are recorded. The rest count as unsolved."
         )
-    if any(record.migrated_from and _judge(record) == EARLIER_KKT for record in experiment.records):
+    if any(record.migrated_from and judge(record) == EARLIER_KKT for record in experiment.records):
         found.append(EARLIER_CHECK)
-    if len(judges := sorted(set(map(_judge, experiment.records)) - {IMPORTED})) > 1:
+    if len(judges := sorted(set(map(judge, experiment.records)) - {IMPORTED})) > 1:
         found.append(f"The verdicts come from different protocols: {', '.join(judges)}.")
     if len({record.migrated_from for record in experiment.records if record.evaluations}) > 1:
         found.append(
@@ -38,7 +38,29 @@ def warnings(experiment: Experiment) -> list[str]:
     return found
 
 
-def _judge(record: Record) -> str:
+def derivative_warnings(records: Iterable[Record]) -> list[str]:
+    """Problems with the same doubt share a line."""
+    problems: dict[str, dict[str, None]] = defaultdict(dict)
+    for record in records:
+        if record.warning:
+            problems[record.warning][record.problem] = None
+    return [f"{some(list(names), 3)}: {warning}" for warning, names in problems.items()]
+
+
+def replicate_notes(grid: Grid) -> list[str]:
+    """How replicates count where solvers are compared."""
+    if grid.by_median:
+        why = "" if grid.paired else "The solvers do not have the same replicates. "
+        return [
+            f"{why}Solvers are compared by their median cost on each problem, where a failure costs "
+            "infinity, so a problem counts as solved if more than half of its replicates are."
+        ]
+    each = "Each replicate counts as a problem, on which solvers are compared from the same seed and start."
+    return [each] if grid.replicated else []
+
+
+def judge(record: Record) -> str:
+    """The protocol behind a verdict, which for an imported one is what its file states."""
     return str(record.details.get(JUDGE) or record.protocol)
 
 
@@ -110,7 +132,7 @@ def timing_warnings(records: Iterable[Record]) -> list[str]:
     if len(machines) > 1:
         kinds = some(sorted({str(machine.get("processor", "unknown")) for machine in machines.values()}))
         found.append(f"Timings come from {len(machines)} different machines ({kinds}).")
-    if len({record.clock for record in timed}) > 1:
+    if len({record.clock for record in timed if record.machine or record.protocol != IMPORTED}) > 1:
         found.append("Timings come from different clocks: some are wall time and some are CPU time.")
     if len(versions := _nlal_versions(timed)) > 1:
         found.append(f"The runs were made by different versions of nlal: {', '.join(versions)}.")
@@ -129,16 +151,20 @@ def unequal_terms(grid: Grid) -> list[str]:
     notes = []
     if grid.experiment.protocol == IMPORTED:
         notes.append("Verdicts are as the file states them, and were not recomputed.")
+    elif imported := list(dict.fromkeys(r.solver for r in grid.records if r.protocol == IMPORTED)):
+        notes.append(
+            f"The verdicts of {some(imported)} are as their file states them, and were not recomputed."
+        )
     gaps: dict[str, list[str]] = defaultdict(list)
     for column, solver in enumerate(grid.solvers):
-        states = Counter(record.status if (record := row[column]) else None for row in grid.rows)
+        states = Counter(record.status if (record := row[column]) else None for row in grid.compared.rows)
         kinds = {"not run": None, "unsupported": Status.UNSUPPORTED, "unavailable": Status.UNAVAILABLE}
         gap = " and ".join(f"{word} on {states[state]}" for word, state in kinds.items() if states[state])
         if gap:
             gaps[gap].append(solver)
     if gaps:
         listed = "; ".join(f"{some(solvers, 6)} {gap}" for gap, solvers in gaps.items())
-        notes.append(f"Of {counted(len(grid.problems), 'problem')}: {listed}.")
+        notes.append(f"Of {counted(len(grid.compared.rows), grid.compared.row_noun)}: {listed}.")
     if any(record.fixed_budget for record in grid.records):
         notes.append("Runs go on to a fixed budget on purpose. Solved means that the last point passes.")
     return notes + unequal_limits(grid.rows)
@@ -151,11 +177,12 @@ def unequal_limits(rows: Sequence[Sequence[Record | None]]) -> list[str]:
 
 def _unequal_limits(rows: Sequence[Sequence[Record | None]], key: str, suffix: str) -> list[str]:
     limits: dict[str, set[float]] = defaultdict(set)
-    unequal = 0
+    unequal = set()
     for row in rows:
-        given = {record.solver: record.limits.get(key) for record in row if record and attempted(record)}
+        stated = [r for r in row if r and attempted(r) and (r.limits or r.protocol != IMPORTED)]
+        given = {record.solver: record.limits.get(key) for record in stated}
         if len(set(given.values())) > 1:
-            unequal += 1
+            unequal.add(stated[0].problem)
             for solver, limit in given.items():
                 limits[solver].add(float("inf") if limit is None else limit)
     if not unequal:
@@ -165,7 +192,9 @@ def _unequal_limits(rows: Sequence[Sequence[Record | None]], key: str, suffix: s
         span = " to ".join(f"{value:.10g}" for value in sorted({min(values), max(values)}))
         groups[span + suffix].append(solver)
     listed = "; ".join(f"{span} for {', '.join(solvers)}" for span, solvers in groups.items())
-    return [f"{key.removesuffix('s').capitalize()} limits differ on {counted(unequal, 'problem')}: {listed}."]
+    return [
+        f"{key.removesuffix('s').capitalize()} limits differ on {counted(len(unequal), 'problem')}: {listed}."
+    ]
 
 
 def provenance(experiments: Sequence[Experiment]) -> list[tuple[str, str]]:
@@ -176,14 +205,15 @@ def provenance(experiments: Sequence[Experiment]) -> list[tuple[str, str]]:
     for record in records:
         for package, version in record.versions.items():
             versions[package].add(version)
+    ours = [record for record in records if record.protocol != IMPORTED]
     days = sorted(record.finished[:10] for record in records if record.finished)
     facts = [("Machine", _describe(machine)) for machine in machines.values()]
     facts += [
         ("Versions", ", ".join(f"{name} {' and '.join(sorted(found))}" for name, found in versions.items())),
         *((f"Build of {solver}", "; ".join(stated)) for solver, stated in builds(records).items()),
         ("Judged by", checks(experiments)),
-        ("Clock", " and ".join(sorted({record.clock for record in records}))),
-        ("BLAS threads", " and ".join(map(str, sorted({record.threads for record in records})))),
+        ("Clock", " and ".join(sorted({record.clock for record in ours}))),
+        ("BLAS threads", " and ".join(map(str, sorted({record.threads for record in ours})))),
         ("Runs", f"{len(records)} in {counted(len(experiments), 'experiment')}"),
         ("Dates (UTC)", " to ".join(dict.fromkeys(days[:1] + days[-1:]))),
     ]

@@ -2,50 +2,104 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
-from nlal.papers.comparison import Panel, Plot, Series
-from nlal.report.caveats import unequal_limits
+from nlal.papers.comparison import Plot
+from nlal.report.caveats import some, unequal_limits
 from nlal.report.grid import Grid, unit
+from nlal.report.plots import Chart, Line
 
 QUANTITIES = {"objective": "Objective error", "violation": "Constraint violation", "kkt": "KKT residual"}
 #: A logarithmic axis cannot show zero, so smaller values are drawn here.
 FLOOR = 1e-16
 #: Runs whose lengths differ by more than this factor get a logarithmic x axis.
 LINEAR_SPREAD = 20
+#: The y axis follows a run up to this factor above the start, or up to the second if it comes back.
+RISE, EXCURSION = 1e4, 1e12
+BAND_POINTS = 400
+
+Curve = tuple[Vector, Vector]
 
 
-def with_history(grid: Grid) -> list[int]:
-    """The rows in which some run has a curve."""
-    return [i for i, row in enumerate(grid.rows) if any(run and run.history.get("iterations") for run in row)]
+def history_column(against: str) -> str:
+    return "iterations" if against == "epochs" else against
 
 
-def curves(grid: Grid, rows: Sequence[int], quantity: str, against: str, log_x: bool | None = None) -> Plot:
+def with_history(grid: Grid, against: str = "iterations") -> list[int]:
+    """The problems on which some run has a curve."""
+    drawn = {record.problem for record in grid.records if record.history.get(history_column(against))}
+    return [i for i, problem in enumerate(grid.problems) if problem in drawn]
+
+
+def curves(
+    grid: Grid, problems: Sequence[int], quantity: str, against: str, log_x: bool | None = None
+) -> Plot:
     """A panel per problem, and then one for each problem on which ergodic averages were recorded."""
-    panels: dict[bool, list[Panel]] = {False: [], True: []}
-    for i in rows:
-        runs = [run for run in grid.rows[i] if run and run.history.get("iterations")]
-        reference, y_label = math.nan, QUANTITIES[quantity]
-        if quantity == "objective":
-            reference, y_label = _reference([run for run in grid.rows[i] if run])
-        warning = " ".join(unequal_limits([runs]))
-        for ergodic in (False, True):
-            lines = {run.solver: _series(run, quantity, against, ergodic, reference) for run in runs}
-            if ergodic and not any(line.x for line in lines.values()):
-                continue
-            # Absent solvers keep their place, so that each has the style that it has in the profiles.
-            series = [lines.get(solver, Series(solver, [], [])) for solver in grid.solvers]
-            title = grid.problems[i] + (", ergodic average" if ergodic else "")
-            x_label = _x_label([run for run in runs if lines[run.solver].x], against)
-            # An average converges like a power of the count, which is a straight line on two log axes.
-            logarithmic = (ergodic or _spread(series)) if log_x is None else log_x
-            panels[ergodic].append(Panel(title, x_label, y_label, series, logarithmic, warning=warning))
-    return Plot(
-        f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels[False] + panels[True]
+    panels = [
+        panel
+        for ergodic in (False, True)
+        for i in problems
+        if (panel := _panel(grid, grid.problems[i], quantity, against, ergodic, log_x))
+    ]
+    return Plot(f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels)
+
+
+def _panel(
+    grid: Grid, problem: str, quantity: str, against: str, ergodic: bool, log_x: bool | None
+) -> Chart | None:
+    cells = grid.runs_of(problem)
+    reference, y_label = math.nan, QUANTITIES[quantity]
+    if quantity == "objective":
+        reference, y_label = _reference(list(chain(*cells)))
+    cells = [[run for run in runs if run.history.get("iterations")] for runs in cells]
+    drawn = [[_curve(run, quantity, against, ergodic, reference) for run in runs] for runs in cells]
+    drawn = [[curve for curve in own if curve[0].size] for own in drawn]
+    if ergodic and not any(drawn):
+        return None
+    lines = [
+        _line(solver, grid.identity(solver), own) for solver, own in zip(grid.solvers, drawn, strict=True)
+    ]
+    top = _top(list(chain(*drawn)))
+    notes = unequal_limits([list(chain(*cells))])
+    if top and (beyond := [line.label for line in lines if max(line.high or line.y, default=0) > top]):
+        notes.append(f"Beyond the axis: {some(beyond)}.")
+    return Chart(
+        problem + ", ergodic average" * ergodic,
+        _x_label([runs[0] for runs, own in zip(cells, drawn, strict=True) if own], against),
+        y_label + " (median and range)" * any(line.low for line in lines),
+        lines,
+        # An average converges like a power of the count, which is a straight line on two log axes.
+        (ergodic or _spread(lines)) if log_x is None else log_x,
+        warning=" ".join(notes),
+        names=(against, quantity),
+        keys={"problem": problem, "point": "ergodic" if ergodic else "last"},
+        top=top,
     )
+
+
+def _line(solver: str, identity: str, replicates: list[Curve]) -> Line:
+    """Several runs give their median and range. Each keeps its value until its next, and after its end."""
+    if len(replicates) < 2:
+        x, y = replicates[0] if replicates else (np.zeros(0), np.zeros(0))
+        return Line(solver, x.tolist(), y.tolist(), solver=solver, identity=identity)
+    x = np.unique(np.concatenate([own for own, _ in replicates]))
+    x = x[x >= max(own[0] for own, _ in replicates)]
+    x = x[np.unique(np.linspace(0, x.size - 1, BAND_POINTS).round().astype(int))]
+    values = np.array([y[np.searchsorted(own, x, side="right") - 1] for own, y in replicates])
+    low, middle, high = (f(values, axis=0).tolist() for f in (np.min, np.median, np.max))
+    return Line(solver, x.tolist(), middle, solver=solver, identity=identity, low=low, high=high)
+
+
+def _top(drawn: list[Curve]) -> float | None:
+    """Where the y axis ends, if some run diverges."""
+    start = max([1.0, *(y[0] for x, y in drawn if x[0] == min(own[0] for own, _ in drawn))])
+    peaks = [y.max() for _, y in drawn if y[-1] <= RISE * start and y.max() <= EXCURSION * start]
+    top = max([RISE * start, *(3 * peak for peak in peaks)])
+    return float(top) if any(y.max() > top for _, y in drawn) else None
 
 
 def _reference(runs: list[Record]) -> tuple[float, str]:
@@ -61,7 +115,7 @@ def _reference(runs: list[Record]) -> tuple[float, str]:
     return feasible.objective if feasible else math.nan, "|objective − most feasible run's|"
 
 
-def _series(run: Record, quantity: str, against: str, ergodic: bool, reference: float) -> Series:
+def _curve(run: Record, quantity: str, against: str, ergodic: bool, reference: float) -> Curve:
     def column(name: str) -> Vector:
         missing = [math.nan] * len(run.history["iterations"])
         return np.array(run.history.get(f"ergodic_{name}" if ergodic else name, missing), dtype=float)
@@ -72,16 +126,16 @@ def _series(run: Record, quantity: str, against: str, ergodic: bool, reference: 
         y = column("feasibility")
     else:
         y = np.maximum(column("feasibility"), column("stationarity"))
-    x = np.array(
-        run.history.get("seconds" if against == "seconds" else "iterations", y * math.nan), dtype=float
-    )
+    x = np.array(run.history.get(history_column(against), y * math.nan), dtype=float)
     keep = np.isfinite(x) & np.isfinite(y)
-    return Series(run.solver, x[keep].tolist(), np.maximum(y[keep], FLOOR).tolist())
+    return x[keep], np.maximum(y[keep], FLOOR)
 
 
 def _x_label(runs: list[Record], against: str) -> str:
     if against == "seconds":
         return "CPU seconds" if {run.clock for run in runs} == {"cpu"} else "Seconds"
+    if against == "evaluations":
+        return "Evaluations"
     units: dict[str, list[str]] = {}
     for run in runs:
         units.setdefault(unit(run), []).append(run.solver)
@@ -90,6 +144,6 @@ def _x_label(runs: list[Record], against: str) -> str:
     return common[:1].upper() + common[1:] + (f" ({exceptions})" if others else "")
 
 
-def _spread(series: list[Series]) -> bool:
+def _spread(series: list[Line]) -> bool:
     ends = [line.x[-1] for line in series if line.x and line.x[-1] > 0]
     return bool(ends) and max(ends) > LINEAR_SPREAD * min(ends)

@@ -1,6 +1,7 @@
 """What changed between two sets of results, and whether it is a regression."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -9,8 +10,9 @@ from nlal.model.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
 from nlal.papers.comparison import Best, Table
-from nlal.report.caveats import build_notes, builds, some, warnings
-from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, outcome
+from nlal.report import replicates
+from nlal.report.caveats import build_notes, builds, judge, some, warnings
+from nlal.report.grid import EVALUATIONS, IMPORTED, ITERATIONS, TIME, outcome
 from nlal.report.scorecard import one_run_of_each
 from nlal.report.tables import cost_text
 
@@ -101,20 +103,29 @@ def _by_name(experiments: Sequence[Experiment]) -> tuple[dict[str, Experiment], 
 
 
 def _difference(old: Experiment, new: Experiment | None, limits: Thresholds) -> Difference:
-    if new and old.protocol != new.protocol:
+    if new and (was := _protocol(old)) != (is_now := _protocol(new)):
         refusal = (
-            f"{old.folder} ran under the protocol {old.protocol} and {new.folder} under {new.protocol}, "
+            f"{old.folder} ran under the protocol {was} and {new.folder} under {is_now}, "
             "so their verdicts and costs do not compare."
         )
-        if {old.protocol, new.protocol} == {KKT, EARLIER_KKT}:
+        if {was, is_now} == {KKT, EARLIER_KKT}:
             refusal += f" To compare with the earlier check, run with `protocol: {EARLIER_KKT}`."
         return Difference(new.name, refusal=refusal)
     result = Difference(new.name if new else old.name)
     sides = [(side, experiment) for side, experiment in (("OLD", old), ("NEW", new)) if experiment]
     result.warnings = [f"{side}: {text}" for side, e in sides for text in warnings(e)]
     result.notes = [f"{side}: {text}" for side, e in sides for text in build_notes(e.records)]
-    after = {(record.problem, record.solver): record for record in (new.records if new else ())}
-    pairs = [(record, after.pop((record.problem, record.solver), None)) for record in old.records]
+    cells = [Counter((r.problem, r.solver) for r in e.records) for _, e in sides]
+    replicated = {cell for counts in cells for cell, count in counts.items() if count > 1}
+
+    def place(record: Record) -> tuple:
+        cell = record.problem, record.solver
+        return cell, replicates.mark(record) if cell in replicated else ()
+
+    after = {place(record): record for record in (new.records if new else ())}
+    pairs = [(record, after.pop(place(record), None)) for record in old.records]
+    marks = list({replicates.mark(r) for _, e in sides for r in e.records if place(r)[1]})
+    names = dict(zip(marks, replicates.names(marks), strict=True))
     both = [(before, now) for before, now in pairs if now]
     result.compared, result.added = len(both), len(after)
     if not all(_same_stopwatch(*pair) for pair in both if pair[0].solved and pair[1].solved):
@@ -131,10 +142,18 @@ def _difference(old: Experiment, new: Experiment | None, limits: Thresholds) -> 
             f"The build of {some(list(dict.fromkeys(rebuilt)))} differs between OLD and NEW."
         )
     for before, now in pairs:
+        problem = f"{before.problem} {names.get(place(before)[1], '')}".rstrip()
         result.changes += [
-            Change(before.problem, before.solver, *change) for change in _changes(before, now, limits)
+            Change(problem, before.solver, *change) for change in _changes(before, now, limits)
         ]
     return result
+
+
+def _protocol(experiment: Experiment) -> str:
+    """An imported results.csv names the protocol in its rows."""
+    if experiment.protocol != IMPORTED:
+        return experiment.protocol
+    return " and ".join(sorted(set(map(judge, experiment.records))))
 
 
 def _same_stopwatch(old: Record, new: Record) -> bool:

@@ -1,15 +1,19 @@
 """An experiment as a grid of problems and solvers, and the costs that can be read from its cells."""
 
 import math
+import re
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from nlal.harness.labels import value_text
 from nlal.model.arrays import Mask, Matrix
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
+from nlal.report import replicates
 
 #: The protocol of results read from a file, whose verdicts nlal has not recomputed.
 IMPORTED = "imported"
@@ -17,6 +21,23 @@ IMPORTED = "imported"
 UNNAMED_COST = "imported_cost"
 #: The key in `Record.details` of the protocol that an imported results.csv names.
 JUDGE = "imported_protocol"
+#: Further keys there: the heading of an unnamed cost, the label before --rename, a verdict of --solved best.
+COST_HEADING, FORMER_LABEL, NOT_THE_BEST = "imported_heading", "former_label", "not_the_best"
+#: The measures that get a column where runs have them, with their short headings.
+MEASURES = {"relative_violation": "rel. viol.", "objective_error": "obj. err.", "gap": "gap"}
+
+
+@dataclass
+class Shown(Experiment):
+    """An experiment with what the user has asked of its reports."""
+
+    replicates: str | None = None  # "each" or "median"
+    best_only: bool = False
+    merged: bool = False
+
+
+def shown(experiment: Experiment) -> Shown:
+    return experiment if isinstance(experiment, Shown) else Shown(**vars(experiment))
 
 
 @dataclass(frozen=True)
@@ -55,6 +76,8 @@ def outcome(record: Record | None) -> str:
         return "solved"
     if record.false_claim:
         return "false claim"
+    if record.details.get(NOT_THE_BEST):
+        return "not the best"
     if record.spent_budget:
         return "ran its budget"
     if record.protocol == IMPORTED and record.message:
@@ -68,19 +91,109 @@ def unit(record: Record) -> str:
 
 
 class Grid:
-    """Arrays have a row per problem and a column per solver, both in the config's order."""
+    """Arrays have a row per problem or replicate, and a column per solver, in the config's order."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self.experiment, self.records = experiment, experiment.records
-        self.problems = list(dict.fromkeys(record.problem for record in self.records))
-        self.solvers = list(dict.fromkeys(record.solver for record in self.records))
-        cells = {(record.problem, record.solver): record for record in self.records}
-        self.rows = [[cells.get((problem, solver)) for solver in self.solvers] for problem in self.problems]
+    def __init__(self, experiment: Experiment, tolerance: str = "") -> None:
+        self.experiment, self.records, self.asked = experiment, experiment.records, shown(experiment)
+        self.tolerance = tolerance  # set in a part of a grid of tolerances
+        planned = Counter(experiment.pairs)
+        self.problems = list(dict.fromkeys(problem for problem, _ in planned))
+        self.solvers = list(dict.fromkeys(solver for _, solver in planned))
+        self.cells: dict[tuple[str, str], list[Record]] = defaultdict(list)
+        for record in self.records:
+            self.cells[record.problem, record.solver].append(record)
+        self.rows: list[list[Record | None]] = []
+        self.row_labels: list[tuple[str, str]] = []  # the problem, and which replicate
+        self.paired = True  # all the solvers of a problem have the same replicates
+        pending: list[list[bool]] = []
+        for problem in self.problems:
+            pending += self._add_rows(problem, [planned[problem, solver] for solver in self.solvers])
+        self.pending: Mask = np.array(pending, dtype=bool).reshape(len(self.rows), len(self.solvers))
+        self.replicated = len(self.rows) > len(self.problems)
+
+    def _add_rows(self, problem: str, planned: list[int]) -> list[list[bool]]:
+        """Returns which of the new cells are still to be run."""
+        cells = self.runs_of(problem)
+        if max(planned) == 1:
+            rows, names = [[next(iter(runs), None) for runs in cells]], [""]
+        else:
+            by_mark = [{replicates.mark(run): run for run in runs} for runs in cells]
+            marks = list(dict.fromkeys(mark for runs in by_mark for mark in runs))
+            rows, names = [[runs.get(mark) for runs in by_mark] for mark in marks], replicates.names(marks)
+            rows += [[None] * len(cells) for _ in range(max(planned) - len(rows))]
+            names += [""] * (len(rows) - len(names))
+            self.paired &= set(planned) <= {0, len(rows)}
+        self.rows += rows
+        self.row_labels += [(problem, name) for name in names]
+        pending = [[False] * len(cells) for _ in rows]
+        for j, runs in enumerate(cells):
+            if waiting := planned[j] - len(runs):
+                for i in [i for i, row in enumerate(rows) if row[j] is None][:waiting]:
+                    pending[i][j] = True
+        return pending
+
+    def runs_of(self, problem: str) -> list[list[Record]]:
+        """The replicates of each solver."""
+        return [self.cells.get((problem, solver), []) for solver in self.solvers]
+
+    @property
+    def has_imports(self) -> bool:
+        return any(record.protocol == IMPORTED for record in self.records)
+
+    @property
+    def row_noun(self) -> str:
+        return "run" if self.replicated else "problem"
+
+    @property
+    def by_median(self) -> bool:
+        """Replicates can count one by one only against the same replicates of the other solvers."""
+        return (
+            self.replicated and (self.asked.replicates or ("each" if self.paired else "median")) == "median"
+        )
+
+    @cached_property
+    def compared(self) -> "Grid":
+        """The grid in whose rows solvers compete: this one, or that of the replicates' medians."""
+        if not self.by_median:
+            return self
+        records = [replicates.typical(runs) for runs in self.cells.values()]
+        return Grid(replace(self.asked, records=records, plan=list(dict.fromkeys(self.experiment.pairs))))
+
+    @cached_property
+    def parts(self) -> list["Grid"]:
+        """A grid for each tolerance if some problem ran at several, so that no statistic pools them."""
+        first = {record.problem: record for record in reversed(self.records)}
+        tolerances, found = {}, defaultdict(set)
+        for problem in self.problems:
+            record, axis = first.get(problem), re.fullmatch(r"(.*) tolerance=(\S+)", problem)
+            known = value_text(record.tolerance) if record and record.tolerance > 0 else "unknown"
+            tolerances[problem] = axis[2] if axis else known
+            found[axis[1] if axis else problem].add(tolerances[problem])
+            if record and record.family:
+                found[repr((record.family, record.parameters))].add(tolerances[problem])
+        if all(len(values) == 1 for values in found.values()):
+            return [self]
+        return [
+            Grid(
+                replace(
+                    self.asked,
+                    records=[r for r in self.records if tolerances[r.problem] == tolerance],
+                    plan=[pair for pair in self.experiment.pairs if tolerances[pair[0]] == tolerance],
+                ),
+                tolerance,
+            )
+            for tolerance in dict.fromkeys(tolerances.values())
+        ]
+
+    def identity(self, solver: str) -> str:
+        """The label that decides a solver's colour, which --rename does not change."""
+        record = next((record for record in self.records if record.solver == solver), None)
+        return str(record.details.get(FORMER_LABEL, solver)) if record else solver
 
     def values(self, read: Callable[[Record], float | None]) -> Matrix:
         """NaN where there is no run or no value."""
         values = [[None if record is None else read(record) for record in row] for row in self.rows]
-        return np.array(values, dtype=float).reshape(len(self.problems), len(self.solvers))
+        return np.array(values, dtype=float).reshape(len(self.rows), len(self.solvers))
 
     def where(self, test: Callable[[Record], bool]) -> Mask:
         return self.values(test) == 1
@@ -109,9 +222,12 @@ class Grid:
 
     @cached_property
     def known_costs(self) -> list[Cost]:
-        """The costs that the records hold, the one to use by default first."""
+        """The costs that the records hold, the one to use by default first: one that every solver has."""
         costs = (UNNAMED, *COSTS.values())
-        return [cost for cost in costs if any(cost.of(record) >= 0 for record in self.records)] or [TIME]
+        holders = {cost: {r.solver for r in self.records if cost.of(r) >= 0} for cost in costs}
+        contenders = {record.solver for record in self.records if record.solved}
+        known = [cost for cost in costs if holders[cost]]
+        return sorted(known, key=lambda cost: not contenders <= holders[cost]) or [TIME]
 
     def cost(self, name: str) -> Cost | None:
         """The cost of that name, if the records hold it. A lone unnamed cost is what the user says it is."""
@@ -121,7 +237,7 @@ class Grid:
 
     def excuse(self, column: int) -> str:
         """Why a solver attempted no problem."""
-        return outcome(next(row[column] for row in self.rows if row[column]))
+        return outcome(next((row[column] for row in self.rows if row[column]), None))
 
     @property
     def heading(self) -> str:
@@ -133,6 +249,13 @@ class Grid:
     def facts(self) -> str:
         """The size and protocol, to go with every table and figure."""
         facts = [counted(len(self.problems), "problem"), counted(len(self.solvers), "solver")]
+        if self.replicated:
+            counts = sorted(set(Counter(self.experiment.pairs).values()))
+            facts.append(f"{' to '.join(map(str, dict.fromkeys([counts[0], counts[-1]])))} replicates")
+        if self.pending.any():
+            facts.append(f"unfinished: {len(self.records)} of {len(self.experiment.pairs)} runs")
+        if self.asked.best_only:
+            facts.append("solved only at the best known objective")
         if self.experiment.protocol != IMPORTED:
             facts.append(f"protocol {self.experiment.protocol}")
         if self.experiment.scale != "full":

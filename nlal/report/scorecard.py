@@ -15,7 +15,8 @@ from nlal.report.profiles import performance_profile
 from nlal.report.render.formats import FORMATS, markdown, markdown_table
 from nlal.report.render.places import distinct_slugs, slug, write
 from nlal.report.render.text import REMARK
-from nlal.report.tables import BLANK, SUMMARY_LEGEND, summary_table
+from nlal.report.summary import SUMMARY_LEGEND, summary_table
+from nlal.report.tables import BLANK
 
 REMATCH = "rematch"
 REMATCH_INTRODUCTION = (

@@ -37,13 +37,20 @@ def shifted_geometric_mean(values: Vector, shift: float) -> float:
     return float(shift * np.expm1(np.log1p(values / shift).mean())) if len(values) else np.nan
 
 
+def quartiles(costs: Vector) -> Vector:
+    """The lower quartile, median and upper quartile of the finite costs."""
+    finite = costs[np.isfinite(costs)]
+    return np.quantile(finite, [0.25, 0.5, 0.75]) if finite.size else np.full(3, np.nan)
+
+
 def cheapest(costs: Matrix) -> Mask:
     return np.isfinite(costs) & (costs == costs.min(axis=1, keepdims=True, initial=np.inf))
 
 
 def best_objective(grid: Grid) -> Mask:
     """The solved runs that tie for their problem's lowest objective, or its highest if it is maximised."""
-    values = grid.values(lambda record: -record.objective if record.maximise else record.objective)
+    maximised = grid.where(lambda record: record.maximise).any(axis=1, keepdims=True)
+    values = np.where(maximised, -1, 1) * grid.values(lambda record: record.objective)
     counts = grid.solved & np.isfinite(values)
     best = np.where(counts, values, np.inf).min(axis=1, keepdims=True, initial=np.inf)
     return counts & (values <= best + OBJECTIVE_TIE * np.maximum(1, np.abs(best)))

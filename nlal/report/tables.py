@@ -1,27 +1,31 @@
-"""An experiment's tables: a row per run, a row per problem, and the summary per solver."""
+"""An experiment's tables: a row per run, per problem, or per problem and solver."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from nlal.model.arrays import Mask, Vector
+from nlal.model.arrays import Mask
 from nlal.model.record import Record
 from nlal.papers.comparison import Best, Table
 from nlal.report import statistics
-from nlal.report.caveats import build_notes, unequal_terms
-from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, outcome
+from nlal.report.grid import EVALUATIONS, MEASURES, TIME, Cost, Grid, attempted, outcome
 
 Entry = str | Best
 BLANK = "-"
-#: The measures that get a column where runs have them, with their short headings.
-MEASURES = {"relative_violation": "rel. viol.", "objective_error": "obj. err.", "gap": "gap"}
+SPREAD_NOTE = "The median and the range are those of the solved replicates."
 
 
 def figure(value: float) -> str:
     """Three significant digits, and all the digits before the point."""
     return f"{value:.0f}" if 99.95 <= abs(value) < 1e12 or value == 0 else f"{value:#.3g}"
+
+
+def every_digit(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
 
 
 def cost_text(cost: Cost, value: float) -> str:
@@ -58,42 +62,56 @@ def _measure_column(name: str, heading: str) -> _Column:
 
 
 def _exactly(column: _Column) -> _Column:
-    return replace(column, show=lambda value: repr(float(value)).removesuffix(".0"))
+    return replace(column, show=every_digit)
+
+
+def _main_costs(grid: Grid) -> list[Cost]:
+    return [cost for cost in reversed(grid.known_costs) if cost != EVALUATIONS] or [EVALUATIONS]
+
+
+def _with_values(grid: Grid, columns: list[_Column]) -> list[_Column]:
+    return [column for column in columns if not all(math.isnan(column.read(run)) for run in grid.records)]
+
+
+def main_table(grid: Grid, exact: bool = False) -> Table:
+    """A row per problem and solver."""
+    return replicates_table(grid, exact) if grid.replicated else runs_table(grid, exact)
 
 
 def runs_table(grid: Grid, exact: bool = False) -> Table:
     """A row per run. `exact` keeps every digit, for files that programs read."""
-    costs = [cost for cost in reversed(grid.known_costs) if cost != EVALUATIONS] or [EVALUATIONS]
     columns = [
-        *(_cost_column(grid, cost) for cost in costs),
+        *(_cost_column(grid, cost) for cost in _main_costs(grid)),
         _objective_column(grid),
         _Column("feasibility" if exact else "feas.", lambda record: record.feasibility, "{:.1e}".format),
         _Column("stationarity" if exact else "stat.", lambda record: record.stationarity, "{:.1e}".format),
         *(_measure_column(name, name if exact else short) for name, short in MEASURES.items()),
     ]
-    columns = [column for column in columns if not all(math.isnan(column.read(run)) for run in grid.records)]
-    columns = [_exactly(column) if exact else column for column in columns]
+    columns = [_exactly(column) if exact else column for column in _with_values(grid, columns)]
+    sense = exact and any(record.maximise for record in grid.records)
     rows = [
         [
             record.problem,
             record.solver,
+            *[grid.row_labels[i][1]] * grid.replicated,
             outcome(record),
             *(column.entry(record, (i, j)) for column in columns),
+            *[str(record.maximise).lower()] * sense,
         ]
         for i, row in enumerate(grid.rows)
         for j, record in enumerate(row)
         if record
     ]
-    header = ["problem", "solver", "outcome", *(column.heading for column in columns)]
-    if exact and any(record.maximise for record in grid.records):
-        senses = [str(record.maximise).lower() for row in grid.rows for record in row if record]
-        header, rows = [*header, "maximise"], [[*row, sense] for row, sense in zip(rows, senses, strict=True)]
+    names = ["problem", "solver", *["replicate"] * grid.replicated, "outcome"]
+    header = [*names, *(column.heading for column in columns), *["maximise"] * sense]
     return Table("table", f"{grid.heading} ({grid.facts})", header, rows)
 
 
 def wide_table(grid: Grid, measures: Sequence[Cost | None], exact: bool = False) -> Table:
     """A row per problem, with the given costs under each solver. None stands for the objective."""
     columns = [_cost_column(grid, cost) if cost else _objective_column(grid) for cost in measures]
+    if grid.replicated:
+        return _wide_replicates(grid, columns, exact)
     columns = [_exactly(column) if exact else column for column in columns]
     rows = []
     for i, row in enumerate(grid.rows):
@@ -112,93 +130,71 @@ def wide_table(grid: Grid, measures: Sequence[Cost | None], exact: bool = False)
     return Table("table", title, ["problem", *headings * len(grid.solvers)], rows, groups)
 
 
-def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) -> Table:
-    """A row per solver. `shift` replaces that of the main cost; `explain` adds how failures count."""
-    cost = grid.known_costs[0]
-    shift = shift or cost.shift
-    tried, solved = grid.attempted.sum(axis=0), grid.solved.sum(axis=0)
-    columns: dict[str, list[Entry]] = {
-        "solved": _marked([f"{done}/{total}" for done, total in zip(solved, tried, strict=True)], -solved),
-        "false": [str(count) for count in grid.where(lambda record: record.false_claim).sum(axis=0)],
-    }
-    if grid.contested.any():
-        cheapest = statistics.cheapest(grid.costs(cost))
-        columns["fastest" if cost == TIME else "cheapest"] = _wins(cheapest & grid.contested)
-        if any(math.isfinite(record.objective) for record in grid.records):
-            columns["best obj."] = _wins(statistics.best_objective(grid) & grid.contested)
-    columns[f"mean {_short(cost)}"] = _overall_means(grid, cost, shift)
-    shared = statistics.solved_by_all(grid)
-    if shared.any():
-        if not grid.solved[grid.attempted].all() or not shared.all():
-            columns[f"shared {_short(cost)}"] = _shared_means(grid, cost, shift, shared)
-        if cost != ITERATIONS and ITERATIONS in grid.known_costs:
-            columns["shared it."] = _shared_means(grid, ITERATIONS, ITERATIONS.shift, shared)
-    rows = []
-    for j, solver in enumerate(grid.solvers):
-        entries = [column[j] for column in columns.values()]
-        rows.append([solver, *(entries if tried[j] else [grid.excuse(j), *[BLANK] * (len(entries) - 1)])])
-    limited = cost == TIME and any(record.limits.get("time") for record in grid.records)
-    notes = unequal_terms(grid)
-    if any(name.startswith("shared") for name in columns) and not shared.all():
-        notes.append(f"Shared problems: {shared.sum()} of {len(shared)}.")
-    notes += build_notes(grid.records)
-    if explain:
-        notes.append(_legend(cost, shift, _LIMIT_CHARGE if limited else "twice the largest cost"))
-    title = f"Summary of {grid.heading} ({grid.facts})"
-    return Table("summary", title, ["solver", *columns], rows, note="\n".join(notes))
+def replicates_table(grid: Grid, exact: bool = False) -> Table:
+    """A row per problem and solver, with the success rate, and the median and range of the solved runs."""
+    columns = [*(_cost_column(grid, cost) for cost in _main_costs(grid)), _objective_column(grid)]
+    spreads = _Spreads(grid, _with_values(grid, columns), exact)
+    rows = [
+        [problem, solver, *entries]
+        for problem in grid.problems
+        for solver, entries in zip(grid.solvers, spreads.entries(problem), strict=True)
+        if spreads.planned[problem, solver]
+    ]
+    header = ["problem", "solver", *spreads.counts, *spreads.parts * len(spreads.columns)]
+    groups = [("", 2 + len(spreads.counts)), *((c.heading, len(spreads.parts)) for c in spreads.columns)]
+    return Table("table", f"{grid.heading} ({grid.facts})", header, rows, groups, SPREAD_NOTE)
 
 
-def _short(cost: Cost) -> str:
-    return {TIME: "s", ITERATIONS: "it.", EVALUATIONS: "ev."}.get(cost, cost.heading)
+def _wide_replicates(grid: Grid, columns: list[_Column], exact: bool) -> Table:
+    spreads = _Spreads(grid, columns, exact)
+    rows = [[problem, *chain.from_iterable(spreads.entries(problem))] for problem in grid.problems]
+    title, several = f"{grid.heading} ({grid.facts})", exact or len(columns) > 1
+    own = [
+        *spreads.counts,
+        *(f"{c.heading} {part}" if several else part for c in columns for part in spreads.parts),
+    ]
+    groups = [("", 1), *((solver, len(own)) for solver in grid.solvers)]
+    title += "" if several else f": {columns[0].heading}"
+    return Table("table", title, ["problem", *own * len(grid.solvers)], rows, groups, SPREAD_NOTE)
 
 
-def _marked(texts: Sequence[str], scores: np.ndarray) -> list[Entry]:
-    """Bold for the lowest finite score, unless all are equal."""
-    scores = np.where(np.isfinite(scores), scores, np.inf)
-    best = (scores == scores.min(initial=np.inf)) & (len(set(scores.tolist())) > 1)
-    return [Best(text) if mark else text for text, mark in zip(texts, best, strict=True)]
+class _Spreads:
+    def __init__(self, grid: Grid, columns: list[_Column], exact: bool) -> None:
+        self.grid, self.exact, self.planned = grid, exact, Counter(grid.experiment.pairs)
+        self.columns = [_exactly(column) if exact else column for column in columns]
+        self.counts = ["solved", "out of"] if exact else ["solved"]
+        self.parts = ["median", "min", "max"] if exact else ["median", "range"]
 
+    def entries(self, problem: str) -> list[list[Entry]]:
+        """For each solver. A median can be the best only among the solvers with the best success rate."""
+        cells = self.grid.runs_of(problem)
+        solved = [[run for run in runs if run.solved] for runs in cells]
+        skipped = [sum(not attempted(run) for run in runs) for runs in cells]
+        due = [self.planned[problem, s] - count for s, count in zip(self.grid.solvers, skipped, strict=True)]
+        rates = np.array(list(map(len, solved))) / np.maximum(due, 1)
+        rivals = (rates == rates.max()) & (np.count_nonzero(due) > 1)
+        rows: list[list[Entry]] = [
+            [str(len(good)), str(total)]
+            if self.exact
+            else [f"{len(good)}/{total}" if total else outcome(next(iter(runs), None))]
+            for runs, good, total in zip(cells, solved, due, strict=True)
+        ]
+        for column in self.columns:
+            values = [[v for run in good if math.isfinite(v := column.read(run))] for good in solved]
+            medians = np.array([np.median(found) if found else np.nan for found in values])
+            is_objective = column.heading == "objective"
+            sign = -1 if is_objective and any(run.maximise for runs in cells for run in runs) else 1
+            scores = np.where(rivals & np.isfinite(medians), sign * medians, np.inf)
+            tie = statistics.OBJECTIVE_TIE * max(1, abs(scores.min())) if is_objective else 0
+            for row, found, median, score in zip(rows, values, medians, scores, strict=True):
+                row += self._spread(
+                    column, found, median, math.isfinite(score) and score <= scores.min() + tie
+                )
+        return rows
 
-def _wins(winners: Mask) -> list[Entry]:
-    counts = winners.sum(axis=0)
-    return _marked([str(count) for count in counts], -counts)
-
-
-def _mean_texts(means: Vector) -> list[str]:
-    return [figure(mean) if math.isfinite(mean) else BLANK for mean in means]
-
-
-def _overall_means(grid: Grid, cost: Cost, shift: float) -> list[Entry]:
-    """A mean over only some of the problems is bracketed, and does not compete."""
-    charged, tried = statistics.charged_costs(grid, cost).T, grid.attempted.T
-    means = np.array(
-        [statistics.shifted_geometric_mean(c[t], shift) for c, t in zip(charged, tried, strict=True)]
-    )
-    whole = _tried_all(grid)
-    texts = [text if all_ else f"({text})" for text, all_ in zip(_mean_texts(means), whole, strict=True)]
-    return _marked(texts, np.where(whole & (whole.sum() > 1), means, np.inf))
-
-
-def _tried_all(grid: Grid) -> Mask:
-    return np.asarray(grid.attempted[grid.attempted.any(axis=1)].all(axis=0))
-
-
-def _shared_means(grid: Grid, cost: Cost, shift: float, shared: Mask) -> list[Entry]:
-    means = np.array(
-        [statistics.shifted_geometric_mean(costs, shift) for costs in grid.costs(cost)[shared].T]
-    )
-    return _marked(_mean_texts(means), means)
-
-
-def _legend(cost: Cost, shift: float, charge: str) -> str:
-    return (
-        "solved: of the problems attempted. false: claims of success that failed the check. "
-        "Only solved runs win, and ties count for each. "
-        f"mean: shifted geometric mean of {cost.heading} (shift {shift:g}), a failure charged {charge}; "
-        "in brackets if over only some problems. "
-        "shared: the same over the problems solved by every solver that solved any."
-    )
-
-
-_LIMIT_CHARGE = "the problem's longest time limit"
-SUMMARY_LEGEND = _legend(TIME, TIME.shift, _LIMIT_CHARGE)
+    def _spread(self, column: _Column, values: list[float], median: float, best: bool) -> list[Entry]:
+        if not values:
+            return [BLANK] * len(self.parts)
+        middle, low, high = map(column.show, (median, min(values), max(values)))
+        ends = [low, high] if self.exact else [low if low == high else f"{low} to {high}"]
+        return [Best(middle) if best else middle, *ends]

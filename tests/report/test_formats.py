@@ -9,9 +9,10 @@ import pytest
 from markdown_it import MarkdownIt
 
 from nlal.papers.comparison import Best, Panel, Plot, Series, Table
-from nlal.report.render.drawing import _styles, image, panel_images
+from nlal.report.render.drawing import image, panel_images
 from nlal.report.render.formats import csv_table, markdown_table
 from nlal.report.render.latex import latex_table
+from nlal.report.render.look import Look, strokes
 from nlal.report.render.places import distinct_slugs
 from nlal.report.render.text import text_table
 from tests.report.made_up import AWKWARD
@@ -81,8 +82,8 @@ def test_figures_show_labels_as_they_are():
 
 
 def test_many_solvers_differ_without_colour():
-    styles = _styles(Plot("p", "", [Panel("", "", "", [Series(str(i), [], []) for i in range(30)])]))
-    assert len({(style["linestyle"], style["marker"]) for style in styles.values()}) == 30
+    styles = strokes(Plot("p", "", [Panel("", "", "", [Series(str(i), [], []) for i in range(30)])]), Look())
+    assert len({(style.dashes, style.marker) for style in styles.values()}) == 30
 
 
 @pytest.mark.filterwarnings("error")

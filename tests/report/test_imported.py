@@ -3,7 +3,7 @@ import pytest
 from nlal.model.errors import InputError
 from nlal.report.grid import Grid, outcome
 from nlal.report.sources import load_results
-from nlal.report.tables import summary_table
+from nlal.report.summary import summary_table
 from tests.report.made_up import AWKWARD, column, nlal, run, save
 
 INF = float("inf")
@@ -48,7 +48,6 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
         ("problem,solver,cost\n", "no rows below the header"),
         ("p,a,1\np,b,2\n", "line 1: expected a header"),
         ("problem,solver,cost\np,a,1,5\n", "line 2: 4 cells under 3 headings"),
-        ("problem,solver,cost\np,a,1\np,a,2\n", "line 3: a on p is already given at .*line 2"),
         ("problem,solver,cost\np,a,-1\n", "line 2, column 'cost': the cost -1 is negative"),
         ("problem,solver,cost\np,a,1.5 s\n", "'1.5 s' is not a number"),
         ("problem,solver,cost,success\np,a,1,maybe\n", "'maybe' is neither true nor false"),

@@ -9,7 +9,8 @@ from nlal.report.caveats import unequal_terms, warnings
 from nlal.report.curves import curves
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME
 from nlal.report.profiles import cost_notes, data_profile, performance_profile
-from nlal.report.tables import runs_table, summary_table, wide_table
+from nlal.report.summary import summary_table
+from nlal.report.tables import runs_table, wide_table
 from tests.report.made_up import column, experiment, grid, history, run
 
 

@@ -9,16 +9,7 @@ from nlal.model.errors import InputError
 from nlal.model.record import Record
 from nlal.model.result import Status
 from nlal.report.grid import IMPORTED
-
-SUCCESS_WORDS = {
-    "true", "t", "yes", "y", "1", "1.0", "c", "ok", "pass", "passed", "success", "successful", "succeeded",
-    "solved", "converged", "optimal", "solve_succeeded", "first_order", "locally_solved",
-    "wahr", "vrai", "verdadero", "vero", "waar", "ja", "oui",
-}  # fmt: skip
-FAILURE_WORDS = {
-    "", "false", "f", "no", "n", "0", "0.0", "d", "fail", "failed", "failure", "unsolved", "diverged",
-    "error", "timeout", "-", "nan", "na", "n/a", "falsch", "faux", "falso", "onwaar", "nein", "non",
-}  # fmt: skip
+from nlal.report.imported import words
 
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[%s]\d{3})+"
 _PLAIN = r"[-+]?(?:\d+[%s]?\d*|[%s]\d+)(?:[ed][-+]?\d+)?"
@@ -38,6 +29,29 @@ def _tidy(text: str) -> str:
 
 def is_number(text: str) -> bool:
     return any(pattern.fullmatch(_tidy(text)) for pattern in _NUMBER.values())
+
+
+def is_grouped(text: str) -> bool:
+    """Whether it may be a whole number with thousands separators."""
+    return bool(re.fullmatch(_GROUPED % ", '’_", _tidy(text)))
+
+
+def plain_number(text: str) -> float | str:
+    """The number that a setting such as 1e-06 or 0,001 stands for, or else the text."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return text
+
+
+def same_value(a: str, b: str) -> bool:
+    """Apart from letter case, and the spelling of a number."""
+    return a.casefold() == b.casefold() or plain_number(a) == plain_number(b)
+
+
+def states_a_failure(text: str) -> bool:
+    """Such as "timeout" or ">600". An empty cell only lacks a figure."""
+    return text.startswith((">", "≥")) or (text.lower() not in words.BLANK and words.meaning(text) is False)
 
 
 def decimal_mark(cells: Iterable[tuple[str, str]], delimiter: str) -> str:
@@ -79,7 +93,10 @@ def number(text: str, mark: str, place: str) -> float:
 def cost(text: str, mark: str, place: str) -> float:
     value = number(text, mark, place)
     if value < 0:
-        raise InputError(f"{place}: the cost {text} is negative. For a failure, leave the cell empty.")
+        raise InputError(
+            f"{place}: the cost {text} is negative. For a failure, leave the cell empty. "
+            "For a column that holds no costs, give --column ignore=NAME."
+        )
     return value if math.isfinite(value) else math.nan
 
 
@@ -92,5 +109,5 @@ def imported_record(problem: str, solver: str, solved: bool, word: str = "") -> 
         return Record(problem, solver, Status.CONVERGED, protocol=IMPORTED)
     if name in set(Status) - {Status.CONVERGED}:
         return Record(problem, solver, Status(name), protocol=IMPORTED)
-    silent = name in FAILURE_WORDS - {"timeout", "diverged", "error"} or name == "inf"
+    silent = name in {*words.FALSE, *words.BLANK, "d", "fail", "failure", "unsolved", "inf"}
     return Record(problem, solver, Status.STALLED, protocol=IMPORTED, message="failed" if silent else word)

@@ -1,172 +1,173 @@
-"""Results from a CSV file. A long file has a row per run; a wide one has a column per solver."""
+"""Results from a CSV file. A long file has a row per run; a wide one is first turned into a long one."""
 
 import math
+from dataclasses import replace
 
 from nlal.model.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
 from nlal.report.caveats import some
-from nlal.report.grid import JUDGE, UNNAMED_COST
-from nlal.report.imported import cells
-from nlal.report.imported.sheet import Line, Sheet, roles
+from nlal.report.grid import COST_HEADING, JUDGE, MEASURES, UNNAMED_COST
+from nlal.report.imported import cells, headings, words
+from nlal.report.imported.columns import Columns
+from nlal.report.imported.headings import COSTS, FIGURES
+from nlal.report.imported.reading import Reading, column_option
+from nlal.report.imported.repeats import Labels
+from nlal.report.imported.sheet import ABSENT, Row, Sheet
+from nlal.report.imported.verdicts import Verdicts, looks_like_a_verdict
+from nlal.report.imported.wide import as_long
+from nlal.report.replicates import REPLICATE
 
-_COSTS = ("cost", "seconds", "iterations", "evaluations")
-_FIGURES = ("objective", "feasibility", "stationarity", "n", "m")
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "median", "geomean")
 
 #: Each record with the place that it came from.
 Located = list[tuple[str, Record]]
 
 
-def read_csv(sheet: Sheet, mark: str | None, warnings: list[str]) -> Located:
-    columns = roles(sheet.header)
-    if "solver" in columns or columns.keys() & {*_COSTS, "success", "status"}:
-        return _LongReader(sheet, columns, mark, warnings).read()
-    return _read_wide(sheet, columns, mark, warnings)
+def read_csv(sheet: Sheet, reading: Reading, warnings: list[str]) -> Located:
+    sheet = sheet.keeping(reading.where)
+    settled = [name for name, _ in reading.where for j in sheet.find(name) if len(sheet.values(j)) == 1]
+    ignored = [("ignore", name) for name in settled if not headings.role_of(name)]
+    sheet, named = as_long(sheet, [*reading.columns, *ignored], warnings)
+    columns = Columns(sheet, named)
+    if not columns.has("problem"):
+        raise InputError(
+            f"{sheet.path}, line {sheet.header_line}: no column is named 'problem'. Give "
+            f"{column_option('problem', 'NAME')}. The columns are {some(sheet.header, 12)}."
+        )
+    sheet = columns.sheet = replace(sheet, rows=_runs(sheet, columns, warnings))
+    return _Reader(sheet, columns, reading, warnings).read() if sheet.rows else []
 
 
-def _mark(sheet: Sheet, columns: list[int]) -> str:
-    marked = ((line, j, row[j]) for line, row in sheet.rows for j in columns if not row[j].isdigit())
-    return cells.decimal_mark(((sheet.place(line, j), text) for line, j, text in marked), sheet.delimiter)
-
-
-def _problem_rows(sheet: Sheet, column: int, warnings: list[str]) -> list[Line]:
-    rows = []
-    for line, row in sheet.rows:
-        if row[column].casefold().rstrip(":") in _TOTALS:
-            warnings.append(f"Line {line}, '{row[column]}', is taken for a total and left out.")
-        elif not row[column]:
-            raise InputError(f"{sheet.place(line)}: the problem's name is missing.")
+def _runs(sheet: Sheet, columns: Columns, warnings: list[str]) -> list[Row]:
+    rows, left_out = [], {}
+    for row in sheet.rows:
+        problem = row.cells[columns.all("problem")[0]]
+        if problem.casefold().rstrip(":") in _TOTALS:
+            left_out[row.line] = f"Line {row.line}, '{problem}', is taken for a total and left out."
+        elif not problem:
+            raise InputError(f"{sheet.place(row)}: the problem's name is missing.")
+        elif not columns.has("solver") or row.cells[columns.all("solver")[0]]:
+            rows.append(row)
+        elif sum(map(bool, row.cells)) == 1:
+            left_out[row.line] = f"Line {row.line} names no solver, and is left out."
         else:
-            rows.append((line, row))
+            raise InputError(f"{sheet.place(row)}: the solver's name is missing.")
+    warnings += left_out.values()
     return rows
 
 
-def _holds_costs(sheet: Sheet, column: int, problem: int) -> bool:
-    """A solver that failed everywhere is kept. Remarks and row numbers are not solvers."""
-    texts = [row[column] for _, row in sheet.rows]
-    if column < problem and sheet.header[column].lower() in ("", "#", "id", "no", "no.", "nr", "index"):
-        return False
-    failures = cells.FAILURE_WORDS | {"inf", "not run"} | {status.replace("_", " ") for status in Status}
-    return any(map(cells.is_number, texts)) or all(
-        text.lower().replace("_", " ") in failures or text.startswith(">") for text in texts
-    )
-
-
-def _read_wide(sheet: Sheet, columns: dict[str, int], mark: str | None, warnings: list[str]) -> Located:
-    used = [j for j, heading in enumerate(sheet.header) if heading or any(row[j] for _, row in sheet.rows)]
-    problem = columns.get("problem", used[0])
-    sizes = [columns[role] for role in ("n", "m") if role in columns]
-    solvers = [j for j in used if j != problem and j not in sizes and _holds_costs(sheet, j, problem)]
-    if not solvers:
-        raise InputError(
-            f"{sheet.path}: no cell holds a cost. Expected the columns problem, solver and cost."
-        )
-    if not all(sheet.header[j] for j in solvers):
-        raise InputError(f"{sheet.place(sheet.header_line)}: each column of costs needs a solver's name.")
-    if "problem" not in columns and all(cells.is_number(row[problem]) for _, row in sheet.rows):
-        warnings.append(f"The numbers under '{sheet.header[problem]}' are taken for the problems' names.")
-    if others := [sheet.header[j] for j in used if j != problem and j not in solvers and sheet.header[j]]:
-        warnings.append(f"Columns not taken for solvers: {some(others)}.")
-    mark = mark or _mark(sheet, solvers)
-    found = []
-    for line, row in _problem_rows(sheet, problem, warnings):
-        if not any(row[j] for j in solvers):
-            warnings.append(
-                f"Line {line}, '{row[problem]}', has no costs, and counts as a problem nobody solved."
-            )
-        for j in solvers:
-            cost = cells.cost(row[j], mark, sheet.place(line, j))
-            record = cells.imported_record(row[problem], sheet.header[j], cost >= 0, row[j])
-            record.measures[UNNAMED_COST] = cost
-            found.append((sheet.place(line), record))
-    return found
-
-
-class _LongReader:
-    def __init__(self, sheet: Sheet, columns: dict[str, int], mark: str | None, warnings: list[str]) -> None:
+class _Reader:
+    def __init__(self, sheet: Sheet, columns: Columns, reading: Reading, warnings: list[str]) -> None:
         self.sheet, self.columns, self.warnings = sheet, columns, warnings
-        where = sheet.place(sheet.header_line)
-        if "problem" not in columns:
+        self.is_ours = (
+            {"verified", "status"} <= set(sheet.header)
+            and set(sheet.values(sheet.header.index("status"))) <= set(Status)
+            and not (columns.verdict_is_named or reading.success)
+        )
+        whole = self.is_ours and {"family", "method"} <= set(sheet.header)  # nlal's results.csv
+        if not columns.costs:
+            self._take_the_lone_cost()
+        self.labels = Labels(sheet, columns)
+        self.verdicts = None if whole else Verdicts(sheet, columns, list(reading.success), warnings)
+        if not whole:
+            self.labels.refuse_hidden_settings()
+            if columns.unused:
+                warnings.append(f"Columns not used: {some([sheet.header[j] for j in columns.unused])}.")
+        self.numeric = {role: found[0] for role in (*COSTS, *FIGURES) if (found := columns.all(role))}
+        marked = ((row, j) for row in sheet.rows for j in self.numeric.values() if not row.cells[j].isdigit())
+        texts = ((sheet.place(row, j), row.cells[j]) for row, j in marked)
+        self.mark = reading.mark or cells.decimal_mark(texts, sheet.delimiter)
+        self.costless: list[int] = []
+
+    def _take_the_lone_cost(self) -> None:
+        sheet, others = self.sheet, self.columns.unused
+        numeric = [j for j in others if any(map(cells.is_number, sheet.values(j)))]
+        if len(others) != 1 or (looks_like_a_verdict(sheet, others[0]) and len(numeric) != 1):
+            names = [sheet.header[j] for j in numeric] or ["NAME"]
+            several = "" if self.columns.has("solver") else " Repeat it if each solver has a column."
             raise InputError(
-                f"{where}: no column is named 'problem'. The columns are {some(sheet.header, 12)}."
+                f"{sheet.path}, line {sheet.header_line}: it is unclear which column is the cost. "
+                f"Name it, as in {column_option('cost', names[0])}.{several} "
+                f"The columns are {some(sheet.header, 12)}."
             )
-        others = [j for j, heading in enumerate(sheet.header) if heading and j not in columns.values()]
-        if not columns.keys() & set(_COSTS):
-            if len(others) != 1:
-                raise InputError(
-                    f"{where}: name one column 'cost', 'seconds', 'iterations' or 'evaluations'."
-                )
-            columns["cost"] = others.pop()
-        if others and "verified" not in sheet.header:  # nlal's own files have many more
-            warnings.append(f"Columns not used: {some([sheet.header[j] for j in others])}.")
-        self.mark = mark or _mark(sheet, [columns[role] for role in (*_COSTS, *_FIGURES) if role in columns])
+        self.columns.roles["cost"] = others
 
     def read(self) -> Located:
-        found = []
-        for line, row in _problem_rows(self.sheet, self.columns["problem"], self.warnings):
-            if sum(map(bool, row)) == 1 and "solver" in self.columns:
-                self.warnings.append(f"Line {line} names no solver, and is left out.")
-            else:
-                found.append((self.sheet.place(line), self._record(line, row)))
-        words = sorted({record.message for _, record in found} - {"", "failed"})
-        if words and "status" in self.columns and "success" not in self.columns:
-            self.warnings.append(f"These statuses count as failures: {some(words, 8)}.")
+        found = [(self.sheet.place(row), self._record(row)) for row in self.sheet.rows]
+        if self.costless:
+            lines = some([str(line) for line in dict.fromkeys(self.costless)])
+            self.warnings.append(f"A success without a cost counts as a failure: line {lines}.")
+        if self.sheet.was_wide:
+            costs = [self.numeric[role] for role in self.columns.costs]
+            filled = {row.line for row in self.sheet.rows if any(row.cells[j].strip(ABSENT) for j in costs)}
+            self.warnings += {
+                row.line: f"Line {row.line}, '{record.problem}', has no costs, "
+                "and counts as a problem nobody solved."
+                for row, (_, record) in zip(self.sheet.rows, found, strict=True)
+                if row.line not in filled
+            }.values()
         return found
 
-    def _record(self, line: int, row: list[str]) -> Record:
-        text = {role: row[j] for role, j in self.columns.items()}
-        solver = text.get("solver", self.sheet.path.stem)
-        if not solver:
-            raise InputError(f"{self.sheet.place(line)}: the solver's name is missing.")
-        values = dict.fromkeys((*_COSTS, *_FIGURES), math.nan)
-        for role in filter(text.__contains__, values):
-            read = cells.cost if role in _COSTS else cells.number
-            values[role] = read(text[role], self.mark, self.sheet.place(line, self.columns[role]))
-        record = self._verdict(line, row, text, solver, any(values[role] >= 0 for role in _COSTS))
-        record.seconds, record.objective = values["seconds"], values["objective"]
+    def _text(self, row: Row, role: str) -> str:
+        return next((row.cells[j].strip(ABSENT) for j in self.columns.all(role)), "")
+
+    def _record(self, row: Row) -> Record:
+        values = dict.fromkeys((*COSTS, *FIGURES), math.nan)
+        for role, j in self.numeric.items():
+            read = cells.cost if role in COSTS else cells.number
+            values[role] = read(self._text(row, role), self.mark, self.sheet.place(row, j))
+        if "seconds" in self.numeric:
+            values["seconds"] *= headings.seconds_in_unit(row.headings[self.numeric["seconds"]])
+        record = self._ours(row) if self.is_ours else self._theirs(row, any(values[r] >= 0 for r in COSTS))
+        record.seconds, record.objective, record.optimum = (
+            values[r] for r in ("seconds", "objective", "optimum")
+        )
         record.feasibility, record.stationarity = values["feasibility"], values["stationarity"]
-        record.maximise = text.get("maximise", "").lower() in cells.SUCCESS_WORDS
+        record.maximise = self._text(row, "maximise").lower() in words.TRUE
         record.iterations, record.n, record.m = (_count(values[role]) for role in ("iterations", "n", "m"))
         if values["evaluations"] >= 0:
             record.evaluations = {"all": round(values["evaluations"])}
-        if "cost" in text:
+        if isinstance(tolerance := cells.plain_number(self._text(row, "tolerance")), float):
+            record.tolerance = tolerance
+        if "cost" in self.numeric and row.cells[self.numeric["cost"]] != ABSENT:
             record.measures[UNNAMED_COST] = values["cost"]
+            record.details[COST_HEADING] = row.headings[self.numeric["cost"]]
+        marks = {headings.key(self.sheet.header[j]): row.cells[j] for j in self.columns.all("replicate")}
+        record.details[REPLICATE] = {name: text.removesuffix(".0") for name, text in marks.items() if text}
         return record
 
-    def _verdict(
-        self, line: int, row: list[str], text: dict[str, str], solver: str, has_cost: bool
-    ) -> Record:
-        status = text.get("status", "")
-        if "success" in text:
-            word = text["success"].lower()
-            if word not in cells.SUCCESS_WORDS | cells.FAILURE_WORDS:
-                place = self.sheet.place(line, self.columns["success"])
-                raise InputError(f"{place}: '{text['success']}' is neither true nor false.")
-            success = word in cells.SUCCESS_WORDS
-            if "verified" in self.sheet.header and status in set(Status):  # nlal's own results.csv
-                record = cells.imported_record(text["problem"], solver, solved=True)
-                record.status, record.verified = Status(status), success
-                own = dict(zip(self.sheet.header, row, strict=True))
-                earlier = own.get("protocol") == KKT and "migrated_from" not in own
-                record.details = {
-                    JUDGE: EARLIER_KKT if earlier else own.get("protocol"),
-                    "build": own.get("build"),
-                }
-                record.failure = own.get("failure", "")
-                record.migrated_from = 1 if own.get("migrated_from", "key" in own) else None
-                return record
-        elif cells.is_number(status):
-            place = self.sheet.place(line, self.columns["status"])
-            raise InputError(
-                f"{place}: solvers disagree on what the code {status} means. "
-                "Add a column 'success' with true or false."
-            )
-        else:
-            success = "status" not in text or status.lower() in cells.SUCCESS_WORDS
-        if success and not has_cost:
-            status = next(text[role] for role in _COSTS if role in text)
-        return cells.imported_record(text["problem"], solver, success and has_cost, status)
+    def _theirs(self, row: Row, has_cost: bool) -> Record:
+        assert self.verdicts is not None
+        success, word = self.verdicts(row)
+        costs = [self._text(row, role) for role in self.columns.costs]
+        # A word in place of a cost speaks for the whole run, whatever its other figures are.
+        stated = next((text for text in costs if cells.states_a_failure(text)), None)
+        if success and (stated or not has_cost):
+            success, word = False, stated or costs[0]
+            self.costless += [row.line] * self.columns.has("success", "status")
+        return cells.imported_record(*self.labels(row), success, word)
+
+    def _ours(self, row: Row) -> Record:
+        own = dict(zip(self.sheet.header, row.cells, strict=True))
+        verified = words.truth(own["verified"])
+        if verified is None:
+            place = self.sheet.place(row, self.sheet.header.index("verified"))
+            raise InputError(f"{place}: '{own['verified']}' is neither true nor false.")
+        record = cells.imported_record(*self.labels(row), solved=True)
+        record.status, record.verified = Status(own["status"]), verified
+        earlier = own.get("protocol") == KKT and "migrated_from" not in own
+        record.details = {JUDGE: EARLIER_KKT if earlier else own.get("protocol"), "build": own.get("build")}
+        record.failure, record.warning, record.key = (
+            own.get(name, "") for name in ("failure", "warning", "key")
+        )
+        record.migrated_from = 1 if own.get("migrated_from", "key" in own) else None
+        record.fixed_budget = own.get("fixed_budget", "").lower() in words.TRUE
+        record.clock = own.get("clock") or record.clock
+        record.machine = {"id": own["machine"]} if own.get("machine") else {}
+        numbers = {name: cells.plain_number(own.get(name, "")) for name in MEASURES}
+        record.measures = {name: value for name, value in numbers.items() if isinstance(value, float)}
+        return record
 
 
 def _count(value: float) -> int | None:

@@ -10,6 +10,8 @@ from ruamel.yaml import YAML, YAMLError
 from nlal.model.errors import InputError, suggestion
 from nlal.report.imported import cells
 from nlal.report.imported.csv_results import Located
+from nlal.report.imported.reading import Reading
+from nlal.report.imported.words import TRUE
 
 MAX_HEADER = 2**16
 _COLUMNS = {"col_name": 1, "col_exit": 2, "col_time": 3}
@@ -34,26 +36,30 @@ def looks_like_perprof(text: str) -> bool:
     return False
 
 
-def read_perprof(path: Path, text: str, mark: str | None, warnings: list[str]) -> Located:
+def read_perprof(path: Path, text: str, reading: Reading, warnings: list[str]) -> Located:
     lines = text.split("\n")
     header, start = _header(path, lines, warnings)
     solver = str(header.get("algname") or path.stem)
-    flags = header.get("success", "c")
-    success = {str(flag).strip().lower() for flag in (flags if isinstance(flags, list) else flags.split(","))}
-    any_exit = "success" in header or str(header.get("free_format")).lower() in cells.SUCCESS_WORDS
+    flags = list(reading.success) or header.get("success", "c")
+    success = {str(flag).strip() for flag in (flags if isinstance(flags, list) else flags.split(","))}
+    any_exit = reading.success or "success" in header or str(header.get("free_format")).lower() in TRUE
     least, most = (
         _setting(path, header, key, default) for key, default in (("mintime", 0), ("maxtime", math.inf))
     )
     rows = _rows(
         path, lines, start, [int(_setting(path, header, *item)) for item in _COLUMNS.items()], success
     )
-    mark = mark or cells.decimal_mark(((place, time) for place, _, _, time in rows), " ")
+    mark = reading.mark or cells.decimal_mark(((place, time) for place, _, _, time in rows), " ")
+    folded = {flag.casefold() for flag in success}
+    for flag in sorted({flag for _, _, flag, _ in rows if flag.casefold() in folded} - success):
+        warnings.append(f"{path.name}: the exit '{flag}' counts as a failure, since letter case counts.")
     found = []
     for place, name, flag, time in rows:
-        claimed = flag.lower() in success
-        if not claimed and flag.lower() != "d" and not any_exit:
+        claimed = flag in success
+        if not claimed and flag != "d" and not any_exit:
             raise InputError(
-                f"{place}: the exit '{flag}' is neither c nor d. Name the good exits under 'success'."
+                f"{place}: the exit '{flag}' is neither c nor d. "
+                "Name the good exits under 'success', or with --success. Letter case counts."
             )
         seconds = cells.cost(time, mark, place) if claimed else cells.number(time, mark, place)
         word = flag if not claimed else "time limit" if seconds >= most else ""
@@ -72,7 +78,7 @@ def _rows(
         words, place = line.split(), f"{path}, line {number}"
         if words and not words[0].startswith("#"):
             name, flag, time = (words[column - 1] if column <= len(words) else "" for column in columns)
-            if not name or not flag or (not time and flag.lower() in success):
+            if not name or not flag or (not time and flag in success):
                 raise InputError(f"{place}: expected a name, an exit flag and a time.")
             rows.append((place, name, flag, time))
     if not rows:

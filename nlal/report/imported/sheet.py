@@ -5,35 +5,34 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import accumulate, islice, pairwise, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
-from nlal.model.errors import InputError
-from nlal.report.imported.cells import is_number
+from nlal.model.errors import InputError, suggestion
+from nlal.report.imported.cells import is_number, same_value
+from nlal.report.imported.headings import COSTS, figure_role, role_of, roles
 
 DELIMITERS = "\t;,|"
 SAMPLE_ROWS = 60
 
-#: The headings that give a column its role, the preferred one first.
-ROLES = {
-    "problem": "problem problemname instance instancename prob testproblem name",
-    "solver": "solver solvername algorithm algname alg method",
-    "success": "verified success solved converged successful ok",
-    "status": "status outcome exit exitflag flag",
-    "cost": "cost",
-    "seconds": "seconds time runtime cputime walltime elapsed elapsedtime solvetime cpu secs",
-    "iterations": "iterations iteration iters iter nit niter",
-    "evaluations": "evaluations evals nfev fevals neval",
-    "objective": "objective obj fval",
-    "feasibility": "feasibility",
-    "stationarity": "stationarity",
-    "maximise": "maximise maximize",
-    "n": "n nvar",
-    "m": "m ncon",
-}
+#: The cell of a figure that a wide table does not give for this solver. No text holds this character.
+ABSENT = "\0"
 
 Line = tuple[int, list[str]]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # as many as the header has
+    headings: list[str]  # under which the cells stood in the file
+
+
+def matches(name: str, heading: str) -> bool:
+    return name.casefold() == heading.casefold() or fnmatchcase(heading.casefold(), name.casefold())
 
 
 @dataclass
@@ -42,25 +41,42 @@ class Sheet:
     delimiter: str
     header: list[str]
     header_line: int
-    rows: list[Line]  # as long as the header
+    rows: list[Row]
+    was_wide: bool = False
 
-    def place(self, line: int, column: int | None = None) -> str:
-        return f"{self.path}, line {line}" + ("" if column is None else f", column '{self.header[column]}'")
+    def place(self, row: Row, column: int | None = None) -> str:
+        return f"{self.path}, line {row.line}" + (
+            "" if column is None else f", column '{row.headings[column]}'"
+        )
 
+    def values(self, column: int) -> list[str]:
+        """Each once."""
+        return [text for text in dict.fromkeys(row.cells[column] for row in self.rows) if text != ABSENT]
 
-def roles(header: list[str]) -> dict[str, int]:
-    """The column of each role that the header names."""
-    keys = [_key(heading) for heading in header]
-    found = {
-        role: [keys.index(name) for name in names.split() if name in keys] for role, names in ROLES.items()
-    }
-    return {role: columns[0] for role, columns in found.items() if columns}
+    def find(self, name: str) -> list[int]:
+        """The columns with this heading, or else those that match it as a pattern."""
+        headers = [self.header, *{id(row.headings): row.headings for row in self.rows[:1000]}.values()]
+        names = [{header[j].casefold() for header in headers} for j in range(len(self.header))]
+        exact = [j for j, known in enumerate(names) if name.casefold() in known]
+        return exact or [j for j, known in enumerate(names) if any(matches(name, h) for h in known if h)]
 
-
-def _key(heading: str) -> str:
-    """Case, punctuation and a unit of seconds make no difference."""
-    heading = unicodedata.normalize("NFKC", heading).casefold()
-    return re.sub(r"[\W_]+", "", re.sub(r"(?<=\w)[ _(\[/]+(s|sec|secs|seconds)[)\]]?$", "", heading))
+    def keeping(self, where: Sequence[tuple[str, str]]) -> "Sheet":
+        """The rows that have, in each of the named columns, one of the values given for it."""
+        wanted: dict[int, list[str]] = {}
+        for name, value in where:
+            for j in self.find(name):
+                wanted.setdefault(j, []).append(value)
+        sheet = self
+        for j, values in wanted.items():
+            held = sheet.values(j)
+            for value in values:
+                if not any(same_value(text, value) for text in held):
+                    raise InputError(
+                        f"{self.path}: --where: no row has {self.header[j]}={value}.{suggestion(value, held)}"
+                    )
+            kept = {text for text in held if any(same_value(text, value) for value in values)}
+            sheet = replace(sheet, rows=[row for row in sheet.rows if row.cells[j] in kept])
+        return sheet
 
 
 def read_sheet(path: Path, text: str) -> Sheet:
@@ -68,7 +84,7 @@ def read_sheet(path: Path, text: str) -> Sheet:
     if declared:
         text = text[declared.end() - 1 :]
     delimiter = declared[1] if declared else max(DELIMITERS, key=lambda mark: _regularity(path, text, mark))
-    lines = _lines(path, text, delimiter)
+    lines = _with_one_header(_lines(path, text, delimiter))
     start = _header_index(path, lines)
     header_line, header = lines[start]
     rows = []
@@ -79,7 +95,7 @@ def read_sheet(path: Path, text: str) -> Sheet:
                 f"Name every column, and put quotes around a value that holds {delimiter!r}."
             )
         if cells != header:
-            rows.append((line, cells + [""] * (len(header) - len(cells))))
+            rows.append(Row(line, cells + [""] * (len(header) - len(cells)), header))
     if not rows:
         raise InputError(f"{path}: there are no rows below the header on line {header_line}.")
     for name, count in Counter(heading.casefold() for heading in header if heading).items():
@@ -124,6 +140,29 @@ def _regularity(path: Path, text: str, delimiter: str) -> tuple[bool, int]:
     """A delimiter is likely if it reveals a known header, and then if it splits many rows."""
     rows = [cells for _, cells in _lines(path, text, delimiter, SAMPLE_ROWS) if len(cells) > 1]
     return any("problem" in roles(cells) for cells in rows), len(rows)
+
+
+def _with_one_header(lines: list[Line]) -> list[Line]:
+    """Two rows of headings, one of solvers and one of their figures, become headings such as "A time"."""
+    for i, ((number, upper), (_, lower)) in enumerate(pairwise(lines[:SAMPLE_ROWS])):
+        if any(map(is_number, upper + lower)):
+            break
+        pairs = list(zip_longest(upper, lower, fillvalue=""))
+        spans: Iterable[str] = accumulate(
+            [above for above, _ in pairs], lambda before, above: above or before
+        )
+        pairs = [(span if below else above, below) for span, (above, below) in zip(spans, pairs, strict=True)]
+        for side in (0, 1):
+            costs = Counter(
+                pair[side] for pair in pairs[1:] if figure_role(pair[side]) in COSTS and all(pair)
+            )
+            if max(costs.values(), default=0) > 1 and len(set(pairs)) == len(pairs) and len(upper) > 1:
+                header = [f"{pair[1 - side]} {pair[side]}".strip() for pair in pairs]
+                rest = lines[i + 2 :]
+                if rest and len(rest[0][1]) == 1 and role_of(rest[0][1][0]) == "problem":
+                    rest = rest[1:]  # pandas puts the name of the index on a row of its own
+                return [(number, header if "problem" in roles(header) else ["problem", *header[1:]]), *rest]
+    return lines
 
 
 def _header_index(path: Path, lines: list[Line]) -> int:

@@ -1,7 +1,8 @@
-"""Plots as PNG, PDF or SVG. Lines differ in dashes and markers as well as colour, to survive greyscale."""
+"""Plots as PNG, PDF or SVG."""
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -14,27 +15,22 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
 
-from nlal.papers.comparison import Panel, Plot, Series
-from nlal.report.profiles import Profile
+from nlal.model.errors import InputError
+from nlal.papers.comparison import Panel, Plot
+from nlal.report.plots import Line, Profile
+from nlal.report.render.latex import MATHS, escape
+from nlal.report.render.look import Look, Stroke, columns_of, drawable, marked_points, strokes, y_limits
 from nlal.report.render.text import plain
 
-Style = dict[str, Any]
-
-# The three cycles have coprime lengths. The first colours are Okabe and Ito's, safe for the colour-blind.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#222222", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31")
-_DASHES = ("-", (0, (5, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.3)), (0, (3, 1.2, 1, 1.2, 1, 1.2)))
-_MARKERS = "os^Dv<P>Xp*hd"
-_GUIDE_MARKERS = "x+1|2.3"
-_MARKERS_ON_A_LINE = 6
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_CHARACTERS_PER_INCH = 14.5
+_CHARACTERS_PER_INCH = 14.5  # at 9 points
 
 _SETTINGS: dict[Any, Any] = {
-    "text.parse_math": False,  # labels are text, dollar signs included
     "text.usetex": False,
     "font.size": 9,
-    "axes.titlesize": 9,
+    "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -51,141 +47,155 @@ _SETTINGS: dict[Any, Any] = {
 _NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def image(plot: Plot, kind: str = "png", compact: bool = False) -> bytes:
+def image(plot: Plot, kind: str = "png", compact: bool = False, look: Look | None = None) -> bytes:
     """The whole plot. A compact PNG has fewer pixels and a palette, for committing."""
-    single = len(plot.panels) == 1
-    size = (6.6, 4.0) if single else (4.2, 3.1)
-    data = _render(plot.title, plot.panels, _styles(plot), size, kind, dpi=110 if compact else 170)
+    look = look or Look()
+    plot = look.titled(plot)
+    size = (6.6, 4.0) if len(plot.panels) == 1 else (4.2, 3.1)
+    dpi = 110 if compact else 300 if look.size else 170
+    data = _Drawing(strokes(plot, look), look).render(plot.title, plot.panels, size, kind, dpi)
     return _with_palette(data) if compact and kind == "png" else data
 
 
 def panel_images(plot: Plot) -> list[bytes]:
     """A small SVG for each panel, for pages that lay them out to fit the screen."""
-    styles = _styles(plot)
-    with mpl.rc_context({"svg.fonttype": "none"}):
-        return [_render("", [panel], styles, (4.8, 3.3), "svg", dpi=72) for panel in plot.panels]
+    look = Look(settings={"svg.fonttype": "none"})
+    drawing = _Drawing(strokes(plot, look), look)
+    return [drawing.render("", [panel], (4.8, 3.3), "svg", dpi=72) for panel in plot.panels]
 
 
-def _styles(plot: Plot) -> dict[str, Style]:
-    """A label keeps its style in every panel."""
-    series = [line for panel in plot.panels for line in panel.series]
-    styles: dict[str, Style] = {}
-    for i, label in enumerate(dict.fromkeys(line.label for line in series if not line.guide)):
-        styles[label] = {
-            "color": _COLOURS[i % len(_COLOURS)],
-            "linestyle": _DASHES[i % len(_DASHES)],
-            "linewidth": 1.5,
-            "marker": _MARKERS[i % len(_MARKERS)],
-            "markersize": 5.5,
-            "markerfacecolor": "white" if i % 2 else _COLOURS[i % len(_COLOURS)],
+class _Drawing:
+    def __init__(self, styles: dict[str, Stroke], look: Look) -> None:
+        self.strokes, self.look = styles, look
+        # Unless mathematics is asked for, labels are text, dollar signs included.
+        self.settings: dict[Any, Any] = _SETTINGS | dict(look.settings) | {"text.parse_math": look.maths}
+        self.settings.pop("backend", None)
+        self.per_inch = _CHARACTERS_PER_INCH * 9 / self.settings["font.size"]
+
+    def render(
+        self, title: str, panels: Sequence[Panel], size: tuple[float, float], kind: str, dpi: int
+    ) -> bytes:
+        """`size` is that of a panel, if the user has not given that of the figure."""
+        columns = columns_of(panels)
+        rows = max(1, math.ceil(len(panels) / columns))
+        whole = self.look.size or self.settings.get("figure.figsize")
+        width = whole[0] if whole else size[0] * columns
+        shown = {line.label for panel in panels for line in panel.series if len(line.x)}
+        labels = {label: self.text(label, width - 0.9) for label in self.strokes if label in shown}
+        across, down = self._legend_shape(list(labels.values()), width)
+        around = 0.2 * down + 0.3 * bool(title)
+        height = whole[1] if whole else size[1] * rows + around
+        stream = io.BytesIO()
+        with mpl.rc_context(self.settings), warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            warnings.filterwarnings("error", "constrained_layout not applied" if whole else "$^")
+            figure = Figure(figsize=(width, height), layout="constrained")
+            if title:
+                figure.suptitle(self.text(title, width * 0.76), fontsize="large", fontweight="bold")
+            for index, panel in enumerate(panels, 1):
+                self._draw(
+                    figure.add_subplot(rows, columns, index), panel, width / columns, (height - around) / rows
+                )
+            if labels:
+                handles = [Line2D([], [], **self._style(label)) for label in labels]
+                # Matplotlib would drop a label that starts with an underscore, so texts are set afterwards.
+                legend = figure.legend(
+                    handles, ["?"] * len(handles), loc="outside lower center", ncols=across
+                )
+                for text, label in zip(legend.get_texts(), labels.values(), strict=True):
+                    text.set_text(label)
+            try:
+                dpi = self.settings.get("savefig.dpi", dpi)
+                figure.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+            except UserWarning:
+                raise InputError(
+                    f"The figure does not fit in {width:.3g} by {height:.3g} inches. See --size."
+                ) from None
+            except RuntimeError as error:
+                if not self.settings["text.usetex"]:
+                    raise
+                raise InputError(
+                    f"--style: text.usetex is set, and LaTeX failed: {str(error)[-600:]}"
+                ) from None
+        return stream.getvalue()
+
+    def text(self, text: str, inches: float) -> str:
+        """Wrapped, with each formula kept whole."""
+        formulas = MATHS.findall(plain(text)) if self.look.maths else []
+        if formulas:  # a private character stands for each, with padding up to its likely width
+            stand_in = lambda m: "\ue000" + "\ue001" * (len(re.sub(r"\\[A-Za-z]+|[{}^_$]", "", m[0])))  # noqa: E731
+            text = MATHS.sub(stand_in, plain(text))
+        width = max(8, int(inches * self.per_inch))
+        text = textwrap.fill(plain(text), width, break_on_hyphens=False, max_lines=4, placeholder="…")
+        if self.settings["text.usetex"]:
+            text = "\n".join(map(escape, text.split("\n")))
+        elif self.look.maths:
+            text = text.replace("$", r"\$")
+            for formula in formulas:
+                _check_formula(formula)
+        for formula in formulas:
+            text = text.replace("\ue000", formula, 1)
+        return text.replace("\ue001", "") if formulas else text
+
+    def _legend_shape(self, labels: list[str], width: float) -> tuple[int, int]:
+        """Columns of entries, and lines of text."""
+        longest = max((len(line) for label in labels for line in label.split("\n")), default=0)
+        across = max(1, int(width * self.per_inch / (longest + 10.4)))
+        down = max(1, math.ceil(len(labels) / across))
+        return max(1, math.ceil(len(labels) / down)), down + sum(label.count("\n") for label in labels)
+
+    def _style(self, label: str) -> dict[str, Any]:
+        stroke = self.strokes[label]
+        return {
+            "color": stroke.colour,
+            "linestyle": (0, stroke.dashes) if stroke.dashes else "-",
+            "linewidth": 1 if stroke.guide else self.settings.get("lines.linewidth", 1.5),
+            "marker": stroke.marker,
+            "markersize": self.settings.get("lines.markersize", 5.5),
+            "markerfacecolor": stroke.colour if stroke.filled else "white",
         }
-    guides = dict.fromkeys(line.label for line in series if line.label not in styles)
-    for i, label in enumerate(guides):
-        styles[label] = {"color": "#777777", "linestyle": _DASHES[(i + 1) % len(_DASHES)], "linewidth": 1}
-        if len(guides) > 2:
-            styles[label] |= {"marker": _GUIDE_MARKERS[i % len(_GUIDE_MARKERS)], "markersize": 6}
-    return styles
+
+    def _draw(self, axes: Axes, panel: Panel, width: float, height: float) -> None:
+        axes.set_title(self.text(panel.title, width - 0.7))
+        axes.set_xlabel(self.text(panel.x_label, width - 0.5))
+        axes.set_ylabel(self.text(panel.y_label, height - 0.5))
+        if panel.warning:
+            below: dict[str, Any] = {"xycoords": axes.xaxis.label, "textcoords": "offset points", "va": "top"}
+            warning = self.text(panel.warning, width - 0.5)
+            axes.annotate(warning, (0.5, 0), (0, -4), ha="center", color="#b00020", fontsize="small", **below)
+        lines = [(line, *drawable(line, panel)) for line in panel.series]
+        lines = [(line, x, y) for line, x, y in lines if np.isfinite(y).any()]
+        if not lines:
+            axes.text(0.5, 0.5, "nothing to draw", ha="center", color="#777777", transform=axes.transAxes)
+            axes.set(xticks=[], yticks=[])
+            return
+        axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+        steps = isinstance(panel, Profile)
+        for index, (line, x, y) in enumerate(lines):
+            style = self._style(line.label)
+            if isinstance(line, Line) and line.low:
+                low, high = (drawable(line, panel, edge)[1] for edge in (line.low, line.high))
+                axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+            (drawn,) = axes.plot(x, y, drawstyle="steps-post" if steps else "default", **style)
+            drawn.set_marker("")
+            marks = marked_points(x, y, panel, (index + 0.5) / len(lines))
+            axes.plot(*marks, zorder=3, **style)[0].set_linestyle("none")
+        if steps:
+            axes.set_xlim(lines[0][1][0], lines[0][1][-1])
+        if limits := y_limits(panel):
+            axes.set_ylim(*limits)
+        if panel.log_x:
+            _log_ticks(axes.xaxis, *axes.get_xlim())
+        if panel.log_y:
+            _log_ticks(axes.yaxis, *axes.get_ylim())
 
 
-def _render(
-    title: str,
-    panels: Sequence[Panel],
-    styles: dict[str, Style],
-    size: tuple[float, float],
-    kind: str,
-    dpi: int,
-) -> bytes:
-    columns = 2 if len(panels) == 4 else max(1, min(3, len(panels)))
-    rows = max(1, math.ceil(len(panels) / columns))
-    width = size[0] * columns
-    shown = {line.label for panel in panels for line in panel.series if len(line.x)}
-    labels = {label: _wrapped(label, width - 1.2) for label in styles if label in shown}
-    across, down = _legend_shape(list(labels.values()), width)
-    stream = io.BytesIO()
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(
-            figsize=(width, size[1] * rows + 0.2 * down + 0.3 * bool(title)), layout="constrained"
-        )
-        if title:
-            figure.suptitle(_wrapped(title, width * 0.76), fontsize=10.5, fontweight="bold")
-        for index, panel in enumerate(panels, 1):
-            _draw(figure.add_subplot(rows, columns, index), panel, styles, size)
-        if labels:
-            handles = [Line2D([], [], **styles[label]) for label in labels]
-            # Matplotlib would drop a label that starts with an underscore, so the texts are set afterwards.
-            legend = figure.legend(handles, ["?"] * len(handles), loc="outside lower center", ncols=across)
-            for text, label in zip(legend.get_texts(), labels.values(), strict=True):
-                text.set_text(label)
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
-    return stream.getvalue()
-
-
-def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
-    """Columns of entries, and lines of text."""
-    longest = max((len(line) for label in labels for line in label.split("\n")), default=0)
-    across = max(1, int(width / (longest / _CHARACTERS_PER_INCH + 0.72)))
-    down = max(1, math.ceil(len(labels) / across))
-    return max(1, math.ceil(len(labels) / down)), down + sum(label.count("\n") for label in labels)
-
-
-def _wrapped(text: str, inches: float) -> str:
-    return textwrap.fill(
-        plain(text), int(inches * _CHARACTERS_PER_INCH), break_on_hyphens=False, max_lines=3, placeholder="…"
-    )
-
-
-def _draw(axes: Axes, panel: Panel, styles: dict[str, Style], size: tuple[float, float]) -> None:
-    axes.set_title(_wrapped(panel.title, size[0] - 0.7))
-    axes.set_xlabel(_wrapped(panel.x_label, size[0] - 0.7))
-    axes.set_ylabel(_wrapped(panel.y_label, size[1] - 0.5))
-    if panel.warning:
-        below: dict[str, Any] = {"xycoords": axes.xaxis.label, "textcoords": "offset points", "va": "top"}
-        warning = _wrapped(panel.warning, size[0] - 0.5)
-        axes.annotate(warning, (0.5, 0), (0, -4), ha="center", color="#b00020", fontsize=8, **below)
-    lines = [(line, *_drawable(line, panel)) for line in panel.series]
-    lines = [(line, x, y) for line, x, y in lines if np.isfinite(y).any()]
-    if not lines:
-        axes.text(0.5, 0.5, "nothing to draw", ha="center", color="#777777", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
-        return
-    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
-    for index, (line, x, y) in enumerate(lines):
-        # Staggered markers keep lines that coincide apart.
-        draw = _draw_steps if isinstance(panel, Profile) else _draw_curve
-        draw(axes, x, y, styles[line.label], (index + 0.5) / len(lines))
-    if isinstance(panel, Profile):
-        axes.set(xlim=(lines[0][1][0], lines[0][1][-1]), ylim=(-0.025, 1.025))
-    if panel.log_x:
-        _log_ticks(axes.xaxis, *axes.get_xlim())
-    if panel.log_y:
-        _log_ticks(axes.yaxis, *axes.get_ylim())
-
-
-def _drawable(line: Series, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """Points that the axes cannot show become gaps. Beyond 1e±100, so do those of a diverging run."""
-    x, y = np.array(line.x, dtype=float), np.array(line.y, dtype=float)
-    keep = np.isfinite(x) & ((x > 0) | (not panel.log_x))
-    visible = (np.abs(y) < 1e100) & ((y > 1e-100) | (not panel.log_y))
-    return x[keep], np.where(visible, y, np.nan)[keep]
-
-
-def _draw_steps(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, offset: float) -> None:
-    axes.plot(x, y, drawstyle="steps-post", **style)[0].set_marker("")
-    marks = x[0] * (x[-1] / x[0]) ** ((np.arange(_MARKERS_ON_A_LINE) + offset) / _MARKERS_ON_A_LINE)
-    axes.plot(marks, y[np.searchsorted(x, marks, side="right") - 1], zorder=3, **style)[0].set_linestyle(
-        "none"
-    )
-
-
-def _draw_curve(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, offset: float) -> None:
-    """Markers are spread along x. The last point always has one, to show where the run ended."""
-    visible = np.flatnonzero(np.isfinite(y))
-    position = np.log(x[visible]) if axes.get_xscale() == "log" else x[visible]
-    targets = position[0] + np.ptp(position) * (np.arange(_MARKERS_ON_A_LINE) + offset) / _MARKERS_ON_A_LINE
-    nearest = np.abs(position[:, None] - targets).argmin(axis=0)
-    marks = visible if len(visible) <= 12 else np.union1d(visible[nearest], visible[-1:])
-    axes.plot(x, y, markevery=marks.tolist(), **style)
+def _check_formula(formula: str) -> None:
+    try:
+        MathTextParser("path").parse(formula)
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[-1]
+        raise InputError(f"--math: Matplotlib cannot set {formula}: {cause}") from None
 
 
 def _log_ticks(axis: Axis, low: float, high: float) -> None:
@@ -202,6 +212,8 @@ def _log_ticks(axis: Axis, low: float, high: float) -> None:
 
 def _power(value: float) -> str:
     mantissa, exponent = f"{value:.0e}".split("e")
+    if mpl.rcParams["text.usetex"]:
+        return "$" + rf"{mantissa}\times10^{{{int(exponent)}}}$".removeprefix(r"1\times")
     return f"{mantissa}×10".removeprefix("1×") + str(int(exponent)).translate(_SUPERSCRIPTS)
 
 

@@ -31,9 +31,22 @@ def markdown_table(table: Table) -> str:
 
 
 def csv_table(table: Table) -> str:
-    """The header and rows alone, so that any program can read them."""
-    rows = [["" if entry == BLANK else plain(entry) for entry in row] for row in table.rows]
+    """The header and rows alone, with plain numbers, so that any program can read them."""
+    table = table.data or table
+    numeric = numeric_columns(table)
+    rows = [
+        [_bare(plain(entry), is_figure) for entry, is_figure in zip(row, numeric, strict=True)]
+        for row in table.rows
+    ]
     return csv_text([_flat_header(table), *rows])
+
+
+def _bare(text: str, is_figure: bool) -> str:
+    """A dash stands for no figure, and thousands separators and the typographic minus are for print."""
+    if text in (BLANK, "–", "—"):
+        return ""
+    bare = re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", text).replace("−", "-")
+    return bare if is_figure and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", bare) else text
 
 
 def _flat_header(table: Table) -> list[str]:

@@ -10,14 +10,15 @@ import jinja2
 
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.comparison import Best, Match, Plot, Table
-from nlal.report import caveats, scorecard
+from nlal.report import caveats, replicates, scorecard
 from nlal.report.curves import curves, with_history
-from nlal.report.grid import ITERATIONS, TIME, Grid, attempted, counted, outcome
+from nlal.report.grid import EVALUATIONS, Grid, attempted, counted, outcome
 from nlal.report.profiles import cost_notes, data_profile, performance_profile
 from nlal.report.render import text
 from nlal.report.render.drawing import panel_images
 from nlal.report.render.places import write
-from nlal.report.tables import SUMMARY_LEGEND, runs_table, summary_table
+from nlal.report.summary import SUMMARY_LEGEND, summary_table
+from nlal.report.tables import replicates_table, runs_table
 from nlal.version import __version__
 
 #: Drawing is what takes the time, so the experiments share this many panels of curves.
@@ -41,6 +42,7 @@ class Section:
     grid: Grid
     warnings: list[str]
     summary: Table
+    replicates: Table | None
     runs: Table
     profiles: list[Picture]
     profile_notes: list[str]
@@ -91,6 +93,7 @@ def _template(log_characters: int) -> jinja2.Template:
         "plain": text.plain,
         "numeric_columns": text.numeric_columns,
         "outcome": outcome,
+        "replicate": _replicate,
         "verdict": scorecard.verdict,
         "pictures": _pictures,
         "counted": counted,
@@ -117,16 +120,17 @@ def _pictures(plot: Plot) -> list[Picture]:
 
 
 def _section(grid: Grid, panels: int) -> Section:
-    costs = [cost for cost in (TIME, ITERATIONS) if cost in grid.known_costs]
+    costs = [cost for cost in grid.known_costs if cost != EVALUATIONS] or grid.known_costs
     plots = []
     if grid.worth_a_profile:
         plots = [performance_profile(grid, cost) for cost in costs]
-        plots.append(data_profile(grid, TIME))
+        plots.append(data_profile(grid, costs[0]))
     unsolved = [record for record in grid.records if not (record.solved or record.spent_budget)]
     return Section(
         grid,
         caveats.warnings(grid.experiment),
         summary_table(grid, explain=False),
+        replicates_table(grid) if grid.replicated else None,
         runs_table(grid),
         [picture for plot in plots for picture in _pictures(plot)],
         [note for cost in costs for note in cost_notes(grid, cost)],
@@ -151,11 +155,16 @@ def _curves(grid: Grid, most: int) -> tuple[list[Picture], str]:
     return _pictures(plot), note if len(chosen) < len(rows) else ""
 
 
+def _replicate(record: Record, grid: Grid) -> str:
+    marks = [replicates.mark(run) for run in grid.cells[record.problem, record.solver]]
+    return replicates.names([replicates.mark(record), *marks])[0]
+
+
 def _skipped(records: list[Record]) -> Table:
     problems: dict[tuple[str, str, str], list[str]] = {}
     for record in records:
         problems.setdefault((record.solver, outcome(record), record.message), []).append(record.problem)
-    rows = [[*key, caveats.some(names)] for key, names in problems.items()]
+    rows = [[*key, caveats.some(list(dict.fromkeys(names)))] for key, names in problems.items()]
     return Table("skipped", "", ["solver", "outcome", "reason", "problem"], rows)
 
 
@@ -165,7 +174,7 @@ def _settings(grid: Grid) -> Table:
     for j, solver in enumerate(grid.solvers):
         records = [record for row in grid.rows if (record := row[j])]
         options, limits = _listed([r.options for r in records]), _listed([r.limits for r in records])
-        rows.append([solver, records[0].method, options, limits])
+        rows.append([solver, records[0].method if records else "", options, limits])
     return Table("settings", "", ["solver", "method", "options", "limits"], rows)
 
 

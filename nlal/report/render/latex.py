@@ -7,6 +7,7 @@ from nlal.papers.comparison import Best, Table
 from nlal.report.render.text import Row, numeric_columns, plain
 
 ROWS_ON_A_PAGE = 40
+MATHS = re.compile(r"(\$[^$]+\$)")
 
 _SYMBOLS = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -27,8 +28,10 @@ _MATHS = {
 _ACCENTS = {"\u0302": r"\hat", "\u0303": r"\tilde", "\u0304": r"\bar"}
 
 
-def escape(text: str) -> str:
-    """Letters of other scripts pass through, and need XeLaTeX or LuaLaTeX."""
+def escape(text: str, maths: bool = False) -> str:
+    """Letters of other scripts pass through, and need XeLaTeX or LuaLaTeX. With `maths`, so do formulas."""
+    if maths:
+        return "".join(part if i % 2 else escape(part) for i, part in enumerate(MATHS.split(plain(text))))
     pieces = re.findall(f".[{''.join(_ACCENTS)}]?", unicodedata.normalize("NFC", plain(text)))
     escaped = "".join(map(_escape_character, pieces))
     escaped = re.sub(r"(?<![\w}$-])-(?=\.?\d)", "$-$", escaped)
@@ -53,13 +56,20 @@ def _escape_character(piece: str) -> str:
     return " " if character.isspace() else character
 
 
-def latex_table(table: Table) -> str:
-    """A float that shrinks to the line's width, or a longtable if it would not fit on a page."""
+def latex_table(table: Table, label: str = "", maths: bool = False) -> str:
+    """A float that shrinks to the line's width, or a longtable if it would not fit on a page.
+
+    It is referred to as tab:LABEL, which is the table's name unless given.
+    """
+    label = re.sub(r"[^A-Za-z0-9_.:+]+", "-", label or table.name).strip("-") or table.name
     alignment = "".join("r" if right else "l" for right in numeric_columns(table))
-    head = [r"\toprule", *_upper_header(table), _row(table.header), r"\midrule"]
-    body = [_row(row) for row in table.rows]
-    caption = rf"\caption{{{escape(table.title)}}}"
-    note = [rf"\par\smallskip{{\footnotesize\raggedright {escape(n)}\par}}" for n in table.note.splitlines()]
+    head = [r"\toprule", *_upper_header(table, maths), _row(table.header, maths), r"\midrule"]
+    body = [_row(row, maths) for row in table.rows]
+    caption = rf"\caption{{{escape(table.title, maths)}}}\label{{tab:{label}}}"
+    note = [
+        rf"\par\smallskip{{\footnotesize\raggedright {escape(n, maths)}\par}}"
+        for n in table.note.splitlines()
+    ]
     if len(body) > ROWS_ON_A_PAGE:
         lines = [
             r"% Needs \usepackage{booktabs,longtable}",
@@ -95,16 +105,18 @@ def _size_to_fit(table: Table) -> str:
     return r"\small" if characters <= 80 else r"\scriptsize" if characters <= 115 else r"\tiny"
 
 
-def _upper_header(table: Table) -> list[str]:
+def _upper_header(table: Table, maths: bool) -> list[str]:
     cells, rules, start = [], [], 1
     for name, span in table.groups:
-        cells.append(rf"\multicolumn{{{span}}}{{c}}{{{escape(name)}}}")
+        cells.append(rf"\multicolumn{{{span}}}{{c}}{{{escape(name, maths)}}}")
         if name:
             rules.append(rf"\cmidrule(lr){{{start}-{start + span - 1}}}")
         start += span
     return [" & ".join(cells) + r" \\", " ".join(rules)] if rules else []
 
 
-def _row(entries: Row) -> str:
-    cells = [rf"\textbf{{{escape(e.text)}}}" if isinstance(e, Best) else escape(e) for e in entries]
+def _row(entries: Row, maths: bool) -> str:
+    cells = [
+        rf"\textbf{{{escape(e.text, maths)}}}" if isinstance(e, Best) else escape(e, maths) for e in entries
+    ]
     return " & ".join(cells) + r" \\"

@@ -8,7 +8,7 @@ from pathlib import Path
 from nlal.model.errors import InputError
 from nlal.model.files import write_atomically
 from nlal.model.record import Experiment
-from nlal.report.grid import IMPORTED
+from nlal.report.grid import IMPORTED, shown
 
 
 def slug(label: str) -> str:
@@ -46,7 +46,8 @@ def places(experiments: Sequence[Experiment], out: Path | None, is_file: bool = 
     if out and is_file:
         if len(experiments) > 1:
             raise InputError(
-                f"--out {out} is one file, but there are {len(experiments)} experiments. Give a folder."
+                f"--out {out} is one file, but there are {len(experiments)} experiments. Give a folder, "
+                "or --merge."
             )
         return [Place(out.parent, file=out)]
     if out and len(experiments) == 1:
@@ -58,7 +59,8 @@ def places(experiments: Sequence[Experiment], out: Path | None, is_file: bool = 
         elif experiment.archived:
             found.append(Place(_figures_folder(experiment.folder) / name))
         else:
-            found.append(Place(experiment.folder, f"{name}-" if experiment.protocol == IMPORTED else ""))
+            shares_folder = experiment.protocol == IMPORTED or shown(experiment).merged
+            found.append(Place(experiment.folder, f"{name}-" if shares_folder else ""))
     return found
 
 

@@ -13,7 +13,8 @@ from nlal.report.caveats import reasons, warnings
 from nlal.report.grid import Grid
 from nlal.report.render.text import paragraph, text_table
 from nlal.report.scorecard import NOTHING_TO_COMPARE, REMATCH_INTRODUCTION, Scorecard, score, verdict
-from nlal.report.tables import SUMMARY_LEGEND, runs_table, summary_table
+from nlal.report.summary import SUMMARY_LEGEND, summary_table
+from nlal.report.tables import main_table
 
 FEW_RUNS = 60
 FEW_REASONS = 10
@@ -59,8 +60,8 @@ def print_reasons(experiment: Experiment) -> None:
 def print_experiment(experiment: Experiment) -> None:
     """The closing table of a run: every run if they are few, the summary, and any warnings."""
     grid = Grid(experiment)
-    if 0 < len(grid.records) <= FEW_RUNS:
-        print_table(runs_table(grid))
+    if 0 < len(grid.cells) <= FEW_RUNS:
+        print_table(main_table(grid))
     if grid.records:
         print_table(summary_table(grid))
     print_reasons(experiment)

@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"[(<>≤≥~ ]*[-+−]?(\d|\.\d|inf\b|nan\b)")
 _WORDS = (
     "problem",
     "solver",
+    "replicate",
     "outcome",
     "evidence",
     "reason",

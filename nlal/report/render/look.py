@@ -1,0 +1,184 @@
+"""What the user may choose about a figure, and the style of each of its lines.
+
+Lines differ in dashes and markers as well as colour, to survive greyscale.
+"""
+
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import colors, style
+
+from nlal.model.errors import InputError, suggestion
+from nlal.papers.comparison import Panel, Plot, Series
+from nlal.report.plots import Line, Profile
+
+# The three cycles have coprime lengths. The first colours are Okabe and Ito's, safe for the colour-blind.
+COLOURS = (
+    "#0072b2", "#222222", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31",
+    "#b2182b", "#7a9a01", "#332288", "#e7298a",
+)  # fmt: skip
+#: Lengths on and off, in line widths.
+DASHES = ((), (5, 2), (6, 1.5, 1, 1.5), (1, 1.3), (3, 1.2, 1, 1.2, 1, 1.2))
+MARKERS = "os^Dv<P>Xp*"
+GUIDE_MARKERS = "x+1|2.3"
+MARKERS_ON_A_LINE = 6
+#: Methods that often meet in a figure are neighbours here, and so differ. The first two own their colours.
+_METHODS = [
+    "auto", "ipopt", "lal", "scp", "newton-al", "panoc-al", "uno", "piqp", "cvx", "slsqp", "pounce", "alpaqa",
+    "trust-constr", "classic-al", "prox-al", "prox-al-trial", "holal", "ladmm", "lalm", "blalm", "pd-yn",
+    "ipl", "ipl-a", "qp", "qp-a", "ialm", "spa1", "spa2", "hiapem",
+]  # fmt: skip
+_OWNED = 2
+
+
+@dataclass(frozen=True)
+class Look:
+    titles: bool = True
+    size: tuple[float, float] | None = None  # of the whole figure, in inches
+    settings: Mapping[str, Any] = field(default_factory=dict)  # Matplotlib's, from a style file
+    maths: bool = False  # text between dollar signs is mathematics
+    colours: Mapping[str, str] = field(default_factory=dict)  # by solver
+
+    def titled(self, plot: Plot) -> Plot:
+        """Without titles, a panel keeps its own only if that says which problem or tolerance it shows."""
+        if self.titles:
+            return plot
+        panels = [replace(p, title="") if isinstance(p, Profile) and not p.keys else p for p in plot.panels]
+        return replace(plot, title="", panels=panels)
+
+
+@dataclass(frozen=True)
+class Stroke:
+    colour: str
+    dashes: tuple[float, ...]
+    marker: str = ""
+    filled: bool = True
+    guide: bool = False
+
+
+def read_style(name: str) -> dict[str, Any]:
+    """A Matplotlib style file, or the name of one that comes with Matplotlib."""
+    if name in style.library:
+        return {str(key): value for key, value in style.library[name].items()}
+    try:
+        return {str(k): v for k, v in mpl.rc_params_from_file(name, True, use_default_template=False).items()}
+    except FileNotFoundError:
+        raise InputError(
+            f"--style {name}: no such file or style.{suggestion(name, style.available)}"
+        ) from None
+    except (ValueError, KeyError) as error:
+        raise InputError(f"--style {name}: {error}") from None
+
+
+def read_colours(texts: Sequence[str], solvers: Sequence[str]) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        solver, _, colour = (part.strip() for part in text.rpartition("="))
+        if solver not in solvers:
+            raise InputError(
+                f"--colour {text}: expected a solver's label, = and a colour.{suggestion(solver, solvers)}"
+            )
+        if not colors.is_color_like(colour):
+            raise InputError(
+                f"--colour {text}: '{colour}' is no colour. Give a name such as teal, or #rrggbb."
+            )
+        found[solver] = colors.to_hex(colour)
+    return found
+
+
+def strokes(plot: Plot, look: Look) -> dict[str, Stroke]:
+    """By label. A solver's colour and dashes follow from its name alone, whatever else the figure shows."""
+    cycle = look.settings.get("axes.prop_cycle")
+    palette = [colors.to_hex(colour) for colour in cycle.by_key().get("color", ())] if cycle else []
+    series = [line for panel in plot.panels for line in panel.series]
+    found: dict[str, Stroke] = {}
+    for i, (label, line) in enumerate({line.label: line for line in series if not line.guide}.items()):
+        colour, dashes, marker = _slots(line.identity) if isinstance(line, Line) else (i, i, i)
+        chosen = look.colours.get(line.solver) if isinstance(line, Line) else None
+        chosen = chosen or (palette or COLOURS)[colour % len(palette or COLOURS)]
+        taken = {stroke.marker for stroke in found.values() if stroke.dashes == DASHES[dashes % len(DASHES)]}
+        if len(taken) < len(MARKERS):
+            marker = next(k for k in count(marker) if MARKERS[k % len(MARKERS)] not in taken)
+        found[label] = Stroke(
+            chosen, DASHES[dashes % len(DASHES)], MARKERS[marker % len(MARKERS)], marker % 2 == 0
+        )
+    guides = dict.fromkeys(line.label for line in series if line.label not in found)
+    for i, label in enumerate(guides):
+        symbol = GUIDE_MARKERS[i % len(GUIDE_MARKERS)] if len(guides) > 2 else ""
+        found[label] = Stroke("#777777", DASHES[(i + 1) % len(DASHES)], symbol, guide=True)
+    return found
+
+
+def _slots(name: str) -> tuple[int, int, int]:
+    """Sums of the characters, so that names as alike as rho=10, rho=100 and rho=1000 come out different."""
+    name, shared = name.casefold(), len(COLOURS) - _OWNED
+    if name in _METHODS:
+        i = _METHODS.index(name)
+        return i if i < _OWNED else _OWNED + (i - _OWNED) % shared, i, i
+    codes = name.encode(errors="replace")
+    by_word = sum(2**place * sum(word) for place, word in enumerate(reversed(codes.split())))
+    return _OWNED + sum(codes) % shared, by_word, zlib.crc32(codes) % len(MARKERS)
+
+
+def columns_of(panels: Sequence[Panel]) -> int:
+    return 2 if len(panels) == 4 else max(1, min(3, len(panels)))
+
+
+def drawable(
+    line: Series, panel: Panel, values: Sequence[float] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points that the axes cannot show become gaps. Far above the top of an axis, they are brought nearer."""
+    x, y = np.array(line.x, dtype=float), np.array(line.y if values is None else values, dtype=float)
+    if top := getattr(panel, "top", None):
+        y = np.minimum(y, 1e8 * top)
+    keep = np.isfinite(x) & ((x > 0) | (not panel.log_x))
+    visible = (np.abs(y) < 1e100) & ((y > 1e-100) | (not panel.log_y))
+    return x[keep], np.where(visible, y, np.nan)[keep]
+
+
+def marked_points(x: np.ndarray, y: np.ndarray, panel: Panel, offset: float) -> tuple[np.ndarray, np.ndarray]:
+    """Markers are spread along x, and `offset` keeps those of lines that coincide apart.
+
+    The last point of a curve always has one, to show where the run ended.
+    """
+    shares = (np.arange(MARKERS_ON_A_LINE) + offset) / MARKERS_ON_A_LINE
+    if isinstance(panel, Profile):
+        marks = x[0] * (x[-1] / x[0]) ** shares
+        return marks, y[np.searchsorted(x, marks, side="right") - 1]
+    visible = np.flatnonzero(np.isfinite(y))
+    position = np.log(x[visible]) if panel.log_x else x[visible]
+    nearest = np.abs(position[:, None] - (position[0] + np.ptp(position) * shares)).argmin(axis=0)
+    chosen = visible if len(visible) <= 12 else np.union1d(visible[nearest], visible[-1:])
+    return x[chosen], y[chosen]
+
+
+def y_limits(panel: Panel) -> tuple[float, float] | None:
+    """If they are not to follow the data."""
+    if isinstance(panel, Profile):
+        return -0.025, 1.025
+    if not (top := getattr(panel, "top", None)):
+        return None
+    least = min(min(getattr(line, "low", ()) or line.y, default=top) for line in panel.series)
+    return least / max(top / least, 100) ** 0.05, top
+
+
+def parse_size(text: str) -> tuple[float, float]:
+    """Such as 3.3x2.5, in inches, or 8x6cm."""
+    one = r"\s*(\d*\.?\d+)\s*(in|cm|mm|pt)?\s*"
+    found = re.fullmatch(f"{one}[x×,]{one}", text.lower())
+    if not found:
+        raise InputError(f"--size {text}: expected WIDTHxHEIGHT, such as 3.3x2.5 in inches, or 8x6cm.")
+    inch = {"in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}
+    width = float(found[1]) / inch[found[2] or found[4] or "in"]
+    height = float(found[3]) / inch[found[4] or found[2] or "in"]
+    if not 1 <= min(width, height) <= max(width, height) <= 40:
+        raise InputError(
+            f"--size {text}: each side should be 1 to 40 inches. Add cm, mm or pt for other units."
+        )
+    return width, height

@@ -1,0 +1,47 @@
+"""Runs of one solver on one problem that differ only in their seed or start."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from nlal.model.record import Record
+
+#: The key in `Record.details` of the columns that tell an imported row from its replicates.
+REPLICATE = "imported_replicate"
+
+#: Runs of different solvers with the same mark had the same seed and start.
+Mark = tuple[tuple[str, str], ...]
+
+
+def mark(record: Record) -> Mark:
+    own = {"seed": str(record.seed), "start": str(record.start)}
+    return tuple((own | record.details.get(REPLICATE, {})).items())
+
+
+def names(marks: Sequence[Mark]) -> list[str]:
+    """Such as "start=3", with only the parts that differ."""
+    common = set.intersection(*map(set, marks)) if marks else set()
+    return [" ".join(f"{key}={value}" for key, value in one if (key, value) not in common) for one in marks]
+
+
+def typical(runs: Sequence[Record]) -> Record:
+    """One run with the median costs. A failure costs infinity, so more than half must be solved."""
+    solved = [run for run in runs if run.solved]
+    if 2 * len(solved) <= len(runs):
+        return next(run for run in runs if not run.solved)
+
+    def median(read: Callable[[Record], float | None]) -> float:
+        values = [read(run) if run.solved else None for run in runs]
+        found = statistics.median(v if v is not None and v >= 0 else math.inf for v in values)
+        return found if math.isfinite(found) else math.nan
+
+    calls = median(lambda run: sum(run.evaluations.values()) if run.evaluations else None)
+    return replace(
+        solved[0],
+        seconds=median(lambda run: run.seconds),
+        iterations=median(lambda run: run.iterations),  # type: ignore[arg-type]
+        evaluations={} if math.isnan(calls) else {"all": calls},  # type: ignore[dict-item]
+        measures={name: median(lambda run: run.measures.get(name)) for name in solved[0].measures},  # noqa: B023
+        objective=statistics.median(run.objective for run in solved),
+    )
