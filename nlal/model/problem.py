@@ -132,10 +132,7 @@ class Problem(ABC):
         return self
 
     def starting_at(self, x0: Vector) -> "Problem":
-        """A view with another start."""
-        view = copy.copy(self)
-        view.x0 = x0
-        return view
+        return view_of(self, x0=x0)
 
     def name_variable(self, j: int) -> str:
         return f"x[{j}]" if self.variable_names is None else f"the variable {self.variable_names[j]}"
@@ -156,3 +153,10 @@ class Problem(ABC):
         if pattern is None:
             raise Unsupported(f"{self.name} has no {which.capitalize()} matrix")
         return pattern
+
+
+def view_of(problem: Problem, **replaced: object) -> Problem:
+    """The problem with these attributes or methods replaced. It shares the rest, caches included."""
+    view = copy.copy(problem)
+    vars(view).update(replaced)
+    return view

@@ -1,11 +1,10 @@
 """Counting a solver's calls of the problem's functions."""
 
-import copy
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 
 EVALUATIONS = {
     "objective": "objective",
@@ -32,9 +31,7 @@ def counted(problem: Problem, counts: Counter[str]) -> Problem:
     def hessian_operator(*arguments: Any, **keywords: Any) -> Callable[..., Any]:
         return counting(problem.hessian_operator(*arguments, **keywords), "hessian_products")
 
-    view = copy.copy(problem)
-    vars(view).update({name: counting(getattr(problem, name), kind) for name, kind in EVALUATIONS.items()})
-    vars(view)["hessian_operator"] = hessian_operator
+    methods = {name: counting(getattr(problem, name), kind) for name, kind in EVALUATIONS.items()}
     if problem.uses_differences:
-        vars(view)["rough"] = lambda: counted(problem.rough(), counts)
-    return view
+        methods["rough"] = lambda: counted(problem.rough(), counts)
+    return view_of(problem, hessian_operator=hessian_operator, **methods)

@@ -50,6 +50,7 @@ def drive(
     with np.errstate(all="ignore"):
         try:
             prepared = protocol.prepare(problem)
+            options = protocol.complete(problem, method.name, options)
             seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
             _get_ready(method, seen)
             rule = protocol.rule(counted(prepared, rule_evaluations), tolerance)
@@ -58,6 +59,7 @@ def drive(
                 recorder.add(start, 0, 0.0)
             on_phase("solve")
             run = Run(rule, budget, seed, recorder, callback)
+            run.steps = [] if protocol.audits else None
             run.is_warm, run.y0 = x0 is not None or y0 is not None, y0
             if method.keeps_best:
                 run.best = Best(seen, rule.feasibility_tolerance, start)
@@ -78,6 +80,8 @@ def drive(
         if method.unit != "iterations":
             result.details["unit"] = method.unit
         protocol.judge(problem, result, tolerance)
+        if run.steps:
+            result.measures |= protocol.audit(problem, method.name, options, tolerance, run.steps)
         if consult_optimum and result.verified:
             result.failure = protocol.contradiction(problem, result.objective, tolerance)
             result.verified = not result.failure

@@ -15,7 +15,7 @@ import numpy as np
 from nlal.model.arrays import Vector
 from nlal.model.errors import InputError
 from nlal.model.multipliers import least_squares_multipliers
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import spelled_as
 from nlal.model.user_code import OFFERED, arguments
@@ -75,11 +75,10 @@ def _guarded(problem: Problem, run: Run) -> Problem:
 
         return call
 
-    view = copy.copy(problem)
-    vars(view).update({name: guard(getattr(problem, name)) for name in EVALUATIONS}, x0=problem.x0.copy())
+    methods = {name: guard(getattr(problem, name)) for name in EVALUATIONS}
     with run.untimed():
-        vars(view).update({name: copy.deepcopy(getattr(problem, name)) for name in STRUCTURE})
-    return view
+        structure = {name: copy.deepcopy(getattr(problem, name)) for name in STRUCTURE}
+    return view_of(problem, **methods | structure | {"x0": problem.x0.copy()})
 
 
 def _as_iterate(answer: Any, problem: Problem, run: Run, count: int) -> Iterate:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from nlal.solvers.history import History
 from nlal.verify.protocol import Rule
 
 CLOCKS: dict[str, Callable[[], float]] = {"wall": time.perf_counter, "cpu": time.process_time}
+MAX_TRACED = 10_000  # iterations
 
 #: Called with each iterate, the iteration count and the seconds. May raise StopIteration to end the run.
 Callback = Callable[[Iterate, int, float], object]
@@ -63,6 +65,8 @@ class Run:
         self.is_warm = False
         self.y0: Vector | None = None
         self.best: Best | None = None
+        #: What `trace` was given, if the protocol wants it.
+        self.steps: list[SimpleNamespace] | None = None
         self._history, self._callback = history, callback
         self._now = CLOCKS[budget.clock]
         self._start = self._now()
@@ -100,6 +104,11 @@ class Run:
         """Begin one more iteration, for methods whose count is that of an inner loop."""
         self.check_limits()
         self.iterations += 1
+
+    def trace(self, **symbols: Any) -> None:
+        """An iteration in its paper's symbols, for a protocol that checks the paper's inequalities."""
+        if self.steps is not None and len(self.steps) < MAX_TRACED:
+            self.steps.append(SimpleNamespace(**symbols))
 
     @contextmanager
     def untimed(self) -> Iterator[None]:

@@ -1,9 +1,8 @@
 """A protocol pairs the rule that solvers stop on with the verdict on their answers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 from nlal.model.arrays import Vector, norm
@@ -31,8 +30,6 @@ class Rule:
     euclidean = False
     #: It passes only points that lie exactly on their active set, which no barrier method's do.
     needs_active_set = False
-    #: The inexactness σ that goes with this rule on this problem, by method, where one is prescribed.
-    sigma: Mapping[str, float] = MappingProxyType({})
     #: What the last point failed, if the rule can say.
     failure: Failure | None = None
 
@@ -78,6 +75,7 @@ class Protocol:
 
     name = "kkt-residuals"
     summary = "both KKT residuals are within the tolerance, in the problem's own units"
+    audits = False  # whether it wants what a method gives to `Run.trace`
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem as solvers see it. The verdict is always on the original."""
@@ -85,6 +83,16 @@ class Protocol:
 
     def default_options(self, method: str) -> dict[str, Any]:
         """Options that this protocol gives a method unless the user sets them."""
+        return {}
+
+    def complete(self, problem: Problem, method: str, options: Any) -> Any:
+        """The options with those that this protocol sets by the problem, where the user left them unset."""
+        return options
+
+    def audit(
+        self, problem: Problem, method: str, options: Any, tolerance: float, steps: Sequence[Any]
+    ) -> dict[str, float]:
+        """Measures of the traced iterations. They have no part in the verdict."""
         return {}
 
     def rule(self, problem: Problem, tolerance: float) -> Rule:

@@ -1,6 +1,6 @@
 """The stopping tests and constants with which Tables 3-6 of Kong, Melo and Monteiro (2022) were made.
 
-They depart from the paper's text in six ways, all of which are in this module:
+They depart from the paper's text in seven ways, all of which are in this module:
 
 D1  η is scaled by the distance from g(z₀) to +K, not to −K.
 D2  For K = R₊ only the violation is tested, and not complementarity.
@@ -10,10 +10,10 @@ D4  iALM's inner test takes a spectral norm without the slacks on the matrix fam
 D5  On qsdp, B1 is the square of ‖A‖₂.
 D6  On qp, m_f and L_f are the curvatures of the objective with A in place of C.
 
-Besides, B0 is 0 everywhere. The verdict on an answer is the correct rule (66).
+The seventh is that B0 is 0 everywhere. docs/reproduction/kong.md says where each can be seen in the
+authors' public code. The verdict on an answer is the correct rule (66).
 """
 
-import copy
 import math
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from nlal.model.arrays import Vector, norm
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 from nlal.model.result import Iterate
 from nlal.model.terms import Box, SpectralBox, Term
 from nlal.verify.protocol import Rule
@@ -33,7 +33,7 @@ TABLE_5_SIGMA = 1 / math.sqrt(2)  # for ipl-a; every other run had √0.3
 
 def as_in_the_tables(problem: Problem) -> Problem:
     """A view with the tables' gradients and constants. Families are known by the data that they hold."""
-    view: Any = copy.copy(problem)
+    view: Any = view_of(problem)
     if problem.constants is None:
         return view
     changes: dict[str, Any] = {"B0": 0.0}
@@ -63,8 +63,6 @@ class TablesRule(RelativeRule):
         if not C.is_point:
             g0 = problem.constraints(problem.h.project(problem.x0))
             self.feasibility_tolerance = self.eta_hat * (1 + norm(C.excess(-g0)))  # D1
-            if problem.quadratics is not None:
-                self.sigma = {"ipl-a": TABLE_5_SIGMA}
 
     def __call__(self, iterate: Iterate) -> bool:
         problem, z, p = self.problem, iterate.x, iterate.y
@@ -121,6 +119,12 @@ class Kong(RelativeKKT):
         if method == "hiapem":
             return {"stop": "own", "slack": HIAPEM_SLACK}
         return {"slack": ACG_SLACK} if method in ("ipl", "ipl-a", "qp", "qp-a") else {}
+
+    def complete(self, problem: Problem, method: str, options: Any) -> Any:
+        in_table_5 = problem.quadratics is not None and not problem.C.is_point
+        if in_table_5 and method == "ipl-a" and getattr(options, "sigma", 0) is None:
+            return replace(options, sigma=TABLE_5_SIGMA)
+        return options
 
     def rule(self, problem: Problem, tolerance: float) -> Rule:
         return TablesRule(problem, tolerance)

@@ -1,6 +1,5 @@
 """The user's objective, bounds and constraints as a Problem."""
 
-import copy
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
@@ -12,7 +11,7 @@ from nlal.model.arrays import Vector
 from nlal.model.errors import InputError, Unsupported
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 from nlal.model.sizes import variable_sizes
 from nlal.model.structure import Noise
 from nlal.model.terms import Box
@@ -190,14 +189,13 @@ class FunctionProblem(Problem):
 
     def _with_derivatives(self, kind: str) -> Problem:
         """A view whose first derivatives come from this method of the components."""
-        view = copy.copy(self)
-        vars(view).update(
+        return view_of(
+            self,
             gradient=lambda x: _only_row(getattr(self.f, kind)(self._inside(x))),
             jacobian_values=lambda x: _joined(
                 [b.values(self._inside(x), kind) for b in self._jacobian_blocks]
             ),
         )
-        return view
 
     def name_row(self, i: int) -> str:
         component, rows = next(block for block in self.blocks if i < block.rows.stop)

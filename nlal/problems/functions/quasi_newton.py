@@ -1,12 +1,10 @@
 """A dense quasi-Newton model for a problem that has no Hessian matrix."""
 
-import copy
-
 import numpy as np
 
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.pattern import Pattern
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 
 DAMPING = 0.2  # Powell's: the model keeps at least this share of its curvature along a step
 
@@ -16,10 +14,8 @@ def with_bfgs(problem: Problem) -> Problem:
 
     The model learns from the points at which it is asked for, so one view serves one solve.
     """
-    view = copy.copy(problem)
-    view.hessian_pattern = Pattern((problem.n, problem.n), symmetric=True)
-    vars(view)["hessian_values"] = _Model(problem).hessian_values
-    return view
+    pattern = Pattern((problem.n, problem.n), symmetric=True)
+    return view_of(problem, hessian_pattern=pattern, hessian_values=_Model(problem).hessian_values)
 
 
 class _Model:

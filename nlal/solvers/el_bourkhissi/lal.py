@@ -46,6 +46,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     point, lam = subproblem.start(), np.zeros(problem.m)
     rho, stalls = options.rho or FIRST_RHO, 0
     beta = FIRST_BETA if isinstance(options.beta, str) else options.beta
+    run.trace(x=point.x, lam=lam, beta=beta, rho=rho)
     while True:
         # Steps 5 and 6: the subproblem gives both x⁺ and λ⁺.
         if options.beta in ("model", "paper"):
@@ -53,6 +54,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         else:
             following, step = subproblem.advance(point, lam, rho, beta)
         run.details.update(rho=rho, beta=beta)
+        run.trace(x=following.x, lam=step.lam, beta=beta, rho=rho)
         yield Iterate(following.x, step.lam)
         standstill.check(following.x, step.d)
         if options.rho is None and _feasibility_stalls(point.F, (step.lam - lam) / rho, run):

@@ -20,11 +20,11 @@ from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.settings import NonNegative, Positive
-from nlal.model.slacks import WithSlacks
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.slacks import WithSlacks
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ def homotopy(problem: WithSlacks, blocks: Sequence[slice], options: Options, run
             x, gammas[i] = _step(L, x, block, min(1.0, 2 * gammas[i]), run)
         A = L.c(x)
         run.details["beta"] = L.rho
+        run.trace(start=L.centre, x=x, y=y, blocks=blocks, gammas=gammas.copy(), schedule=schedule)
         # y alone can stay far from a multiplier. y + βA(x) is the one that the step has used.
         yield Iterate(problem.original_point(x), L.w(x), ready=max_norm(A) <= run.rule.feasibility_tolerance)
         y = y + schedule.sigma(k + 1, norm(A)) * A

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from nlal.model.blocks import is_coordinatewise
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.slacks import WithSlacks
 from nlal.solvers import needs
 from nlal.solvers.holal.holal import Options, homotopy
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
+from nlal.solvers.slacks import WithSlacks
 
 
 def two_blocks(problem: Problem) -> str | None:

@@ -18,12 +18,12 @@ from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Positive
-from nlal.model.slacks import WithSlacks
 from nlal.model.structure import Constants
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point, require_finite
 from nlal.solvers.kong.constants import ConstantOptions, constants_of, first_penalty
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
+from nlal.solvers.slacks import WithSlacks
 
 
 @dataclass(frozen=True)

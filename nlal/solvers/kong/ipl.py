@@ -45,7 +45,7 @@ class Options(ConstantOptions):
 
 def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Iterator[Iterate]:
     constants, variant = constants_of(problem, options), options.variant
-    sigma = options.sigma or run.rule.sigma.get("ipl-a" if adaptive else "ipl", SIGMA)
+    sigma = options.sigma or SIGMA
     lam = 1 / (2 * constants.m_f)
     nu = sigma if variant == "printed" else math.sqrt(sigma * (lam * constants.L_f + 1))
     # (35): the mean decrease in a cycle below which the penalty doubles.
@@ -81,6 +81,10 @@ def iterate(problem: Problem, options: Options, run: Run, adaptive: bool) -> Ite
 
         # Step 2: refine z_k to (ẑ, p̂) with the residuals ŵ and q̂. The driver stops if they are small.
         refined, w_norm, _ = subproblem.refine(solution)
+        run.trace(
+            start=centre.z, z=solution.point.z, v=solution.u, z_hat=refined.z, p=p, beta=beta,
+            iterations=run.iterations, sigma=sigma, constants=constants,
+        )  # fmt: skip
         q_norm = norm(p - refined.multiplier) / beta
         yield Iterate(refined.z, refined.multiplier, count=0, certificate=(w_norm, q_norm))
 

@@ -15,10 +15,10 @@ import numpy as np
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.settings import Positive
-from nlal.model.slacks import WithSlacks
 from nlal.solvers.kong.constants import ConstantOptions, constants_of
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
+from nlal.solvers.slacks import WithSlacks
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,7 @@ def proximal_iterations(
     eps, multipliers = epsilon(run), np.zeros(problem.m)
     run.details["beta"] = beta = eps**options.eta / 2 if options.beta is None else options.beta
     for k in count(1) if limit is None else range(1, limit + 1):
+        run.trace(x=x, lam=multipliers, rho=rho)
         psi = EqualityLagrangian(problem, x, multipliers, rho, beta)
         x, end = yield from outer_step(psi, min(1 / k, eps / 2), options, run)
         if end is End.DIVERGED:

@@ -112,6 +112,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         weighted_sum, weight = weighted_sum + x / eta, weight + 1 / eta
         average = partial(np.divide, weighted_sum, weight)
         run.details["eta"] = eta
+        run.trace(x=x, y=F.y, eta=eta, average=average)
         yield Iterate(average() if options.point == "ergodic" else x, F.y, average=average)
         eta = shrunk(eta, options)
 
