@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import nlal
-from nlal.model.files import suffix
+from nlal.inputs.files import suffix
 
 
 def difference(ours, theirs):

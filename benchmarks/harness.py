@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from nlal import Status
-from nlal.harness import store
 from nlal.harness.config import read_config
-from nlal.harness.formats import encode
-from nlal.harness.plan import make_plan
+from nlal.harness.config.plan import make_plan
+from nlal.harness.storage import store
+from nlal.harness.storage.formats import encode
 
 SOLVERS = """
 import ctypes, time

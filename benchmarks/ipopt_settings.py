@@ -16,7 +16,7 @@ from statistics import geometric_mean
 from ruamel.yaml import YAML
 
 from nlal.harness.config import bundled_configs
-from nlal.harness.store import load_experiments
+from nlal.harness.storage.store import load_experiments
 from nlal.model.record import Record
 
 SETTINGS = {

@@ -13,8 +13,8 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import geometric_mean
 
-from nlal.harness.store import load_experiments
-from nlal.model.errors import InputError
+from nlal.harness.storage.store import load_experiments
+from nlal.inputs.errors import InputError
 from nlal.model.record import Record
 from nlal.model.result import Status
 

@@ -6,13 +6,14 @@ Names are imported on first use, which keeps ``nlal --help`` quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from nlal.former_paths import keep_former_paths
 from nlal.version import __version__
 
 if TYPE_CHECKING:
     from nlal.api.core import load, solve
     from nlal.api.minimize import minimize
-    from nlal.harness.store import load_experiments
-    from nlal.model.errors import InputError, Unsupported
+    from nlal.harness.storage.store import load_experiments
+    from nlal.inputs.errors import InputError, Unsupported
     from nlal.model.pattern import Pattern
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result, Status
@@ -24,11 +25,13 @@ if TYPE_CHECKING:
     from nlal.problems.functions.from_jax import jax_problem
     from nlal.solvers.method import Method
 
+keep_former_paths()
+
 _HOMES = {
     "nlal.api.core": ("load", "solve"),
     "nlal.api.minimize": ("minimize",),
-    "nlal.harness.store": ("load_experiments",),
-    "nlal.model.errors": ("InputError", "Unsupported"),
+    "nlal.harness.storage.store": ("load_experiments",),
+    "nlal.inputs.errors": ("InputError", "Unsupported"),
     "nlal.model.pattern": ("Pattern",),
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Iterate", "Result", "Status"),

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from nlal.api.optimize_result import residuals
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
+from nlal.inputs.settings import spelled_as
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import spelled_as
 from nlal.solvers import METHODS
 from nlal.verify import kkt
 from nlal.verify.protocol import DEFAULT_TOLERANCE

@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nlal.inputs.errors import InputError
+from nlal.inputs.settings import Count, Positive, Seed, parse
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError
 from nlal.model.problem import Problem
 from nlal.model.result import Result
-from nlal.model.settings import Count, Positive, Seed, parse
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.solvers import METHODS

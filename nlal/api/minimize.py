@@ -14,12 +14,12 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from nlal.api.callbacks import Watcher
 from nlal.api.core import checked_vector, solve
 from nlal.api.optimize_result import describe, summary
+from nlal.inputs.errors import InputError, suggestion
+from nlal.inputs.settings import Natural, NonNegative, Positive, Seed, field_types, parse, spelled_as
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError, suggestion
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Result, Status
-from nlal.model.settings import Natural, NonNegative, Positive, Seed, field_types, parse, spelled_as
 from nlal.problems.functions import FunctionProblem, make_problem
 from nlal.problems.functions.quasi_newton import with_bfgs
 from nlal.problems.gathering import NewEntries

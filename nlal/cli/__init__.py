@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from nlal.model.errors import InputError, Unavailable
+from nlal.inputs.errors import InputError, Unavailable
 from nlal.version import __version__
 
 EXIT_BAD_INPUT = 2

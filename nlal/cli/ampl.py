@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nlal.cli import solve
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.version import __version__
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def command(stub: str, words: tuple[str, ...]) -> None:
 
 def _settings(arguments: Iterable[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The controls and the method's options, from nlal_options and then from the command line."""
-    from nlal.model.settings import spelled_as
+    from nlal.inputs.settings import spelled_as
 
     lexer = shlex.shlex(os.environ.get("nlal_options", ""), posix=True)  # noqa: SIM112
     lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""

@@ -16,9 +16,9 @@ def command(folders: tuple[Path, ...], out: Path, history: bool) -> None:
 
     The copy is small enough to commit, and every report command reads it.
     """
-    from nlal.harness.archive import write_archive
-    from nlal.harness.store import load_experiments
-    from nlal.model.errors import InputError
+    from nlal.harness.storage.archive import write_archive
+    from nlal.harness.storage.store import load_experiments
+    from nlal.inputs.errors import InputError
 
     experiments = load_experiments(folders)
     names = [experiment.folder.resolve().name for experiment in experiments]

@@ -6,7 +6,7 @@ import click
 
 from nlal.cli import reporting
 from nlal.cli.figures import Figures, figure_options
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 
 @click.command("curves")

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from nlal.cli import reporting
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 EXIT_REGRESSION = 1
 

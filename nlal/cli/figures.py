@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from nlal.cli import reporting
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from nlal.papers.comparison import Plot

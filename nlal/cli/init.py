@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 FILES = ("config.yaml", "my_solver.py")
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from nlal.harness.labels import value_text
-from nlal.model.settings import field_types
+from nlal.harness.config.labels import value_text
+from nlal.inputs.settings import field_types
 
 _FIELD = re.compile(r"((?:^ +#.*\n)*)^ +(\w+): .*?(?:  # (.*))?$", re.M)
 _KINDS = {int: "an integer", float: "a number", bool: "true or false", str: "text", Path: "a file"}

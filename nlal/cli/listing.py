@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nlal.model.errors import InputError, SettingError, suggestion
+from nlal.inputs.errors import InputError, SettingError, suggestion
 
 Rows = Iterable[Sequence[str]]
 EXTRAS = {
@@ -54,7 +54,7 @@ def _configs() -> Rows:
 def _installed() -> Rows:
     from importlib.util import find_spec
 
-    from nlal.harness.provenance import versions
+    from nlal.harness.execution.provenance import versions
 
     for extra, module in EXTRAS.items():
         yield f"extra {extra}", "installed" if find_spec(module) else f"missing: pip install '.[{extra}]'"
@@ -88,7 +88,7 @@ def _keys(name: str, settings: type) -> Rows:
 
 
 def _sections(topic: str | None) -> list[tuple[str, Rows]]:
-    from nlal.model.settings import spelled_as
+    from nlal.inputs.settings import spelled_as
     from nlal.problems import FAMILIES
     from nlal.solvers import METHODS
 

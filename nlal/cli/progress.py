@@ -7,9 +7,9 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from nlal.harness.execute import execute
-from nlal.harness.folder import Folder, StorageError
-from nlal.harness.task import Task
+from nlal.harness.config.task import Task
+from nlal.harness.execution.execute import execute
+from nlal.harness.storage.folder import Folder, StorageError
 from nlal.model.record import Record
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from nlal.model.record import Experiment

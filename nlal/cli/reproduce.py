@@ -37,8 +37,8 @@ def command(scale: Any, out: Path | None, jobs: int | None, scheduler: str | Non
     import psutil
 
     from nlal.cli.progress import duration_text, execute_with_progress
-    from nlal.harness.folder import Folder
     from nlal.harness.reproduction import Forecast, reproduction_plans
+    from nlal.harness.storage.folder import Folder
 
     root = out or Path("results") / f"reproduce-{scale}"
     jobs = jobs or min(4, psutil.cpu_count(logical=False) or 1)
@@ -62,7 +62,7 @@ def command(scale: Any, out: Path | None, jobs: int | None, scheduler: str | Non
 
 
 def _conclude(folders: list[Path], root: Path) -> None:
-    from nlal.harness.store import load_experiments
+    from nlal.harness.storage.store import load_experiments
     from nlal.report.render.html import write_report
     from nlal.report.render.terminal import print_scorecard
     from nlal.report.scorecard import write_scorecard

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from nlal.harness.folder import Folder
-    from nlal.harness.task import Task
+    from nlal.harness.config.task import Task
+    from nlal.harness.storage.folder import Folder
 
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this address or scheduler file."
@@ -62,8 +62,8 @@ def command(
 
     from nlal.cli.progress import execute_with_progress
     from nlal.harness.config import find_config, read_config
-    from nlal.harness.folder import Folder
-    from nlal.harness.plan import make_plan
+    from nlal.harness.config.plan import make_plan
+    from nlal.harness.storage.folder import Folder
 
     read = read_config(find_config(config))
     if clock:

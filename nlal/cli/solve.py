@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nlal.cli import EXIT_BAD_INPUT
-from nlal.model.errors import InputError, SettingError, Unavailable, suggestion
+from nlal.inputs.errors import InputError, SettingError, Unavailable, suggestion
 
 if TYPE_CHECKING:
     from nlal.model.problem import Problem
@@ -56,7 +56,7 @@ def command(
       nlal solve model.nl
       nlal solve maxcut file=G1.txt --method prox-al
     """
-    from nlal.harness.formats import encode
+    from nlal.harness.storage.formats import encode
 
     if out and (out.is_dir() or not out.absolute().parent.is_dir()):
         raise InputError(f"--out: {out} should name a file in a folder that exists.")
@@ -78,9 +78,9 @@ class Job:
         protocol: str = PROTOCOL, time_limit: str = TIME, max_iterations: str = ITERATIONS,
     ) -> None:  # fmt: skip
         from nlal.harness.config import Settings
-        from nlal.harness.limits import Limits
-        from nlal.model.settings import parse
-        from nlal.model.user_code import load_source, names_source
+        from nlal.harness.config.limits import Limits
+        from nlal.inputs.settings import parse
+        from nlal.inputs.user_code import load_source, names_source
         from nlal.papers import PROTOCOLS
         from nlal.solvers import METHODS
         from nlal.solvers.plugin import as_method
@@ -109,7 +109,7 @@ class Job:
 @contextmanager
 def _showing_tracebacks(status: int) -> Iterator[None]:
     """For a failure in a user's code, which they need to see without nlal's frames."""
-    from nlal.model.user_code import print_traceback
+    from nlal.inputs.user_code import print_traceback
 
     try:
         yield
@@ -121,7 +121,7 @@ def _showing_tracebacks(status: int) -> Iterator[None]:
 
 
 def _options(solver: "Method", defaults: dict[str, Any], given: dict[str, Any]) -> Any:
-    from nlal.model.settings import parse, spelled_as
+    from nlal.inputs.settings import parse, spelled_as
 
     kept = {key: value for key, value in defaults.items() if not spelled_as(key, given)}
     try:
@@ -150,8 +150,8 @@ def _pairs(texts: tuple[str, ...]) -> dict[str, Any]:
 
 def _load(name: str, keys: dict[str, Any]) -> "Problem":
     from nlal.api.core import load
-    from nlal.model.settings import spelled_as
-    from nlal.model.user_code import names_source
+    from nlal.inputs.settings import spelled_as
+    from nlal.inputs.user_code import names_source
     from nlal.problems import FAMILIES
     from nlal.problems.cutest.catalogue import entries
     from nlal.problems.suffixes import family_of

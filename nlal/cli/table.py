@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from nlal.cli import reporting
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from nlal.papers.comparison import Table
@@ -54,7 +54,7 @@ def command(
 
     Each experiment below DIR gets its own tables. DIR may also be a CSV file or perprof-py files.
     """
-    from nlal.harness.csv_text import csv_text
+    from nlal.harness.storage.csv_text import csv_text
     from nlal.report.render.formats import FORMATS
     from nlal.report.render.latex import latex_table
     from nlal.report.render.places import distinct_slugs, places, write

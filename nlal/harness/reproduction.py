@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nlal.harness.config import Scale, bundled_configs, read_config
-from nlal.harness.plan import Plan, make_plan
-from nlal.harness.store import experiment_folders, load_experiments
-from nlal.harness.task import Task
+from nlal.harness.config.plan import Plan, make_plan
+from nlal.harness.config.task import Task
+from nlal.harness.storage.store import experiment_folders, load_experiments
 from nlal.model.record import EARLIER_KKT, KKT
 
 #: The committed full run. It is in a checkout, but not in an installed package.

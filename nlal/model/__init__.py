@@ -1,1 +1,1 @@
-"""What every other part speaks: problems, results, stopping rules and records."""
+"""What every other part speaks: the problem form, terms, patterns, results and records."""

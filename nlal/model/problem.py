@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError, Unsupported
 from nlal.model.pattern import Pattern
 from nlal.model.quadratic import Quadratics
 from nlal.model.structure import Constants, ConvexModel, Noise, Optimum

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Matrix, Vector, norm
-from nlal.model.errors import InputError
 
 ACTIVE = 1e-12  # a bound this close counts as active in a normal cone
 

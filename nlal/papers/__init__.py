@@ -1,6 +1,6 @@
 """For each paper: its published figures, its protocol, and the comparison with measured runs."""
 
-from nlal.model.registry import Registry
+from nlal.inputs.registry import Registry
 from nlal.papers.comparison import Paper
 from nlal.verify.protocol import Protocol
 

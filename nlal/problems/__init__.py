@@ -1,6 +1,6 @@
 """The problem families, by name. Each holds a parameters dataclass, a Problem and a `Family`."""
 
-from nlal.model.registry import Registry
+from nlal.inputs.registry import Registry
 from nlal.problems.family import Family
 from nlal.problems.plugin import as_family
 

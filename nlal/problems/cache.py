@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 import platformdirs
 
-from nlal.model.files import write_atomically
+from nlal.inputs.files import write_atomically
 from nlal.privacy import others_can_write
 from nlal.version import __version__
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import psutil
 
-from nlal.model.errors import InputError, SettingError
+from nlal.inputs.errors import InputError, SettingError
 from nlal.model.problem import Problem
 
 
@@ -14,7 +14,7 @@ from nlal.model.problem import Problem
 class Family:
     name: str
     summary: str
-    parameters: type  # a frozen dataclass; see nlal.model.settings
+    parameters: type  # a frozen dataclass; see nlal.inputs.settings
     build: Callable[[Any], Problem]
     #: A quick estimate of an instance's bytes, so that an absurd size is refused before it is built.
     memory: Callable[[Any], float] = lambda parameters: 0.0

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Indices, Vector, scatter
-from nlal.model.errors import InputError
 from nlal.model.pattern import Pattern
 
 

@@ -7,9 +7,9 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from nlal.model.errors import InputError, SettingError
+from nlal.inputs.errors import InputError, SettingError
+from nlal.inputs.user_code import arguments, check_keywords, keywords, load_source
 from nlal.model.problem import Problem
-from nlal.model.user_code import arguments, check_keywords, keywords, load_source
 from nlal.problems.family import Family
 
 

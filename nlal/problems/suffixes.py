@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from nlal.model.errors import SettingError
-from nlal.model.files import suffix
+from nlal.inputs.errors import SettingError
+from nlal.inputs.files import suffix
 
 SUFFIXES = {
     "nl": (".nl",),

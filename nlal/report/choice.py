@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from nlal.model.errors import InputError, suggestion
+from nlal.inputs.errors import InputError, suggestion
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
 from nlal.report.grid import FORMER_LABEL, NOT_THE_BEST, Shown, shown

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
 from nlal.papers.comparison import Best, Table

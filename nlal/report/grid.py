@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlal.harness.labels import value_text
+from nlal.harness.config.labels import value_text
 from nlal.model.arrays import Mask, Matrix
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status

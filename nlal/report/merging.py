@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.report.caveats import judge, some
 from nlal.report.grid import COST_HEADING, COSTS, IMPORTED, UNNAMED, Shown, attempted

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from nlal.model.errors import suggestion
+from nlal.inputs.errors import suggestion
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
 from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper, Plot, Table

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from nlal.harness.store import ARCHIVE, load_experiments
-from nlal.model.errors import InputError, suggestion
+from nlal.harness.storage.store import ARCHIVE, load_experiments
+from nlal.inputs.errors import InputError, suggestion
+from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.model.record import Experiment
-from nlal.model.text import MAX_DATA_BYTES, read_text
 from nlal.report.grid import IMPORTED
 from nlal.report.imported.csv_results import Located, read_csv
 from nlal.report.imported.headings import splits

@@ -1,6 +1,6 @@
 """The methods, by name. Each file holds an options dataclass, a generator of iterates and a `Method`."""
 
-from nlal.model.registry import Registry
+from nlal.inputs.registry import Registry
 from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
 

@@ -13,9 +13,9 @@ from functools import partial
 
 import numpy as np
 
+from nlal.inputs.settings import NoSettings
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import NoSettings
 from nlal.solvers import newton_al, sqp_turn, units
 from nlal.solvers.baselines.scipy_methods import SLSQP
 from nlal.solvers.best import Best

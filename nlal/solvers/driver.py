@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from nlal.inputs.errors import Unavailable, Unsupported
 from nlal.model.arrays import Vector
-from nlal.model.errors import Unavailable, Unsupported
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
 from nlal.solvers.best import Best

@@ -18,7 +18,7 @@ class Method:
     name: str
     summary: str
     origin: str  # the paper's authors, "nlal" for our own, or the outside project
-    options: type  # a frozen dataclass; see nlal.model.settings
+    options: type  # a frozen dataclass; see nlal.inputs.settings
     iterate: Callable[[Problem, Any, Run], Iterator[Iterate]]
     needs: tuple[Need, ...] = ()
     #: An optional package: (module, nlal's extra that installs it).

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from nlal.inputs.errors import InputError
+from nlal.inputs.settings import spelled_as
+from nlal.inputs.user_code import OFFERED, arguments
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem, view_of
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import spelled_as
-from nlal.model.user_code import OFFERED, arguments
 from nlal.solvers.counting import EVALUATIONS
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import null_space, pinvh
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from nlal.inputs.errors import Unsupported
 from nlal.model.arrays import Vector
-from nlal.model.errors import Unsupported
 from nlal.model.problem import Problem
 from nlal.model.spectrum import Operator, least_eigenvalue, norm_estimate
 from nlal.model.terms import Box

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from nlal.harness import cluster
+from nlal.harness.execution import cluster
 from tests.harness.workspace import eventually, has_ended
 
 pytest.importorskip("distributed")

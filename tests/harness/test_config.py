@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from nlal import InputError
 from nlal.harness.config import bundled_configs, read_config
-from nlal.harness.labels import value_text
-from nlal.harness.plan import make_plan
+from nlal.harness.config.labels import value_text
+from nlal.harness.config.plan import make_plan
 
 PLAIN = """\
 problems:

@@ -10,7 +10,7 @@ import signal
 import psutil
 import pytest
 
-from nlal.harness import folder as folder_module
+from nlal.harness.storage import folder as folder_module
 from tests.harness.workspace import PROBLEM, USER_FILES, eventually, has_ended
 
 FOUR = "[{family: python, source: model.py:plane, b: [1, 2, 3, 4]}]"

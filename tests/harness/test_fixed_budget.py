@@ -1,4 +1,4 @@
-from nlal.harness.store import load_experiments
+from nlal.harness.storage.store import load_experiments
 from nlal.report.render.html import write_report
 
 

@@ -4,7 +4,7 @@ import jsonschema
 import pytest
 
 from nlal.harness.config import bundled_configs
-from nlal.harness.yaml_file import read_yaml
+from nlal.harness.config.yaml_file import read_yaml
 
 
 def test_the_starter_runs_and_is_never_overwritten(space):

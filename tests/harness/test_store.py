@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from nlal import InputError
-from nlal.harness.csv_text import csv_text
-from nlal.harness.store import load_experiments
+from nlal.harness.storage.csv_text import csv_text
+from nlal.harness.storage.store import load_experiments
 from tests.harness.workspace import PROBLEM
 
 FORMAT_1 = Path(__file__).parent / "format-1"

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from nlal import load_experiments
-from nlal.harness.formats import decode_record, encode
 from nlal.harness.reproduction import REFERENCE, Forecast, reproduction_plans
+from nlal.harness.storage.formats import decode_record, encode
 from nlal.report.scorecard import score
 from tests.report.made_up import run, unwrapped
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.model.user_code import load_source
+from nlal.inputs.user_code import load_source
 from tests.harness.user_files.model import Plane
 
 SPAWNING = """

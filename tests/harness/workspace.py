@@ -12,9 +12,9 @@ from click.testing import CliRunner
 
 from nlal.cli import main
 from nlal.harness.config import read_config
-from nlal.harness.plan import make_plan
-from nlal.harness.store import load_experiments
-from nlal.model.registry import Registry
+from nlal.harness.config.plan import make_plan
+from nlal.harness.storage.store import load_experiments
+from nlal.inputs.registry import Registry
 from nlal.problems import FAMILIES
 from nlal.solvers import METHODS
 

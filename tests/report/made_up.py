@@ -5,9 +5,9 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from nlal.cli import main
-from nlal.harness import store
-from nlal.harness.archive import write_archive
-from nlal.harness.formats import Index, encode, results_csv
+from nlal.harness.storage import store
+from nlal.harness.storage.archive import write_archive
+from nlal.harness.storage.formats import Index, encode, results_csv
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
 from nlal.report.grid import Grid

@@ -1,6 +1,6 @@
 import pytest
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.report.grid import Grid, outcome
 from nlal.report.sources import load_results
 from nlal.report.summary import summary_table

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 import nlal
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.model.terms import Box
 from tests.solvers.textbook import Textbook, hs71
 

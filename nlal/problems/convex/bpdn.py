@@ -15,13 +15,13 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from nlal.inputs.errors import SettingError, Unsupported
+from nlal.inputs.settings import Count, InputFile, Positive, Seed
 from nlal.model.arrays import Matrix, Vector, max_norm, norm
 from nlal.model.blocks import LeastSquares
-from nlal.model.errors import SettingError, Unsupported
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, InputFile, Positive, Seed
 from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import L1, Box
 from nlal.problems.cache import cached, fingerprint

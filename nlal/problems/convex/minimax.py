@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Count, Positive, Seed
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.quadratic import Quadratics
-from nlal.model.settings import Count, Positive, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
 from nlal.problems.convex.dual_newton import DualPoint, dual_function, maximise

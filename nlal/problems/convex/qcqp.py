@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from nlal.inputs.errors import InputError, SettingError
+from nlal.inputs.settings import Count, InputFile, Natural, Positive, Seed
 from nlal.model.arrays import Matrix, Vector, max_norm
-from nlal.model.errors import InputError, SettingError
 from nlal.model.problem import Problem
 from nlal.model.quadratic import Quadratics
-from nlal.model.settings import Count, InputFile, Natural, Positive, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
 from nlal.problems.convex.quadratic import BOUND, ConvexQuadraticProblem, fill_positive_definite

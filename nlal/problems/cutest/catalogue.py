@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
-from nlal.model.errors import SettingError, suggestion
+from nlal.inputs.errors import SettingError, suggestion
 from nlal.problems.cutest import optctrl3, s2mpj
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 from pydantic import PlainValidator
 
-from nlal.model.errors import InputError, SettingError, Unavailable
+from nlal.inputs.errors import InputError, SettingError, Unavailable
 from nlal.model.problem import Problem
 from nlal.problems.cache import cached
 from nlal.problems.cutest import catalogue, installed, optctrl3, s2mpj, sizes

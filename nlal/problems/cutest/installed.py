@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nlal.inputs.errors import SettingError, Unsupported, suggestion
 from nlal.model.arrays import Indices, Vector, scatter
-from nlal.model.errors import SettingError, Unsupported, suggestion
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.terms import Box

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from nlal.inputs.errors import Unavailable
 from nlal.model.arrays import Indices, Matrix, Vector
-from nlal.model.errors import Unavailable
 from nlal.problems.cutest.growth import Growth
 from nlal.problems.cutest.structure import Batch, Entries, Functions, Structure, Sums
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from nlal.model.errors import SettingError, Unavailable
-from nlal.model.settings import Natural, field_types, parse, spelled_as
+from nlal.inputs.errors import SettingError, Unavailable
+from nlal.inputs.settings import Natural, field_types, parse, spelled_as
 from nlal.problems.cutest import catalogue, installed, sif, sizes
 from nlal.problems.cutest.catalogue import Entry
 

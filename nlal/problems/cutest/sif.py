@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from nlal.model.errors import SettingError
+from nlal.inputs.errors import SettingError
 
 _CLASS = re.compile(r"\*\s*classification\s+([A-Z])([A-Z])", re.IGNORECASE)
 #: The fields have fixed columns. A star comments the line out, as the sizes on offer are.

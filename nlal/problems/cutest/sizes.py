@@ -4,8 +4,8 @@ import math
 import re
 from functools import cache
 
-from nlal.model.errors import SettingError
-from nlal.model.settings import spelled_as
+from nlal.inputs.errors import SettingError
+from nlal.inputs.settings import spelled_as
 from nlal.problems.cutest import optctrl3, s2mpj
 
 _DECLARATION = re.compile(r"if nargin<\d+:\s+v_\['([^']+)'\] = (int|float)\(([^)]+)\)")

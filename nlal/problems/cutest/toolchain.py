@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from nlal.model.errors import Unavailable
+from nlal.inputs.errors import Unavailable
 from nlal.problems.cache import cached
 from nlal.problems.cutest.sif import ENCODING
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import InputFile
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
-from nlal.model.settings import InputFile
 from nlal.problems.family import Family
 from nlal.problems.files.problem import FileProblem
 from nlal.problems.readers.nl import Model, read_nl

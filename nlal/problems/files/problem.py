@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.errors import Unsupported
 from nlal.model.arrays import Indices, Vector, norm
-from nlal.model.errors import Unsupported
 from nlal.model.problem import Problem
 from nlal.model.spectrum import Operator, least_eigenvalue
 from nlal.model.structure import Constants, ConvexModel

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.files import suffix
+from nlal.inputs.settings import InputFile
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.files import suffix
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
-from nlal.model.settings import InputFile
 from nlal.problems.family import Family
 from nlal.problems.files.problem import FileProblem
 from nlal.problems.readers.arrays import Arrays

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Indices, Mask, Vector
-from nlal.model.errors import InputError
 from nlal.model.pattern import Pattern
 from nlal.problems.family import require_memory
 from nlal.problems.files import kernels

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import LinearOperator
 
+from nlal.inputs.errors import InputError, suggestion
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError, suggestion
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
 from nlal.problems.functions.component import Given, as_matrix, as_numbers

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
 from nlal.problems.functions.differences import EPSILON, Accuracy, Differences, Estimate, complex_step

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Indices, Vector
-from nlal.model.errors import InputError
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
 from nlal.problems.functions import FunctionProblem, arguments, make_problem

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.optimize import NonlinearConstraint
 from scipy.sparse.linalg import LinearOperator
 
+from nlal.inputs.errors import InputError, Unavailable
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError, Unavailable
 from nlal.problems.functions import FunctionProblem, arguments, make_problem, sparsity
 from nlal.problems.functions.problem import points_near
 

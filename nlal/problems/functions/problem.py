@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Vector
-from nlal.model.errors import InputError, Unsupported
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem, view_of

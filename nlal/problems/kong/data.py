@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
+from nlal.inputs.errors import InputError, SettingError
+from nlal.inputs.settings import Count, Positive, Seed
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError, SettingError
-from nlal.model.settings import Count, Positive, Seed
 
 LEAST_ORDER = 5  # below this the sparse data can be empty
 GREATEST_RATIO = 1e12  # beyond this the smaller curvature is lost in the rounding of the larger

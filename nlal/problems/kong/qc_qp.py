@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Seed
 from nlal.model.arrays import norm
 from nlal.model.quadratic import Quadratics
-from nlal.model.settings import Seed
 from nlal.model.structure import Constants
 from nlal.model.terms import Box
 from nlal.problems.family import Family

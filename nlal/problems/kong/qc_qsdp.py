@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Count
 from nlal.model.arrays import Matrix, Vector, norm
 from nlal.model.memo import LastPoints
-from nlal.model.settings import Count
 from nlal.model.structure import Constants
 from nlal.model.terms import SpectralBox
 from nlal.problems.family import Family

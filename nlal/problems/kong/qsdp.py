@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Count, Positive
 from nlal.model.arrays import Vector, norm
 from nlal.model.memo import LastPoints
-from nlal.model.settings import Count, Positive
 from nlal.model.structure import Constants
 from nlal.model.terms import Box
 from nlal.problems.family import Family

@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import io, sparse
 
+from nlal.inputs.errors import InputError
+from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError
-from nlal.model.text import MAX_DATA_BYTES, read_text
 from nlal.problems.family import require_memory
 from nlal.problems.readers.lines import LineError, number
 

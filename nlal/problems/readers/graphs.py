@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.problems.readers.gset import MAX_EDGES, Graph, read_gset
 from nlal.problems.readers.lines import MAX_ORDER, Lines
 

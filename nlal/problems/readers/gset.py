@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from nlal.inputs.text import MAX_DATA_BYTES
 from nlal.model.arrays import Indices, Vector
-from nlal.model.text import MAX_DATA_BYTES
 from nlal.problems.readers.lines import MAX_ORDER, Lines
 
 MAX_EDGES = MAX_DATA_BYTES // len("1 2\n")

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from nlal.model.errors import InputError
-from nlal.model.text import MAX_DATA_BYTES, read_text
+from nlal.inputs.errors import InputError
+from nlal.inputs.text import MAX_DATA_BYTES, read_text
 
 MAX_ORDER = 10_000_000  # vertices, rows of all blocks together, or constraints
 LARGEST = 1e100  # squares and sums of the data must stay finite

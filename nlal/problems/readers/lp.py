@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlal.model.text import MAX_DATA_BYTES, read_text
+from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.problems.readers.lines import LineError
 from nlal.problems.readers.outline import Outline, QuadraticProgram, matrix, refusal
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nlal.model.errors import InputError, suggestion
-from nlal.model.text import MAX_DATA_BYTES, read_text
+from nlal.inputs.errors import InputError, did_you_mean
+from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.problems.readers.lines import LineError, number
 from nlal.problems.readers.outline import Outline, QuadraticProgram, matrix, refusal
 
@@ -76,8 +76,8 @@ class _Reader:
                     self._argument(rest, take)
                     continue
                 if not rest and self.section not in ("OBJSENSE", "OBJNAME", "ENDATA"):
-                    close = suggestion(head, sections.keys() - REFUSED.keys())
-                    hint = close.removesuffix("?") if "Did you" in close else " The file may be cut short"
+                    close = did_you_mean(head, sections.keys() - REFUSED.keys())
+                    hint = close.removesuffix("?") or " The file may be cut short"
                     raise self.error(f"{head[:40]!r} is no section of an MPS file.{hint}")
             take(split(line))
         if self.section != "ENDATA":

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from nlal.inputs.errors import InputError
+from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError
-from nlal.model.text import MAX_DATA_BYTES, read_text
 from nlal.problems.files.graph import ONE, Form, Graph, scaled, total
 from nlal.problems.readers import nl_operators
 from nlal.problems.readers.lines import LineError

@@ -9,8 +9,8 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from nlal.model.errors import InputError
-from nlal.model.text import MAX_DATA_BYTES, decode, read_bytes
+from nlal.inputs.errors import InputError
+from nlal.inputs.text import MAX_DATA_BYTES, decode, read_bytes
 from nlal.problems.readers.lines import LineError, number
 
 #: The fewest numbers on the header's lines 2 to 10. Later versions of the format have added more.

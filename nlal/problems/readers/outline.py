@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError
 from nlal.model.terms import Box
 
 INFINITE = 1e20 * (1 - 1e-9)  # ±1e20 means no limit, and some collections store it after rounding

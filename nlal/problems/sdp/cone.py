@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import InputError, Unsupported
 from nlal.model.structure import Optimum
 from nlal.problems.cache import cached, fingerprint
 from nlal.problems.family import require_memory

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.errors import SettingError
+from nlal.inputs.settings import Count, NonNegative, Seed
 from nlal.model.arrays import Indices, Matrix, Vector, norm
-from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, NonNegative, Seed
 from nlal.model.spectrum import least_eigenvalue
 from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import Ball, Box

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.settings import Count, InputFile, Positive, Seed
 from nlal.model.arrays import Vector
-from nlal.model.settings import Count, InputFile, Positive, Seed
 from nlal.problems.family import Family, check_one_source, require_memory
 from nlal.problems.readers.graphs import read_graph
 from nlal.problems.readers.gset import Graph

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nlal.model.settings import Count, InputFile, Seed
+from nlal.inputs.settings import Count, InputFile, Seed
 from nlal.problems.family import Family
 from nlal.problems.readers.sdpa import read_sdpa
 from nlal.problems.sdp.burer_monteiro import BurerMonteiro

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Count, Fraction, Natural, Positive, Seed
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, Fraction, Natural, Positive, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
 from nlal.problems.family import Family

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.errors import SettingError
+from nlal.inputs.settings import Count, Seed
 from nlal.model.arrays import Indices, Matrix, Vector, scatter
-from nlal.model.errors import SettingError
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, Seed
 from nlal.model.terms import Box
 from nlal.problems.family import Family
 

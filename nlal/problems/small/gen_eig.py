@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from nlal.inputs.errors import SettingError
+from nlal.inputs.settings import Count, Seed
 from nlal.model.arrays import Matrix, Vector
-from nlal.model.errors import SettingError
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
 from nlal.problems.family import Family

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Count, Fraction, Seed
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, Fraction, Seed
 from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import L1, Box, concatenate
 from nlal.problems.cache import cached

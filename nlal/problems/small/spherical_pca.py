@@ -12,11 +12,11 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Lt
 
+from nlal.inputs.errors import SettingError
+from nlal.inputs.settings import Count, NonNegative, Seed
 from nlal.model.arrays import Indices, Matrix, Vector, scatter
-from nlal.model.errors import SettingError
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, NonNegative, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box
 from nlal.problems.family import Family

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from nlal.inputs.settings import Count, Seed
 from nlal.model.arrays import Vector, norm
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.settings import Count, Seed
 from nlal.model.structure import Optimum
 from nlal.model.terms import Box, concatenate
 from nlal.problems.family import Family

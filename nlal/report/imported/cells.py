@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.model.record import Record
 from nlal.model.result import Status
 from nlal.report.grid import IMPORTED

@@ -1,6 +1,6 @@
 """The role of each column of a long table: as the user names it, or else as its heading says."""
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.report.caveats import some
 from nlal.report.imported import headings, words
 from nlal.report.imported.cells import is_number

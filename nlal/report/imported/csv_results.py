@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
 from nlal.report.caveats import some

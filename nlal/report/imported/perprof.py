@@ -7,7 +7,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
-from nlal.model.errors import InputError, suggestion
+from nlal.inputs.errors import InputError, suggestion
 from nlal.report.imported import cells
 from nlal.report.imported.csv_results import Located
 from nlal.report.imported.reading import Reading

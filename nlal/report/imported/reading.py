@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from nlal.model.errors import InputError, suggestion
+from nlal.inputs.errors import InputError, suggestion
 from nlal.report.imported.headings import ROLES, role_of
 
 Pairs = Sequence[tuple[str, str]]

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 
-from nlal.harness.labels import label
-from nlal.model.errors import InputError
+from nlal.harness.config.labels import label
+from nlal.inputs.errors import InputError
 from nlal.report.caveats import some
 from nlal.report.imported.cells import is_number, plain_number
 from nlal.report.imported.columns import Columns

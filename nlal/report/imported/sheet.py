@@ -12,7 +12,7 @@ from itertools import accumulate, islice, pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from nlal.model.errors import InputError, suggestion
+from nlal.inputs.errors import InputError, suggestion
 from nlal.report.imported.cells import is_number, same_value
 from nlal.report.imported.headings import COSTS, figure_role, role_of, roles
 

@@ -1,6 +1,6 @@
 """Which runs of a table succeeded. Whatever is in doubt is refused, with the option that settles it."""
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.report.caveats import some
 from nlal.report.imported import headings, words
 from nlal.report.imported.cells import is_number, same_value

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import NoReturn
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.report.caveats import some
 from nlal.report.imported import cells, headings, words
 from nlal.report.imported.columns import Columns

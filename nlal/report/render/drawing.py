@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.papers.comparison import Panel, Plot
 from nlal.report.plots import Line, Profile
 from nlal.report.render.latex import MATHS, escape

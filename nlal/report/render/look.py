@@ -14,7 +14,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import colors, style
 
-from nlal.model.errors import InputError, suggestion
+from nlal.inputs.errors import InputError, suggestion
 from nlal.papers.comparison import Panel, Plot, Series
 from nlal.report.plots import Line, Profile
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from nlal.model.errors import InputError
-from nlal.model.files import write_atomically
+from nlal.inputs.errors import InputError
+from nlal.inputs.files import write_atomically
 from nlal.model.record import Experiment
 from nlal.report.grid import IMPORTED, shown
 

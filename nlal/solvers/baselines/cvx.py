@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from nlal.model.errors import SettingError, Unavailable, Unsupported, suggestion
+from nlal.inputs.errors import SettingError, Unavailable, Unsupported, suggestion
+from nlal.inputs.settings import Positive
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Positive
 from nlal.solvers.baselines.foreign import with_booleans
 from nlal.solvers.baselines.outside import LARGEST_COUNT, OutsideOptions, until_accepted
 from nlal.solvers.method import Method

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from nlal.model.errors import SettingError
+from nlal.inputs.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers import needs

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from nlal.inputs.errors import InputError, SettingError
 from nlal.model.arrays import Matrix, Vector, max_norm, scatter
-from nlal.model.errors import InputError, SettingError
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status

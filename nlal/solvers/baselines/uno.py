@@ -15,8 +15,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from nlal.inputs.errors import SettingError
 from nlal.model.arrays import Vector
-from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box

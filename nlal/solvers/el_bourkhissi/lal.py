@@ -15,11 +15,11 @@ from typing import Literal
 
 import numpy as np
 
+from nlal.inputs.settings import Fraction, Positive
 from nlal.linalg.kkt import warm_up
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Fraction, Positive
 from nlal.solvers.el_bourkhissi.subproblem import LARGEST_RHO, NEEDS, Point, Standstill, Step, Subproblem
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop

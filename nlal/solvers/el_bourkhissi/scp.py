@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.inputs.settings import Positive
 from nlal.linalg.kkt import warm_up
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Positive
 from nlal.solvers.el_bourkhissi.subproblem import NEEDS, Standstill, Subproblem
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run

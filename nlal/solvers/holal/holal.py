@@ -16,10 +16,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from nlal.inputs.settings import NonNegative, Positive
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import NonNegative, Positive
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method

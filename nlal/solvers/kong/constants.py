@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nlal.model.errors import Unsupported
+from nlal.inputs.errors import Unsupported
+from nlal.inputs.settings import NonNegative, Positive
 from nlal.model.problem import Problem
-from nlal.model.settings import NonNegative, Positive
 from nlal.model.structure import Constants
 
 CONVEX_M_F = 1e-3  # any m_f > 0 is valid for a convex f; this share of L_f is taken

@@ -15,10 +15,10 @@ from typing import Literal
 
 import numpy as np
 
+from nlal.inputs.settings import Natural, NonNegative
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Natural, NonNegative
 from nlal.model.structure import Constants
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point, noise, require_finite
 from nlal.solvers.inner.step_test import majorised

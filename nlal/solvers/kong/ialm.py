@@ -14,10 +14,10 @@ from typing import Literal
 
 import numpy as np
 
+from nlal.inputs.settings import Positive
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Positive
 from nlal.model.structure import Constants
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point, require_finite
 from nlal.solvers.kong.constants import ConstantOptions, constants_of, first_penalty

@@ -17,10 +17,10 @@ from typing import Literal
 
 import numpy as np
 
+from nlal.inputs.settings import Fraction, NonNegative, Positive
 from nlal.model.arrays import norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Fraction, NonNegative, Positive
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.kong.acg import SIGMA, Subproblem, lowered, warm_up
 from nlal.solvers.kong.constants import (

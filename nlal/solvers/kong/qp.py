@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
+from nlal.inputs.settings import Fraction, NonNegative, Positive
 from nlal.model.arrays import norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Fraction, NonNegative, Positive
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.kong.acg import SIGMA, Subproblem, lowered, warm_up
 from nlal.solvers.kong.constants import (

@@ -12,9 +12,9 @@ from typing import Literal
 
 import numpy as np
 
+from nlal.inputs.settings import Positive
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Positive
 from nlal.solvers.kong.constants import ConstantOptions, constants_of
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from annotated_types import Lt
 
-from nlal.model.settings import Positive
+from nlal.inputs.settings import Positive
 
 
 @dataclass(frozen=True)

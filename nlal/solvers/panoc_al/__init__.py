@@ -16,10 +16,10 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Le
 
+from nlal.inputs.settings import Count, Positive
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Count, Positive
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.method import Method
 from nlal.solvers.panoc_al.panoc import Panoc, State

@@ -15,10 +15,10 @@ from itertools import count
 
 import numpy as np
 
+from nlal.inputs.settings import Fraction, Growth, Positive
 from nlal.model.arrays import max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Fraction, Growth, Positive
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlal.inputs.settings import Count, Fraction
 from nlal.linalg.capped_cg import Direction, Operator, capped_cg
 from nlal.linalg.lanczos import negative_curvature
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Count, Fraction
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.run import Run, Stop
 

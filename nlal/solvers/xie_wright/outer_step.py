@@ -4,9 +4,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from nlal.inputs.settings import Count, NonNegative
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Count, NonNegative
 from nlal.solvers import needs
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.run import Run, Stop

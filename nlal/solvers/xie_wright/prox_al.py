@@ -16,11 +16,11 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Le
 
+from nlal.inputs.errors import SettingError
+from nlal.inputs.settings import NonNegative, Positive
 from nlal.model.arrays import Vector
-from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import NonNegative, Positive
 from nlal.solvers.inner.equality_lagrangian import EqualityLagrangian
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop

@@ -12,9 +12,9 @@ from typing import Annotated
 
 from annotated_types import Le
 
+from nlal.inputs.settings import Count, Growth
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.settings import Count, Growth
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run, Stop
 from nlal.solvers.xie_wright.outer_step import LARGEST_RHO, NEEDS, epsilon

@@ -16,11 +16,11 @@ from functools import partial
 
 import numpy as np
 
+from nlal.inputs.settings import Count
 from nlal.model.arrays import Indices, Vector
 from nlal.model.blocks import OffersBlockGradients, partition, restrict
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Count
 from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run

@@ -22,12 +22,12 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Le
 
+from nlal.inputs.errors import Unsupported
+from nlal.inputs.settings import Growth, NonNegative, Positive
 from nlal.model.arrays import Vector, norm
-from nlal.model.errors import Unsupported
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Growth, NonNegative, Positive
 from nlal.model.terms import Box
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.inner.step_test import Step, backtrack

@@ -17,11 +17,11 @@ from typing import Literal
 
 import numpy as np
 
+from nlal.inputs.settings import Growth, Positive
 from nlal.model.arrays import Vector, scatter
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.settings import Growth, Positive
 from nlal.model.terms import Box
 from nlal.solvers.inner.step_test import Step, backtrack
 from nlal.solvers.method import Method

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import nlal
-from nlal.model.errors import SettingError, Unavailable
+from nlal.inputs.errors import SettingError, Unavailable
 from nlal.problems.cutest import CUTEST, installed
 from nlal.problems.cutest.sif import Sif
 from tests.harness.workspace import eventually

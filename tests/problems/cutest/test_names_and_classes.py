@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 import nlal
-from nlal.model.errors import InputError, SettingError
-from nlal.model.settings import parse
+from nlal.inputs.errors import InputError, SettingError
+from nlal.inputs.settings import parse
 from nlal.problems.cutest import CUTEST, catalogue, sizes
 
 

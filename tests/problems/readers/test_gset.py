@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.problems.readers.gset import read_gset
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.problems.readers.sdpa import read_sdpa
 
 HEADER = "1\n2\n2 -2\n1.0\n"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from tests.problems.derivatives import check_derivatives
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 from nlal.model.pattern import Pattern
 from nlal.model.terms import L1, Box
 from nlal.solvers import METHODS

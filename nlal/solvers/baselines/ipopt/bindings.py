@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from nlal.inputs.errors import SettingError
 from nlal.model.arrays import Indices, Vector
-from nlal.model.errors import SettingError
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.terms import Box

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_info
 
+from nlal.inputs.errors import Unavailable
 from nlal.model.arrays import Indices, Vector
-from nlal.model.errors import Unavailable
 
 FILES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
 P = c_void_p

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from nlal.model.errors import SettingError, suggestion
+from nlal.inputs.errors import SettingError, suggestion
 
 OFFERED = ("run", "tolerance", "seed")
 _SWITCHES = {"yes": True, "on": True, "no": False, "off": False}

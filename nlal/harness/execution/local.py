@@ -3,8 +3,8 @@
 from collections.abc import Generator, Iterator
 from multiprocessing.connection import wait
 
-from nlal.harness.server import Server
-from nlal.harness.task import Task
+from nlal.harness.config.task import Task
+from nlal.harness.execution.server import Server
 from nlal.model.record import Record
 
 

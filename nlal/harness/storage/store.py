@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from nlal.harness.formats import Damaged, Index, decode_index, decode_record
-from nlal.model.errors import InputError
+from nlal.harness.storage.formats import Damaged, Index, decode_index, decode_record
+from nlal.inputs.errors import InputError
 from nlal.model.record import Experiment, Record
 
 INDEX, RUNS, TABLE, ARCHIVE = "experiment.json", "runs", "results.csv", "records.jsonl.gz"

@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import Le
 
-from nlal.harness.labels import value_text
-from nlal.harness.limits import Limits
-from nlal.harness.yaml_file import Items, Map, Place, read_yaml
-from nlal.model.errors import InputError, SettingError, suggestion
-from nlal.model.settings import Count, Positive, Seed, as_dict, field_types, parse, spelled_as
-from nlal.model.user_code import names_source
+from nlal.harness.config.labels import value_text
+from nlal.harness.config.limits import Limits
+from nlal.harness.config.yaml_file import Items, Map, Place, read_yaml
+from nlal.inputs.errors import InputError, SettingError, suggestion
+from nlal.inputs.settings import Count, Positive, Seed, as_dict, field_types, parse, spelled_as
+from nlal.inputs.user_code import names_source
 from nlal.papers import PAPERS, PROTOCOLS
 from nlal.verify.protocol import DEFAULT_TOLERANCE
 
@@ -76,7 +76,7 @@ class Config:
 
 def bundled_configs() -> dict[str, Path]:
     """The configs that ship with nlal: inside the package when installed, beside it in a checkout."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
@@ -118,7 +118,7 @@ def read_config(path: Path) -> Config:
         path,
         settings,
         tolerances(own, [DEFAULT_TOLERANCE]),
-        limits(own, Limits()),
+        read_limits(own, Limits()),
         entries(own, "problems"),
         entries(own, "solvers"),
     )
@@ -173,7 +173,7 @@ def mapping_at(owner: Map, key: str) -> Map:
     return value
 
 
-def limits(owner: Map, inherited: Limits) -> Limits:
+def read_limits(owner: Map, inherited: Limits) -> Limits:
     given = mapping_at(owner, "limits")
     with given.blame():
         parsed = as_dict(parse(Limits, given, "limits"))

@@ -10,13 +10,13 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from nlal.harness import store
-from nlal.harness.archive import write_archive
-from nlal.harness.formats import Damaged, Index, decode_index, encode, results_csv
-from nlal.harness.plan import Plan
-from nlal.harness.task import Task
-from nlal.model.errors import InputError
-from nlal.model.files import PARTIAL_SUFFIX, write_atomically
+from nlal.harness.config.plan import Plan
+from nlal.harness.config.task import Task
+from nlal.harness.storage import store
+from nlal.harness.storage.archive import write_archive
+from nlal.harness.storage.formats import Damaged, Index, decode_index, encode, results_csv
+from nlal.inputs.errors import InputError
+from nlal.inputs.files import PARTIAL_SUFFIX, write_atomically
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
 from nlal.problems.cache import ExposedCache, private_folder, read_private, write_private

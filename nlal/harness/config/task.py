@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from nlal.harness.config import Settings
-from nlal.harness.limits import Limits
+from nlal.harness.config.limits import Limits
+from nlal.inputs.settings import as_dict
 from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
-from nlal.model.settings import as_dict
 
 #: A renamed check keeps its word in keys, so a stored run answers only for the check that judged it.
 _PROTOCOL_IN_KEY = {EARLIER_KKT: "kkt", KKT: "kkt 2"}

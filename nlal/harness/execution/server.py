@@ -11,9 +11,9 @@ from typing import NoReturn
 
 import psutil
 
-from nlal.harness.perform import preload
-from nlal.harness.supervise import adopt_orphans, die_with_parent, kill_descendants, supervise
-from nlal.harness.task import Task
+from nlal.harness.config.task import Task
+from nlal.harness.execution.perform import preload
+from nlal.harness.execution.supervise import adopt_orphans, die_with_parent, kill_descendants, supervise
 from nlal.model.record import Record
 from nlal.model.result import Status
 
@@ -25,7 +25,7 @@ _START = """
 import sys
 descriptor, *sys.path[:] = sys.argv[1:]
 del sys.argv[1:]  # a user's file may parse them
-from nlal.harness.server import serve
+from nlal.harness.execution.server import serve
 serve(int(descriptor))
 """
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from itertools import takewhile
 
-from nlal.harness.cluster import run_on_cluster
-from nlal.harness.folder import Folder, StorageError
-from nlal.harness.local import run_locally
-from nlal.harness.task import Task
+from nlal.harness.config.task import Task
+from nlal.harness.execution.cluster import run_on_cluster
+from nlal.harness.execution.local import run_locally
+from nlal.harness.storage.folder import Folder, StorageError
 from nlal.model.record import Record
 
 INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from annotated_types import Gt, Le
 from pydantic import BeforeValidator
 
-from nlal.model.settings import Count
+from nlal.inputs.settings import Count
 from nlal.solvers.run import Budget
 
 _SECONDS = {

@@ -6,7 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
-from nlal.model.errors import InputError
+from nlal.inputs.errors import InputError
 
 MAX_DATA_BYTES = 256 * 2**20  # of a file of instance data or results, after decompression
 

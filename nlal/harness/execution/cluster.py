@@ -9,10 +9,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from nlal.harness.formats import FORMAT
-from nlal.harness.server import Server
-from nlal.harness.task import Task, under
-from nlal.model.errors import InputError, Unavailable
+from nlal.harness.config.task import Task, under
+from nlal.harness.execution.server import Server
+from nlal.harness.storage.formats import FORMAT
+from nlal.inputs.errors import InputError, Unavailable
 from nlal.model.record import Record
 from nlal.model.result import Status
 

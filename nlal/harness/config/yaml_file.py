@@ -13,9 +13,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from nlal.model.errors import InputError, SettingError
-from nlal.model.settings import spelled_as
-from nlal.model.text import read_text
+from nlal.inputs.errors import InputError, SettingError
+from nlal.inputs.settings import spelled_as
+from nlal.inputs.text import read_text
 
 MAX_BYTES = 2 * 2**20
 MAX_VALUES = 1_000_000  # after aliases are expanded

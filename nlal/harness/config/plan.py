@@ -10,14 +10,14 @@ from typing import Any
 
 from nlal.harness import config as configs
 from nlal.harness.config import Config, Entry, Scale, axis, mapping_at
-from nlal.harness.inputs import Inputs, plugin_release
-from nlal.harness.labels import label
-from nlal.harness.task import Part, Task
-from nlal.harness.yaml_file import Map, Place
-from nlal.model.errors import InputError, SettingError, suggestion
-from nlal.model.registry import Registry
-from nlal.model.settings import as_dict, parse, spelled_as
-from nlal.model.user_code import check_call
+from nlal.harness.config.inputs import Inputs, plugin_release
+from nlal.harness.config.labels import label
+from nlal.harness.config.task import Part, Task
+from nlal.harness.config.yaml_file import Map, Place
+from nlal.inputs.errors import InputError, SettingError, did_you_mean, suggestion
+from nlal.inputs.registry import Registry
+from nlal.inputs.settings import as_dict, parse, spelled_as
+from nlal.inputs.user_code import check_call
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.problems.family import require_memory
@@ -124,7 +124,7 @@ class _Planner:
             _check_count(runs, problem.own.place)
 
     def tasks(self, entry: Entry) -> Iterator[Task]:
-        limits = configs.limits(entry.own, self.config.limits)
+        limits = configs.read_limits(entry.own, self.config.limits)
         tolerances = configs.tolerances(entry.own, self.config.tolerances)
         overrides = mapping_at(entry.own, "options")
         solvers, names = [], set()
@@ -132,7 +132,7 @@ class _Planner:
             parts = list(self.solvers(solver, overrides))
             names |= {name for part in parts for name in (part.name, solver.label) if name}
             if solver.runs_at(self.scale):
-                solvers += [(part, configs.limits(solver.own, limits)) for part in parts]
+                solvers += [(part, configs.read_limits(solver.own, limits)) for part in parts]
         for key, place in overrides.places.items():
             if not spelled_as(key, names):
                 raise place.error(
@@ -267,6 +267,6 @@ def _source_name(source: Any) -> str:
 
 def _missing(key: str, owner: str, entry: Entry) -> SettingError:
     for given in entry.rest:
-        if "Did you mean" in (close := suggestion(given, [key])):
+        if close := did_you_mean(given, [key]):
             return SettingError(given, f"{owner} has no such key.{close}")
     return SettingError(key, f"{owner} needs this key, as in {{{key}: {EXAMPLES[key]}}}.")

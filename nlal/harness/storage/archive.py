@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nlal.harness import store
-from nlal.harness.formats import Index, encode, results_csv
-from nlal.model.errors import InputError
-from nlal.model.files import write_atomically
+from nlal.harness.storage import store
+from nlal.harness.storage.formats import Index, encode, results_csv
+from nlal.inputs.errors import InputError
+from nlal.inputs.files import write_atomically
 from nlal.model.record import Experiment, Record
 
 LOG_CHARACTERS = 2000

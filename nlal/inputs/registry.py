@@ -6,9 +6,9 @@ from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Generic, TypeVar
 
-from nlal.model.errors import SettingError, suggestion
-from nlal.model.settings import spelled_as
-from nlal.model.user_code import names_source
+from nlal.inputs.errors import SettingError, suggestion
+from nlal.inputs.settings import spelled_as
+from nlal.inputs.user_code import names_source
 
 T = TypeVar("T")
 

@@ -13,9 +13,9 @@ from importlib.metadata import EntryPoint
 from inspect import Parameter, Signature
 from pathlib import Path
 
-from nlal.model.errors import SettingError, suggestion
-from nlal.model.files import suffix
-from nlal.model.user_code import check_call, split_source
+from nlal.inputs.errors import SettingError, did_you_mean, suggestion
+from nlal.inputs.files import suffix
+from nlal.inputs.user_code import check_call, split_source
 
 DATA = "NLAL_DATA"
 
@@ -82,8 +82,7 @@ class Inputs:
             path = Path(*self._anchored(key, name)).resolve()
             if not path.is_file():
                 nearby = [file.name for file in path.parent.glob("*") if file.is_file()]
-                close = suggestion(path.name, nearby)
-                raise SettingError(key, f"there is no file {path}.{close if 'Did you' in close else ''}")
+                raise SettingError(key, f"there is no file {path}.{did_you_mean(path.name, nearby)}")
             self.digests([path])
         except SettingError:
             raise

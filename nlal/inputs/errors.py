@@ -27,10 +27,14 @@ class Unavailable(Exception):
     """An optional package is not installed. The message says how to get it."""
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known word, or lists them if they are few."""
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the closest known word. It is empty if none is close."""
     by_lower = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    if close:
-        return f" Did you mean '{by_lower[close[0]]}'?"
-    return f" Choose from: {', '.join(by_lower.values())}." if 0 < len(by_lower) <= 30 else ""
+    return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the closest known word, or lists them if they are few."""
+    names = list({name.lower(): name for name in known}.values())
+    return did_you_mean(word, names) or (f" Choose from: {', '.join(names)}." if 0 < len(names) <= 30 else "")

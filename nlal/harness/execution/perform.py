@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from nlal.harness.formats import plain_data
-from nlal.harness.inputs import digest
-from nlal.harness.task import Part, Task
-from nlal.model.errors import InputError, Unavailable, Unsupported
+from nlal.harness.config.inputs import digest
+from nlal.harness.config.task import Part, Task
+from nlal.harness.storage.formats import plain_data
+from nlal.inputs.errors import InputError, Unavailable, Unsupported
+from nlal.inputs.settings import parse
+from nlal.inputs.user_code import load_source, print_traceback
 from nlal.model.problem import Problem
 from nlal.model.result import Result, Status
-from nlal.model.settings import parse
-from nlal.model.user_code import load_source, print_traceback
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.solvers import METHODS

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
-from nlal.harness.csv_text import csv_text
-from nlal.model.errors import InputError
+from nlal.harness.storage.csv_text import csv_text
+from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Result
 

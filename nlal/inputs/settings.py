@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin,
 from annotated_types import Ge, Gt, Lt
 from pydantic import AllowInfNan, BeforeValidator, TypeAdapter, ValidationError
 
-from nlal.model.errors import SettingError, suggestion
+from nlal.inputs.errors import SettingError, did_you_mean, suggestion
 
 T = TypeVar("T")
 
@@ -87,8 +87,7 @@ def _hint(value: Any, words: list[str]) -> str:
         return ""
     if re.match(r"[-+]?\d+,\d", value):
         return " Write numbers with a decimal point, not a decimal comma, and without thousands separators."
-    close = suggestion(value, words)
-    return close if "Did you mean" in close else ""
+    return did_you_mean(value, words)
 
 
 def parse(cls: type[T], given: Mapping[str, Any], owner: str) -> T:

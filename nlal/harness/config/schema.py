@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from nlal.harness.config import PROBLEM_KEYS, SOLVER_KEYS, Settings
-from nlal.harness.limits import Limits
-from nlal.model.settings import field_types
+from nlal.harness.config.limits import Limits
+from nlal.inputs.settings import field_types
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.problems.cutest.selection import Selection

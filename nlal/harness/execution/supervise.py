@@ -14,9 +14,9 @@ from typing import Any, NoReturn
 
 import psutil
 
-from nlal.harness import provenance
-from nlal.harness.perform import perform
-from nlal.harness.task import Task
+from nlal.harness.config.task import Task
+from nlal.harness.execution import provenance
+from nlal.harness.execution.perform import perform
 from nlal.model.record import Record
 from nlal.model.result import Status
 

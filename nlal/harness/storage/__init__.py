@@ -1,0 +1,1 @@
+"""Records on disk: their formats, the folder of an experiment, and archives."""
