@@ -18,7 +18,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.baselines.foreign import loaded, with_booleans
-from nlal.solvers.baselines.outside import OutsideOptions, Progress, until_accepted
+from nlal.solvers.baselines.outside import OutsideOptions, Progress, start, until_accepted
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 
@@ -115,7 +115,7 @@ def _solver(options: Options, direction: Any, run: Run, factor: float, callback:
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     alpaqa, (model, direction) = loaded("alpaqa"), _model(problem)
     run.details["build"] = f"alpaqa {alpaqa.__version__}"
-    last, busy = Iterate(problem.h.project(problem.x0), np.zeros(problem.m)), alpaqa.SolverStatus.Busy
+    last, busy = start(problem, run), alpaqa.SolverStatus.Busy
 
     def attempt(factor: float) -> Iterate:
         nonlocal last

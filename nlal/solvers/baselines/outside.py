@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from nlal.inputs.errors import SettingError
@@ -51,6 +52,11 @@ def _typed(text: str) -> int | float | str:
         except ValueError:
             continue
     return text
+
+
+def start(problem: Problem, run: Run) -> Iterate:
+    """The start within its bounds, with the multipliers of a warm start if there is one."""
+    return Iterate(problem.h.project(problem.x0), np.zeros(problem.m) if run.y0 is None else run.y0.copy())
 
 
 def passing(problem: Problem, answer: Iterate, run: Run) -> Iterate | None:

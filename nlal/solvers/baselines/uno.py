@@ -27,6 +27,7 @@ from nlal.solvers.baselines.outside import (
     SMOOTH,
     OutsideOptions,
     Progress,
+    start,
     until_accepted,
 )
 from nlal.solvers.method import Method
@@ -139,7 +140,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         if native and not _accepts(options.preset, native):
             raise SettingError("native", f"Uno does not accept {options.native!r}.")
     run.details["build"] = build()
-    model, last = _model(problem, guard), Iterate(problem.x0, np.zeros(problem.m))
+    model, last = _model(problem, guard), start(problem, run)
 
     def attempt(factor: float) -> Iterate:
         nonlocal last

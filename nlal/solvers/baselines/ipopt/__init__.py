@@ -26,10 +26,12 @@ from nlal.solvers.baselines.outside import (
     SMOOTH,
     OutsideOptions,
     Progress,
+    start,
     until_accepted,
 )
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
+from nlal.verify import kkt
 
 OUTCOMES = {  # by return code; any other is a numerical error
     0: (Status.CONVERGED, "solved"),
@@ -47,10 +49,7 @@ OUTCOMES = {  # by return code; any other is a numerical error
     -13: (Status.NUMERICAL_ERROR, "a function gave a value that is not finite"),
     -102: (Status.OUT_OF_MEMORY, "out of memory"),
 }
-WARM_START: dict[str, Any] = {"warm_start_init_point": "yes", "mu_init": 1e-9} | {
-    f"warm_start_{name}": 1e-12
-    for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-}
+PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 #: AMD's ordering, scaling at each factorisation, and refinement only where a residual asks for it.
 MUMPS = {"mumps_pivot_order": 0, "mumps_scaling": 8, "min_refinement_steps": 0}
 EXTRAS = {"casadi": "ipopt", "cyipopt": "cyipopt"}  # each binding's extra, the preferred one first
@@ -90,6 +89,22 @@ def tuning(binding: str, problem: Problem, run: Run, factor: float) -> dict[str,
     return chosen if binding == "pounce" else chosen | MUMPS
 
 
+def warm_start(error: float) -> dict[str, Any]:
+    """The barrier and the distance from the bounds follow the start's KKT error, up to IPOPT's defaults."""
+    pushes = {f"warm_start_{name}": min(max(error / 10, 1e-12), 1e-3) for name in PUSHES}
+    return {"warm_start_init_point": "yes", "mu_init": min(max(error / 10, 1e-9), 0.1)} | pushes
+
+
+def given_multipliers(problem: Problem, run: Run) -> tuple[dict[str, Vector], float]:
+    """A warm start's y with the bounds' multipliers that go with it, and its KKT error."""
+    x, y = (point := start(problem, run)).x, point.y
+    r = problem.gradient(x) + problem.jtprod(x, y)
+    error = kkt.feasibility(problem, x) + kkt.stationarity(problem, x, y)
+    if not np.isfinite(error):
+        return {}, 0.0
+    return {"lagrange": y, "zl": np.maximum(r, 0.0), "zu": np.maximum(-r, 0.0)}, error
+
+
 def iterate(
     binding: str, problem: Problem, options: OutsideOptions, run: Run, stock: bool = False
 ) -> Iterator[Iterate]:
@@ -105,11 +120,12 @@ def iterate(
     housekeeping = nullcontext if binding == "pounce" else run.untimed
     with housekeeping():
         callbacks.solver = bindings.new_solver(binding, callbacks)
-    x, multipliers = problem.x0, dict[str, Vector]()
+    x = problem.x0
+    multipliers, error = ({}, 0.0) if run.y0 is None else given_multipliers(problem, run)
 
     def attempt(factor: float) -> Iterate:
-        nonlocal x, multipliers
-        chosen = settings(binding, problem, run) | (WARM_START if multipliers else {})
+        nonlocal x, multipliers, error
+        chosen = settings(binding, problem, run) | (warm_start(error) if multipliers else {})
         for name, value in (
             chosen | ({} if stock else tuning(binding, problem, run, factor)) | native
         ).items():
@@ -118,6 +134,7 @@ def iterate(
         with callbacks.guard.solving():
             x, info = callbacks.solver.solve(x, **multipliers)
         multipliers = {"lagrange": info["mult_g"], "zl": info["mult_x_L"], "zu": info["mult_x_U"]}
+        error = 0.0
         code = run.details["return_code"] = info["status"]
         if code == bindings.INVALID_OPTION:
             raise SettingError("native", f"the solver cannot run with {options.native!r}.")
