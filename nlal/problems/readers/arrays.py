@@ -17,6 +17,9 @@ from nlal.model.arrays import Matrix, Vector
 from nlal.problems.family import require_memory
 from nlal.problems.readers.lines import LineError, number
 
+#: A spreadsheet's #N/A or #DIV/0! starts no comment, and nor does the sign in 5%.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|(?<!\d)%")
+
 
 class Arrays:
     """The arrays of one bundle (.npz or .mat), and of files with a single array that add to it.
@@ -158,7 +161,7 @@ def _read_table(path: Path, name: str) -> dict[str, Any]:
     rows: list[list[float]] = []
     headed = False
     for count, line in enumerate(read_text(path, MAX_DATA_BYTES, fallback="cp1252").split("\n"), start=1):
-        line = re.split("[#%]", line)[0].replace("−", "-")
+        line = _COMMENT.split(line)[0].replace("−", "-")
         if re.search(r"\d,\d", line) and re.search(r'[;\t"]|\d +[-+\d]', line.strip()):
             raise LineError(path, count, "write numbers with a decimal point, and no thousands separators")
         words = re.findall(r'[^\s,;"\[\]]+', line)
@@ -166,11 +169,13 @@ def _read_table(path: Path, name: str) -> dict[str, Any]:
         if (
             words
             and not (rows or headed)
-            and not any(re.match(r"[-+.]*\d|[-+]?(inf|nan?)$", w.lower()) for w in words)
+            and not any(re.match(r"[-+.]*\d|[-+]?(inf|nan?)$|#", w.lower()) for w in words)
         ):
             headed = True
         elif wrong := [word for word, value in zip(words, row, strict=True) if math.isnan(value)]:
             raise LineError(path, count, f"expected a number, but found {wrong[0][:40]!r}")
+        elif re.search(r"(^|[,;])\s*[,;].*\w", line):
+            raise LineError(path, count, "a cell is empty")
         elif row and rows and len(row) != len(rows[0]):
             raise LineError(path, count, f"this row has {len(row)} numbers, and the first has {len(rows[0])}")
         elif row:

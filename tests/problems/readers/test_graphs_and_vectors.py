@@ -66,6 +66,10 @@ def test_a_vector_may_be_npy_but_is_never_unpickled(tmp_path):
     [
         ("1,5;2", "line 1: .*decimal point"),
         ("1\n2\nx\n", "line 3: .*'x'"),
+        ("#N/A,2\n3,4\n", "line 1: .*'#N/A'"),
+        ("1\n#DIV/0!\n3\n4\n", "line 2: .*'#DIV/0!'"),
+        ("1\n2%\n3\n", "line 2: .*'2%'"),
+        ("1,,2,3\n", "line 1: a cell is empty"),
         ("1 2\n3\n", "line 2: this row has 1"),
     ],
 )
