@@ -30,7 +30,7 @@ STATUSES = {  # anything else is a numerical error
     "PIQP_PRIMAL_INFEASIBLE": Status.INFEASIBLE,
     "PIQP_DUAL_INFEASIBLE": Status.UNBOUNDED,
 }
-ROUNDING = 1e-6  # negative curvature below this share of a row's largest entry is the data's rounding
+ROUNDING = 1e-4  # negative curvature below this share of a row's largest entry is the data's rounding
 
 
 def convex_qp(problem: Problem) -> str | None:
