@@ -44,3 +44,5 @@ class ConvexModel:
 
     program: Any
     recover: Callable[[], tuple[Vector, Vector]]
+    #: Builds the dual program, if that has a sparse semidefinite cone, which some solvers can split.
+    sparse_dual: Callable[[], "ConvexModel"] | None = None

@@ -147,10 +147,14 @@ class BurerMonteiro(Problem):
         return cone.optimum(self.program)
 
     def convex_model(self) -> ConvexModel:
-        model, solution = cone.model(self.program)
+        dual = (lambda: self._cone_model(dual=True)) if cone.has_sparse_block(self.program) else None
+        return replace(self._cone_model(dual=False), sparse_dual=dual)
+
+    def _cone_model(self, dual: bool) -> ConvexModel:
+        model, solution = cone.model(self.program, dual)
 
         def recover() -> tuple[Vector, Vector]:
-            factors, duals = solution(self.ranks)
+            factors, duals = solution(self.ranks, self.scale)
             x = np.zeros(self.n)
             for U, V in zip(self._blocks(x), factors, strict=True):
                 U[:, : V.shape[1]] = V / math.sqrt(self.sigma)

@@ -17,33 +17,55 @@ from nlal.problems.sdp.program import Program
 
 BYTES_PER_ENTRY = 1000  # of Y, in CVXPY and a first-order cone solver
 REFERENCE_UP_TO = 15_000  # entries of Y and constraints: one block of about 120 rows
+LARGE_BLOCK, SPARSE_SHARE = 30, 0.2  # a block of this order, with at most this share in use, is sparse
+STIFF = 10.0  # an eigenvalue of S, in the objective's scale, beyond which V's error in it is removed
 
-#: Takes the rank of each block, and returns a factor of each block and the multipliers.
-Solution = Callable[[Sequence[int]], tuple[list[Matrix], Vector]]
+#: Takes the rank of each block and the objective's scale. Returns a factor of each block and the multipliers.
+Solution = Callable[[Sequence[int], float], tuple[list[Matrix], Vector]]
 
 
-def model(program: Program) -> tuple[Any, Solution]:
+def model(program: Program, dual: bool = False) -> tuple[Any, Solution]:
+    """The program in Y, or its dual: minimise cᵀy subject to S = Σ y_k F_k − F_0 ⪰ 0."""
     import cvxpy as cp
 
     require_room(_entries(program))
-    maps = _linear_maps(program)
-    Y = [cp.Variable((n, n), PSD=True) if n > 1 else cp.Variable(abs(n), nonneg=True) for n in program.sizes]
-    inner: Any = sum(A @ cp.vec(block, order="F") for A, block in zip(maps, Y, strict=True))
-    equations = inner[1:] == program.c
-
-    def solution(ranks: Sequence[int]) -> tuple[list[Matrix], Vector]:
-        y = np.ravel(equations.dual_value)
-        weights = np.r_[-1.0, y]
-        # S = Σ y_k F_k − F_0, rescaled so that it can be compared with Y.
-        largest = max(np.abs(block.value).max() for block in Y)
-        weights *= largest / (max((abs(A).T @ np.abs(weights)).max() for A in maps) or 1.0)
-        factors = [
-            _factor(block.value, (A.T @ weights).reshape(block.shape), A[1:], rank)
-            for block, A, rank in zip(Y, maps, ranks, strict=True)
+    maps, sizes = _linear_maps(program), program.sizes
+    if dual:
+        v = cp.Variable(program.m)
+        slacks = [A[1:].T @ v - A[[0]].toarray().ravel() for A in maps]
+        cones = [
+            cp.reshape(S, (n, n), order="F") >> 0 if n > 1 else S >= 0
+            for S, n in zip(slacks, sizes, strict=True)
         ]
+        stated = cp.Problem(cp.Minimize(program.c @ v), cones)
+    else:
+        Y = [cp.Variable((n, n), PSD=True) if n > 1 else cp.Variable(abs(n), nonneg=True) for n in sizes]
+        inner: Any = sum(A @ cp.vec(block, order="F") for A, block in zip(maps, Y, strict=True))
+        equations = inner[1:] == program.c
+        stated = cp.Problem(cp.Maximize(inner[0]), [equations])
+
+    def solution(ranks: Sequence[int], scale: float) -> tuple[list[Matrix], Vector]:
+        blocks = [cone.dual_value for cone in cones] if dual else [block.value for block in Y]
+        y = np.ravel(v.value if dual else equations.dual_value)
+        weights = np.r_[-1.0, y]
+        # What S is multiplied by, so that it can be compared with Y.
+        balance = max(np.abs(block).max() for block in blocks)
+        balance /= max((abs(A).T @ np.abs(weights)).max() for A in maps) or 1.0
+        factors = []
+        for block, A, rank in zip(blocks, maps, ranks, strict=True):
+            S = (A.T @ weights).reshape(block.shape)
+            factors.append(_aligned(_factor(block, balance * S, A[1:], rank), S / scale))
         return factors, y
 
-    return cp.Problem(cp.Maximize(inner[0]), [equations]), solution
+    return stated, solution
+
+
+def has_sparse_block(program: Program) -> bool:
+    """Whether the largest block of S is sparse. A solver can then split the dual's cone into small ones."""
+    b = int(np.argmax(program.sizes))
+    pattern, n = program.positions[0], program.sizes[b]
+    used = np.count_nonzero((program.starts[b] <= pattern.rows) & (pattern.rows < program.starts[b + 1]))
+    return bool(n >= LARGE_BLOCK and used <= SPARSE_SHARE * n * n)
 
 
 def require_room(entries: int) -> None:
@@ -80,6 +102,14 @@ def _factor(Y: Matrix, S: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
     values, vectors = linalg.eigh(Y)
     kept = np.flatnonzero(values > np.vecdot(vectors.T, vectors.T @ S).clip(max(0.0, -values[0])))[::-1]
     return reduce_rank(vectors[:, kept] * np.sqrt(values[kept]), A, rank)
+
+
+def _aligned(V: Matrix, S: Matrix) -> Matrix:
+    """(I + (S/STIFF)²)⁻¹V. Where S is huge, a tiny error in V spoils SV = 0, and a tiny move mends it."""
+    if S.ndim == 1:
+        return V
+    values, vectors = linalg.eigh(S / STIFF)
+    return V - vectors * (values**2 / (1 + values**2)) @ (vectors.T @ V)
 
 
 def reduce_rank(V: Matrix, A: sparse.csr_array, rank: int) -> Matrix:

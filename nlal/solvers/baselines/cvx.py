@@ -42,6 +42,7 @@ class Setup:
     iterations: str | None = None
     margin: float = 1e-3
     resumes: bool = False  # a tighter solve can go on from the last answer
+    splits_cones: bool = False  # by chordal decomposition, so that a sparse dual suits it better
     #: Other settings. A later set is tried only if rounding kept the solver from the rule.
     settings: tuple[Mapping[str, float], ...] = ({},)
 
@@ -54,6 +55,7 @@ SETUPS = {
         ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
         "time_limit",
         "max_iter",
+        splits_cones=True,
         settings=tuple(
             {"max_step_fraction": step, "static_regularization_constant": regularisation}
             for step, regularisation in ((0.8, 1e-7), (0.8, 1e-8), (0.6, 1e-7), (0.6, 1e-9), (0.4, 1e-8))
@@ -76,6 +78,7 @@ STATUSES = {
     "unbounded_inaccurate": Status.UNBOUNDED,
     "user_limit": Status.ITERATION_LIMIT,
 }
+OF_PRIMAL = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
 INACCURATE = (Status.CONVERGED, Status.STALLED, Status.NUMERICAL_ERROR)  # where other settings may do better
 PACKAGES = {"HIGHS": "highspy", "GUROBI": "gurobipy", "SCIP": "pyscipopt"}  # where the names differ
 
@@ -90,7 +93,9 @@ class Session:
         self.solver = run.details["solver"] = _installed(options.solver)
         run.details["build"] = warm_up()[self.solver]
         self.setup = SETUPS.get(self.solver, Setup())
-        self.model = problem.convex_model()
+        self.model, self.is_dual = problem.convex_model(), False
+        if self.setup.splits_cones and self.model.sparse_dual:
+            self.model, self.is_dual = self.model.sparse_dual(), True
         self.last = Iterate(problem.h.project(problem.x0), np.zeros(problem.m), count=0)
         try:
             self.data, self.chain, self.inverse = self.model.program.get_problem_data(
@@ -120,6 +125,8 @@ class Session:
         solution = self.chain.invert(answer, self.inverse)
         run.iterations += int(solution.attr.get("num_iters") or 0)
         status = STATUSES.get(solution.status, Status.NUMERICAL_ERROR)
+        if self.is_dual:
+            status = OF_PRIMAL.get(status, status)
         if solution.status in ("optimal", "optimal_inaccurate", "user_limit"):
             program.unpack(solution)
             self.last = Iterate(*self.model.recover(), count=0)
@@ -127,7 +134,8 @@ class Session:
             # The solvers read the wall clock, which may run ahead of the run's.
             out_of_time = time.perf_counter() - start >= allowed
             status = self._limit() or (Status.TIME_LIMIT if out_of_time else status)
-        return replace(self.last, status=status, message=f"{self.solver} reports: {solution.status}")
+        of = " for the dual" if self.is_dual else ""
+        return replace(self.last, status=status, message=f"{self.solver} reports{of}: {solution.status}")
 
     def _limit(self) -> Status | None:
         try:

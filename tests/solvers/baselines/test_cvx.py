@@ -9,6 +9,7 @@ import nlal
 from nlal.model.quadratic import Quadratics
 from nlal.model.terms import Box
 from nlal.problems.convex.quadratic import ConvexQuadraticProblem
+from nlal.problems.sdp import cone
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,34 @@ def test_bad_native_values(planted, native):
         nlal.solve(planted, "cvx", native=native)
 
 
-@pytest.mark.parametrize(("name", "optimum"), [("truss2", -123.3804), ("qap5", -436.0)])
+def ring(tmp_path, diagonal, n=31):
+    """max ⟨L, Y⟩/4 on a cycle, with Y_ii = diagonal for the first len(diagonal) vertices."""
+    lines = [len(diagonal), 1, n, " ".join(map(str, diagonal))]
+    for i in range(1, n + 1):
+        lines += [f"0 1 {i} {i} 0.5", f"0 1 {min(i, i % n + 1)} {max(i, i % n + 1)} -0.25"]
+    lines += [f"{i} 1 {i} {i} 1" for i in range(1, len(diagonal) + 1)]
+    (file := tmp_path / "ring.dat-s").write_text("".join(f"{line}\n" for line in lines))
+    return nlal.load("sdpa", file=file)
+
+
+def test_clarabel_gets_the_dual_of_a_sparse_sdp(tmp_path):
+    result = nlal.solve(ring(tmp_path, [1] * 31), "cvx")
+    assert result.verified and "for the dual" in result.message
+    assert result.objective == pytest.approx(31 * (1 + np.cos(np.pi / 31)) / 2, rel=1e-6)
+    assert nlal.solve(ring(tmp_path, [1] * 30 + [-1]), "cvx").status == "infeasible"
+    assert nlal.solve(ring(tmp_path, [1] * 30), "cvx").status == "unbounded"
+
+
+def test_an_error_in_the_factor_is_removed_where_the_dual_matrix_is_huge():
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    S, exact = rotation * [0, 1e-8, 1e6] @ rotation.T, rotation[:, :2]
+    V = cone._aligned(exact + 1e-8 * rotation[:, 2:], S)
+    assert np.abs(S @ V).max() < 1e-7 and np.abs(V - exact).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("truss2", -123.3804), ("qap5", -436.0), ("control1", 17.78463)]
+)
 def test_sdplib_answers_pass_the_check(name, optimum):
     file = Path(os.environ.get("NLAL_DATA", "nowhere"), "sdplib", f"{name}.dat-s")
     if not file.exists():
