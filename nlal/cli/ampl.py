@@ -72,8 +72,8 @@ def command(stub: str, words: tuple[str, ...]) -> None:
         message, code = f"{result.status}: {result.message}", CODES.get(result.status, FAILURE)
         if result.verified:
             message, code = f"solved and verified, objective {result.objective:.10g}", SOLVED
-        elif failure := getattr(result, "failure", ""):
-            message += f"\nnot verified: {failure}"
+        elif result.failure:
+            message += f"\nnot verified: {result.failure}"
         # AMPL's duals are the derivatives of the optimal objective by the limits.
         x, sign = result.x, -1.0 if problem.maximise else 1.0
         duals = 0.0 - sign * result.y

@@ -214,9 +214,9 @@ def _summarise(result: "Result") -> None:
     rows: dict[str, Any] = {"status": f"{result.status} ({result.message})"}
     if result.status not in (Status.UNSUPPORTED, Status.UNAVAILABLE):
         rows["verified"] = str(result.verified).lower()
-        rows |= ({"failure": failure} if (failure := getattr(result, "failure", "")) else {}) | {
-            "objective": result.objective
-        }
+        if result.failure:
+            rows["failure"] = result.failure
+        rows["objective"] = result.objective
         measures = {"feasibility": result.feasibility, "stationarity": result.stationarity} | result.measures
         for name, digits in RESIDUALS.items():
             if name in measures:

@@ -25,7 +25,9 @@ def test_solve_logs_checks_and_writes_the_answer(space):
 def test_solve_takes_users_code_and_exits_1_on_a_wrong_answer(space):
     (space.root / "b.txt").write_text("4")
     assert re.search("objective +4\n", space.nlal("solve", "model.py:from_file", "file=b.txt", *EXACT[1:]))
-    assert re.search("verified +false", space.nlal("solve", *EXACT, "-O", "factor=2", status=1))
+    wrong = space.nlal("solve", *EXACT, "-O", "factor=2", status=1)
+    assert re.search("verified +false\nfailure +the violation is .* largest at row 0\n", wrong)
+    assert re.search(r"relative_violation +\d.*\nobjective_error +\d", wrong)
 
 
 def test_solve_takes_a_family_or_a_file(space):

@@ -44,6 +44,13 @@ def test_no_constraints(method):
     assert result.verified and result.x == pytest.approx([1, 1], abs=1e-4)
 
 
+@pytest.mark.parametrize("method", NEWTON + installed("alpaqa"))
+def test_a_warm_start_uses_its_multipliers(method):
+    cold = nlal.solve(hs71(), method, tolerance=1e-8)
+    warm, without = (nlal.solve(hs71(), method, x0=cold.x, y0=y) for y in (cold.y, None))
+    assert warm.verified and warm.iterations <= 1 and warm.iterations < without.iterations
+
+
 @pytest.mark.parametrize("method", ALL)
 def test_limits(method):
     result = nlal.solve(hs71(), method, max_iterations=2)
