@@ -41,14 +41,20 @@ def execute_with_progress(
             done, done_cost = done + 1, done_cost + cost(task)
             pace = (time.monotonic() - began + prior) / (done_cost + prior * jobs)
             left = duration_text(max(0.0, total - done_cost) * pace)
-            outcome = f"{record.problem}, {record.solver}: {record.status}"
+            outcome = f"{', '.join(task.names)}: {record.status}"
             text = f"{done}/{len(work)}, about {left} left | {' '.join(outcome.split())}"
             bar.update(line, completed=done_cost, description=text)
             if not console.is_terminal:
                 click.echo(text, err=True)
 
+        def warn(task: Task, check: Record) -> None:
+            if check.warning:
+                console.out(f"Warning: {check.problem}: {check.warning}", highlight=False)
+            elif check.message and check.n is not None:  # of a problem that cannot be built, its runs tell
+                console.out(f"Note: {check.problem}: derivatives unchecked: {check.message}", highlight=False)
+
         try:
-            execute(work, jobs, scheduler, show)
+            execute(work, jobs, scheduler, show, warn)
         except StorageError as error:
             raise click.ClickException(str(error)) from None
         except KeyboardInterrupt:

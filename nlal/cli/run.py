@@ -63,21 +63,19 @@ def command(
     from nlal.cli.progress import execute_with_progress
     from nlal.harness.config import find_config, read_config
     from nlal.harness.config.plan import make_plan
-    from nlal.harness.storage.folder import Folder
+    from nlal.harness.storage.folder import Folder, default_folder
 
     read = read_config(find_config(config))
     if clock:
         read = replace(read, settings=replace(read.settings, clock=clock))
     plan = make_plan(read, scale, check_memory=scheduler is None)
     chosen = plan.matching(only)
-    folder = Folder(out or Path("results") / plan.name, plan)
+    folder = Folder(out, plan) if out else default_folder(plan)
     if dry_run:
         folder.read()
         missing = {task.key for task in _announce(folder, chosen, force)}
         for task in chosen:
-            click.echo(
-                f"{'to do ' if task.key in missing else 'stored'}  {task.problem.label}  {task.solver.label}"
-            )
+            click.echo(f"{'to do ' if task.key in missing else 'stored'}  {'  '.join(task.names)}")
         return
     with folder:
         execute_with_progress([(folder, task) for task in _announce(folder, chosen, force)], jobs, scheduler)

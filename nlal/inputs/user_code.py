@@ -91,6 +91,10 @@ def check_keywords(given: Iterable[str], accepted: Collection[str] | None, owner
             raise SettingError(key, f"{owner} has no such argument.{suggestion(key, accepted)}")
 
 
+def accepts(signature: inspect.Signature, key: str) -> bool:
+    return any(p.name == key or p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+
+
 def check_call(signature: inspect.Signature, given: Collection[str], owner: str, solver: bool) -> None:
     """Refuse keys with which the function cannot be called. nlal fills in some arguments of a solver."""
     parameters = list(signature.parameters.values())

@@ -36,11 +36,13 @@ def drive(
     on_phase: Callable[[str], object] = lambda phase: None,
     x0: Vector | None = None,
     y0: Vector | None = None,
+    warm: bool = True,
     consult_optimum: bool = True,
 ) -> Result:
     """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock.
 
     `x0` and `y0` are where the method starts. The verdict does not depend on them.
+    Without `warm`, the method is not told that they may be near a solution.
     """
     start = Iterate(
         problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
@@ -54,13 +56,13 @@ def drive(
             seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
             _get_ready(method, seen)
             rule = protocol.rule(counted(prepared, rule_evaluations), tolerance)
-            recorder = History(problem) if history else None
+            recorder = History(problem, evaluations) if history else None
             if recorder:
                 recorder.add(start, 0, 0.0)
             on_phase("solve")
             run = Run(rule, budget, seed, recorder, callback)
             run.steps = [] if protocol.audits else None
-            run.is_warm, run.y0 = x0 is not None or y0 is not None, y0
+            run.is_warm, run.y0 = warm and (x0 is not None or y0 is not None), y0
             if method.keeps_best:
                 run.best = Best(seen, rule.feasibility_tolerance, start)
             last, stop = _follow(lambda: method.iterate(seen, options, run), start, run)

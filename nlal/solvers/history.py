@@ -1,6 +1,6 @@
 """A thinned record of the iterates' objective and residuals."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
@@ -17,10 +17,10 @@ class History:
     Measuring a point at once would fill the problem's caches off the clock and flatter the solver.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, evaluations: Counter[str]) -> None:
+        self._problem, self._evaluations = problem, evaluations
         self._next = 0.0
-        self._waiting: list[tuple[int, float, Vector, Vector, Vector | None]] = []
+        self._waiting: list[tuple[int, int, float, Vector, Vector, Vector | None]] = []
         self._capacity = max(2, BUFFER_BYTES // (8 * (2 * problem.n + problem.m + 1)))
         self._columns: dict[str, list[float]] = defaultdict(list)
 
@@ -34,7 +34,7 @@ class History:
         if len(self._waiting) >= self._capacity:
             self._measure()
         average = iterate.average() if iterate.average else None
-        self._waiting.append((iterations, seconds, iterate.x, iterate.y, average))
+        self._waiting.append((iterations, self._evaluations.total(), seconds, iterate.x, iterate.y, average))
 
     def columns(self) -> dict[str, list[float]]:
         self._measure()
@@ -45,9 +45,10 @@ class History:
 
     def _measure(self) -> None:
         problem, nan = self._problem, float("nan")
-        for iterations, seconds, x, y, average in self._waiting:
+        for iterations, evaluations, seconds, x, y, average in self._waiting:
             row = {
                 "iterations": iterations,
+                "evaluations": evaluations,
                 "seconds": seconds,
                 "objective": problem.value(x),
                 "feasibility": kkt.feasibility(problem, x),

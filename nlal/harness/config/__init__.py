@@ -26,7 +26,7 @@ REMATCH = "rematch"
 
 @dataclass(frozen=True)
 class Settings:
-    """The top-level keys that hold one value."""
+    """The top-level keys that hold one value in a run."""
 
     title: str = ""
     reproduces: str = ""
@@ -38,6 +38,7 @@ class Settings:
     clock: Literal["wall", "cpu"] = "wall"
     history: bool = True
     fixed_budget: bool = False  # runs go on to their limits on purpose
+    check_derivatives: bool = True  # of each `python` problem, once before its runs
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Config:
     path: Path
     settings: Settings
     tolerances: list[float]
+    seeds: list[int]
     limits: Limits
     problems: list[Entry]
     solvers: list[Entry]
@@ -108,9 +110,10 @@ def read_config(path: Path) -> Config:
                 raise SettingError(key, f"a config has no such key.{suggestion(key, known)}")
         if "problems" not in own:
             raise SettingError("problems", "a config needs this key, with a list of problems.")
-        single = {key: value for key, value in own.items() if key not in (*LISTS, "tolerance")}
+        single = {key: value for key, value in own.items() if key not in (*LISTS, "tolerance", "seed")}
+        seeds = _values(own, "seed") if "seed" in own else [Settings.seed]
         settings = parse(Settings, single, "a config")
-        settings = replace(settings, protocol=PROTOCOLS.canonical(settings.protocol))
+        settings = replace(settings, seed=seeds[0], protocol=PROTOCOLS.canonical(settings.protocol))
         paper, papers = settings.reproduces.partition("/")[0], [*PAPERS.names(), REMATCH]
         if paper and paper not in papers:
             raise SettingError("reproduces", f"there is no paper '{paper}'.{suggestion(paper, papers)}")
@@ -118,6 +121,7 @@ def read_config(path: Path) -> Config:
         path,
         settings,
         tolerances(own, [DEFAULT_TOLERANCE]),
+        list(dict.fromkeys(seeds)),
         read_limits(own, Limits()),
         entries(own, "problems"),
         entries(own, "solvers"),
@@ -185,8 +189,12 @@ def tolerances(owner: Map, inherited: list[float]) -> list[float]:
     if "tolerance" not in owner:
         return inherited
     with owner.blame():
-        values = axis("tolerance", owner["tolerance"])
-        return [parse(Settings, {"tolerance": value}, "a config").tolerance for value in values]
+        return _values(owner, "tolerance")
+
+
+def _values(owner: Map, key: str) -> list[Any]:
+    """Those of a setting that may be a list."""
+    return [getattr(parse(Settings, {key: value}, "a config"), key) for value in axis(key, owner[key])]
 
 
 def axis(key: str, value: Any) -> list[Any]:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from nlal.inputs.errors import SettingError, did_you_mean, suggestion
 from nlal.inputs.files import suffix
-from nlal.inputs.user_code import check_call, split_source
+from nlal.inputs.user_code import accepts, check_call, split_source
 
 DATA = "NLAL_DATA"
 
@@ -118,6 +118,17 @@ class Inputs:
         if path not in self._imports:
             self._imports[path] = self._local_imports(path)
         return (path, function), self._imports[path]
+
+    def takes(self, text: object, key: str) -> bool:
+        """Whether the source's function or class has this argument, or takes any, by its text."""
+        name, function = split_source(text)
+        for path in self._local_imports(self.find("source", name)):
+            for node in self._tree(path).body:
+                if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name == function:
+                    makers = [node, *(n for n in node.body if getattr(n, "name", "") == "__init__")]
+                    found = [_signature(n.args) for n in makers if isinstance(n, ast.FunctionDef)]
+                    return bool(found) and accepts(found[0], key)
+        return False
 
     def _tree(self, path: Path) -> ast.Module:
         if path not in self._trees:

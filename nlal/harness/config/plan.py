@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from nlal.harness import config as configs
-from nlal.harness.config import Config, Entry, Scale, axis, mapping_at
+from nlal.harness.config import Config, Entry, Scale, Settings, axis, mapping_at
 from nlal.harness.config.inputs import Inputs, plugin_release
 from nlal.harness.config.labels import label
+from nlal.harness.config.starts import START_KEYS, Start, read_starts
 from nlal.harness.config.task import Part, Task
 from nlal.harness.config.yaml_file import Map, Place
 from nlal.inputs.errors import InputError, SettingError, did_you_mean, suggestion
 from nlal.inputs.registry import Registry
 from nlal.inputs.settings import as_dict, parse, spelled_as
-from nlal.inputs.user_code import check_call
+from nlal.inputs.user_code import accepts, check_call
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
 from nlal.problems.family import require_memory
@@ -44,7 +45,10 @@ class Plan:
         chosen = [
             task
             for task in self.tasks
-            if any(text in f"{task.problem.label} {task.solver.label}".lower() for text in wanted)
+            if any(
+                text in f"{task.problem.label} {task.solver.label} {task.replicate}".lower()
+                for text in wanted
+            )
         ]
         if not chosen:
             raise InputError(
@@ -56,12 +60,12 @@ class Plan:
 def make_plan(config: Config, scale: Scale = "full", check_memory: bool = True) -> Plan:
     """`check_memory` refuses instances that cannot fit in this machine."""
     planner = _Planner(config, scale, check_memory)
-    entries = [entry for entry in config.problems if entry.runs_at(scale)]
+    entries = [planner.with_starts(entry) for entry in config.problems if entry.runs_at(scale)]
     planner.refuse_huge_grids(entries)
-    tasks: dict[tuple[str, str], Task] = {}
-    for entry in entries:
-        for task in planner.tasks(entry):
-            names = task.problem.label, task.solver.label
+    tasks: dict[tuple[str, str, int, int], Task] = {}
+    for entry, starts in entries:
+        for task in planner.tasks(entry, starts):
+            names = task.problem.label, task.solver.label, task.settings.seed, task.start.number
             if tasks.setdefault(names, task).key != task.key:
                 raise entry.own.place.error(
                     f"label: two different runs are both called '{names[0]}' with '{names[1]}'. "
@@ -111,19 +115,41 @@ class _Planner:
             raise problem.own.place.error("solvers: a config needs this key, with a list of solvers.")
         return found
 
-    def refuse_huge_grids(self, problems: list[Entry]) -> None:
+    def with_starts(self, entry: Entry) -> tuple[Entry, list[Start]]:
+        """The entry without the keys that give its starts. A problem that has such a key itself keeps it."""
+        given = [key for key in START_KEYS if spelled_as(key, entry.rest)]
+        with entry.own.blame(entry.rest):
+            theirs = [key for key in given if self.is_parameter(entry, key)]
+        for key in theirs:
+            self.notes[key] = f"{key}: the problem takes this key itself, so nlal makes no starts from it."
+        keys = configs.split(entry.rest, set(given) - set(theirs))
+        return Entry(entry.own, keys.rest), read_starts(keys.own, self.inputs)
+
+    def is_parameter(self, entry: Entry, key: str) -> bool:
+        if source := spelled_as("source", entry.rest):
+            return any(self.inputs.takes(text, key) for text in axis("source", entry.rest[source]))
+        named = map(FAMILIES.canonical, axis("family", entry.own.get("family", "python")))
+        for name in filter(FAMILIES.plugins.__contains__, named):
+            if (keys := FAMILIES[name].parameters) is dict:
+                keys = FAMILIES.plugins[name].load()
+            if callable(keys) and accepts(inspect.signature(keys), key):
+                return True
+        return False
+
+    def refuse_huge_grids(self, problems: list[tuple[Entry, list[Start]]]) -> None:
         """By counting, before anything is expanded."""
         runs = 0
-        for problem in problems:
+        for problem, starts in problems:
             overrides = [
                 keys for keys in mapping_at(problem.own, "options").values() if isinstance(keys, Map)
             ]
             solvers = sum(_grid_size(solver.rest) for solver in self.solver_entries(problem))
             tolerances = configs.tolerances(problem.own, self.config.tolerances)
-            runs += _grid_size(problem.rest) * len(tolerances) * (solvers + sum(map(_grid_size, overrides)))
+            each = len(tolerances) * len(starts) * len(self.config.seeds)
+            runs += _grid_size(problem.rest) * each * (solvers + sum(map(_grid_size, overrides)))
             _check_count(runs, problem.own.place)
 
-    def tasks(self, entry: Entry) -> Iterator[Task]:
+    def tasks(self, entry: Entry, starts: list[Start]) -> Iterator[Task]:
         limits = configs.read_limits(entry.own, self.config.limits)
         tolerances = configs.tolerances(entry.own, self.config.tolerances)
         overrides = mapping_at(entry.own, "options")
@@ -139,11 +165,20 @@ class _Planner:
                     f"options: '{key}' is none of this entry's solvers, by `method` or `label`."
                     f"{suggestion(key, names)}"
                 )
+        replicates = list(self.replicates(starts))
         for problem, tolerance in product(self.problems(entry), tolerances):
             if len(tolerances) > 1:
                 problem = replace(problem, label=label(problem.label, {"tolerance": tolerance}))
-            for part, own_limits in solvers:
-                yield Task(problem, part, tolerance, own_limits, self.config.settings, self.inputs.folder)
+            for (part, own_limits), replicate in product(solvers, replicates):
+                settings, start, name = replicate
+                yield Task(problem, part, tolerance, own_limits, settings, self.inputs.folder, start, name)
+
+    def replicates(self, starts: list[Start]) -> Iterator[tuple[Settings, Start, str]]:
+        for seed, start in product(self.config.seeds, starts):
+            name = f"seed={seed} " * (len(self.config.seeds) > 1) + f"start={start.number}" * (
+                len(starts) > 1
+            )
+            yield replace(self.config.settings, seed=seed), start, name.strip()
 
     def problems(self, entry: Entry) -> Iterator[Part]:
         with entry.own.blame(entry.rest):

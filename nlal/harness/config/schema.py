@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 
 from nlal.harness.config import PROBLEM_KEYS, SOLVER_KEYS, Settings
 from nlal.harness.config.limits import Limits
+from nlal.harness.config.starts import START_KEYS, StartKeys
 from nlal.inputs.settings import field_types
 from nlal.papers import PROTOCOLS
 from nlal.problems import FAMILIES
@@ -26,12 +27,17 @@ def config_schema() -> Schema:
         "inputs": _axis(text),
     }
     top = _fields(Settings)
-    top |= {"protocol": {"enum": PROTOCOLS.names()}, "tolerance": _axis(top["tolerance"])}
+    top |= {
+        "protocol": {"enum": PROTOCOLS.names()},
+        **{key: _axis(top[key]) for key in ("tolerance", "seed")},
+    }
     top |= {"problems": _ref("problems"), "solvers": _ref("solvers"), "limits": _ref("limits")}
     problem = {"family": _axis({"enum": FAMILIES.names()}), "options": {"type": "object"}, **shared}
-    problem |= {"solvers": top["solvers"], "tolerance": top["tolerance"]}
+    problem |= {"solvers": top["solvers"], "tolerance": top["tolerance"], **_fields(StartKeys)}
+    problem["x0"] = {"type": ["number", "string", "array"]}
+    own = (*PROBLEM_KEYS, *START_KEYS)
     solver = {"method": _axis({"enum": METHODS.names()}), "source": _axis(text), **shared}
-    families = [_case("family", name, FAMILIES[name].parameters, PROBLEM_KEYS) for name in FAMILIES.builtin]
+    families = [_case("family", name, FAMILIES[name].parameters, own) for name in FAMILIES.builtin]
     methods = [_case("method", name, METHODS[name].options, SOLVER_KEYS) for name in METHODS.builtin]
     source = {"type": "string", "pattern": r"\.py:"}
     return {

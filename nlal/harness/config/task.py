@@ -9,6 +9,7 @@ from typing import Any
 
 from nlal.harness.config import Settings
 from nlal.harness.config.limits import Limits
+from nlal.harness.config.starts import Start
 from nlal.inputs.settings import as_dict
 from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
@@ -63,6 +64,13 @@ class Task:
     limits: Limits
     settings: Settings
     folder: Path  # the run's working directory: that of the config
+    start: Start = field(default_factory=Start)
+    replicate: str = ""  # such as "seed=2 start=3", if the run has replicates
+    only_checks: bool = False  # no run, but the check of the problem's derivatives
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return f"{self.problem.label} {self.replicate}".rstrip(), self.solver.label
 
     @cached_property
     def key(self) -> str:
@@ -72,6 +80,8 @@ class Task:
         conditions = (protocol, s.repeats, s.seed, s.threads, s.clock, s.history, self.tolerance)
         text = repr((self.problem.identity, self.solver.identity, conditions, as_dict(self.limits)))
         text += " fixed budget" * s.fixed_budget
+        if self.start != Start():
+            text += f" start {self.start.number} {self.start.digest} {self.start.is_drawn}"
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     @property
@@ -89,7 +99,7 @@ class Task:
             ).decode(),  # it may quote an undecodable file name
             key=self.key,
             family=self.problem.name,
-            parameters=self.problem.stored_keys,
+            parameters=self.problem.stored_keys | ({"x0": self.start.digest} if self.start.digest else {}),
             method=self.solver.name,
             options=self.solver.stored_keys,
             protocol=self.settings.protocol,
@@ -97,6 +107,7 @@ class Task:
             limits=as_dict(self.limits),
             fixed_budget=self.settings.fixed_budget,
             seed=self.settings.seed,
+            start=self.start.number,
             threads=self.settings.threads,
             clock=self.settings.clock,
             **measured,

@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from itertools import takewhile
 
 from nlal.harness.config.task import Task
@@ -19,6 +20,7 @@ def execute(
     jobs: int = 1,
     scheduler: str | None = None,
     on_record: Callable[[Task, Record], object] = lambda task, record: None,
+    on_check: Callable[[Task, Record], object] = lambda task, record: None,
 ) -> None:
     """Call this from the main thread. A signal raises KeyboardInterrupt, never in the middle of storing.
 
@@ -26,23 +28,37 @@ def execute(
     """
     if not work:
         return
+    jobs, work = min(jobs, len(work)), _with_checks(work)
     folders = {id(task): folder for folder, task in work}
     failures: list[StorageError] = []
     tasks = takewhile(lambda _: not failures, (task for _, task in work))
-    runs = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, min(jobs, len(work)))
+    runs = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, jobs)
     with _handling(signal.default_int_handler), closing(runs):
         for task, record in runs:
             caught: list[int] = []
             with _handling(lambda number, _: caught.append(number)):  # noqa: B023
                 try:
-                    folders[id(task)].save(record)
+                    if task.only_checks:
+                        folders[id(task)].add_warning(task.problem, record.warning)
+                    else:
+                        folders[id(task)].save(record)
                 except StorageError as failure:
                     failures.append(failure)
             if caught:
                 raise KeyboardInterrupt
-            on_record(task, record)
+            (on_check if task.only_checks else on_record)(task, record)
     if failures:
         raise failures[0]
+
+
+def _with_checks(work: list[tuple[Folder, Task]]) -> list[tuple[Folder, Task]]:
+    """The derivatives of the user's own problems are checked first, once for each problem."""
+    checks: dict[tuple[int, str], tuple[Folder, Task]] = {}
+    for folder, task in work:
+        problem = id(folder), task.problem.identity
+        if task.problem.source and task.settings.check_derivatives and problem not in checks:
+            checks[problem] = folder, replace(task, only_checks=True)
+    return [*checks.values(), *work]
 
 
 @contextmanager

@@ -53,6 +53,9 @@ def perform(task: Task, tell: Tell) -> None:
         problem = _build(task.problem)
         context = ""
         tell("build", {"n": problem.n, "m": problem.m, "maximise": problem.maximise})
+        if task.only_checks:
+            tell("done", {"status": Status.CONVERGED, "message": "", "warning": _doubt(task, problem)})
+            return
         method = _method(task.solver)
         if changed := _changed_file(task):
             raise changed
@@ -77,6 +80,22 @@ def _build(part: Part) -> Problem:
     return family.make(family.parameters(**part.keys, **source))
 
 
+def _doubt(task: Task, problem: Problem) -> str:
+    """What is wrong with the problem's derivatives, near the start of its runs."""
+    from nlal.problems.functions.derivative_check import NothingToCheck, check_derivatives
+
+    x0 = task.start.point(problem, task.settings.seed)
+    try:
+        wrong = check_derivatives(problem if x0 is None else problem.starting_at(x0)).mismatches
+    except NothingToCheck:
+        return ""
+    if not wrong:
+        return ""
+    first = {mismatch.what: mismatch for mismatch in reversed(wrong)}
+    listed = "; ".join(map(str, list(reversed(first.values()))[:3]))
+    return f"a derivative seems wrong, and answers are checked with the derivatives as given: {listed}."
+
+
 def _method(part: Part) -> Method:
     if part.source:
         return as_method(part.name, load_source(f"{part.source[0]}:{part.source[1]}"))
@@ -97,13 +116,14 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
     settings = task.settings
     options: Any = parse(method.options, task.solver.keys, method.name)
     budget = Budget(task.limits.time, task.limits.iterations, settings.clock, settings.fixed_budget)
+    x0 = task.start.point(problem, settings.seed)
 
     def once(history: bool) -> Result:
         _seed_global_generators(settings.seed)
         return drive(
             problem, method, options, PROTOCOLS[settings.protocol], task.tolerance, budget,
             seed=settings.seed, history=history, on_phase=lambda phase: tell(phase, {}),
-            consult_optimum=False,
+            x0=x0, warm=False, consult_optimum=False,
         )  # fmt: skip
 
     result = once(settings.history)

@@ -8,10 +8,12 @@ import time
 from collections import Counter
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 
+from nlal.harness.config import bundled_configs
 from nlal.harness.config.plan import Plan
-from nlal.harness.config.task import Task
+from nlal.harness.config.task import Part, Task
 from nlal.harness.storage import store
 from nlal.harness.storage.archive import write_archive
 from nlal.harness.storage.formats import Damaged, Index, decode_index, encode, results_csv
@@ -25,6 +27,7 @@ from nlal.version import __version__
 TABLE_INTERVAL = 30.0  # seconds between rewrites of results.csv while runs go on
 #: Holds an archive of what a folder of format 1 showed before it was resumed. Searches pass over it.
 EARLIER = ".format-1"
+BUNDLED = "bundled:"
 
 
 class StorageError(Exception):
@@ -33,6 +36,41 @@ class StorageError(Exception):
 
 def _stands(record: Record) -> bool:
     return record.status is not Status.UNAVAILABLE
+
+
+def _config_from(folder: Path, plan: Plan) -> str:
+    """Relative, so that a project may be moved. A bundled config is the same wherever nlal is installed."""
+    config = plan.config.path.resolve()
+    is_bundled = config in (path.resolve() for path in bundled_configs().values())
+    return f"{BUNDLED}{config.stem}" if is_bundled else os.path.relpath(config, folder.resolve())
+
+
+def _other_config(folder: Path, former: Index, plan: Plan) -> str:
+    """The config that last ran in the folder, if that is not the plan's, and has not just been moved."""
+    if former.config in ("", _config_from(folder, plan)):
+        return ""
+    if former.config.startswith(BUNDLED):
+        return f"the bundled config {former.config.removeprefix(BUNDLED)}"
+    other = os.path.normpath(folder.resolve() / former.config)
+    return os.path.relpath(other) if os.path.isfile(other) else ""
+
+
+def default_folder(plan: Plan) -> "Folder":
+    """results/NAME. If another config has taken that, the names of this config's folders go before NAME."""
+    parts, notes = [*plan.config.path.resolve().parent.parts[1:], plan.name], plan.notes
+    longer = ("-".join(parts[i:]) for i in reversed(range(len(parts))))
+    for name in chain(longer, (f"{plan.name}-{number}" for number in count(2))):
+        path = Path("results", name)
+        if not (other := _other_config(path, _stored_index(path) or Index(""), plan)):
+            break
+        notes += (f"{path} holds the results of {other}, so another folder is used.",)
+    return Folder(path, replace(plan, name=name, notes=notes))
+
+
+def _stored_index(folder: Path) -> Index | None:
+    with suppress(FileNotFoundError, NotADirectoryError, Damaged):
+        return decode_index((folder / store.INDEX).read_bytes(), folder / store.INDEX)
+    return None
 
 
 class Folder:
@@ -47,7 +85,9 @@ class Folder:
         self.index = Index(
             plan.name, runs, settings.title, settings.protocol, settings.reproduces, plan.scale
         )
+        self.index.config = _config_from(path, plan)
         self._former: Index | None = None  # the index that the last `nlal run` left
+        self._warnings: dict[str, str] = {}  # by key
         self._damaged: list[Path] = []
         self._table_written = time.monotonic()
         # Where in the cache records wait when this folder's disk is full.
@@ -103,8 +143,9 @@ class Folder:
             self.notes.append(f"{self.path}: this file system has no locks. Start only one `nlal run` on it.")
 
     def read(self) -> None:
-        with suppress(FileNotFoundError, Damaged):
-            self._former = decode_index((self.path / store.INDEX).read_bytes(), self.path / store.INDEX)
+        self._former = _stored_index(self.path)
+        if self._former and (other := _other_config(self.path, self._former, self.plan)):
+            self.notes.append(f"{self.path} showed the results of {other}, and will show this config's.")
         runs = self.path / store.RUNS
         stored = {
             name.removesuffix(".json")
@@ -125,12 +166,12 @@ class Folder:
                 f"{earlier} stored runs of format 1 are kept, as judged by {self.index.protocol}. "
                 "Their evaluations include the stopping test's. --force does them again."
             )
-        for version, count in Counter(
+        for version, number in Counter(
             r.versions.get("nlal", __version__) for r in self.records.values()
         ).items():
             if version != __version__:
                 self.notes.append(
-                    f"{count} stored runs were made by nlal {version}, and this is {__version__}. "
+                    f"{number} stored runs were made by nlal {version}, and this is {__version__}. "
                     "--force does them again."
                 )
 
@@ -181,7 +222,17 @@ class Folder:
         """What is stored now, without histories."""
         return store.as_experiment(self.index, self.records, self.path)
 
+    def add_warning(self, problem: Part, warning: str) -> None:
+        """To the runs of the problem: those that are stored, and those to come."""
+        for key in (
+            task.key for task in self.plan.tasks if warning and task.problem.identity == problem.identity
+        ):
+            self._warnings[key] = warning
+            if key in self.records and self.records[key].warning != warning:
+                self.save(store.read_record(store.record_path(self.path, key), vectors=True))
+
     def save(self, record: Record) -> None:
+        record.warning = self._warnings.get(record.key, record.warning)
         data = encode(record)
         try:
             write_atomically(store.record_path(self.path, record.key), data)

@@ -34,6 +34,7 @@ class Index:
     reproduces: str = ""
     scale: str = "full"
     migrated_from: int | None = None
+    config: str = ""  # its path from the folder
 
 
 class Damaged(Exception):
@@ -101,10 +102,20 @@ def _migrate_format_1(item: Record | Index) -> None:
 def results_csv(records: Iterable[Record]) -> bytes:
     """A row for each run. Each measure that a family or protocol adds gets a column."""
     records = list(records)
-    extra = ["protocol", "maximise", "optimum", "peak_memory"]
+    extra = [
+        "protocol",
+        "maximise",
+        "optimum",
+        "peak_memory",
+        "seed",
+        "start",
+        "tolerance",
+        "fixed_budget",
+        "clock",
+    ]
     counts, last = (
         ["evaluations", "rule_evaluations"],
-        ["failure", "build", "migrated_from", "message", "key"],
+        ["failure", "warning", "machine", "build", "migrated_from", "message", "key"],
     )
     measures = [
         name
@@ -117,6 +128,8 @@ def results_csv(records: Iterable[Record]) -> bytes:
             *(sum(calls.values()) if calls else None for calls in (r.evaluations, r.rule_evaluations)),
             *(r.measures.get(name) for name in measures),
             r.failure,
+            r.warning,
+            r.machine.get("id"),
             r.build,
             r.migrated_from,
             " ".join(r.message.split()),

@@ -24,6 +24,10 @@ MOST_REPORTED = 10  # for each derivative
 Map = Callable[[Vector], Vector]
 
 
+class NothingToCheck(InputError):
+    """All the derivatives are nlal's own estimates."""
+
+
 @dataclass(frozen=True)
 class Mismatch:
     what: str  # such as "gradient" or "constraints[1].jac"
@@ -86,7 +90,7 @@ def check_derivatives(
         else:
             _check_problem(checker, problem)
     if not checker.checked:
-        raise InputError("there is nothing to check: give jac or hess.")
+        raise NothingToCheck("there is nothing to check: give jac or hess.")
     return DerivativeReport(point, checker.checked, checker.mismatches)
 
 
