@@ -1,10 +1,11 @@
 """`minimize` beside SciPy's SLSQP on small convex problems with `abs` and `max`, without derivatives.
 
-    python benchmarks/kinks.py
+    python benchmarks/kinks.py [SEED]
 
 Each problem is written once, for NumPy and for CVXPY, whose cone solver gives the optimum.
 """
 
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -84,19 +85,19 @@ def drawn(n: int, seed: int = 0) -> list[Kinked]:
     ]  # fmt: skip
 
 
-def problems() -> Iterator[Kinked]:
+def problems(seed: int = 0) -> Iterator[Kinked]:
     yield Kinked(
         "diamond", np.full(2, 0.1), lambda m, x: -2 * x[0] - x[1], [lambda m, x: m.sum(m.abs(x)) - 1]
     )
     for n in (2, 4, 6, 10, 20):
-        yield from drawn(n)
+        yield from drawn(n, seed)
 
 
 def main() -> None:
     nlal.minimize(optimize.rosen, [0.0, 0.0], jac=optimize.rosen_der)  # loads the solver
     ours = theirs = count = false = 0
     slowest = 0.0
-    for problem in problems():
+    for problem in problems(int(sys.argv[1]) if sys.argv[1:] else 0):
         optimum, started = problem.optimum(), time.perf_counter()
         result = problem.solve(nlal.minimize)
         seconds = time.perf_counter() - started

@@ -14,11 +14,13 @@ from functools import partial
 import numpy as np
 
 from nlal.inputs.settings import NoSettings
+from nlal.model.arrays import max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers import newton_al, sqp_turn, units
 from nlal.solvers.baselines.scipy_methods import SLSQP
 from nlal.solvers.best import Best
+from nlal.solvers.kinks import kinked_function
 from nlal.solvers.method import Method
 from nlal.solvers.newton_al import NEWTON_AL, Options
 from nlal.solvers.panoc_al import PANOC_AL
@@ -27,11 +29,14 @@ from nlal.solvers.run import Final, Run, Stop
 #: Operations of one factorisation from which panoc-al goes first, and from which it goes alone.
 COSTLY, UNBEARABLE = 2e10, 1e12
 TURN = 250  # Newton iterations in a rival's first turn; each round doubles it
+SHORT_TURN = 40  # the same where derivatives come from differences, or a function has a kink
+IDLE_TURNS = 2  # that end a contest without derivatives
 FIRST_ORDER = 4  # iterations of panoc-al that count as one of newton-al
 LAST_CHANCE = 2  # rounds that panoc-al gets as a rival
 #: The largest n and m/2 for SLSQP, whose work is cubic: as a rival, and where it saves second differences.
 SQP_AS_RIVAL, SQP_FIRST = 100, 300
 GAIN = 1e-6  # the relative improvement of the best point without which a round is the last
+FAR = 1e5  # relative to the start. A round that ends beyond it is the last
 RIVALS = {
     "cautious": Options(barrier="monotone", sigma=1e-3, steepest=10.0),
     "central": Options(barrier="monotone", mu=10.0, push=0.2, sigma=1e-6),
@@ -93,7 +98,7 @@ def _with_sqp(problem: Problem, others: list[Contender], run: Run) -> list[Conte
     size, leader = max(problem.n, problem.m / 2), others[0]
     if size > SQP_FIRST or not run.rule.bounds_residuals or SLSQP.obstacle(problem):
         return others
-    sqp = Contender("slsqp", "default", sqp_turn.iterates)
+    sqp = Contender("slsqp", "default", sqp_turn.iterates, pace=math.inf)  # it limits itself
     if problem.uses_differences:
         run.details["reason"] = "first derivatives come from differences"
         leader.solver = partial(_from_the_best, leader.solver)
@@ -111,27 +116,53 @@ def _from_the_best(solver: Solver, problem: Problem, run: Run) -> Iterator[Itera
 class Contest:
     def __init__(self, problem: Problem, contenders: list[Contender], run: Run) -> None:
         self.problem, self.contenders, self.run = problem, contenders, run
+        self.idle = 0  # Newton turns in a row that have not improved the best point
 
     def iterates(self) -> Iterator[Iterate]:
         rounds = 0
         while active := [one for one in self.contenders if one.end is None and rounds < one.rounds]:
             before = self._standing()
             for one in active:
-                pace = 1 if not rounds and one.method == "newton-al" else one.pace
-                yield from self._turn(one, pace * TURN * 2**rounds if len(active) > 1 else math.inf)
+                earlier = self._standing()
+                yield from self._turn(one, self._length(one, rounds) if len(active) > 1 else math.inf)
                 if proved := self._proved():
                     assert proved.last and proved.end
                     self.run.details["chosen"], self.run.details["setting"] = proved.method, proved.setting
                     yield replace(proved.last, count=0, status=proved.end.status, message=proved.end.message)
-            if rounds and not any(
-                new < old - GAIN * abs(new) for new, old in zip(self._standing(), before, strict=True)
-            ):
+                self._end_if_hopeless(one, self._has_gained(earlier))
+            self._end_if_far()
+            if rounds and not self._has_gained(before):
                 break
             rounds += 1
         ends = [one.end for one in self.contenders if one.end]
         if len(self.contenders) == 1 or (ends and not any(one.last for one in self.contenders)):
             raise ends[-1]
         raise Stop(Status.STALLED, "no method makes further progress")
+
+    def _length(self, one: Contender, rounds: int) -> float:
+        turn = SHORT_TURN if self.problem.uses_differences or "kink" in self.run.details else TURN
+        return (1 if not rounds and one.method == "newton-al" else one.pace) * turn * 2.0**rounds
+
+    def _end_if_hopeless(self, one: Contender, has_gained: bool) -> None:
+        """After this contender's turn. Newton's steps are dear without derivatives, and useless at a kink."""
+        run, best = self.run, self.run.best_iterate()
+        if not self.problem.uses_differences or one.method != "newton-al":
+            return
+        self.idle = 0 if has_gained else self.idle + 1
+        if kink := run.details.get("kink") or (self.idle and kinked_function(self.problem, best.x, run.rng)):
+            raise Stop(Status.STALLED, f"no method makes further progress, and {kink} has a kink nearby")
+        if self.idle >= IDLE_TURNS and not self._standing()[0]:
+            raise Stop(Status.STALLED, "no method makes further progress")
+
+    def _has_gained(self, before: tuple[float, float]) -> bool:
+        return any(new < old - GAIN * abs(new) for new, old in zip(self._standing(), before, strict=True))
+
+    def _end_if_far(self) -> None:
+        is_far = max_norm(self.run.best_iterate().x) > FAR * max(1.0, max_norm(self.problem.x0))
+        if is_far and not self._standing()[0]:
+            raise Stop(
+                Status.STALLED, "the iterates run away as the objective falls, so it may have no minimum"
+            )
 
     def _standing(self) -> tuple[float, float]:
         assert self.run.best is not None

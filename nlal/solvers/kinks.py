@@ -4,41 +4,62 @@ Across a kink the second difference falls in proportion to the step. A smooth fu
 square of the step, and noise does not fall at all.
 """
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Mask, Vector
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
 
-STEPS = np.array([1e-3, 1e-4, 1e-5])  # relative to max(1, |x|)
-PROPORTIONAL = 3.0  # the factor within which the changes of slope at two steps must agree
-VISIBLE = 1e-11  # the least second difference, relative to the function's value
+HERE, NEARBY = 1e-4, 0.3  # lengths of the line that is searched, relative to max(1, |x|)
+SHORTEST = 1e-7  # at which the search ends
+HALVINGS = 5  # the last ones, over which the change of slope must keep its size
+PROPORTIONAL = 8.0  # to within this factor
+VISIBLE = 1e-13  # the least second difference, relative to the function's size
 
 
-def kinked_function(problem: Problem, x: Vector, rng: np.random.Generator) -> str | None:
-    """The name of the objective, or of a row near its limit, that has a kink very near x."""
-    size = np.maximum(1.0, np.abs(x))
-    d = size * rng.uniform(0.5, 1, x.size) * rng.choice([-1, 1], x.size)
+def kinked_function(
+    problem: Problem, x: Vector, rng: np.random.Generator, length: float = HERE
+) -> str | None:
+    """The name of the objective, or of a row near its limit, that has a kink on a random line through x."""
     if not isinstance(problem.h, Box):
         return None
-    d[(problem.h.excess(x + STEPS[0] * d) != 0) | (problem.h.excess(x - STEPS[0] * d) != 0)] = 0.0
+    d = length * np.maximum(1.0, np.abs(x)) * rng.uniform(0.5, 1, x.size) * rng.choice([-1, 1], x.size)
+    d[(problem.h.excess(x + d) != 0) | (problem.h.excess(x - d) != 0)] = 0.0
 
-    def values(step: float) -> Vector:
-        return np.append(problem.objective(x + step * d), problem.constraints(x + step * d))
+    @cache
+    def values(t: float) -> Vector:
+        return np.append(problem.objective(x + t * d), problem.constraints(x + t * d))
 
     with suppress(ArithmeticError, ValueError):  # a point may be outside a user's function's domain
-        centre, ends = values(0.0), np.array([[values(h), values(-h)] for h in STEPS])
-        second = np.abs(ends.sum(axis=1) - 2 * centre)
-        turns = second / STEPS[:, None]
-        agree = (turns[1:] * PROPORTIONAL > turns[:-1]) & (turns[1:] < PROPORTIONAL * turns[:-1])
-        is_kinked = (agree & (second[1:] > VISIBLE * np.abs(centre))).any(axis=0)
-        reach = 2 * np.abs(ends[0] - centre).max(axis=0)[1:]
-        is_kinked[1:] &= (problem.C.excess(centre[1:] + reach) != 0) | (
-            problem.C.excess(centre[1:] - reach) != 0
-        )
-        if is_kinked.any():
-            first = int(is_kinked.argmax())
+        centre = values(0.0)
+        reach = 20 * np.abs([values(1.0) - centre, values(-1.0) - centre]).max(axis=0)
+        floor = VISIBLE * (np.abs(centre) + reach / (20 * length))
+        is_slack = np.all([problem.C.excess((centre + side * reach)[1:]) == 0 for side in (1, -1)], axis=0)
+        floor[1:][is_slack] = np.inf
+        if (kinked := _close_in(values, floor, math.ceil(math.log2(length / SHORTEST)))).any():
+            first = int(kinked.argmax())
             return problem.name_row(first - 1) if first else "the objective"
     return None
+
+
+def _close_in(values: Callable[[float], Vector], floor: Vector, halvings: int) -> Mask:
+    """Halves [−1, 1] again and again, towards the sharpest turn. Returns the functions that keep turning."""
+
+    def second(t: float, h: float) -> Vector:
+        difference = np.abs(values(t - h) - 2 * values(t) + values(t + h))
+        return np.where(difference > floor, difference, 0.0)
+
+    t, h, turns = 0.0, 1.0, [second(0.0, 1.0)]
+    for _ in range(halvings):
+        before, h = turns[-1] * h, h / 2
+        t = max((t, t - h, t + h), key=lambda s: (second(s, h) / np.where(before > 0, before, np.inf)).sum())
+        turns.append(second(t, h) / h)
+        if not turns[-1].any():
+            break
+    last = np.array(turns[-HALVINGS - 1 :])
+    return last.max(axis=0) < PROPORTIONAL * last.min(axis=0)

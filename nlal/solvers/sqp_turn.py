@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.baselines.scipy_methods import run_slsqp
-from nlal.solvers.kinks import kinked_function
+from nlal.solvers.kinks import NEARBY, kinked_function
 from nlal.solvers.run import Final, Run, Stop
 from nlal.verify import kkt
 
@@ -26,7 +27,12 @@ SHORT = 1e-7  # a step, relative to max(1, |x|), that the error of rough derivat
 PATIENCE = 15  # iterations, and one for each variable, in which the point must improve
 GAIN = 1e-10  # the relative fall of f that counts as an improvement
 MOST_ITERATIONS = 100, 20  # for any problem, and for each variable
+AT_A_KINK = 4  # only one iterate in this many is then measured
+PROMISING = 1e-3  # and the last one is checked only if it is as stationary as this
 RESTARTS = (0.0, 1e-3, 1e-2, 1e-1)  # distances from a kink, relative to max(1, |x|)
+ALONG_KINKS = 700  # iterations after which no restart begins
+IDLE_RESTARTS, SAME = 3, 1e-7  # that end the search if they change f by no more than this, relatively
+AT_THE_END = 1e-2  # a kink this near the best point explains why it fails the check
 FAR = 1e12  # relative to the start; the other contenders decide whether f is unbounded
 SADDLE, SMALL = 1e-4, 6  # a curvature, and the n up to which equal variables are a reason to measure it
 
@@ -38,7 +44,7 @@ class _End(Exception):
 class _Attempt(Problem):
     """The problem as one run of SLSQP sees it. Each point at which it asks for derivatives is an iterate."""
 
-    def __init__(self, problem: Problem, x: Vector, run: Run) -> None:
+    def __init__(self, problem: Problem, x: Vector, run: Run, kink: str | None = None) -> None:
         h = problem.h
         assert isinstance(h, Box)
         margin = np.minimum(INSIDE * np.maximum(1.0, np.abs(h.project(0 * x))), (h.upper - h.lower) / 4)
@@ -47,8 +53,9 @@ class _Attempt(Problem):
         self.problem, self.run, self.jacobian_pattern = problem, run, problem.jacobian_pattern
         self.source = self.rough_problem = problem.rough()
         self.last: Iterate | None = None
-        self.has_passed, self.steps, self.waited = False, 0, 0
-        self.first_slope = 0.0
+        self.has_passed, self.was_short, self.steps, self.waited = False, False, 0, 0
+        #: The function that was seen to have a kink. Careful differences are then wasted on short steps.
+        self.kink, self.first_slope = kink, 0.0
         self.record = (math.inf, math.inf, math.inf)
 
     def objective(self, x: Vector) -> float:
@@ -77,13 +84,19 @@ class _Attempt(Problem):
             raise _End
         self.source, self.steps = self.rough_problem, self.steps + 1
         violation, tolerance = kkt.feasibility(self.problem, x), run.rule.feasibility_tolerance
-        error = self._measure(x)
+        if self.kink and before is not None and self.steps % AT_A_KINK:
+            self.last, error = Iterate(x, before.y, count=0), math.inf
+        else:
+            error = self._measure(x)
         is_short = before is not None and max_norm((x - before.x) / np.maximum(1.0, np.abs(x))) <= SHORT
+        if is_short and not (self.kink or self.was_short):
+            self.kink = kinked_function(self.problem, x, run.rng)
+        self.was_short = is_short
         slope = max_norm(self.source.gradient(x))
         self.first_slope = self.first_slope or slope
         # Where f is flat, the error should be small beside its slope too.
         aim = run.rule.stationarity_tolerance * min(1.0, max(slope, self.first_slope / 10))
-        if violation <= tolerance and (error <= aim or is_short):
+        if violation <= tolerance and (error <= aim or (is_short and not self.kink)):
             if self.problem.uses_differences:
                 self.source = self.problem
                 error = self._measure(x)
@@ -118,7 +131,7 @@ class _Attempt(Problem):
             self.waited = 0
         self.waited += 1
         return (
-            self.waited <= PATIENCE + self.n
+            self.waited <= PATIENCE + self.n * (3 if self.kink else 1)
             and self.steps <= MOST_ITERATIONS[0] + MOST_ITERATIONS[1] * self.n
         )
 
@@ -127,10 +140,11 @@ class _Attempt(Problem):
         with suppress(_End):
             self.visit(self.h.project(run_slsqp(self, self.x0, {"ftol": 1e-16})[0]))
         if self.last is not None and not self.has_passed and self.source is self.rough_problem:
-            self.source = self.problem
             with suppress(_End):
-                self._measure(self.last.x)
-                self.has_passed = self.run.rule(self.last)
+                if not self.kink or self._measure(self.last.x) <= PROMISING:
+                    self.source = self.problem
+                    self._measure(self.last.x)
+                    self.has_passed = self.run.rule(self.last)
         return self.last
 
 
@@ -143,9 +157,12 @@ def iterates(problem: Problem, run: Run) -> Iterator[Iterate]:
         raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite at the start")
     if attempt.has_passed:
         yield replace(last, ready=not _is_saddle(problem, start, last))
-    elif kink := kinked_function(problem, last.x, run.rng):
-        yield from _along_kinks(problem, last, run)
-        if run.best is not None and not run.best.excess:
+    elif kink := attempt.kink or _kink_near(problem, last.x, run):
+        run.details["kink"] = kink
+        yield from _along_kinks(problem, last, kink, run)
+        x = run.best_iterate().x
+        is_feasible = run.best is not None and not run.best.excess
+        if is_feasible and (kink := kinked_function(problem, x, run.rng, AT_THE_END)):
             raise Final(
                 Status.STALLED,
                 f"{kink} has a kink here, as from abs or max, so the KKT conditions cannot be checked. "
@@ -154,21 +171,26 @@ def iterates(problem: Problem, run: Run) -> Iterator[Iterate]:
     raise Stop(Status.STALLED, "SLSQP made no more progress")
 
 
-def _along_kinks(problem: Problem, last: Iterate, run: Run) -> Iterator[Iterate]:
+def _kink_near(problem: Problem, x: Vector, run: Run) -> str | None:
+    return kinked_function(problem, x, run.rng) or kinked_function(problem, x, run.rng, NEARBY)
+
+
+def _along_kinks(problem: Problem, last: Iterate, kink: str, run: Run) -> Iterator[Iterate]:
     """A kink spoils the BFGS model, so begin anew, from further off when that gains nothing."""
-    level = problem.objective(run.best_iterate().x)
-    for distance in RESTARTS:
+    level, idle, end = math.inf, 0, run.iterations + ALONG_KINKS
+    for distance in cycle(RESTARTS):
         yield Iterate(_pulled_back(problem, last.x, run), last.y, count=0, ready=False)
         x = run.best_iterate().x
         level, before = problem.objective(x), level
-        if distance > RESTARTS[1] and abs(before - level) <= 1e-7 * abs(level):
+        idle = idle + 1 if abs(before - level) <= SAME * abs(level) else 0
+        if idle >= IDLE_RESTARTS or run.iterations >= end:
             return
         shift = distance * np.maximum(max_norm(x) / 10, np.abs(x)) * run.rng.uniform(-1, 1, x.size)
-        attempt = _Attempt(problem, problem.h.project(x + shift), run)
+        attempt = _Attempt(problem, problem.h.project(x + shift), run, kink)
         last = attempt.solve() or last
         if attempt.has_passed and problem.objective(last.x) <= level:
             yield last
-    yield Iterate(_pulled_back(problem, last.x, run), last.y, count=0, ready=False)
+        end -= 1  # even if it took no step
 
 
 def _pulled_back(problem: Problem, x: Vector, run: Run) -> Vector:
