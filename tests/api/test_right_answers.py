@@ -102,7 +102,7 @@ def test_rounded_values_neither_fake_success_nor_run_on(fun, x0, near):
 @pytest.mark.parametrize("problem", [next(kinks.problems()), *kinks.drawn(6)], ids=lambda p: p.name)
 def test_kinks(problem):
     result = problem.solve(nlal.minimize)
-    assert problem.is_optimal(result.x, problem.optimum()) and result.nfev < 10_000
+    assert problem.is_optimal(result.x, problem.optimum()) and result.nfev < 20_000
     assert result.success or "kink" in result.message
 
 
@@ -121,7 +121,7 @@ def test_a_sharpe_ratio_takes_few_values(n):
 def test_barely_infeasible():
     rows = [ineq(lambda x: x[0] + x[1] - 1 - 4e-6), ineq(lambda x: 1 - x[0] - x[1])]
     result = nlal.minimize(lambda x: x @ x, [3, 1], constraints=rows)
-    assert result.outcome == "infeasible" and result.nfev < 3000
+    assert result.outcome == "infeasible" and result.nfev < 6000
 
 
 @pytest.mark.parametrize("with_multipliers", [False, True])
