@@ -1,17 +1,20 @@
 """The manual's examples run, and its links lead somewhere.
 
 A page's `python` blocks are executed in order, its `yaml` blocks are planned as configs, and each
-`$ nlal ...` line of its `console` blocks is run. The working folder holds results/demo.
+`$ nlal ...` line of its `console` blocks is run. A block that starts with a file's name in a comment is saved
+under that name. The working folder holds results/demo.
 """
 
 import re
 import shlex
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from tests.harness.workspace import Workspace
+from tests.report.made_up import compiled
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -26,7 +29,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests/harness/format-1", "results/demo")
     space, names = Workspace(tmp_path), {}
     for language, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
-        if language == "python":
+        if named := re.match(r"[#%] (\w+\.\w+)\n", text):
+            Path(named[1]).write_text(text, "utf-8")
+        elif language == "python":
             exec(compile(text, page, "exec"), names)
         elif language == "yaml":
             for file in re.findall(r"\bfile: *([^\s,}\[]+)", text):  # planning needs only their existence
@@ -36,6 +41,19 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif language == "console":
             for line in re.findall(r"^\$ nlal (.*)", text, re.M):
                 space.nlal(*shlex.split(line, comments=True))
+    if Path("paper.tex").exists():
+        check_the_walk_through(space)
+
+
+def check_the_walk_through(space):
+    tuned = Counter(record.solver for record in space.records("results/tune") if record.solved)
+    assert tuned["alm rho=10"] > tuned["alm rho=0.1"]
+    final = space.records("results/final")
+    assert len(final) == 30 and sum(record.solved for record in final if record.solver == "alm") >= 12
+    compiled(Path("paper.tex"))
+    assert {"tab:times", "tab:times-summary"} <= set(
+        re.findall(r"newlabel{(.*?)}", Path("paper.aux").read_text())
+    )
 
 
 def anchors(page):

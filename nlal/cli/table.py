@@ -1,5 +1,6 @@
 """`nlal table`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="The shift of the geometric means of time.  [default: 1]",
 )
+@click.option("--caption", metavar="TEXT", help="Replaces the title of the first table.")
 @reporting.maths
 @reporting.selection
 @reporting.replicates
@@ -47,6 +49,7 @@ def command(
     runs: bool,
     wide: tuple[str, ...],
     shift: float | None,
+    caption: str | None,
     maths: bool,
     selection: reporting.Selection,
 ) -> None:
@@ -78,6 +81,8 @@ def command(
         # One CSV stream holds one table.
         if summary or not is_csv or (out and not named):
             tables.append(summary_table(grid, shift))
+        if caption is not None:
+            tables[0] = replace(tables[0], title=caption)
         labels = [out.stem, f"{out.stem}-summary"] if out and named else [f"{stem}-{t.name}" for t in tables]
         texts = [
             latex_table(table, label, maths) if style == "latex" else chosen.render(table)

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from nlal.model.record import Record
+from nlal.model.record import Experiment, Record
 
 #: The key in `Record.details` of the columns that tell an imported row from its replicates.
 REPLICATE = "imported_replicate"
@@ -23,6 +23,16 @@ def names(marks: Sequence[Mark]) -> list[str]:
     """Such as "start=3", with only the parts that differ."""
     common = set.intersection(*map(set, marks)) if marks else set()
     return [" ".join(f"{key}={value}" for key, value in one if (key, value) not in common) for one in marks]
+
+
+def first_of_each(experiment: Experiment) -> Experiment:
+    """With one run of each solver on each problem."""
+    first: dict[tuple[str, str], Record] = {}
+    for record in experiment.records:
+        first.setdefault((record.problem, record.solver), record)
+    if len(first) == len(experiment.records):
+        return experiment
+    return replace(experiment, records=list(first.values()), plan=list(dict.fromkeys(experiment.pairs)))
 
 
 def typical(runs: Sequence[Record]) -> Record:

@@ -15,6 +15,7 @@ from nlal.report.profiles import performance_profile
 from nlal.report.render.formats import FORMATS, markdown, markdown_table
 from nlal.report.render.places import distinct_slugs, slug, write
 from nlal.report.render.text import REMARK
+from nlal.report.replicates import first_of_each
 from nlal.report.summary import SUMMARY_LEGEND, summary_table
 from nlal.report.tables import BLANK
 
@@ -135,8 +136,10 @@ def score(experiments: Sequence[Experiment]) -> Scorecard:
             notes.append(f"{experiment.name}: there is no paper '{name}'.{suggestion(name, by_paper)}")
     used = [experiment for group in by_paper.values() for experiment in group]
     rematch = [Grid(experiment) for experiment in by_paper.pop(REMATCH) if experiment.records]
+    if repeated := [e.name for group in by_paper.values() for e in group if Grid(e).replicated]:
+        notes.append(f"Of the replicates in {caveats.some(repeated)}, the papers are given the first.")
     reproductions = [
-        Reproduction(PAPERS[name], group, PAPERS[name].compare(group))
+        Reproduction(PAPERS[name], group, PAPERS[name].compare(list(map(first_of_each, group))))
         for name, group in by_paper.items()
         if group
     ]

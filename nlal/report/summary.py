@@ -94,7 +94,10 @@ class _Block:
             cheapest = statistics.cheapest(grid.costs(self.cost))
             columns["fastest" if self.cost == TIME else "cheapest"] = _counts(cheapest & grid.contested)
             if any(math.isfinite(record.objective) for record in grid.records):
-                columns["best obj."] = _counts(statistics.best_objective(grid) & grid.contested)
+                counts = _counts(statistics.best_objective(grid) & grid.contested)
+                stated = grid.where(lambda record: math.isfinite(record.objective))
+                unknown = np.asarray(grid.solved.any(axis=0) & ~stated.any(axis=0))
+                columns["best obj."] = [BLANK if u else n for n, u in zip(counts, unknown, strict=True)]
         return columns
 
     def _means(self) -> Columns:

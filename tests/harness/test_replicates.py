@@ -144,3 +144,16 @@ def test_two_configs_with_one_name_get_two_folders(space):
     assert "showed the results of a/" in space.nlal("run", "b/config.yaml", "--dry-run", "-o", space.out)
     (space.root / "a").rename("moved")
     assert "0 to do" in space.nlal("run", "moved/config.yaml", "--dry-run")
+
+
+def test_a_history_counts_the_evaluations_of_the_method():
+    def descent(problem):
+        x = problem.x0
+        while True:
+            x = x - 0.25 * problem.gradient(x)
+            yield x, np.zeros(0)
+
+    history = nlal.solve(
+        nlal.make_problem(lambda x: x @ x, [1.0], jac=lambda x: 2 * x), descent, history=True
+    ).history
+    assert history["evaluations"] == history["iterations"] and len(history["iterations"]) > 5

@@ -1,7 +1,10 @@
 """Records with chosen figures, for tests whose answers can be worked out by hand."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 
 from nlal.cli import main
@@ -53,6 +56,18 @@ def save(folder, records, name="trial", archived=False, missing=0, **about):
 
 def nlal(*arguments, env=None):
     return CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
+
+
+def compiled(tex):
+    """Skips the test where pdfLaTeX or one of its packages is not installed."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", tex.name], cwd=tex.parent, capture_output=True
+    )
+    if b".sty' not found" in done.stdout:
+        pytest.skip("needs more of LaTeX's packages")
+    assert done.returncode == 0, done.stdout[-2000:]
 
 
 def column(table, heading):

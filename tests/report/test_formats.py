@@ -1,8 +1,6 @@
 import csv
 import io
 import math
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import pytest
@@ -15,7 +13,7 @@ from nlal.report.render.latex import latex_table
 from nlal.report.render.look import Look, strokes
 from nlal.report.render.places import distinct_slugs
 from nlal.report.render.text import text_table
-from tests.report.made_up import AWKWARD
+from tests.report.made_up import AWKWARD, compiled
 
 LABELS = Table("t", "a_b & c", ["solver", "x"], [[label, Best("-1.5")] for label in AWKWARD], note="100%")
 
@@ -30,16 +28,12 @@ def test_csv_disarms_formulas_but_not_negative_numbers():
     assert ["'=1+1", "-1.5"] in list(csv.reader(io.StringIO(csv_table(LABELS))))
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_short_and_long(tmp_path):
     long = Table("t", "long", ["a", "‖F‖", "λ x̄"], [["[1]", "*", "Δ²"]] * 70, [("", 1), ("g&h", 2)])
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}\begin{document}"
     source = f"{preamble}\n{latex_table(LABELS)}{latex_table(long)}\\end{{document}}"
     (tmp_path / "t.tex").write_text(source, encoding="utf-8")
-    done = subprocess.run(
-        ["pdflatex", "-interaction=nonstopmode", "t.tex"], cwd=tmp_path, capture_output=True
-    )
-    assert done.returncode == 0, done.stdout[-2000:]
+    compiled(tmp_path / "t.tex")
 
 
 def test_latex_escapes_labels():

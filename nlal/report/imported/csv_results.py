@@ -7,10 +7,10 @@ from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Record
 from nlal.model.result import Status
 from nlal.report.caveats import some
-from nlal.report.grid import COST_HEADING, JUDGE, MEASURES, UNNAMED_COST
+from nlal.report.grid import COST_HEADING, ITERATIONS, JUDGE, MEASURES, TIME, UNNAMED, UNNAMED_COST
 from nlal.report.imported import cells, headings, words
 from nlal.report.imported.columns import Columns
-from nlal.report.imported.headings import COSTS, FIGURES
+from nlal.report.imported.headings import COSTS, FIGURES, VERDICTS
 from nlal.report.imported.reading import Reading, column_option
 from nlal.report.imported.repeats import Labels
 from nlal.report.imported.sheet import ABSENT, Row, Sheet
@@ -98,6 +98,8 @@ class _Reader:
         if self.costless:
             lines = some([str(line) for line in dict.fromkeys(self.costless)])
             self.warnings.append(f"A success without a cost counts as a failure: line {lines}.")
+        if not self.columns.has(*VERDICTS):
+            self._point_out_a_limit([record for _, record in found if record.solved])
         if self.sheet.was_wide:
             costs = [self.numeric[role] for role in self.columns.costs]
             filled = {row.line for row in self.sheet.rows if any(row.cells[j].strip(ABSENT) for j in costs)}
@@ -108,6 +110,17 @@ class _Reader:
                 if row.line not in filled
             }.values()
         return found
+
+    def _point_out_a_limit(self, solved: list[Record]) -> None:
+        """Tables without verdicts often enter the limit for a run that failed."""
+        for cost in (UNNAMED, TIME, ITERATIONS):
+            values = [value for value in map(cost.of, solved) if value >= 0]
+            most = max(values, default=0)
+            if most >= 60 and most % 20 == 0 and values.count(most) > 1:
+                self.warnings.append(
+                    f"{values.count(most)} runs share the largest cost, {most:g}, and count as solved. "
+                    f"If that is a limit, write it as >{most:g}."
+                )
 
     def _text(self, row: Row, role: str) -> str:
         return next((row.cells[j].strip(ABSENT) for j in self.columns.all(role)), "")

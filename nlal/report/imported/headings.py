@@ -70,7 +70,7 @@ DOUBTFUL = {
 _VERDICT_WORDS = re.compile(
     r"\b(status|succe\w+|solved|unsolved|found|converge\w*|fail\w*|errors?|err|exit\w*|flag|terminat\w+|"
     r"timeout|timed|crash\w*|optimal|(in)?feasible|valid|ok|pass(ed)?|verdict|outcome|retcode|rc|ier|info|"
-    r"inform|istop|code|correct|verified)\b"
+    r"inform|istop|code|correct|verified|ret|retval|return|stat|state|stop|conv|reason)\b"
 )
 
 

@@ -9,10 +9,11 @@ from nlal.report.imported.reading import column_option, options
 from nlal.report.imported.sheet import ABSENT, Row, Sheet
 
 _WHOLE = str.maketrans("", "", "-+")
+_INFINITIES = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 
 
 def looks_like_a_verdict(sheet: Sheet, column: int) -> bool:
-    values = {text.lower() for text in sheet.values(column)} - words.BLANK
+    values = {text.lower() for text in sheet.values(column)} - words.BLANK - _INFINITIES
     numbers = {text for text in values if is_number(text)}
     if any(words.meaning(text) is not None for text in values - numbers if len(text) > 1):
         return True
@@ -21,7 +22,10 @@ def looks_like_a_verdict(sheet: Sheet, column: int) -> bool:
     heading = sheet.header[column]
     codes = all(text.translate(_WHOLE).removesuffix(".0").isdigit() for text in numbers)
     a_limit = headings.key(heading) == "timeout" and numbers == values and not values & {"0", "1"}
-    return bool(values) and codes and not a_limit and headings.sounds_like_a_verdict(heading)
+    # No count is negative, so a few small whole numbers with one that is are return codes.
+    signed = 1 < len(values) <= 8 and max(map(len, values)) <= 2 and any(text[0] == "-" for text in numbers)
+    named = headings.sounds_like_a_verdict(heading) or (signed and not headings.describes_problem(heading))
+    return bool(values) and codes and not a_limit and named
 
 
 class Verdicts:

@@ -105,6 +105,8 @@ class _Drawing:
                 for text, label in zip(legend.get_texts(), labels.values(), strict=True):
                     text.set_text(label)
             try:
+                if whole:  # ticks change as the axes shrink, and a small figure has no room to spare
+                    figure.draw_without_rendering()
                 dpi = self.settings.get("savefig.dpi", dpi)
                 figure.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
             except UserWarning:
@@ -179,9 +181,10 @@ class _Drawing:
             (drawn,) = axes.plot(x, y, drawstyle="steps-post" if steps else "default", **style)
             drawn.set_marker("")
             marks = marked_points(x, y, panel, (index + 0.5) / len(lines))
-            axes.plot(*marks, zorder=3, **style)[0].set_linestyle("none")
+            axes.plot(*marks, zorder=3, clip_on=not steps, **style)[0].set_linestyle("none")
         if steps:
             axes.set_xlim(lines[0][1][0], lines[0][1][-1])
+            axes.set_yticks(np.linspace(0, 1, 6))
         if limits := y_limits(panel):
             axes.set_ylim(*limits)
         if panel.log_x:

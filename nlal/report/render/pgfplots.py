@@ -37,6 +37,8 @@ class _Picture:
         self.styles = {label: f"nlal{i}" for i, label in enumerate(self.strokes, 1)}
         points = 72.27 * look.size[0] if look.size else 340
         self.across = max(1, int(points / (_CHARACTER * max(map(len, shown), default=1) + 36)))
+        wraps = any(panel.log_y and len(panel.y_label) > 20 for panel in plot.panels)
+        self.beside = _BESIDE + _LINE * wraps
         self.width = f"{points:.1f}pt" if look.size else r"\linewidth"
 
     def text(self, text: str) -> str:
@@ -61,7 +63,7 @@ class _Picture:
 
     def _size(self, panel: Panel) -> tuple[str, str]:
         """Of the axes alone."""
-        width = f"{self.width}/{self.columns}-{_BESIDE}pt"
+        width = f"{self.width}/{self.columns}-{self.beside}pt"
         if not self.look.size:
             return width, f"{0.5 if self.columns == 1 else 0.8}*({width})"
         texts = math.ceil(len(self.strokes) / self.across) + 2 * bool(self.plot.title)
@@ -88,7 +90,7 @@ class _Picture:
             r"unbounded coords=jump, tick label style={font=\scriptsize}, clip mode=individual",
         ]
         if column:
-            options.append(f"at={{(panel{index - 1}.east)}}, anchor=west, xshift={_BESIDE}pt")
+            options.append(f"at={{(panel{index - 1}.east)}}, anchor=west, xshift={self.beside}pt")
         elif row:  # inside an axis, the current bounding box is that of the axis
             yield rf"\coordinate (row{row}) at (panel0.west |- current bounding box.south);"
             options.append(f"at={{(row{row})}}, anchor=above north west")
