@@ -10,6 +10,7 @@ METHODS: Registry[Method] = Registry(
     {
         "auto": "auto:AUTO",
         "newton-al": "newton_al:NEWTON_AL",
+        "convex-qp": "convex_qp:CONVEX_QP",
         "panoc-al": "panoc_al:PANOC_AL",
         "lal": "el_bourkhissi.lal:LAL",
         "scp": "el_bourkhissi.scp:SCP",

@@ -1,8 +1,10 @@
 """auto, nlal's default: chooses a method from the problem's structure, and tries others if it falters.
 
-The problem is first put in ordinary units. The choice is then newton-al where h and C are boxes and the
-Newton system can be factored at a bearable cost, else panoc-al. Where derivatives come from differences,
-SLSQP goes first. If the choice fails, or has not finished after its first turn, it takes turns with its
+A convex QP goes to convex-qp. Any other problem, and one on which that fails, is put in ordinary units.
+The choice is then newton-al where h and C are boxes and the Newton system can be factored at a bearable
+cost, else panoc-al. Where derivatives come from differences, SLSQP goes first.
+
+If the choice fails, or has not finished after its first turn, it takes turns with its
 rivals and keeps half of the iterations. Turns count iterations and not seconds, so a solve can be repeated.
 """
 
@@ -20,6 +22,7 @@ from nlal.model.result import Iterate, Status
 from nlal.solvers import newton_al, sqp_turn, units
 from nlal.solvers.baselines.scipy_methods import SLSQP
 from nlal.solvers.best import Best
+from nlal.solvers.convex_qp import turn as qp_turn
 from nlal.solvers.kinks import kinked_function
 from nlal.solvers.method import Method
 from nlal.solvers.newton_al import NEWTON_AL, Options
@@ -60,6 +63,11 @@ class Contender:
 
 
 def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate]:
+    yield from qp_turn.first(problem, run, COSTLY)
+    yield from _general(problem, run)
+
+
+def _general(problem: Problem, run: Run) -> Iterator[Iterate]:
     contenders = _contenders(problem, run)
     if rescaled := run.rule.bounds_residuals and units.in_ordinary_units(problem):
         run.details["rescaled"] = True
@@ -84,14 +92,15 @@ def _contenders(problem: Problem, run: Run) -> list[Contender]:
         return newton_al.iterate(problem, options, run, system, warm)
 
     leader = Contender("newton-al", "default", partial(newton, Options(), True))
+    specialist = [Contender("convex-qp", "default", qp_turn.as_rival)] if qp_turn.is_qp(problem) else []
     if system.operations > COSTLY:
         first_order.pace = 10 * FIRST_ORDER
-        return [first_order, leader]
+        return [first_order, *specialist, leader]
     rivals = [
         Contender("newton-al", name, partial(newton, setting, False)) for name, setting in RIVALS.items()
     ]
     leader.pace, first_order.pace, first_order.rounds = 1 + len(rivals), FIRST_ORDER, LAST_CHANCE
-    return _with_sqp(problem, [leader, *rivals, first_order], run)
+    return _with_sqp(problem, [leader, *specialist, *rivals, first_order], run)
 
 
 def _with_sqp(problem: Problem, others: list[Contender], run: Run) -> list[Contender]:
@@ -202,5 +211,6 @@ AUTO = Method(
     NoSettings,
     iterate,
     warm_up=NEWTON_AL.warm_up,
+    warm_up_for=qp_turn.warm_up_for,
     keeps_best=True,
 )

@@ -100,6 +100,8 @@ def _get_ready(method: Method, problem: Problem) -> None:
         raise Unsupported(obstacle)
     if method.warm_up:
         method.warm_up()
+    if method.warm_up_for:
+        method.warm_up_for(problem)
 
 
 def _follow(begin: Callable[[], Iterator[Iterate]], last: Iterate, run: Run) -> tuple[Iterate, Stop]:

@@ -1,7 +1,7 @@
 """What a method declares about itself."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
 
@@ -25,6 +25,8 @@ class Method:
     requires: tuple[str, str] | None = None
     #: Imports and JIT compilation, done before the clock starts. Must be cheap when called again.
     warm_up: Callable[[], object] | None = None
+    #: The same for what only some problems need.
+    warm_up_for: Callable[[Problem], object] | None = field(default=None, kw_only=True)
     unit: str = "iterations"  # what its iteration count counts, such as "epochs"
     keeps_best: bool = False  # at a limit or a failure the answer is the best point, and not the last
 

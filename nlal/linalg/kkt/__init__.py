@@ -67,6 +67,13 @@ class KKTSystem:
         self._factors = self._sparse
         return self._sparse.factor(*self._numbers)
 
+    def factor_more_carefully(self) -> bool | None:
+        """Factor again with stricter pivoting. Whether the inertia is right; None if none is stricter."""
+        if not self.is_dense:
+            return self._sparse.tighten()
+        self._factors = self._sparse
+        return self._sparse.factor(*self._numbers)
+
     def solve(self, rx: Vector, ry: Vector) -> tuple[Vector, Vector]:
         """(dx, dy), after a factorisation with the right inertia."""
         solution = self.solve_stacked(np.concatenate([rx, ry], dtype=float))
@@ -76,12 +83,7 @@ class KKTSystem:
         """The same for b = (rx, ry) as one vector. An infinite accuracy spares all refinement."""
         solution, self.residual = self._factors.solve(b, accuracy)
         while self.residual > max(INACCURATE, accuracy) and np.isfinite(b).all():
-            if self.is_dense:
-                self._factors = self._sparse
-                right: bool | None = self._sparse.factor(*self._numbers)
-            else:
-                right = self._sparse.tighten()
-            if not right:
+            if not (right := self.factor_more_carefully()):
                 self.residual = self.residual if right is None else np.inf
                 break
             solution, self.residual = self._factors.solve(b, accuracy)

@@ -7,7 +7,7 @@ By R. Schwan, Y. Jiang, D. Kuhn and C. N. Jones, https://github.com/PREDICT-EPFL
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from nlal.linalg import kkt
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
-from nlal.solvers import needs
 from nlal.solvers.baselines.foreign import loaded, with_booleans
 from nlal.solvers.baselines.outside import LOOSEST, SMOOTH, OutsideOptions, Progress, until_accepted
+from nlal.solvers.convex_qp.convexity import convex_qp
 from nlal.solvers.method import Method
 from nlal.solvers.run import Run
 
@@ -30,24 +30,7 @@ STATUSES = {  # anything else is a numerical error
     "PIQP_PRIMAL_INFEASIBLE": Status.INFEASIBLE,
     "PIQP_DUAL_INFEASIBLE": Status.UNBOUNDED,
 }
-ROUNDING = 1e-4  # negative curvature below this share of a row's largest entry is the data's rounding
-
-
-def convex_qp(problem: Problem) -> str | None:
-    if not problem.quadratic_objective or (problem.m and not problem.affine_constraints):
-        return "a quadratic objective with linear constraints"
-    H = problem.hessian_pattern
-    if H is None or not H.size:
-        return needs.hessian(problem)
-    values, largest = problem.hessian_values(problem.x0, np.zeros(problem.m)), np.zeros(problem.n)
-    for indices in (H.rows, H.cols):
-        np.maximum.at(largest, indices, np.abs(values))
-    shift = np.where(largest > 0, ROUNDING * largest, 1.0)
-    return (
-        None
-        if kkt.KKTSystem(problem.n, 0, H, None).factor(values, shift, None, 0.0)
-        else "a convex objective"
-    )
+ROUNDING = 1e-4  # negative curvature below this share of the diagonal is the data's rounding
 
 
 def _configure(settings: Any, chosen: dict[str, Any]) -> None:
@@ -116,5 +99,6 @@ def warm_up() -> None:
 
 PIQP = Method(
     "piqp", "proximal interior point for convex QPs", "PIQP", OutsideOptions, iterate,
-    needs=(*SMOOTH, convex_qp), requires=("piqp", "peers"), warm_up=warm_up,
+    needs=(*SMOOTH, partial(convex_qp, rounding=ROUNDING)), requires=("piqp", "peers"),
+    warm_up=warm_up,
 )  # fmt: skip

@@ -1,0 +1,227 @@
+"""convex-qp, and auto's choice of it, against planted solutions, closed forms and HiGHS."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+import nlal
+from nlal.model.pattern import Pattern
+from nlal.model.terms import Box
+from nlal.problems.files.sparse_qp import SparseQp
+from nlal.problems.readers.outline import Outline, QuadraticProgram
+from nlal.solvers import auto
+from nlal.solvers.convex_qp import newton, path
+from nlal.solvers.convex_qp.convexity import is_semidefinite
+from nlal.solvers.convex_qp.program import Program
+from tests.solvers.textbook import Textbook
+
+INF = np.inf
+
+
+def qp(P, q, A, rows, bounds=(-INF, INF), constant=0.0):
+    """`rows` and `bounds` are pairs (lower, upper)."""
+    A = sparse.csr_array(A, dtype=float)
+    m, n = A.shape
+    bounds, rows = (
+        np.column_stack([np.broadcast_to(end, size) for end in pair]).astype(float)
+        for pair, size in ((bounds, n), (rows, m))
+    )
+    P = sparse.csr_array((n, n) if P is None else P, dtype=float)
+    return SparseQp(QuadraticProgram(Outline(Path("qp"), bounds, rows), P, np.array(q, float), constant, A))
+
+
+def limits_around(z, rng, active):
+    """Limits of every kind, and multipliers that make z optimal."""
+    kind, size = np.where(rng.random(z.size) < active, *rng.integers([0, 5], [5, 9], (z.size, 2)).T), z.size
+    lower = z - np.array([0, 0, 0, INF, 1, 1, INF, 1, INF])[kind]
+    upper = z + np.array([0, INF, 1, 0, 0, INF, 1, 1, INF])[kind]
+    return lower, upper, np.array([1, -1, -1, 1, 1, 0, 0, 0, 0])[kind] * rng.uniform(0.5, 2, size)
+
+
+def planted(seed, n=80, m=40, decades=0.0, density=0.15):
+    """A problem whose units are spread over this many decades, with its solution and optimal value."""
+    rng = np.random.default_rng(seed)
+    x, (A, R) = rng.normal(size=n), (rng.normal(size=(k, n)) * (rng.random((k, n)) < density) for k in (m, n))
+    P, (*bounds, u), (*rows, y) = (
+        R.T @ R + np.eye(n),
+        limits_around(x, rng, 0.3),
+        limits_around(A @ x, rng, 0.5),
+    )
+    q = -P @ x - u - y @ A
+    c, r, k = (10 ** rng.uniform(-decades / 2, decades / 2, size) for size in (n, m, None))
+    scaled = qp(
+        k * c * P * c[:, None], k * c * q, r[:, None] * A * c, r * np.array(rows), np.array(bounds) / c
+    )
+    return scaled, x / c, k * y / r, k * (x @ P @ x / 2 + q @ x)
+
+
+def differences(n, order):
+    return sparse.csr_array(np.diff(np.eye(n), order, axis=0))
+
+
+@pytest.mark.parametrize(("seed", "decades", "density"), [(0, 0, 0.15), (1, 0, 1), (2, 6, 0.15), (3, 6, 1)])
+def test_auto_finds_a_planted_solution_in_any_units(seed, decades, density):
+    problem, x, y, f = planted(seed, decades=decades, density=density)
+    result = nlal.solve(problem)
+    assert result.verified and result.details["chosen"] == "convex-qp" and result.iterations <= 25
+    assert result.objective == pytest.approx(f, rel=1e-6) and result.x == pytest.approx(x, rel=0.02)
+    assert decades or result.y == pytest.approx(y, abs=1e-3)
+
+
+def test_rows_with_offsets_and_dense_patterns():
+    problem = Textbook(
+        lambda x: ((x[0] - 2) ** 2 + (x[1] - 4) ** 2) / 2 + 7,
+        [5, 5],
+        lambda x: [x[0] + 7, x[1] - 1],
+        Box([8, -9], [8, 1]),
+    )
+    problem.quadratic_objective = problem.affine_constraints = True
+    result = nlal.solve(problem, "convex-qp")
+    assert result.verified and [*result.x, *result.y] == pytest.approx([1, 2, 1, 2], abs=1e-4)
+
+
+def test_a_step_solves_the_unreduced_equations():
+    program, rng = Program.of(planted(4, 12, 9, density=0.5)[0]), np.random.default_rng(0)
+    walk, (at, sign, bound, k), (rho, delta) = (
+        path.Path(program, program.newton_system()),
+        program.limits,
+        (0.3, 0.2),
+    )
+    (x, t, w), change = walk.point, rng.normal(size=k)
+    walk.newton.factor(walk.point, rho, delta)
+    step = walk.newton.solve(walk.point, walk.r, change, 1e-14)
+    P, A = program.hessian.to_dense(program.hessian_values), program.jacobian.to_dense(program.A.values)
+    G, slacks = sign[:, None] * np.vstack([np.eye(12), A])[at], np.append(t + step.t, np.zeros(at.size - k))
+    assert P @ (x + step.x) + rho * step.x + program.q == pytest.approx((w + step.w) @ G, abs=1e-9)
+    assert G @ (x + step.x) - bound + delta * step.w == pytest.approx(slacks, abs=1e-9)
+    assert w[:k] * step.t + t * step.w[:k] == pytest.approx(change, abs=1e-9)
+    assert (t + step.primal * step.t).min() == pytest.approx(0, abs=1e-12)
+
+
+def test_centrality_correctors_save_iterations(monkeypatch):
+    def iterations(correctors):
+        monkeypatch.setattr(path, "CORRECTORS", correctors)
+        return sum(nlal.solve(planted(seed)[0]).iterations for seed in range(6))
+
+    assert iterations((0, 0, 0)) < iterations(())
+
+
+def test_a_convex_fit_whose_multipliers_are_huge():
+    """As in LISWET7. A line fits concave data best, but a violation of 1e-5 would let f fall to 0."""
+    n = 2000
+    t = np.linspace(0, 1, n)
+    data = np.sin(np.pi * t)
+    result = nlal.solve(qp(sparse.eye_array(n), -data, differences(n, 2), (0, INF), constant=data @ data / 2))
+    assert result.verified and result.objective == pytest.approx(n * data.var() / 2, rel=1e-6)
+
+
+def test_no_creeping_where_the_rows_leave_no_interior():
+    """POWELL20. Its rows add up to 0 ≥ 0, so all of them hold with equality."""
+    n = 1000
+    k = np.arange(1, n + 1)
+    rises = (-1.0) ** k * k - 0.5
+    x = np.cumsum(rises)
+    A = np.roll(np.eye(n), 1, axis=1) - np.eye(n)
+    result = nlal.solve(qp(sparse.eye_array(n), np.zeros(n), A, (rises, INF)))
+    assert result.verified and result.iterations <= 30
+    assert result.objective == pytest.approx(n * x.var() / 2, rel=1e-6)
+
+
+def test_rows_too_large_to_verify_still_give_the_optimum_soon():
+    """As in BOYD1, whose rows have values near 1e12, and so a rounding of 1e-4."""
+    rng = np.random.default_rng(0)
+    x, A, y = np.maximum(rng.normal(0, 1e3, 2000), 0), rng.normal(0, 1e9, (18, 2000)), rng.normal(0, 1e-7, 18)
+    q, b = 100.0 * (x == 0) - x - y @ A, A @ x
+    result = nlal.solve(qp(sparse.eye_array(2000), q, A, (b, b), (0, INF)))
+    assert (result.status, result.verified) == ("stalled", False) and "too large" in result.message
+    assert result.objective == pytest.approx(x @ x / 2 + q @ x, rel=1e-6) and result.iterations <= 50
+
+
+def test_linear_programs_get_the_status_and_value_that_highs_gives():
+    seen = set()
+    for seed in range(24):
+        rng, m = np.random.default_rng(seed), (45, 70, 120)[seed % 3]
+        A, b, q = (
+            rng.normal(size=(m, 60)) * (rng.random((m, 60)) < 0.1),
+            rng.normal(1, 1, m),
+            rng.normal(size=60),
+        )
+        truth = linprog(q, A, b, options={"presolve": False})
+        result, status = (
+            nlal.solve(qp(None, q, A, (-INF, b), (0, INF))),
+            {0: "converged", 2: "infeasible", 3: "unbounded"}[truth.status],
+        )
+        assert (result.status, result.details["chosen"]) == (status, "convex-qp"), seed
+        assert truth.status or result.objective == pytest.approx(truth.fun, rel=1e-6)
+        assert status != "unbounded" or result.feasibility <= 1e-6
+        seen.add(status)
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize(("rise", "status"), [(0.5, "unbounded"), (-1e-3, "infeasible")])
+def test_a_ray_in_the_null_space_counts_only_if_there_is_a_feasible_point(rise, status):
+    D = differences(120, 1)
+    A = sparse.vstack([D, D.sum(axis=0)[None]])
+    result = nlal.solve(qp(D.T @ D, -np.ones(120), A, ([0] * 119 + [-INF], [INF] * 119 + [rise]), (0, INF)))
+    assert (result.status, result.details["chosen"]) == (status, "convex-qp") and result.feasibility < 1e-3
+
+
+def test_a_far_solution_is_not_taken_for_none():
+    weak = nlal.solve(qp(1e-13 * np.eye(2), [-1, -1], [[1, -1]], (0, 0), (0, INF)), "convex-qp")
+    assert weak.verified and weak.objective == pytest.approx(-1e13)
+    chain = qp(None, np.eye(9)[-1], np.eye(8, 9, 1) - 10 * np.eye(8, 9), (0, INF), (1, INF))
+    assert nlal.solve(chain, "convex-qp").objective == pytest.approx(1e8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_convexity_agrees_with_the_eigenvalues(seed):
+    rng = np.random.default_rng(seed)
+    R, units = rng.normal(size=(20, 60)), 10 ** rng.uniform(-6, 6, 60)
+    R[:, seed] = 0
+    v = np.linalg.svd(R[:, 10:])[2][-1]
+    bent = R.T @ R - 0.01 * np.outer(*[np.append(np.zeros(10), v)] * 2)
+    lower = Pattern((60, 60), np.tril_indices(60), symmetric=True)
+    for pattern in (lower, Pattern((60, 60), symmetric=True)):
+        verdicts = [
+            is_semidefinite(pattern, (units * P * units[:, None])[pattern.rows, pattern.cols])
+            for P in (R.T @ R, bent)
+        ]
+        assert verdicts == [True, False]
+
+
+def test_nonconvex_small_and_warm_problems_go_to_the_general_method():
+    D = differences(120, 1)
+    saddle = qp(D.T @ D - 0.01 * sparse.eye_array(120), np.zeros(120), D, (-1, 1), (-1, 1))
+    assert "a convex objective" in nlal.solve(saddle, "convex-qp").message
+    problem = planted(0)[0]
+    cold = nlal.solve(problem)
+    warm = nlal.solve(problem, x0=cold.x, y0=cold.y)
+    for result in (nlal.solve(saddle), nlal.solve(planted(0, 20, 10)[0]), warm):
+        assert result.verified and result.details["chosen"] == "newton-al"
+    assert warm.iterations < cold.iterations
+
+
+def test_the_methods_stand_in_for_each_other(monkeypatch):
+    small, _, _, value = planted(0, 20, 10)
+    with monkeypatch.context() as patch:
+        patch.setattr(auto, "TURN", 1)
+        patch.setattr(auto.newton_al, "iterate", lambda *_: iter(()))
+        patch.setattr(auto, "SQP_AS_RIVAL", 0)
+        result = nlal.solve(small)
+    assert result.details["chosen"] == "convex-qp" and result.objective == pytest.approx(value, rel=1e-6)
+    monkeypatch.setattr(newton, "RAISES", 0)
+    problem, _, _, value = planted(0)
+    result = nlal.solve(problem)
+    assert result.details["chosen"] == "newton-al" and "cannot be factored" in result.details["convex-qp"]
+    assert result.verified and result.objective == pytest.approx(value, rel=1e-6)
+
+
+def test_a_limit_returns_a_point_within_the_bounds():
+    problem = planted(0)[0]
+    result = nlal.solve(problem, max_iterations=3)
+    assert (result.status, result.iterations) == ("iteration_limit", 3) and not problem.h.excess(
+        result.x
+    ).any()
