@@ -19,7 +19,7 @@ from nlal.verify.measures import row_sizes
 from nlal.verify.protocol import Rule
 
 FLAT, STEEP = 1e-3, 1e6  # a function that varies by an amount between these keeps its unit
-STEEP_BECOMES = 100.0
+USUAL = 100.0
 SHIFT = 0.5  # in sizes, to the point that tells a flat function from one that is level only at the start
 
 
@@ -129,10 +129,12 @@ def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled
         change[1:] = np.maximum(change[1:], np.abs(problem.C.excess(here[1:])))
         spreads = np.maximum(spreads, np.where(is_flat, change, 0.0))
     is_odd = ((spreads > 0) & (spreads < FLAT)) | ((spreads > STEEP) & (spreads < np.inf))
-    is_odd[0] &= h.is_set
+    # An objective may be steep only at the start. Newton's method follows that by itself, but SLSQP cannot.
+    is_odd[0] &= h.is_set and (problem.uses_differences or spreads[0] < FLAT)
     if not is_odd.any() and not np.any(size != 1):
         return None
-    wanted = np.where(spreads > STEEP, STEEP_BECOMES, 1.0)
+    wanted = np.where(spreads > STEEP, USUAL, 1.0)
+    wanted[0] = USUAL  # f often falls by orders of magnitude, and the tolerance should not hide that
     factors = np.exp2(np.round(np.log2(np.divide(wanted, spreads, np.ones(spreads.size), where=is_odd))))
     return Rescaled(problem, factors[1:], units, float(factors[0]))
 

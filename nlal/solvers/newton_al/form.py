@@ -76,7 +76,7 @@ class Form:
     def _choose_scales(self, x: Vector, steepest: float, level: bool) -> None:
         g, J = self.first_derivatives
         self.slope = arithmetic.largest(g)
-        self.weight = max(steepest / max(self.slope, steepest), 1e-8)
+        self.weight = steepest / max(self.slope, steepest)
         #: The least slope against which stationarity is measured.
         self.flat = FLAT
         if 0 < self.slope < 1:
