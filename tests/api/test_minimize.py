@@ -322,3 +322,34 @@ def test_answers_from_differences_pass_the_check_with_exact_derivatives(name):
     result = nlal.minimize(p.objective, p.x0, bounds=Bounds(p.h.lower, p.h.upper), constraints=rows)
     assert result.success, result.message
     assert kkt.stationarity(p, result.x, result.multipliers[0]) <= 1e-6
+
+
+def test_results_and_states_carry_scipys_names():
+    states, row = [], {"type": "eq", "fun": lambda x: x @ x - 1}
+    result = nlal.minimize(
+        lambda x: x.sum(), [2.0, 1.0], constraints=row, callback=lambda x, state=None: states.append(state)
+    )
+    for state in (states[0], result):
+        assert state.maxcv == state.constr_violation == pytest.approx(abs(state.x @ state.x - 1))
+    assert states[0].optimality > 1e-3 > result.optimality
+
+
+@pytest.mark.parametrize(
+    ("method", "callback", "stops"),
+    [
+        (None, lambda x, state: True, True),
+        ("trust-constr", lambda x: True, True),
+        (None, lambda x: True, False),
+    ],
+)
+def test_returning_true_stops_where_scipy_allows_it(method, callback, stops):
+    result = nlal.minimize(rosen, [-1.2, 1.0], method=method, callback=callback)
+    assert (result.status == 99) == stops == (result.nit == 1)
+
+
+def test_no_tolerance_and_no_iterations():
+    result = nlal.minimize(rosen, [-1.2, 1.0], jac=rosen_der, tol=0)
+    assert result.success and result.fun < 1e-20
+    result = nlal.minimize(rosen, [-1.2, 1.0], options={"maxiter": 0})
+    assert (result.status, result.nit, list(result.x)) == (1, 0, [-1.2, 1.0])
+    assert nlal.minimize(rosen, [1.0, 1.0], options={"maxiter": 0}).success

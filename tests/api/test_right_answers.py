@@ -160,3 +160,7 @@ def test_other_units_give_no_false_success():
     drawn = [case for name in units.OPTIMA for case in rng.choice(list(units.cases(name)), 4, replace=False)]
     outcomes = [case.outcome()[0] for case in drawn]
     assert "false" not in outcomes and outcomes.count("solved") >= 0.97 * len(drawn)
+
+
+def test_a_tiny_objective_does_not_end_on_a_plateau():
+    assert units.Case("HS38", "objective", 1e-6, 0, True).outcome()[0] == "solved"

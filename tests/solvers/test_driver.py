@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.optimize import OptimizeResult
@@ -103,3 +105,18 @@ def test_bad_options_are_input_errors():
         nlal.solve(plane(), "lal", roh=1)
     with pytest.raises(nlal.InputError, match="tolerance: 0 should be greater than 0"):
         nlal.solve(plane(), halving, tolerance=0)
+
+
+def test_a_method_costs_the_same_whether_it_yields_or_returns():
+    def yielding(problem):
+        x = problem.x0
+        while True:
+            x = x - 0.1 * problem.gradient(x)
+            yield x, np.zeros(0)
+
+    problem = nlal.make_problem(lambda x: x @ x, [1.0, 2.0], jac=lambda x: 2 * x)
+    first = nlal.solve(problem, yielding)
+    second = nlal.solve(problem, lambda p: next(islice(yielding(p), first.iterations - 1, None)))
+    assert first.verified and second.verified
+    assert first.evaluations == second.evaluations == {"gradient": first.iterations}
+    assert first.rule_evaluations["gradient"] >= first.iterations

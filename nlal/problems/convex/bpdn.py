@@ -64,7 +64,7 @@ class Parameters:
 class Bpdn(Problem):
     """M is an array, a sparse matrix or a SciPy LinearOperator."""
 
-    quadratic_objective = True
+    quadratic_objective = convex = True
 
     def __init__(self, M: Any, b: Vector, delta: float) -> None:
         n = M.shape[1]

@@ -37,6 +37,7 @@ class ConvexQuadraticProblem(QuadraticProblem):
     """A QuadraticProblem over a box whose Q[j] are all positive semidefinite."""
 
     h: Box
+    convex = True
 
     def __init__(self, data: Quadratics, box: Box, name: str, interior: Vector | None = None) -> None:
         """`interior` is a feasible point at which every inequality is strict, if one is known."""

@@ -30,7 +30,7 @@ class Parameters:
 
 
 class Lasso(Problem):
-    quadratic_objective = affine_constraints = True
+    quadratic_objective = affine_constraints = convex = True
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters, m, n = parameters, parameters.m, parameters.n

@@ -15,7 +15,7 @@ PATIENCE, LONG_PATIENCE = 3, 100
 WINDOW = 30  # iterations over which progress is judged
 LOOSE_GAP = 1e-3
 STRICTEST = 1e-8
-FALLING = 1e-3  # relative to f, in one step
+FALLING = 1e-5  # relative to f, in one step
 
 
 def must_settle(run: Run) -> bool:
@@ -96,7 +96,7 @@ class Finish:
             )
             if error < 0.5 * self._best:
                 self._best, self._waited = error, 0
-            self._passed, is_done = iterate, error <= tolerance
+            self._passed, is_done = iterate, error <= tolerance and not (is_falling and s.delta)
         elif self.is_feasible and not s.slope:  # as where there is no objective: then y = 0 passes
             self._passed = replace(iterate, y=s.no_y)
         elif (
