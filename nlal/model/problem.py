@@ -17,6 +17,7 @@ from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.pattern import Pattern
 from nlal.model.quadratic import Quadratics
+from nlal.model.semidefinite import Factored
 from nlal.model.structure import Constants, ConvexModel, Noise, Optimum
 from nlal.model.terms import Box, Term
 
@@ -34,6 +35,7 @@ class Problem(ABC):
     affine_constraints = False  # the Jacobian is constant
     maximise = False  # `value` reports a quantity of which more is better
     quadratics: Quadratics | None = None
+    factored: Factored | None = None
     constants: Constants | None = None
     relative_tolerances: tuple[float, float] | None = None  # (ρ̂, η̂) of the relative KKT rule
     split: int | None = None  # x[:split] and x[split:] are the two blocks of ADMM

@@ -12,6 +12,8 @@ METHODS: Registry[Method] = Registry(
         "newton-al": "newton_al:NEWTON_AL",
         "convex-qp": "convex_qp:CONVEX_QP",
         "panoc-al": "panoc_al:PANOC_AL",
+        "low-rank-al": "semidefinite.low_rank:LOW_RANK_AL",
+        "sdp-ipm": "semidefinite.interior:SDP_IPM",
         "lal": "el_bourkhissi.lal:LAL",
         "scp": "el_bourkhissi.scp:SCP",
         "ipl": "kong.ipl:IPL",

@@ -19,7 +19,7 @@ from nlal.inputs.settings import NoSettings
 from nlal.model.arrays import max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.solvers import newton_al, sqp_turn, units
+from nlal.solvers import newton_al, semidefinite, sqp_turn, units
 from nlal.solvers.baselines.scipy_methods import SLSQP
 from nlal.solvers.best import Best
 from nlal.solvers.convex_qp import turn as qp_turn
@@ -63,6 +63,8 @@ class Contender:
 
 
 def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate]:
+    if problem.factored:
+        yield from semidefinite.attempts(problem, run)
     yield from qp_turn.first(problem, run, COSTLY)
     yield from _general(problem, run)
 

@@ -41,3 +41,7 @@ def hessian_products(problem: Problem) -> str | None:
     has_hessian = problem.hessian_pattern is not None or problem.implements("hessian_operator")
     has_jprod = jacobian(problem) is None or problem.implements("jprod")
     return None if has_hessian and has_jprod else "Hessian-vector and Jacobian-vector products"
+
+
+def semidefinite(problem: Problem) -> str | None:
+    return None if problem.factored else "a semidefinite program in low-rank form"

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from nlal.model.semidefinite import Program
 from nlal.problems.readers.lines import MAX_ORDER, Lines, is_number
-from nlal.problems.sdp.program import Program
 
 
 def read_sdpa(path: Path) -> Program:

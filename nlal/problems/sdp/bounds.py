@@ -1,6 +1,6 @@
 """Bounds on the optimal value of a semidefinite program, from any point and any multipliers.
 
-They use sparse matrices only, and hold up to round-off and the eigenvalue solver's error.
+They form no large dense matrix, and hold up to round-off and the eigenvalue solver's error.
 """
 
 import math
@@ -12,12 +12,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, lsqr, minres
 
 from nlal.model.arrays import Matrix, Vector, max_norm, norm
+from nlal.model.semidefinite import Program
 from nlal.model.spectrum import least_eigenvalue
-from nlal.problems.sdp.program import Program
 
 DEFINITE = 1e-6  # the least eigenvalue, relative to the largest entry, that counts as positive
 IN_RANGE = 1e-3  # a factor's singular values below this share of the largest are taken for error
 SOLVED = 1e-10  # the relative residual at which a linear system counts as solved
+DENSE_UP_TO = 1000  # the order up to which a dense eigensolver is used; Lanczos suffers from ill-conditioning
+BATCH = 50  # rows of small blocks that share one call of it
 
 
 def certify(
@@ -137,15 +139,24 @@ def eigenvalue_floor(S: sparse.csr_array) -> float:
     if not np.isfinite(S.data).all():
         return math.nan
     _, component = connected_components(S != 0, directed=False)
-    alone = np.bincount(component)[component] == 1
-    diagonal = S.diagonal()
-    floor = float(diagonal[alone].min(initial=math.inf))
-    if alone.all():
-        return floor
-    rest = S[~alone][:, ~alone]
-    theta, residual = least_eigenvalue(lambda v: rest @ v, rest.shape[0])
-    gershgorin = (diagonal + np.abs(diagonal) - abs(S).sum(axis=1))[~alone].min()
-    return min(floor, max(float(gershgorin), theta - residual))
+    orders = np.bincount(component)
+    floor = float(S.diagonal()[orders[component] == 1].min(initial=math.inf))
+    rows = np.flatnonzero(orders[component] > 1)
+    rows = rows[np.argsort(component[rows], kind="stable")]
+    batch = (np.cumsum(orders) // BATCH)[component[rows]]
+    for part in np.split(rows, np.flatnonzero(np.diff(batch)) + 1) if rows.size else ():
+        floor = min(floor, _floor_of_part(S[part][:, part]))
+    return floor
+
+
+def _floor_of_part(S: sparse.csr_array) -> float:
+    n, diagonal, sums = S.shape[0], S.diagonal(), abs(S).sum(axis=1)
+    if n <= DENSE_UP_TO:
+        theta, error = float(np.linalg.eigvalsh(S.toarray())[0]), math.sqrt(n) * math.ulp(sums.max())
+    else:
+        theta, error = least_eigenvalue(lambda v: S @ v, n)
+    gershgorin = float((diagonal + np.abs(diagonal) - sums).min())
+    return max(gershgorin, theta - error)
 
 
 def _unit(program: Program, F: sparse.csr_array) -> sparse.csr_array:

@@ -19,11 +19,11 @@ from nlal.model.arrays import Indices, Matrix, Vector, norm, scatter
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
+from nlal.model.semidefinite import Factored, Program
 from nlal.model.structure import ConvexModel, Optimum
 from nlal.model.terms import Box
 from nlal.problems.family import require_memory
 from nlal.problems.sdp import bounds, cone
-from nlal.problems.sdp.program import Program
 from nlal.problems.sdp.stack import Stack
 
 RANK_BUDGET = 500_000  # the default rank gives a block no more variables than this,
@@ -62,6 +62,15 @@ class BurerMonteiro(Problem):
         for r in sorted(set(self.ranks)):
             offset = self.stacks[-1].span.stop if self.stacks else 0
             self.stacks.append(Stack(scaled, np.flatnonzero(row_ranks == r), r, offset))
+        places = np.zeros_like(row_ranks)
+        for stack in self.stacks:
+            places[stack.rows] = stack.span.start + stack.rank * np.arange(stack.rows.size)
+        is_exact = all(
+            r >= size or (r + 1) * (r + 2) > 2 * m
+            for r, size, m in zip(self.ranks, program.sizes, program.constraints_by_block, strict=True)
+        )
+        seen = replace(scaled, c=self._target, values=np.where(program.k == 0, -1, 1) * scaled.values)
+        self.factored = Factored(seen, row_ranks, places, is_exact, 1 / (self.sigma * self.scale))
         self._products = LastPoints(lambda x: [stack.products(x) for stack in self.stacks])
 
         rng = np.random.default_rng(seed)

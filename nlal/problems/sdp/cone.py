@@ -9,11 +9,11 @@ from scipy import linalg, sparse
 
 from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Matrix, Vector
+from nlal.model.semidefinite import Program, reduce_rank
 from nlal.model.structure import Optimum
 from nlal.problems.cache import cached, fingerprint
 from nlal.problems.family import require_memory
 from nlal.problems.optima import solve_quietly
-from nlal.problems.sdp.program import Program
 
 BYTES_PER_ENTRY = 1000  # of Y, in CVXPY and a first-order cone solver
 REFERENCE_UP_TO = 15_000  # entries of Y and constraints: one block of about 120 rows
@@ -110,34 +110,6 @@ def _aligned(V: Matrix, S: Matrix) -> Matrix:
         return V
     values, vectors = linalg.eigh(S / STIFF)
     return V - vectors * (values**2 / (1 + values**2)) @ (vectors.T @ V)
-
-
-def reduce_rank(V: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
-    """At most `rank` columns with the same A·vec(VVᵀ), or the first `rank` if A has too many rows for that.
-
-    Cone solvers return a solution of the highest rank. A symmetric Δ with ⟨VᵀF_kV, Δ⟩ = 0 for all k
-    leads along the optimal face, and V(I − Δ/λ_max(Δ))Vᵀ has one column less (Pataki, 1998).
-    """
-    n, used = len(V), np.flatnonzero(np.diff(A.indptr))
-    if V.shape[1] <= rank or (rank + 1) * (rank + 2) // 2 <= used.size or not used.size:
-        return V[:, :rank]
-    entries = A[used].tocoo()
-    add = sparse.csr_array(
-        (entries.data, (entries.row, np.arange(entries.nnz))), shape=(used.size, entries.nnz)
-    )
-    a, b = np.triu_indices(rank + 1)
-    while V.shape[1] > rank:
-        T = V[:, -rank - 1 :]
-        left, right = T[entries.col // n], T[entries.col % n]
-        conditions = np.hstack([add @ (left[:, [t]] * right[:, t:]) for t in range(rank + 1)])
-        delta = np.zeros((rank + 1, rank + 1))
-        delta[a, b] = linalg.qr(conditions.T)[0][:, -1]
-        values, vectors = linalg.eigh(delta + delta.T)
-        weights = 1 - values / values[np.abs(values).argmax()]
-        V = np.hstack(
-            [V[:, : -rank - 1], np.delete(T @ vectors * np.sqrt(weights), weights.argmin(), axis=1)]
-        )
-    return V
 
 
 def _entries(program: Program) -> int:

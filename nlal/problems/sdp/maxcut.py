@@ -10,12 +10,12 @@ from scipy import sparse
 
 from nlal.inputs.settings import Count, InputFile, Positive, Seed
 from nlal.model.arrays import Vector
+from nlal.model.semidefinite import Program
 from nlal.problems.family import Family, check_one_source, require_memory
 from nlal.problems.readers.graphs import read_graph
 from nlal.problems.readers.gset import Graph
 from nlal.problems.sdp import bounds
 from nlal.problems.sdp.burer_monteiro import WORK_VECTORS, BurerMonteiro, default_rank, unit_rows
-from nlal.problems.sdp.program import Program
 
 VERTICES, DEGREE = 100, 10.0  # of a generated graph, by default
 HYPERPLANES = 100

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from nlal.model.arrays import Indices, Matrix, Vector, scatter
 from nlal.model.pattern import Pattern
-from nlal.problems.sdp.program import Program
+from nlal.model.semidefinite import Program
 
 
 class Stack:
