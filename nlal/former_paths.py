@@ -12,6 +12,7 @@ _MOVES = (
     ("harness", "harness.storage", "archive csv_text folder formats store"),
     ("linalg", "", "jit"),
     ("model", "inputs", "errors files registry settings text user_code"),
+    ("model", "solvers", "slacks"),
     ("model", "verify", "curvature kkt protocol relative_kkt"),
     ("report", "report.render", "drawing formats html latex places terminal text"),
     ("solvers", "solvers", "proximal_al=xie_wright"),
