@@ -55,6 +55,7 @@ def save(folder, records, name="trial", archived=False, missing=0, **about):
 
 
 def nlal(*arguments, env=None):
+    env = {"COLUMNS": None} | (env or {})  # the width of the terminal that runs the tests must not matter
     return CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
 
 
