@@ -27,6 +27,7 @@ class Sums:
             kept = chosen[k]
             i, j, k, values = i[kept], j[kept], k[kept], values[kept]
         n = program.order
+        slots: Indices
         if k.size >= FULL * n * n:
             self.pattern, slots = Pattern((n, n)), i * n + j
         else:
