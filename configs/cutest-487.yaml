@@ -8,6 +8,7 @@ solvers:
   - ipopt
   - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
   - pounce
+  - uno
 
 problems:
   - {family: cutest, select: constrained, scale: full}

@@ -3,6 +3,6 @@ title: Every AMPL .nl file below the folder that NLAL_DATA names
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 30}
-solvers: [auto, ipopt]
+solvers: [auto, ipopt, uno]
 problems:
   - {family: nl, file: $NLAL_DATA}

@@ -3,6 +3,6 @@ title: Every MPS, QPS, LP, .mat and .npz file below the folder that NLAL_DATA na
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 30}
-solvers: [auto, ipopt, cvx]
+solvers: [auto, piqp, ipopt, cvx]
 problems:
   - {family: sparse-qp, file: $NLAL_DATA}

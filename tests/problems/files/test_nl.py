@@ -168,7 +168,7 @@ def test_refusals_name_the_cause(tmp_path, old, new, message):
         load(tmp_path, TEXT.replace(old, new))
 
 
-@pytest.mark.parametrize("file", sorted(DATA.glob("nl/*.nl"))[::8], ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", sorted(DATA.glob("nl/*.nl"))[::8], ids=str)
 def test_public_models_agree_with_casadis_reader(file):
     pytest.importorskip("casadi")
     assert nl_error(file) < 1e-10

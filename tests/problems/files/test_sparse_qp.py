@@ -197,7 +197,7 @@ def test_refusals_name_the_cause(tmp_path, name, old, new, message):
         load(tmp_path, name, (MPS if name == "a.mps" else LP).replace(old, new))
 
 
-@pytest.mark.parametrize("file", sorted(DATA.glob("qps/*")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", sorted(DATA.glob("qps/*")), ids=str)
 def test_a_public_qps_file_has_its_twins_data_and_the_published_optimum(file):
     twin = f"qp/{file.stem}.mat"
     assert twin_error(file, DATA / twin) < 1e-12
