@@ -54,7 +54,7 @@ class _Reader:
         self.ends: tuple[dict[int, float], dict[int, float]] = {}, {}
         self.sets: dict[str, str] = {}  # the first of each section, which is the one that counts
         self.integers: dict[str, None] = {}
-        self.in_integers = False
+        self.in_integers = self.by_pyomo = False
 
     def read(self, text: str, split: Callable[[str], list[str]]) -> QuadraticProgram:
         sections: dict[str, Callable[[list[str]], None]] = {
@@ -68,6 +68,7 @@ class _Reader:
         for self.line, line in enumerate(io.StringIO(text), start=1):
             if line.lstrip()[:1] in ("", "*"):
                 self.maximise |= line.startswith("*SENSE:Max")  # PuLP states the sense nowhere else
+                self.by_pyomo |= "Pyomo MPS Writer" in line
                 continue
             if not line[0].isspace() or not self.section:
                 head, *rest = line.split()
@@ -180,10 +181,13 @@ class _Reader:
             for name in (first, second):
                 self.undeclared.pop(name, None)
             i, j = (self.columns.setdefault(name, len(self.columns)) for name in (first, second))
-            if (i, j) in self.quadratic:
+            value = self._number(word)
+            # Pyomo 6.9 writes both triangles under QUADOBJ, and means each entry once.
+            is_mirror = self.by_pyomo and i != j and self.quadratic.get((j, i)) == value
+            if (i, j) in self.quadratic and not is_mirror:
                 hint = "" if self.section == "QMATRIX" else ". Only QMATRIX holds both triangles"
                 raise self.error(f"the product of {first!r} and {second!r} is given twice{hint}")
-            self.quadratic[i, j] = self._number(word)
+            self.quadratic[i, j] = value
             if self.section != "QMATRIX":
                 self.quadratic[j, i] = self.quadratic[i, j]
 

@@ -142,6 +142,13 @@ def test_arrays_that_could_be_misread_are_refused(tmp_path, change, message):
         nlal.load("sparse-qp", file=tmp_path / "a.npz")
 
 
+def test_both_triangles_under_quadobj_are_taken_only_from_pyomo(tmp_path):
+    text = "NAME\nROWS\n N f\nCOLUMNS\n x f 0\n y f 0\nQUADOBJ\n x y 2\n y x 2\nENDATA\n"
+    assert load(tmp_path, "a.mps", "* Source:  Pyomo MPS Writer\n" + text).objective(np.ones(2)) == 2
+    with pytest.raises(nlal.InputError, match="given twice"):
+        load(tmp_path, "b.mps", text)
+
+
 @pytest.mark.parametrize("name", ["a.lp", "a.mps"])
 def test_pyomos_files_have_the_models_optimum(tmp_path, name):
     pyo = pytest.importorskip("pyomo.environ")
