@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 import nlal
 from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
 from nlal.solvers.panoc_al.lbfgs import LBFGS
+from nlal.verify import kkt
 from tests.solvers.textbook import HS71_X, HS71_Y, Textbook, contradictory, hs71, rosenbrock, unbounded
 
 INF = np.inf
@@ -90,6 +91,24 @@ def test_unbounded(problem):
 
 def test_an_impossible_tolerance_stalls():
     assert nlal.solve(hs71(), "panoc-al", tolerance=1e-30, max_iterations=5000).status == "stalled"
+
+
+@pytest.mark.parametrize("limit", [7, 14, 21])
+@pytest.mark.parametrize(
+    "problem",
+    [hs71(), contradictory(), Textbook(lambda x: -x @ x, [0.1, 0.2], lambda x: [9 * x @ x], Box(-INF, 9))],
+)
+def test_a_limit_returns_the_best_point_seen(problem, limit):
+    def standing(x):
+        violation = kkt.feasibility(problem, x)
+        return violation if violation > 1e-6 else 0.0, problem.objective(x)
+
+    seen = [problem.x0]
+    result = nlal.solve(
+        problem, "panoc-al", tolerance=1e-30, max_iterations=limit, callback=lambda at, *_: seen.append(at.x)
+    )
+    assert result.status == "iteration_limit" and len(seen) == limit + 1
+    assert standing(result.x) == pytest.approx(min(map(standing, seen)), abs=1e-5)
 
 
 def test_a_start_outside_the_domain_is_a_numerical_error():

@@ -29,24 +29,29 @@ class Lagrangian:
 class Point:
     """L_β(·, p) at z. Its value and gradient are computed on first use. `known` is (f(z), c(z))."""
 
-    __slots__ = ("_f", "_gradient", "_value", "lagrangian", "multiplier", "z")
+    __slots__ = ("_f", "_gradient", "_value", "c", "lagrangian", "multiplier", "z")
 
     def __init__(self, lagrangian: Lagrangian, z: Vector, known: tuple[float, Vector] | None = None) -> None:
         problem = lagrangian.problem
         self.lagrangian, self.z = lagrangian, z
         self._f: float | None = known[0] if known else None
-        c = known[1] if known else problem.constraints_above(z, lagrangian.floor)
+        self.c = c = known[1] if known else problem.constraints_above(z, lagrangian.floor)
         #: Π*(p + βc(z)), in a form that also holds where C is not a cone.
         self.multiplier = lagrangian.beta * problem.C.excess(c + lagrangian.shift)
         self._value: float | None = None
         self._gradient: Vector | None = None
 
     @property
+    def f(self) -> float:
+        if self._f is None:
+            self._f = self.lagrangian.problem.objective(self.z)
+        return self._f
+
+    @property
     def value(self) -> float:
         if self._value is None:
             L, y = self.lagrangian, self.multiplier
-            f = L.problem.objective(self.z) if self._f is None else self._f
-            self._value = f + float(y.dot(y)) / (2 * L.beta) - L.offset
+            self._value = self.f + float(y.dot(y)) / (2 * L.beta) - L.offset
         return self._value
 
     @property

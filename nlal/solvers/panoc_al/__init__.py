@@ -20,6 +20,7 @@ from nlal.inputs.settings import Count, Positive
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
+from nlal.model.terms import Box
 from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.method import Method
 from nlal.solvers.panoc_al.panoc import Panoc, State
@@ -38,7 +39,10 @@ STALLS = 3  # in a row, before the violation is minimised alone
 LARGEST_RISE = 1e25
 RUNAWAY = 1e4  # growth of the violation within a subproblem that shows ρ to be too small
 FAR = 1e15  # the ‖x‖∞ of a problem that may be unbounded
+ROUND_OFF, DRIFT = 1e-12, 1e-8  # violations, relative to ‖x‖∞, that count as none and as no sign of a low ρ
 SETBACKS = 30  # subproblems that were meant to be the last, before giving up
+IDLE_SETBACKS = 5  # what a subproblem counts for that ends without progress
+TIGHTER = 0.5  # the factor on the method's own tolerances for each setback
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class MultiplierMethod:
         self.euclidean = run.rule.euclidean
         self.size = norm if self.euclidean else max_norm
         self.accuracy = math.inf  # asked of the last subproblem
-        self.setbacks = 0  # each halves the tolerances that the method aims at
+        self.setbacks = 0
 
     def iterates(self) -> Iterator[Iterate]:
         before, stalls, tolerance = math.inf, 0, self.run.rule.feasibility_tolerance
@@ -101,17 +105,25 @@ class MultiplierMethod:
             if residual <= enough or steps % REVIEW == 0 or self.panoc.is_idle:
                 enough, final = self._required_accuracy(end)
             done = residual <= enough or self.panoc.is_idle
-            yield Iterate(end.z, self.scaled.rows * end.multiplier, ready=done and final)
+            yield self._iterate(end, ready=done and final)
             if (yield from self._runs_away(state, leash)):
                 return None
             if done:
                 self.gamma, self.accuracy = state.gamma, enough
-                self.setbacks += 5 if self.panoc.is_idle else final
+                self.setbacks += IDLE_SETBACKS if self.panoc.is_idle else final
                 return end
+
+    def _iterate(self, at: Point, ready: bool) -> Iterate:
+        """With its standing, so that keeping the best point costs no evaluation or eigendecomposition."""
+        C, rows = self.scaled.C, self.scaled.rows
+        # Outside a box, (y⁺ − y)/ρ stands in for the violation: it leads from c(x) to a point of C.
+        excess = C.excess(at.c) if isinstance(C, Box) else (at.multiplier - self.y) / self.rho
+        standing = max_norm(excess / rows), at.f + self.problem.h.value(at.z)
+        return Iterate(at.z, rows * at.multiplier, ready=ready, standing=standing)
 
     def _required_accuracy(self, at: Point) -> tuple[float, bool]:
         """The residual at which the subproblem may end, and whether the run's rule should then hold."""
-        rule, margin = self.run.rule, 0.5**self.setbacks
+        rule, margin = self.run.rule, TIGHTER**self.setbacks
         scale = 1.0 if self.euclidean else max(1.0, max_norm(self.problem.gradient(at.z)))
         target = margin * rule.stationarity_tolerance * scale
         if self._gap(at) <= margin * rule.feasibility_tolerance:
@@ -135,11 +147,11 @@ class MultiplierMethod:
     def _runs_away(self, state: State, leash: float) -> Generator[Iterate, None, bool]:
         size, distance = max_norm(state.ahead.z), max_norm(state.ahead.multiplier) / self.rho
         if size > FAR * max(1.0, max_norm(self.problem.x0)):
-            if self._violation(state.ahead.z) <= 1e-12 * size:  # as feasible as round-off allows
+            if self._violation(state.ahead.z) <= ROUND_OFF * size:
                 yield from self._require_feasible_point()
                 raise Stop(Status.UNBOUNDED, f"the objective keeps falling at feasible points beyond {FAR:g}")
             return True
-        return distance > max(leash, 1e-8 * size)
+        return distance > max(leash, DRIFT * size)
 
     def _restore(self) -> Iterator[Iterate]:
         self.run.counts["restorations"] += 1
@@ -170,5 +182,6 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
 
 
 PANOC_AL = Method(
-    "panoc-al", "augmented Lagrangian around PANOC; first derivatives only", "nlal", Options, iterate
-)
+    "panoc-al", "augmented Lagrangian around PANOC; first derivatives only", "nlal", Options, iterate,
+    keeps_best=True,
+)  # fmt: skip

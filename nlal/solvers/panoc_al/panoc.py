@@ -33,7 +33,9 @@ ROUND_OFF = 1e-11  # differences of φ below this share of it are not believed
 TRIALS, SHORTER, LONGER = 10, 0.3, 4.0  # of the line search, and its factors on the step
 STEEP = 0.9  # Wolfe's curvature constant
 GENTLE, GENTLE_STEPS = 0.1, 10  # γ grows after so many steps whose curvature is below GENTLE/γ
-IDLE_STEPS = 200
+IDLE_STEPS = 200  # without progress, after which a subproblem ends
+LOWER_ENVELOPE, LOWER_RESIDUAL = 1e-14, 0.9  # progress: a relative fall in φ, or this factor on the residual
+SMALLER_GAMMA = 0.5  # the factor on a γ that fails its test
 
 
 @dataclass(slots=True)
@@ -78,7 +80,7 @@ class Panoc:
         if following is None:
             self.lbfgs.clear()
             while not math.isfinite(state.ahead.gradient.sum()):  # such as that of √x at a bound
-                state = self._backtrack(state.at, state.gamma / 2)
+                state = self._backtrack(state.at, SMALLER_GAMMA * state.gamma)
             following = self._backtrack(state.ahead, state.gamma)
         self._learn(state, following)
         return following
@@ -89,9 +91,9 @@ class Panoc:
         self.gentle_steps = self.gentle_steps + 1 if following.gamma * norm(change) < GENTLE * norm(s) else 0
         envelope, residual = following.envelope, norm(following.residual)
         self.idle_steps += 1
-        if envelope + 1e-14 * abs(envelope) < self.least_envelope:
+        if envelope + LOWER_ENVELOPE * abs(envelope) < self.least_envelope:
             self.idle_steps, self.least_envelope = 0, envelope
-        if residual < 0.9 * self.least_residual:
+        if residual < LOWER_RESIDUAL * self.least_residual:
             self.idle_steps, self.least_residual = 0, residual
 
     def _direction(self, state: State) -> Vector:
@@ -163,7 +165,7 @@ class Panoc:
             residual = p / -gamma
             envelope = at.value + float(gradient @ p - residual @ p / 2) + h.value(image)
             yield State(at, gamma, p, residual, image, envelope)
-            gamma /= 2
+            gamma *= SMALLER_GAMMA
 
 
 def _passes(state: State) -> bool:

@@ -1,11 +1,13 @@
 """Minimising the violation alone, to leave a point where it has stalled or to show that it cannot fall."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
+from nlal.model.result import Iterate
 from nlal.model.terms import L1, Box, concatenate
 from nlal.solvers.inner.conic_lagrangian import Lagrangian
 from nlal.solvers.panoc_al.panoc import Panoc
@@ -74,6 +76,7 @@ def restore(original: Problem, x: Vector, memory: int, run: Run) -> Restored:
                 break
             run.tick()
             state = panoc.step(state)
+            run.observe(partial(Iterate, state.image, np.zeros(problem.m)))
         end = state.ahead
         if end.value <= BETTER:
             return Restored(end.z, is_better=True)

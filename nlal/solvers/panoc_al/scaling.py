@@ -10,7 +10,9 @@ from nlal.model.problem import Problem
 from nlal.model.terms import Box
 from nlal.solvers.units import Rescaled
 
-PROBES = 4
+PROBES = 4  # random directions that size the rows
+POWER_STEPS = 2
+LEVEL = 1e-8  # a curvature of f below this tells nothing, and is taken for 1
 PROBE_LENGTH = 1e-6  # of a difference step, relative to max(1, ‖x‖∞)
 
 
@@ -46,9 +48,9 @@ def curvatures(problem: Problem, x: Vector, rng: np.random.Generator) -> tuple[f
     g, c = problem.gradient(x), problem.constraints(x)
 
     def largest(change: Callable[[Vector], Vector]) -> float:
-        """Two steps of the power method on differences."""
+        """The power method on differences."""
         v, size = rng.normal(size=x.size), 0.0
-        for _ in range(2):
+        for _ in range(POWER_STEPS):
             z = nearby(problem, x, v)
             v = change(z)
             size = norm(v) / (norm(z - x) or 1.0)
@@ -58,4 +60,4 @@ def curvatures(problem: Problem, x: Vector, rng: np.random.Generator) -> tuple[f
 
     of_f = max(largest(lambda z: problem.gradient(z) - g), max_norm(g) / max(1.0, max_norm(x)))
     of_c = largest(lambda z: problem.jtprod(x, problem.constraints(z) - c)) if problem.m else 0.0
-    return (of_f if 1e-8 < of_f < math.inf else 1.0), of_c
+    return (of_f if LEVEL < of_f < math.inf else 1.0), of_c
