@@ -90,6 +90,11 @@ class Run:
     def iterations_left(self) -> int:
         return self.budget.iterations - self.iterations
 
+    @property
+    def must_settle(self) -> bool:
+        """Whether seeking a better point would risk losing, to a limit, one that already passes."""
+        return self.iterations_left <= 1 or self.seconds_left < self.budget.seconds / 4
+
     def check_time(self) -> None:
         """Inner loops call this, or `tick`, on every pass."""
         if self.seconds_left <= 0:

@@ -6,6 +6,7 @@ import nlal
 from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
 from nlal.solvers.panoc_al.lbfgs import LBFGS
 from nlal.verify import kkt
+from nlal.verify.relative_kkt import RelativeRule
 from tests.solvers.textbook import HS71_X, HS71_Y, Textbook, contradictory, hs71, rosenbrock, unbounded
 
 INF = np.inf
@@ -143,6 +144,19 @@ def test_families_with_an_independent_optimum(family):
 @pytest.mark.parametrize("family", ["qsdp", "qc-qsdp", "qp", "qc-qp"])
 def test_kong_families(family, protocol):
     solved(nlal.load(family, n=14 if "sdp" in family else 50, L_f=100), protocol=protocol)
+
+
+def test_a_loose_rule_does_not_end_a_steep_fall_at_once():
+    problem, passed = nlal.load("qc-qsdp", n=20, L_f=1e5), []
+
+    def watch(iterate, *_):
+        if RelativeRule(problem, 1e-6)(iterate):
+            passed.append(problem.objective(iterate.x))
+
+    result = solved(problem, protocol="relative-kkt", callback=watch)
+    assert result.objective < passed[0] - 0.05 * abs(passed[0]) and result.iterations < 60
+    for limit in range(result.iterations - 25, result.iterations, 6):
+        assert nlal.solve(problem, "panoc-al", protocol="relative-kkt", max_iterations=limit).verified
 
 
 def test_bounds_agree_with_lbfgsb():

@@ -9,6 +9,7 @@ fraction of that. (y⁺ − y)/ρ bounds both violation and complementarity, and
 """
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Annotated
@@ -42,6 +43,8 @@ FAR = 1e15  # the ‖x‖∞ of a problem that may be unbounded
 ROUND_OFF, DRIFT = 1e-12, 1e-8  # violations, relative to ‖x‖∞, that count as none and as no sign of a low ρ
 SETBACKS = 30  # subproblems that were meant to be the last, before giving up
 IDLE_SETBACKS = 5  # what a subproblem counts for that ends without progress
+#: Under a relative rule, a fall in f by this share over so many steps delays the end, by at most so many.
+FALLING, WINDOW, EXTRA_STEPS = 1e-3, 10, 30
 TIGHTER = 0.5  # the factor on the method's own tolerances for each setback
 
 
@@ -70,7 +73,8 @@ class MultiplierMethod:
         self.euclidean = run.rule.euclidean
         self.size = norm if self.euclidean else max_norm
         self.accuracy = math.inf  # asked of the last subproblem
-        self.setbacks = 0
+        self.setbacks = self.extra_steps = 0
+        self.values: deque[float] = deque(maxlen=WINDOW)  # of f + h
 
     def iterates(self) -> Iterator[Iterate]:
         before, stalls, tolerance = math.inf, 0, self.run.rule.feasibility_tolerance
@@ -105,6 +109,9 @@ class MultiplierMethod:
             if residual <= enough or steps % REVIEW == 0 or self.panoc.is_idle:
                 enough, final = self._required_accuracy(end)
             done = residual <= enough or self.panoc.is_idle
+            if done and final and not self.run.rule.bounds_residuals:
+                state = yield from self._settle(state, enough)
+                end = state.ahead
             yield self._iterate(end, ready=done and final)
             if (yield from self._runs_away(state, leash)):
                 return None
@@ -113,12 +120,26 @@ class MultiplierMethod:
                 self.setbacks += IDLE_SETBACKS if self.panoc.is_idle else final
                 return end
 
+    def _settle(self, state: State, enough: float) -> Generator[Iterate, None, State]:
+        """A relative rule can hold while f is still falling. Returns the last state that is as accurate."""
+        accurate, run = state, self.run
+        while self.extra_steps < EXTRA_STEPS and self._is_falling() and not run.must_settle:
+            yield self._iterate(state.ahead, ready=False)
+            state, self.extra_steps = self.panoc.step(state), self.extra_steps + 1
+            if self.size(state.residual) <= enough and self._required_accuracy(state.ahead)[1]:
+                accurate = state
+        return accurate
+
+    def _is_falling(self) -> bool:
+        return bool(self.values) and self.values[0] - self.values[-1] > FALLING * abs(self.values[-1])
+
     def _iterate(self, at: Point, ready: bool) -> Iterate:
         """With its standing, so that keeping the best point costs no evaluation or eigendecomposition."""
         C, rows = self.scaled.C, self.scaled.rows
         # Outside a box, (y⁺ − y)/ρ stands in for the violation: it leads from c(x) to a point of C.
         excess = C.excess(at.c) if isinstance(C, Box) else (at.multiplier - self.y) / self.rho
         standing = max_norm(excess / rows), at.f + self.problem.h.value(at.z)
+        self.values.append(standing[1])
         return Iterate(at.z, rows * at.multiplier, ready=ready, standing=standing)
 
     def _required_accuracy(self, at: Point) -> tuple[float, bool]:
