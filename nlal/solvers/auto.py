@@ -16,13 +16,16 @@ from functools import partial
 import numpy as np
 
 from nlal.inputs.settings import NoSettings
+from nlal.linalg.kkt import KKTSystem
 from nlal.model.arrays import max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
+from nlal.model.terms import Box
 from nlal.solvers import newton_al, semidefinite, sqp_turn, units
 from nlal.solvers.baselines.scipy_methods import SLSQP
 from nlal.solvers.best import Best
 from nlal.solvers.convex_qp import turn as qp_turn
+from nlal.solvers.convex_qp.convexity import ROUNDING
 from nlal.solvers.kinks import kinked_function
 from nlal.solvers.method import Method
 from nlal.solvers.newton_al import NEWTON_AL, Options
@@ -40,6 +43,7 @@ LAST_CHANCE = 2  # rounds that panoc-al gets as a rival
 SQP_AS_RIVAL, SQP_FIRST = 100, 300
 GAIN = 1e-6  # the relative improvement of the best point without which a round is the last
 FAR = 1e5  # relative to the start. A round that ends beyond it is the last
+LARGE_BOX = 100  # variables
 RIVALS = {
     "cautious": Options(barrier="monotone", sigma=1e-3, steepest=10.0),
     "central": Options(barrier="monotone", mu=10.0, push=0.2, sigma=1e-6),
@@ -101,8 +105,23 @@ def _contenders(problem: Problem, run: Run) -> list[Contender]:
     rivals = [
         Contender("newton-al", name, partial(newton, setting, False)) for name, setting in RIVALS.items()
     ]
+    if not run.is_warm and _has_many_minima(problem, system):
+        central = list(RIVALS).index("central")
+        leader, rivals[central] = rivals[central], leader
     leader.pace, first_order.pace, first_order.rounds = 1 + len(rivals), FIRST_ORDER, LAST_CHANCE
     return _with_sqp(problem, [leader, *specialist, *rivals, first_order], run)
+
+
+def _has_many_minima(problem: Problem, system: KKTSystem) -> bool:
+    """A nonconvex quadratic on a large box. A barrier that falls slowly leads to a lower minimum there."""
+    h = problem.h
+    if not (problem.quadratic_objective and problem.n >= LARGE_BOX and isinstance(h, Box)):
+        return False
+    if not np.isfinite(h.upper - h.lower).all():
+        return False
+    H = problem.hessian_values(h.project(problem.x0), np.zeros(problem.m))
+    J = np.zeros(problem.jacobian_pattern.size) if problem.m and problem.jacobian_pattern else None
+    return bool(H.any()) and not system.factor(H, ROUNDING * max_norm(H), J, 1.0)
 
 
 def _with_sqp(problem: Problem, others: list[Contender], run: Run) -> list[Contender]:

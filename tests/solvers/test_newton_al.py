@@ -168,3 +168,8 @@ def test_auto_returns_its_best_point_at_a_limit(monkeypatch):
     alone, contest = nlal.solve(problem, "newton-al", max_iterations=4), nlal.solve(problem, max_iterations=5)
     assert (contest.status, contest.iterations) == (Status.ITERATION_LIMIT, 5)
     assert contest.feasibility <= max(alone.feasibility, 1e-6)
+
+
+def test_auto_follows_the_central_path_on_a_nonconvex_box():
+    assert nlal.solve(nlal.load("qc-qp", n=100)).details["setting"] == "central"
+    assert nlal.solve(nlal.load("convex-qcqp", n=100)).details["setting"] == "default"
