@@ -56,8 +56,8 @@ def summing_loop(function: F) -> F:
 
 
 def part(function: F) -> F:
-    """A piece of a `loop`. It is compiled with its caller, and stays plain Python for everyone else."""
-    return cast(F, register_jitable(**OPTIONS, **BARE)(function))
+    """A piece of a `loop`. It is compiled into its caller, and stays plain Python for everyone else."""
+    return cast(F, register_jitable(forceinline=True, **OPTIONS, **BARE)(function))
 
 
 def _trusted(folder: Path, function: Callable[..., Any]) -> bool:

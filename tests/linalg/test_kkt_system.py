@@ -127,3 +127,12 @@ def test_large_fronts_are_exact_without_refinement(zeros):
     assert factors.tighten() and factors.tighten()
     b = np.block([[np.diag(d), J.T], [J, np.zeros((n, n))]]) @ v
     assert factors.solve(b, np.inf)[0] == pytest.approx(v, abs=1e-6)
+
+
+@pytest.mark.parametrize(("curvature", "right"), [(1.0, True), (-1.0, False)])
+def test_linear_variables_do_not_force_pivoting(curvature, right):
+    """Each row has a variable of its own with no curvature, which minimum degree would eliminate first."""
+    m = 170
+    J = np.hstack([np.eye(m) - np.eye(m, k=1), np.eye(m)])
+    system, verdict = check(np.diag(np.repeat([curvature, 0.0], m)), 0.0, J, 1e-6)
+    assert verdict == right and "_multifrontal" not in vars(system._sparse)

@@ -24,7 +24,7 @@ class Ordered:
     """The matrix with entries at (i, j), whose k-th row and column belong to the node order[k]."""
 
     def __init__(self, order: Indices, i: Indices, j: Indices) -> None:
-        size = order.size
+        size, self.i, self.j = order.size, i, j
         self.order, self.position = order, np.empty(size, dtype=np.int64)
         self.position[order] = np.arange(size)
         starts, rows = np.zeros(size + 1, dtype=np.int64), np.empty(i.size, dtype=np.uint32)

@@ -34,6 +34,22 @@ def ordered(size: int, i: Indices, j: Indices) -> Ordered:
     return matrix
 
 
+def with_zeros_postponed(matrix: Ordered) -> Ordered | None:
+    """An order in which each pivot that is 0, and that no earlier column changes, follows its parent.
+
+    A variable that enters linearly is such a pivot. None if there is none, or if two share a parent: the
+    second would still be 0.
+    """
+    K = matrix.upper
+    zeros = np.flatnonzero((K.diagonal == 0) & (K.starts[1:] == K.starts[:-1]))
+    parents = matrix.parent[zeros]
+    if not zeros.size or parents.min() < 0 or np.bincount(parents).max() > 1:
+        return None
+    places = np.arange(matrix.order.size, dtype=float)
+    places[zeros] = parents + 0.5
+    return Ordered(matrix.order[np.argsort(places, kind="stable")], matrix.i, matrix.j)
+
+
 def nested_dissection(size: int, i: Indices, j: Indices) -> Indices:
     """Dense nodes go last, as in `minimum_degree`. They would be in every separator."""
     library = metis()

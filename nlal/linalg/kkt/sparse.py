@@ -8,11 +8,12 @@ from nlal.linalg.kkt.arrays import Indices, Positions, Vector
 from nlal.linalg.kkt.columns import InOrder
 from nlal.linalg.kkt.interface import LDL, refine
 from nlal.linalg.kkt.multifrontal import Multifrontal
-from nlal.linalg.kkt.ordering import ordered
+from nlal.linalg.kkt.ordering import ordered, with_zeros_postponed
 
 THRESHOLDS = (1e-11, 1e-7, 1e-4)  # no entry of L exceeds the reciprocal; raised when a solve is inaccurate
 FLOORS = (1e-11, 1e-8)  # least values of σ in the factors, tried in turn when rows are dependent
-HEAVY = 45  # fronts are faster from this many operations per entry of L
+HEAVY = 600  # fronts are faster from this many operations per column
+WORTH_REORDERING = 500  # the size from which a second order is tried, to spare the fronts
 NONE = np.zeros(0, dtype=np.int64)
 
 
@@ -28,8 +29,9 @@ class SparseFactors:
         i, j = np.concatenate([Hi, Ji + n], dtype=np.int64), np.concatenate([Hj, Jj], dtype=np.int64)
         self._matrix = matrix = ordered(size, i, j)
         self.entries, self.operations = matrix.entries, matrix.operations
-        self._in_order = None if self.operations > HEAVY * self.entries else InOrder(matrix)
+        self._in_order = None if self.operations > HEAVY * size else InOrder(matrix)
         self._ldl: LDL = self._in_order or self._multifrontal
+        self._may_reorder = self._in_order is not None and size >= WORTH_REORDERING
         self._level = self._wait = self._tightenings = 0
 
     @cached_property
@@ -37,11 +39,24 @@ class SparseFactors:
         return Multifrontal(self._matrix, self._matrix.order >= self.n)
 
     def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
-        finite = self._matrix.assemble(H if self._triangle is None else H[self._triangle], d, J, sigma)
+        numbers = (H if self._triangle is None else H[self._triangle], d, J, sigma)
+        finite = self._matrix.assemble(*numbers)
+        if self._may_reorder and finite and not self._matrix.upper.diagonal.all():
+            self._reorder(numbers)
         self._wait -= 1
         if self._level and self._wait < 0:  # strict pivoting is slow, so the looser kind gets another try
             self._level, self._wait = self._level - 1, self._tightenings
         return finite and self._refactor()
+
+    def _reorder(self, numbers: tuple[Vector, ...]) -> None:
+        """Once, at the first zeros on the diagonal: take an order that needs no pivoting, if one is near."""
+        self._may_reorder = False
+        if matrix := with_zeros_postponed(self._matrix):
+            matrix.assemble(*numbers)
+            in_order = InOrder(matrix)
+            if in_order.factor(matrix.upper.diagonal, THRESHOLDS[0]) >= 0:
+                self._matrix, self._in_order = matrix, in_order
+                vars(self).pop("_multifrontal", None)
 
     def _refactor(self) -> bool:
         diagonal = self._matrix.upper.diagonal
