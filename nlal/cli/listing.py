@@ -9,7 +9,8 @@ from nlal.inputs.errors import InputError, SettingError, suggestion
 
 Rows = Iterable[Sequence[str]]
 EXTRAS = {
-    "ipopt": "cyipopt",
+    "ipopt": "casadi",
+    "cyipopt": "cyipopt",
     "peers": "pounce",
     "pycutest": "pycutest",
     "jax": "jax",

@@ -2,9 +2,12 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
+from nlal.cli.listing import EXTRAS
 from nlal.harness.config import bundled_configs
 from nlal.problems import FAMILIES
 from nlal.solvers import METHODS
@@ -131,3 +134,10 @@ def test_running_out_of_memory_is_a_message(space, arguments):
     (space.root / "greedy.py").write_text("import numpy\ndef make(problem=None):\n    numpy.ones(2**55)")
     output = space.nlal("solve", *arguments, status=1)
     assert "Error: out of memory. Unable to allocate" in output and "Traceback" not in output
+
+
+def test_list_knows_every_extra_by_a_package_that_it_installs():
+    extras = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())
+    extras = extras["project"]["optional-dependencies"]
+    assert set(EXTRAS) == set(extras) - {"dev"}
+    assert all(module in " ".join(extras[extra]) for extra, module in EXTRAS.items())
