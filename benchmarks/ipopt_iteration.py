@@ -19,7 +19,7 @@ import nlal
 from nlal.solvers.baselines.ipopt import MUMPS
 from nlal.solvers.run import CLOCKS
 
-TARGET, REPEATS = 1.25, 7
+TARGET, REPEATS = 1.25, 15
 Model = tuple[dict[str, Any], dict[str, Any]]  # CasADi's expressions, and its start and limits
 
 

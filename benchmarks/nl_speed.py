@@ -20,7 +20,7 @@ import psutil
 
 import nlal
 
-STEPS = (2, 7_500, 71_000)
+STEPS = (2, 10_100, 93_500)
 
 
 def write(path, steps):
