@@ -1,4 +1,4 @@
-"""`auto` beside IPOPT and POUNCE on three CUTEst sets, with each target beside its figure.
+"""`auto` beside its rivals on three CUTEst sets, with each target beside its figure.
 
     for set in 487 table1 scalable; do nlal run cutest-$set; done
     python benchmarks/auto_targets.py results/ [--rows]
@@ -19,8 +19,7 @@ from nlal.model.result import Status
 
 Row = dict[str, Record]  # by solver
 
-RIVALS = ("ipopt", "ipopt-adaptive", "pounce")
-SOLVERS = ("auto", *RIVALS)
+SOLVERS = ("auto", "ipopt", "ipopt-adaptive", "pounce", "uno")  # a set need not have them all
 SPEEDS = {"487": {"ipopt": 2.0}, "table1": {"ipopt": 5.0, "pounce": 2.5}, "scalable": {"ipopt": 3.0}}
 LEAST_SOLVED = 465  # of the 487
 SAME_VALUE = 1e-5  # relative to max(1, |f|)
@@ -38,11 +37,11 @@ def show(what: str, figure: object, target: str = "", met: bool = True) -> None:
 
 
 def counts(name: str, rows: list[Row], whole: bool) -> None:
-    solved = {solver: sum(row[solver].solved for row in rows) for solver in SOLVERS}
+    solved = {solver: sum(row[solver].solved for row in rows) for solver in rows[0]}
     ours, target, met = solved["auto"], "", True
     if name == "487" and whole:
         target = f"{LEAST_SOLVED}, and the most"
-        met = ours >= LEAST_SOLVED and all(ours > solved[rival] for rival in RIVALS)
+        met = ours >= LEAST_SOLVED and all(ours > count for rival, count in solved.items() if rival != "auto")
     elif name == "scalable":
         target, met = "as many as ipopt", ours >= max(solved["ipopt"], solved["ipopt-adaptive"])
     show("verified", ", ".join(map(str, solved.values())), target, met)
@@ -68,17 +67,17 @@ def best_objectives(rows: list[Row]) -> None:
         best = BEST_KNOWN[record.parameters["name"]][record.parameters["size"]]
         return record.solved and record.objective <= best * (1 + 1e-6)
 
-    found = [sum(is_best(row[solver]) for row in rows) for solver in SOLVERS]
+    found = [sum(is_best(row[solver]) for row in rows) for solver in rows[0]]
     listed = sum(map(len, BEST_KNOWN.values()))
     figure = ", ".join(map(str, found))
     show("best known objective", figure, f"all {listed}", found[0] == listed)
 
 
 def false_claims(rows: list[Row]) -> None:
-    found = [sum(row[solver].false_claim for row in rows) for solver in SOLVERS]
+    found = [sum(row[solver].false_claim for row in rows) for solver in rows[0]]
     show("false claims", ", ".join(map(str, found)), "none", not found[0])
     feasible = [row for row in rows if any(run.feasibility <= run.tolerance for run in row.values())]
-    found = [sum(row[solver].status is Status.INFEASIBLE for row in feasible) for solver in SOLVERS]
+    found = [sum(row[solver].status is Status.INFEASIBLE for row in feasible) for solver in rows[0]]
     show("`infeasible` on a feasible problem", ", ".join(map(str, found)), "none", not found[0])
 
 
@@ -86,12 +85,13 @@ def report(name: str, experiment: Experiment, list_rows: bool) -> None:
     by_problem: dict[str, Row] = defaultdict(dict)
     for record in experiment.records:
         by_problem[record.problem][record.solver] = record
-    rows = [row for row in by_problem.values() if set(SOLVERS) <= row.keys()]
+    solvers = [solver for solver in SOLVERS if any(solver in row for row in by_problem.values())]
+    rows = [{s: row[s] for s in solvers} for row in by_problem.values() if set(solvers) <= row.keys()]
     whole = experiment.scale == "full" and len(experiment.records) >= experiment.planned
     print(f"{experiment.name}: {len(rows)} problems{'' if whole else ' (not the whole set)'}")
-    show("solvers", ", ".join(SOLVERS))
+    show("solvers", ", ".join(solvers))
     counts(name, rows, whole)
-    for rival in RIVALS:
+    for rival in solvers[1:]:
         against(name, rows, rival)
     if name == "table1":
         best_objectives(rows)
