@@ -101,6 +101,16 @@ def test_a_step_solves_the_unreduced_equations():
     assert (t + step.primal * step.t).min() == pytest.approx(0, abs=1e-12)
 
 
+def test_a_step_of_ordinary_length_does_not_spoil_the_dual_residual():
+    program = Program.of(qp(np.eye(2), [0, 0], [[1, 1]], (1, INF)))
+    walk = path.Path(program, program.newton_system())
+    for _ in range(4):
+        walk.step(0.0)
+    dx, dt, dw = np.ones(2), np.ones(1), program.P.values[:1]  # the dual residual stays as it is
+    walk._take(newton.Step(dx, dt, dw, 1.0, 0.5), 1.0)
+    assert walk.errors.dual < 1e-6
+
+
 def test_centrality_correctors_save_iterations(monkeypatch):
     def iterations(correctors):
         monkeypatch.setattr(path, "CORRECTORS", correctors)
@@ -171,7 +181,7 @@ def test_a_ray_in_the_null_space_counts_only_if_there_is_a_feasible_point(rise, 
 
 def test_a_far_solution_is_not_taken_for_none():
     weak = nlal.solve(qp(1e-13 * np.eye(2), [-1, -1], [[1, -1]], (0, 0), (0, INF)), "convex-qp")
-    assert weak.verified and weak.objective == pytest.approx(-1e13)
+    assert weak.verified and weak.iterations < 30 and weak.objective == pytest.approx(-1e13)
     chain = qp(None, np.eye(9)[-1], np.eye(8, 9, 1) - 10 * np.eye(8, 9), (0, INF), (1, INF))
     assert nlal.solve(chain, "convex-qp").objective == pytest.approx(1e8)
 

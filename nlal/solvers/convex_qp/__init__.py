@@ -23,6 +23,7 @@ import numpy as np
 
 from nlal.inputs.settings import NoSettings
 from nlal.linalg import kkt
+from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.solvers import needs
@@ -44,7 +45,7 @@ def iterate(
 @cache
 def warm_up() -> None:
     """Compile or load every kernel, by one step on min x² + x subject to x ≥ 1."""
-    from nlal.model.pattern import Pattern
+    from nlal.solvers.convex_qp import finish  # noqa: F401
     from nlal.solvers.convex_qp.path import Path
     from nlal.solvers.convex_qp.program import Program
 

@@ -20,7 +20,7 @@ from nlal.solvers.convex_qp.path import Path
 from nlal.solvers.convex_qp.program import Program
 from nlal.solvers.run import Run
 
-PATIENCE, MOST_STEPS = 10, 80  # iterations without a gain, and in all
+PATIENCE, MOST_STEPS = 30, 150  # iterations without a gain, and in all
 SETTLED = 1e-3  # the duality gap, relative to the objective, from which a certificate is looked for
 NO_SLOPE = 1e-9  # a duality gap within which there is no ray
 

@@ -18,29 +18,32 @@ from nlal.solvers.run import Final, Run, Stop
 
 SMALL_OBJECTIVE = 0.01  # the duality gap is relative to |f|, or to this if that is more
 AIM = 1e-3  # the least tᵀw that a step aims at, as a share of the gap that is allowed
-NEAR = 10.0  # the rule is asked once the dual residual is within this many tolerances
-#: Iterations without a gain: once the gap has been closed, before a diagnosis, and before giving up.
-PATIENCE, SUSPICIOUS, HOPELESS = 5, 10, 40
+NEAR = 10.0  # tolerances, for the dual residual, and for a gap that has stopped falling
+STRICTEST = 1e-12  # see `Finish.strictness`
+#: Iterations without a gain before a diagnosis, or the end if the gap has been closed; and before giving up.
+PATIENCE, HOPELESS = 10, 40
+RUNAWAY = 1e8  # the growth of x or w that brings on a diagnosis
 
 
 def iterates(problem: Problem, program: Program, system: KKTSystem, run: Run) -> Iterator[Iterate]:
-    finish, diagnosis = Finish(problem, run), cache(lambda: diagnose(problem, program, run))
+    finish, diagnosis, found = Finish(problem, run), cache(lambda: diagnose(problem, program, run)), None
     stop = Stop(Status.STALLED, "the errors have stopped falling")
     try:
         path = Path(program, system)
-        while True:
+        while not (found and found.is_proved):
             yield finish.offer(path)
-            if path.waited > (PATIENCE if finish.closest else HOPELESS):
-                break
-            if path.waited > SUSPICIOUS and (found := diagnosis()) and found.is_proved:
+            if path.waited > (PATIENCE if finish.closest else HOPELESS) or finish.strictness < STRICTEST:
                 break
             path.step(AIM * finish.strictness * finish.allowed_gap)
+            # Far out, rounding can make any point look optimal, so this comes before the next offer.
+            if path.growth > RUNAWAY or (path.waited > PATIENCE and not finish.closest):
+                found = diagnosis()
     except Breakdown as reason:
         stop = Stop(Status.NUMERICAL_ERROR, str(reason))
-    yield from finish.within_rounding(program)
-    if not finish.was_solved and (found := diagnosis()):
+    if found := found or (None if finish.closest else diagnosis()):
         yield found.point
-        stop = Stop(found.status, found.message)
+        raise Stop(found.status, found.message)
+    yield from finish.within_rounding(program)
     raise stop
 
 
@@ -55,11 +58,6 @@ class Finish:
         self.closest: Iterate | None = None
         self._violation = math.inf
 
-    @property
-    def was_solved(self) -> bool:
-        """Whether some point met this method's own tests, whatever the rule said of it."""
-        return self._violation <= self.rule.feasibility_tolerance
-
     def offer(self, path: Path) -> Iterate:
         """The current iterate, marked ready if the driver should ask the rule."""
         iterate, rule, errors, weight = path.iterate(), self.rule, path.errors, path.program.weight
@@ -70,11 +68,11 @@ class Finish:
             return replace(iterate, ready=True)
         if errors.own_dual > NEAR * rule.stationarity_tolerance * max(weight, errors.own_slope):
             return iterate
-        is_closed = path.gap <= self.allowed_gap
-        if is_closed and violation <= self._violation:
+        if path.gap > self.allowed_gap * (NEAR if path.waited >= PATIENCE else 1.0):
+            return iterate
+        if violation <= self._violation:
             self.closest, self._violation = iterate, violation
-        is_last_chance = path.waited >= PATIENCE or self.run.iterations_left <= 1
-        if violation <= rule.feasibility_tolerance and (is_closed or is_last_chance):
+        if violation <= rule.feasibility_tolerance:
             if rule.needs_active_set:
                 iterate = Iterate(*snap_to_active_set(self.problem, iterate.x, iterate.y))
             iterate.ready = rule(iterate)
@@ -84,7 +82,7 @@ class Finish:
     def within_rounding(self, program: Program) -> Iterator[Iterate]:
         """Ends the run if only the rounding of the rows keeps the closest point from passing."""
         closest, tolerance = self.closest, self.rule.feasibility_tolerance
-        if closest and not self.was_solved and rows_hold(self.problem, program, closest.x, tolerance):
+        if closest and self._violation > tolerance and rows_hold(self.problem, program, closest.x, tolerance):
             self.run.best = None  # it would prefer any point that rounding happened to favour
             yield replace(closest, count=0)
             message = "the point is optimal, but some rows are too large to be computed within the tolerance"

@@ -15,12 +15,13 @@ from nlal.solvers.convex_qp.program import Program
 
 ACCURACY = 1e-10  # of the linear solve for a step that is taken; a predictor's is not refined
 BOUNDARY, NEAREST = 0.995, 1e-4  # a step goes at least this share of the way to 0, and leaves at least that
+JAMMED = 0.1  # a length below this never holds the other one back
 
 # The proximal weights ρ and δ: at the start, in the iteration, and at least.
 FIRST_PROXIMAL, PROXIMAL, LEAST_PROXIMAL = 1e-8, 1e-10, 1e-16
 CUT = 30.0  # divides a weight whose term keeps a step from removing its residual
 HINDERS = 0.1  # the share of the residual that the term must make up for that
-MATTERS = 1e-3  # and the least residual, relative to μ over the first slacks' size
+MATTERS = 1e-3  # and the least that the residual must add to the gap, relative to μ
 
 # The start.
 LEAST_SIZE = 1e-4  # of the slacks and multipliers
@@ -70,6 +71,15 @@ class Path:
     def gap(self) -> float:
         return self.errors.products + self.errors.worth
 
+    @property
+    def growth(self) -> float:
+        """Of x or the multipliers, since the start."""
+        return max(_typical(self.point.x), _typical(self.point.w)) / self.size
+
+    @property
+    def _mu(self) -> float:
+        return self.errors.products / max(self.count, 1)
+
     def _note_progress(self) -> None:
         if not math.isfinite(self.gap + self.errors.f):
             raise Breakdown("the iterates are no longer finite")
@@ -102,7 +112,7 @@ class Path:
 
     def step(self, least_products: float) -> None:
         """One iteration. It aims at no smaller tᵀw than `least_products`."""
-        (x, t, w), k, products = self.point, self.count, self.errors.products
+        (_, t, w), k, products = self.point, self.count, self.errors.products
         self.newton.factor(self.point, self.rho, self.delta)
         change, centring = -t * w[:k], 0.0
         if products:
@@ -111,14 +121,20 @@ class Path:
                 w[:k] + min(affine.dual, 1.0) * affine.w[:k]
             )
             centring = min(max(min(float(reached) / products, 1.0) ** 3, least_products / products), 1.0)
-            change += centring * products / k - affine.t * affine.w[:k]
+            change += centring * self._mu - affine.t * affine.w[:k]
         step = self.newton.solve(self.point, self.r, change, ACCURACY)
-        step = self._recentred(step, change, centring * products / max(k, 1))
+        step = self._recentred(step, change, centring * self._mu)
         self._relax(step)
-        share = max(BOUNDARY, 1 - max(centring, NEAREST))
+        self._take(step, max(BOUNDARY, 1 - max(centring, NEAREST)))
+        self._note_progress()
+
+    def _take(self, step: Step, share: float) -> None:
+        """Unequal lengths gain more, but they add their difference times P·dx to the dual residual."""
+        (x, t, w), bearable = self.point, max(self.errors.dual, self._mu / self.size)
         primal, dual = min(share * step.primal, 1.0), min(share * step.dual, 1.0)
         self._move_to(Point(x + primal * step.x, t + primal * step.t, w + dual * step.w))
-        self._note_progress()
+        if self.errors.dual > bearable and JAMMED < (common := min(primal, dual)) < max(primal, dual):
+            self._move_to(Point(x + common * step.x, t + common * step.t, w + common * step.w))
 
     def _recentred(self, step: Step, change: Vector, mu: float) -> Step:
         """Lengthen the step by moving the products that would block a longer one towards μ."""
@@ -137,12 +153,15 @@ class Path:
 
     def _relax(self, step: Step) -> None:
         """A full step leaves the residuals δ·dw and ρ·dx."""
-        errors = self.errors
-        matters = MATTERS * errors.products / max(self.count, 1) / self.size
-        if errors.primal > matters and self.delta * max_norm(step.w) > HINDERS * errors.primal:
+        if self._hinders(self.delta, step.w, self.errors.primal, self.point.w):
             self.delta = max(self.delta / CUT, LEAST_PROXIMAL)
-        if errors.dual > matters and self.rho * max_norm(step.x) > HINDERS * errors.dual:
+        if self._hinders(self.rho, step.x, self.errors.dual, self.point.x):
             self.rho = max(self.rho / CUT, LEAST_PROXIMAL)
+
+    def _hinders(self, weight: float, change: Vector, residual: float, partner: Vector) -> bool:
+        """`partner` is what multiplies the residual in the duality gap."""
+        matters = residual * max(self.size, _typical(partner)) > MATTERS * self._mu
+        return matters and weight * max_norm(change) > HINDERS * residual
 
     def iterate(self) -> Iterate:
         """The point in the problem's units, within its bounds."""
@@ -157,4 +176,4 @@ def _typical(v: Vector) -> float:
 
 
 def _length(step: Step) -> float:
-    return min(step.primal, 1.0) + min(step.dual, 1.0)
+    return math.sqrt(min(step.primal, 1.0) * min(step.dual, 1.0))
