@@ -156,9 +156,10 @@ class Answer:
             moved = x.copy()
             moved[j] -= gain / r[j]
             with suppress(ArithmeticError, ValueError):
-                c = problem.constraints(moved)
-                fall = self.f - problem.objective(moved) + y @ (self.c - c)
-                if gain / 2 <= fall <= 2 * gain and (abs(problem.C.excess(c)) <= BEARABLE * self.a).all():
+                excess = problem.C.excess(problem.constraints(moved))
+                # A row that only slackens earns nothing.
+                fall = self.f - problem.objective(moved) + y @ (problem.C.excess(self.c) - excess)
+                if gain / 2 <= fall <= 2 * gain and (abs(excess) <= BEARABLE * self.a).all():
                     return int(j)
         return None
 

@@ -11,6 +11,7 @@ from nlal.model.structure import Optimum
 from nlal.solvers.units import Rescaled
 from nlal.verify.check import Check
 from nlal.verify.protocol import KKT, KKT_RESIDUALS, Rule
+from tests.solvers.textbook import Textbook
 from tests.verify.test_kkt_check import Linear
 
 NAMES = ["HS7", "HS14", "HS27", "HS40", "HS77", "HS100"]  # their variables are free
@@ -93,3 +94,9 @@ def test_a_subclass_of_the_rule_keeps_the_escape_from_saddles(monkeypatch):
         jac=lambda x: np.array([2 * x[0], 4 * x[1] * (x[1] ** 2 - 1)]),
     )
     assert nlal.solve(problem, "newton-al").objective < 1e-8
+
+
+def test_the_tiny_multiplier_of_a_slack_row_is_no_hidden_gain():
+    """min x₁ with x ≥ 0 and x₂ ≥ 1. An interior-point method leaves such a y, and x₂ may grow for nothing."""
+    problem = Textbook(lambda x: x[0], [0, 0], lambda x: [x[1]], Box(1, np.inf, 1), Box(0, np.inf, 2))
+    assert judged(problem, [0, 3], [-1e-12]).verified
