@@ -8,7 +8,7 @@ from numpy import log, sqrt
 from numpy.linalg import norm
 
 from nlal.model.terms import L1
-from tests.solvers.first_steps.toy import Toy, agree, first
+from tests.solvers.first_steps.toy import Toy, agree, first, shrink
 
 TOY = Toy([-0.5, 1, 2, 3, 6], curved=2, flat=1)
 A = TOY.c
@@ -26,7 +26,7 @@ def holal(blocks, beta_1, sigma_1, R, constant=False):
             g, gamma = TOY.df(x) + (y + beta * A(x)) @ TOY.J(x), min(1, 2 * gammas[i])
             while True:
                 v, new = x - gamma * g, x.copy()
-                new[block] = (np.sign(v) * np.maximum(np.abs(v) - gamma, 0))[block]
+                new[block] = shrink(v, gamma)[block]
                 d = new - x
                 if L(new, y, beta) <= L(x, y, beta) + g @ d + d @ d / (2 * gamma):
                     break

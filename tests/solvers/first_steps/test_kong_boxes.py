@@ -3,6 +3,7 @@
 Iteration counts are compared too, so that a changed inner test shows even where the iterates hardly move.
 """
 
+from copy import copy
 from itertools import count, islice
 
 import numpy as np
@@ -10,13 +11,44 @@ import pytest
 from numpy import log, sqrt
 from numpy.linalg import norm
 
-from nlal.model.terms import Box
-from tests.solvers.first_steps.toy import Toy, agree, clip, first
+import nlal
+from nlal.model.structure import Constants
+from nlal.model.terms import L1, Box
+from nlal.solvers.kong import constants
+from nlal.solvers.kong import hiapem as hpm
+from nlal.solvers.kong.acg import Subproblem
+from tests.solvers.first_steps.toy import Toy, agree, clip, first, shrink
+from tests.solvers.textbook import Textbook
 
 CURVED, FLAT = Toy([-2, 1, 5, 30, 60], curved=2, flat=1), Toy([-2, 1, 5, 30, 60], flat=2)
 m_f, L_f, L_g, B0, B1 = 2.0, 60.0, 5.0, 3.0, 5.0
 CONSTANTS = {"m_f": m_f, "L_f": L_f, "L_g": L_g, "B0": B0, "B1": B1}
 LAMBDA, MU, SIGMA, BOX = 1 / (2 * m_f), 0.5, sqrt(0.3), Box(-1, 1, 5)
+
+
+def with_l1(toy):
+    """With h = ‖·‖₁ in place of the box, so that the step in the prox and the value of h matter."""
+    toy = copy(toy)
+    toy.l1 = True
+    return toy
+
+
+def problem(toy):
+    return toy.problem(L1(5) if toy.l1 else BOX)
+
+
+def prox(toy, v, t):
+    return shrink(v, t) if toy.l1 else clip(v)
+
+
+def h(toy, z):
+    return norm(z, 1) if toy.l1 else 0
+
+
+def distance_to_subdifferential(toy, x, s):
+    if toy.l1:
+        return norm(np.where(x == 0, shrink(s, 1), s - np.sign(x)))
+    return norm(np.where(x == -1, np.maximum(s, 0), np.where(x == 1, np.minimum(s, 0), s)))
 
 
 class Lagrangian:
@@ -43,13 +75,14 @@ def acg(AL, y0, L, adaptive, passes, closed_form):
     x, y, A, minorants, trials = y0, y0, 0.0, [], 1
     while True:
         trials += 1
+        assert trials < 2000
         zeta, tau = 1 / (L - MU), 1 + MU * A
         a = (zeta * tau + sqrt((zeta * tau) ** 2 + 4 * zeta * tau * A)) / 2
         tilde = (A * y + a * x) / (A + a)
         g = LAMBDA * AL.gradient(tilde) + tilde - y0
-        new = clip(tilde - g / L)
+        new = prox(AL.toy, tilde - g / L, LAMBDA / L)
         linear, d = psi(tilde) + g @ (new - tilde), new - tilde
-        if adaptive and psi(new) > linear + L / 2 * d @ d:
+        if adaptive and psi(new) > linear + L / 2 * d @ d + 1e-14:
             L = min(1.25 * L, LAMBDA * AL.M + 1)
             continue
         x, y, A = (a / zeta * d + MU * a * new + tau * x) / (tau + MU * a), new, A + a
@@ -57,10 +90,10 @@ def acg(AL, y0, L, adaptive, passes, closed_form):
             u = MU * (y - x) + (y0 - x) / A
             eta = (norm(y0 - y) ** 2 - (1 + MU * A) * norm(x - y) ** 2) / (2 * A)
         else:
-            minorants.append((a, linear + MU / 2 * d @ d, -d / zeta, y))
+            minorants.append((a, linear + LAMBDA * h(AL.toy, y) + MU / 2 * d @ d, -d / zeta, y))
             mean = sum(w * (v + s @ (x - at) + MU / 2 * norm(x - at) ** 2) for w, v, s, at in minorants) / A
             u = (y0 - x) / A
-            eta = max(0, psi(y) - mean - u @ (y - x))
+            eta = max(0, psi(y) + LAMBDA * h(AL.toy, y) - mean - u @ (y - x))
         if passes(u, eta, y0 - y + u):
             return y, u, L, trials
 
@@ -72,7 +105,7 @@ def relative(sigma):
 def refine(AL, z, r):
     """(32) to (34)."""
     M = LAMBDA * AL.M + 1
-    hat = clip(z - (LAMBDA * AL.gradient(z) - r) / M)
+    hat = prox(AL.toy, z - (LAMBDA * AL.gradient(z) - r) / M, LAMBDA / M)
     return hat, norm((r + M * (z - hat)) / LAMBDA + AL.gradient(hat) - AL.gradient(z))
 
 
@@ -94,20 +127,25 @@ def ipl(variant, adaptive, beta, rho, log_of, toy=CURVED):
         log_of.append((w, norm(p - AL.multiplier(hat)) / beta, beta))
         yield hat, AL.multiplier(hat), total
         z, p = new, AL.multiplier(new)
-        value = Lagrangian(toy, beta, p)(z)
+        value = Lagrangian(toy, beta, p)(z) + h(toy, z)
         if k == k_hat + 1:
-            start = value if variant == "tables" else AL(z)
+            start = value if variant == "tables" else AL(z) + h(toy, z)
         elif (start - value - p @ p / (2 * beta)) / (k - k_hat - 1) <= threshold:
             beta, k_hat = 2 * beta, k
 
 
 @pytest.mark.parametrize("variant", ["tables", "printed", "section-4"])
 @pytest.mark.parametrize("method", ["ipl", "ipl-a"])
-@pytest.mark.parametrize("beta", [None, 0.05])
-def test_nl_iapial(method, variant, beta):
-    seen, expected = first(7, CURVED.problem(BOX), method, variant=variant, beta=beta, **CONSTANTS), []
-    agree(seen, ipl(variant, method == "ipl-a", beta or L_f / B1**2, 1e-13, expected))
+@pytest.mark.parametrize(("beta", "toy"), [(None, CURVED), (0.05, CURVED), (None, with_l1(CURVED))])
+def test_nl_iapial(method, variant, beta, toy):
+    seen, expected = first(7, problem(toy), method, variant=variant, beta=beta, **CONSTANTS), []
+    agree(seen, ipl(variant, method == "ipl-a", beta or L_f / B1**2, 1e-13, expected, toy))
     assert [iterate.certificate for iterate, _ in seen] == [pytest.approx(row[:2]) for row in expected]
+
+
+def test_the_first_constants_of_nl_iapial():
+    given = Constants(m_f=1, L_f=3998, L_g=0, B0=0, B1=100)
+    assert (constants.first_penalty(given), constants.first_estimate(given, 0.5)) == (1, 2)
 
 
 @pytest.mark.parametrize("variant", ["tables", "printed", "section-4"])
@@ -115,6 +153,7 @@ def test_the_threshold_of_the_doubling_test(variant, monkeypatch):
     """The two agree on either side of a ρ̂ at which the first cycle's length changes."""
     monkeypatch.setattr("nlal.verify.protocol.Rule.__call__", lambda rule, iterate: False)
     toy = Toy([-2, -1.5, -1, 5, 60], curved=2, flat=1)
+    toy.l1 = variant != "section-4"
 
     def doubles_at_once(rho):
         expected = []
@@ -127,7 +166,7 @@ def test_the_threshold_of_the_doubling_test(variant, monkeypatch):
         middle = sqrt(low * high)
         low, high = (low, middle) if doubles_at_once(middle) else (middle, high)
     for rho in (low, high):
-        seen = first(6, toy.problem(BOX), "ipl-a", False, rho, variant=variant, beta=1, **CONSTANTS)
+        seen = first(6, problem(toy), "ipl-a", False, rho, variant=variant, beta=1, **CONSTANTS)
         agree(seen, ipl(variant, True, 1.0, rho, [], toy))
 
 
@@ -142,7 +181,7 @@ def qp(adaptive, rho):
             yield hat, c * FLAT.c(hat), total
             if w <= rho:
                 break
-            assert norm(v + z - y) > LAMBDA * rho / 5  # the accurate solve is in test_ipl.py
+            assert norm(v + z - y) > LAMBDA * rho / 5  # the accurate solve has its own test
             z = y
         z, c = hat, 2 * c
 
@@ -154,14 +193,18 @@ def test_qp_aipp(method):
     assert norm(seen[-1][0].y) > 3 * L_f / B1**2 * norm(FLAT.c(seen[-1][0].x))  # the penalty has doubled
 
 
-def distance_to_normal_cone(x, s):
-    return norm(np.where(x == -1, np.maximum(s, 0), np.where(x == 1, np.minimum(s, 0), s)))
+def test_the_accurate_solve_of_qp_aipp(monkeypatch):
+    """A stiff objective and a loose slack let ACG stop with a small r while ŵ is still large."""
+    asked, solve = [], Subproblem.solve
+    monkeypatch.setattr(Subproblem, "solve", lambda *given: asked.extend(given[3:]) or solve(*given))
+    nlal.solve(Textbook(lambda x: 500 * x[0] ** 2, [1]), "qp-a", tolerance=0.1, slack=1e-3, m_f=1, L_f=5000)
+    assert asked == pytest.approx([0.5 * 0.1**2 / (32 * (5000 + 2))], abs=0, rel=1e-9)
 
 
-def ialm(printed, rho):
-    x, y, w, beta, total = FLAT.x0, np.zeros(2), 1.0, L_f / B1**2, 0
+def ialm(toy, printed, rho):
+    x, y, w, beta, total = toy.x0, np.zeros(2), 1.0, L_f / B1**2, 0
     for k in count():
-        AL, weak = Lagrangian(FLAT, beta, y), m_f + L_g * norm(y)
+        AL, weak = Lagrangian(toy, beta, y), m_f + L_g * norm(y)
         L = AL.M + 2 * weak
         alpha = sqrt(weak / L)
         while True:
@@ -170,27 +213,27 @@ def ialm(printed, rho):
             def gradient(z, AL=AL, weak=weak, centre=centre):
                 return AL.gradient(z) + 2 * weak * (z - centre)
 
-            x = bar = clip(centre - gradient(centre) / L)
+            x = bar = prox(toy, centre - gradient(centre) / L, 1 / L)
             for total in count(total + 2):  # noqa: B007, B020
-                new = clip(bar - gradient(bar) / L)
+                new = prox(toy, bar - gradient(bar) / L, 1 / L)
                 x, bar = new, new + (1 - alpha) / (1 + alpha) * (new - x)
-                if distance_to_normal_cone(x, -gradient(x)) <= rho / 4:
+                if distance_to_subdifferential(toy, x, -gradient(x)) <= rho / 4:
                     break
             if 2 * weak * norm(x - centre) <= rho / 2:
                 break
             yield x, AL.multiplier(x), total
-        y, violation = y + w * FLAT.c(x), norm(FLAT.c(x))
+        y, violation = y + w * toy.c(x), norm(toy.c(x))
         yield x, y, total
         first_violation = first_violation if k else violation  # noqa: F821
         factor = log(2) / log(k + 2) ** 2 if printed else (log(2) * log(k + 2)) ** 2
         w, beta = w * min(1, factor * first_violation / (k + 1) / violation), beta * (2 if printed else 5)
 
 
-@pytest.mark.parametrize("variant", ["tables", "printed"])
-def test_ialm(variant):
-    seen = first(60, FLAT.problem(BOX), "ialm", tolerance=0.03, variant=variant, **CONSTANTS)
-    agree(seen, ialm(variant == "printed", 0.03))
-    assert sum(iterate.ready for iterate, _ in seen) >= 3
+@pytest.mark.parametrize(("variant", "toy"), [("tables", FLAT), ("printed", FLAT), ("tables", with_l1(FLAT))])
+def test_ialm(variant, toy):
+    seen = first(60, problem(toy), "ialm", tolerance=0.03, variant=variant, **CONSTANTS)
+    agree(seen, ialm(toy, variant == "printed", 0.03))
+    assert sum(iterate.ready for iterate, _ in seen) >= 3 or toy.l1
 
 
 def spa(gamma, printed):
@@ -210,7 +253,7 @@ def test_spa(method, gamma, variant):
     agree(first(8, FLAT.problem(BOX), method, variant=variant, **CONSTANTS), spa(gamma, variant == "printed"))
 
 
-def hiapem(toy, e):
+def hiapem(toy, e, m_f):
     def apg(x, AL, centre, tolerance):
         def Phi(z):
             return AL(z) + m_f * norm(z - centre) ** 2
@@ -219,12 +262,12 @@ def hiapem(toy, e):
             return AL.gradient(z) + 2 * m_f * (z - centre)
 
         L, last_alpha, before, calls = L_f, 1.0, x, 1
-        while distance_to_normal_cone(x, -gradient(x)) > tolerance:
+        while distance_to_subdifferential(toy, x, -gradient(x)) > tolerance:
             L /= 2.5
             while True:
                 alpha, calls = sqrt(m_f / L), calls + 1
                 hat = x + alpha * (1 - last_alpha) / (last_alpha * (1 + alpha)) * (x - before)
-                new = clip(hat - gradient(hat) / L)
+                new = prox(toy, hat - gradient(hat) / L, 1 / L)
                 if Phi(new) <= Phi(hat) + gradient(hat) @ (new - hat) + L / 2 * norm(new - hat) ** 2 + 1e-10:
                     break
                 L *= 2
@@ -246,10 +289,19 @@ def hiapem(toy, e):
                 break
             beta *= 3
         yield x, AL.multiplier(x), total
+        if distance_to_subdifferential(toy, x, -AL.gradient(x)) <= e:
+            e /= 2  # ours: the stopping rule has asked for more
 
 
-def test_hiapem():
+@pytest.mark.parametrize(("e", "m_f", "l1"), [(0.01, 2, False), (0.05, 0.02, True)])
+def test_hiapem(e, m_f, l1, monkeypatch):
+    monkeypatch.setattr("nlal.verify.protocol.Rule.__call__", lambda rule, iterate: False)
     toy = Toy([0, 0.1, 0.3, 0.5, 6], curved=2, flat=1, seed=4)
-    toy.q[0] /= 10
-    seen = first(6, toy.problem(BOX), "hiapem", tolerance=0.01, first_steps=1, slack=1e-10, **CONSTANTS)
-    agree(seen, hiapem(toy, 0.01), 1e-7)
+    toy.q[0], toy.l1 = toy.q[0] / (1 if l1 else 10), l1
+    options = CONSTANTS | {"m_f": m_f, "first_steps": 1, "slack": 1e-10}
+    agree(first(6, problem(toy), "hiapem", tolerance=e, **options), hiapem(toy, e, m_f), 1e-7)
+
+
+def test_the_stages_of_hiapem_grow():
+    kinds = "".join("P" if penalty else "A" for penalty in islice(hpm._schedule(2), 17))
+    assert kinds == "AA" + "PA" + 3 * "PPA" + "PPPA"

@@ -9,6 +9,7 @@ import pytest
 from numpy.linalg import norm
 
 import nlal
+from nlal.solvers.xie_wright import classic_al, prox_al, prox_al_trial
 from tests.solvers.first_steps.toy import Toy, first
 from tests.solvers.textbook import Textbook
 
@@ -72,6 +73,47 @@ def test_algorithm_3_with_the_schedule_of_theorem_5(eta):
     for (iterate, _), (rho, k) in zip(seen, iterations(), strict=False):
         lam = lam if k else np.zeros(2)  # noqa: F821
         x, lam = step(iterate, x, lam, rho, EPS**eta / 2, EPS / 2)
+
+
+@pytest.mark.parametrize(
+    ("tau", "eta", "expected"),
+    [(9, 0.25, (512 / 8, 1537)), (2, 0, (1, 13)), (3, 1, (8, 25)), (6, 2, (64, 13)), (1, 2, (2, 3))],
+)
+def test_the_schedule_of_theorem_5_at_a_quarter(tau, eta, expected):
+    assert prox_al_trial.schedule(tau, 1 / 4, prox_al_trial.Options(eta=eta, T0=3)) == pytest.approx(expected)
+
+
+def arguments(monkeypatch, module, name):
+    """Those of each call of a function that the module has imported."""
+    calls, function = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: calls.append(given) or function(*given))
+    return calls
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "target"),
+    [
+        ("prox-al", {"rho": 400, "C0": 4}, 0.1),
+        ("prox-al", {"rho": 2, "C0": 8}, 1),
+        ("prox-al", {"rho": "theory", "eta": 0, "C0": 2.5}, 0.5),
+        ("classic-al", {"rho": 100, "phase_one": True}, 0.1),
+        ("classic-al", {"rho": 0.25, "phase_one": True}, 1),
+    ],
+)
+def test_the_target_of_phase_one(monkeypatch, method, options, target):
+    calls = arguments(monkeypatch, prox_al if method == "prox-al" else classic_al, "phase_one")
+    first(1, PROBLEM, method, **options)
+    assert calls[0][2] == pytest.approx(target)
+
+
+def test_the_accuracy_of_the_subproblems(monkeypatch):
+    monkeypatch.setattr("nlal.verify.protocol.Rule.__call__", lambda rule, iterate: False)
+    proximal, classic = (arguments(monkeypatch, module, "outer_step") for module in (prox_al, classic_al))
+    first(5, PROBLEM, "prox-al", True, 0.8, phase_one=False)
+    assert [call[1] for call in proximal] == pytest.approx([0.4, 0.4, 1 / 3, 1 / 4, 1 / 5])
+    first(12, PROBLEM, "classic-al", True, 0.01, inexact=0)
+    assert [call[1] for call in classic[:4]] == pytest.approx([0.1, 0.01, 0.005, 0.005])
+    assert classic[-1][0].rho == classic[5][0].rho  # the floor: ‖c‖ is below ε by then, and hardly falls
 
 
 @pytest.mark.parametrize("method", ["prox-al", "prox-al-trial"])

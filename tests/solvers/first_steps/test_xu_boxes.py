@@ -6,7 +6,7 @@ import pytest
 import nlal
 from nlal.model.structure import Constants
 from nlal.model.terms import L1, Box
-from tests.solvers.first_steps.toy import Toy, agree, clip, first
+from tests.solvers.first_steps.toy import Toy, agree, clip, first, shrink
 
 TOY = Toy([1, 2, 3, 5, 8, 20], curved=2, flat=1)
 BETA, RHO_Y, RHO_Z = 0.7, 0.3, 0.5
@@ -40,7 +40,7 @@ def search(toy, x, w, eta, prox, block=slice(None)):
 
 TERMS = [
     (Box(-1, 1, 6), lambda v, t: clip(v)),
-    (L1(6), lambda v, t: np.sign(v) * np.maximum(np.abs(v) - t, 0)),
+    (L1(6), shrink),
 ]
 
 
@@ -56,13 +56,15 @@ def test_lalm_and_its_ergodic_point(h, prox):
     assert max(etas) > 1.5 * min(etas)  # or the weights would not matter
 
 
-def test_lalm_with_the_step_from_constants():
-    problem, L = TOY.problem(Box(-1, 1, 6)), np.array([4.0, 5, 0])
+@pytest.mark.parametrize(("term", "L"), [(TERMS[0], np.array([4.0, 5, 0])), (TERMS[1], None)])
+def test_lalm_with_the_step_from_constants(term, L):
+    problem, prox = TOY.problem(term[0]), term[1]
     problem.constants = Constants(m_f=0, L_f=20, L_g=7, B0=1, B1=6, row_L=L)
     x, w, eta = TOY.x0, np.zeros(3), 0.0
     for iterate, _ in first(20, problem, "lalm", step="constants", delta=2, **STEPS):
-        eta = max(eta, 2 + 20 + BETA * 6**2 + L @ np.abs(TOY.dual_cone(w + BETA * TOY.c(x))))
-        x = clip(x - dF(TOY, x, w) / eta)
+        size = np.abs(TOY.dual_cone(w + BETA * TOY.c(x)))
+        eta = max(eta, 2 + 20 + BETA * 6**2 + (7 * np.linalg.norm(size) if L is None else L @ size))
+        x = prox(x - dF(TOY, x, w) / eta, 1 / eta)
         w = multiplier_step(TOY, x, w)
         assert np.r_[iterate.x, iterate.y] == pytest.approx(np.r_[x, w])
 

@@ -11,6 +11,8 @@ from nlal.problems.quadratic import QuadraticProblem
 class Toy:
     """f and `curved` convex rows are ½xᵀQx + qᵀx + d, and `flat` more rows are affine."""
 
+    l1 = False
+
     def __init__(self, curvatures, curved=0, flat=0, seed=0):
         rng, n = np.random.default_rng(seed), len(curvatures)
         rotation, G = np.linalg.qr(rng.standard_normal((n, n)))[0], rng.standard_normal((curved, n, n))
@@ -40,15 +42,20 @@ class Toy:
     def problem(self, h=None, equalities=False):
         """The curved rows are c ≤ 0, unless they are equalities like the affine ones."""
         k = 1 + self.curved
-        data = Quadratics(self.Q[:k], self.q[:k], self.d[:k], self.q[k:], -self.d[k:])
+        d = 0 * self.d if equalities else self.d  # equalities get a right-hand side in its place
+        data = Quadratics(self.Q[:k], self.q[:k], d[:k], self.q[k:], -d[k:])
         problem = QuadraticProblem(data, self.x0, h, "toy")
         if equalities:
-            problem.C = Box.zero(self.m)
+            problem.C = Box(-self.d[1:], -self.d[1:], self.m)
         return problem
 
 
 def clip(x):
     return np.clip(x, -1, 1)
+
+
+def shrink(v, t):
+    return np.sign(v) * np.maximum(np.abs(v) - t, 0)
 
 
 def first(count, problem, method, outer=False, tolerance=1e-13, **options):
