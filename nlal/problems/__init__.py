@@ -20,6 +20,7 @@ FAMILIES: Registry[Family] = Registry(
         "convex-qcqp": "convex.qcqp:CONVEX_QCQP",
         "minimax": "convex.minimax:MINIMAX",
         "maxcut": "sdp.maxcut:MAXCUT",
+        "community": "sdp.community:COMMUNITY",
         "sdpa": "sdp.sdpa:SDPA",
         "kmeans": "sdp.kmeans:KMEANS",
         "gen-eig": "small.gen_eig:GEN_EIG",

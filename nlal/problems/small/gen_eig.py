@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from nlal.inputs.errors import SettingError
-from nlal.inputs.settings import Count, Seed
+from nlal.inputs.settings import Count, NonNegative, Seed
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
@@ -19,6 +19,7 @@ from nlal.problems.family import Family
 class Parameters:
     n: Count = 50  # the order of B and C
     saddle: bool = False  # the instance on which first-order methods end at a strict saddle
+    shift: NonNegative = 0.0  # this times B is added to C, which raises every value by as much
     seed: Seed = 0  # of the random data
 
     def __post_init__(self) -> None:
@@ -60,11 +61,12 @@ def build(p: Parameters) -> GeneralizedEigenvalue:
     if p.saddle:
         # x₁ starts at exactly 0, where gradients and CG leave it. They end at ±e₂, of value 0 and tangent
         # curvature −2. A rotated C would let round-off supply the escape to the minimum of −1 at ±e₁.
-        return GeneralizedEigenvalue(np.diag(np.arange(n) - 1.0), np.eye(n), np.sign(np.arange(n)), "saddle")
+        C = np.diag(np.arange(n) - 1.0 + p.shift)
+        return GeneralizedEigenvalue(C, np.eye(n), np.sign(np.arange(n)), "saddle")
     rng = np.random.default_rng(p.seed)
     G, K = rng.standard_normal((2, n, n))
     C, B = (G + G.T) / np.sqrt(8 * n), K.T @ K / n + np.eye(n)
-    return GeneralizedEigenvalue(C, B, rng.standard_normal(n), "gen-eig")
+    return GeneralizedEigenvalue(C + p.shift * B, B, rng.standard_normal(n), "gen-eig")
 
 
 GEN_EIG = Family(
