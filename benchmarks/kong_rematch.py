@@ -1,6 +1,6 @@
 """`auto` on the 108 rows of Kong et al.'s Tables 3-6 under the correct rule (66), beside its targets.
 
-    for t in 3 4 5 6; do nlal run kong-rematch-table$t; done
+    nlal run kong-leaders-matrices && nlal run kong-leaders-vectors
     python benchmarks/kong_rematch.py results/ [--rows]
 
 This only reads stored runs. A rival that ran into its time limit is charged the time that it used, so
@@ -28,7 +28,7 @@ SAME_VALUE = 1e-3  # relative
 def read_rows(folders: list[Path]) -> list[Row]:
     rows: dict[str, Row] = defaultdict(dict)
     for experiment in load_experiments(folders):
-        if experiment.reproduces.startswith("rematch/kong-table"):
+        if experiment.reproduces.startswith("rematch/leaders-"):
             for record in experiment.records:
                 rows[record.problem][record.solver] = record
     return [row for row in rows.values() if "auto" in row]

@@ -1,16 +1,10 @@
+# The nine rows of the smallest n, with one time limit for every solver.
 title: "The problems of Kong, Melo and Monteiro's Table 4 (QC-QSDP) under the correct rule (66)"
 reproduces: rematch/kong-table4
 protocol: relative-kkt
 clock: cpu
-limits: {time: 60, iterations: 10_000_000}
-
-# The paper's slower methods get 2 s, so a time limit of theirs says only that they need more than that.
-solvers:
-  - {method: ialm, limits: {time: 2}}
-  - {method: ipl, limits: {time: 2}}
-  - ipl-a
-  - auto
-
+limits: {time: 20, iterations: 10_000_000}
+solvers: [ialm, ipl, ipl-a, auto]
 problems:
   - {family: qc-qsdp, n: 50, r: 1, m_f: 1, L_f: 1e3, scale: full}
   - {family: qc-qsdp, n: 50, r: 1, m_f: 1, L_f: 1e4}
@@ -18,24 +12,6 @@ problems:
   - {family: qc-qsdp, n: 50, r: 1, m_f: 10, L_f: 1e5, scale: full}
   - {family: qc-qsdp, n: 50, r: 1, m_f: 100, L_f: 1e5, scale: full}
   - {family: qc-qsdp, n: 50, r: 1, m_f: 1e3, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 50, r: 5, m_f: 1, L_f: 1e5}
+  - {family: qc-qsdp, n: 50, r: 5, m_f: 1, L_f: 1e5, scale: full}
   - {family: qc-qsdp, n: 50, r: 10, m_f: 1, L_f: 1e5, scale: full}
   - {family: qc-qsdp, n: 50, r: 20, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 1, m_f: 1, L_f: 1e3, scale: full}
-  - {family: qc-qsdp, n: 75, r: 1, m_f: 1, L_f: 1e4, scale: full}
-  - {family: qc-qsdp, n: 75, r: 1, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 1, m_f: 10, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 1, m_f: 100, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 1, m_f: 1e3, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 5, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 10, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 75, r: 20, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 1, m_f: 1, L_f: 1e3, scale: full}
-  - {family: qc-qsdp, n: 100, r: 1, m_f: 1, L_f: 1e4, scale: full}
-  - {family: qc-qsdp, n: 100, r: 1, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 1, m_f: 10, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 1, m_f: 100, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 1, m_f: 1e3, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 5, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 10, m_f: 1, L_f: 1e5, scale: full}
-  - {family: qc-qsdp, n: 100, r: 20, m_f: 1, L_f: 1e5, scale: full}
