@@ -6,8 +6,10 @@ tolerance: 1e-9
 limits: {time: 60, iterations: 10000}
 x-admm: &admm
   - {method: ladmm, preset: [draft, radius, constant]}
+  - {method: ladmm, label: control-fixed-penalty, preset: constant, beta: 0.1, sigma: 1e-12}
 solvers:
   - {method: holal, preset: [draft, radius, constant]}
+  - {method: holal, label: control-fixed-penalty, preset: constant, beta: 0.1, sigma: 1e-12}
 problems:
   - {family: gen-eig, n: 50}
   - {family: maxcut, n: 100, scale: full}

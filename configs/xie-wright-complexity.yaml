@@ -9,6 +9,8 @@ solvers:
   - {<<: *theory, label: theory-eta0, eta: 0}
   - {<<: *theory, label: theory-eta1, eta: 1}
   - {<<: *theory, label: theory-eta2, eta: 2}
+  - {<<: *theory, label: theory-eta1-order2, eta: 1, order: 2}
+  - {<<: *theory, label: theory-eta2-order2, eta: 2, order: 2}
   - &eta0 {method: prox-al, label: default-eta0, eta: 0}
   - &eta1 {method: prox-al, label: default-eta1, eta: 1}
   - &eta2 {method: prox-al, label: default-eta2, eta: 2}

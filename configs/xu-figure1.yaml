@@ -3,11 +3,12 @@
 title: "Xu, Figure 1: LALM and BLALM on basis pursuit denoising"
 reproduces: xu/figure1
 protocol: kkt-residuals
-tolerance: 1e-30   # out of reach on purpose: the ergodic curves need all 100,000 epochs
-limits: {time: 300, iterations: 100000}
+fixed_budget: true   # the ergodic curves need all the epochs
+limits: {time: 900, iterations: 100000}
 solvers:
   - {method: lalm, beta: 1}
   - {method: blalm, beta: 1, blocks: 10}
 problems:
-  - {family: bpdn, n: 100, m: 50, seed: [0, 1]}
-  - {family: bpdn, n: 100, m: 50, seed: 2, scale: full}
+  # LALM's initial phase lasts 90,000 epochs here, so its final rate shows only in a longer run.
+  - {family: bpdn, n: 100, m: 50, seed: 0, limits: {iterations: 400000}, scale: full}
+  - {family: bpdn, n: 100, m: 50, seed: [1, 2]}

@@ -25,5 +25,6 @@ PROTOCOLS: Registry[Protocol] = Registry(
         "relative-kkt": "verify.relative_kkt:RELATIVE_KKT",
         "el-bourkhissi": "papers.el_bourkhissi.protocol:EL_BOURKHISSI",
         "kong": "papers.kong.protocol:KONG",
+        "theorems": "papers.audit:THEOREMS",
     },
 )

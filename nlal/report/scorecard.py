@@ -8,7 +8,7 @@ from pathlib import Path
 from nlal.inputs.errors import suggestion
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
-from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper, Plot, Table
+from nlal.papers.comparison import Cell, Comparison, Match, Paper, Plot, Table, Verdict
 from nlal.report import caveats
 from nlal.report.grid import TIME, Grid, counted
 from nlal.report.profiles import performance_profile
@@ -22,6 +22,11 @@ from nlal.report.tables import BLANK
 REMATCH = "rematch"
 REMATCH_INTRODUCTION = (
     "Every applicable solver under one correct stopping rule, with each verdict recomputed."
+)
+VERDICTS = (
+    "A claim holds if the runs pass its test and a negative control, which is a broken variant or a violated "
+    "assumption, fails that test. Where no control fails, it is only consistent with a loose bound, and "
+    "is not counted."
 )
 NOTHING_TO_COMPARE = (
     "There is nothing to compare: no experiment here has a `reproduces` key or ran under a paper's protocol. "
@@ -46,6 +51,39 @@ class Reproduction:
             f"{counts[Match.CLOSE]} close{close}, {counts[Match.DIFFERS]} different, "
             f"{counts[Match.NOT_RUN]} not run."
         )
+
+    @property
+    def in_plain_words(self) -> list[tuple[str, str]]:
+        """For the first screen, as (heading, text). A topic reproduces only if none of its claims fails."""
+        claims = self.comparison.claims
+
+        def topics(verdict: Verdict) -> list[str]:
+            return list(
+                dict.fromkeys(c.topic or c.statement.rstrip(".") for c in claims if c.verdict is verdict)
+            )
+
+        cells = Counter(cell.match for cell in self.comparison.cells)
+        run, failing = cells.total() - cells[Match.NOT_RUN], topics(Verdict.FAILS)
+        agree = f"of {counted(run, 'published cell')} run, {cells[Match.EXACT]} exactly"
+        agree += f" and {cells[Match.CLOSE]} closely" * bool(cells[Match.CLOSE])
+        verdicts = Counter(claim.verdict for claim in claims)
+        lists = {
+            "Reproduces": [agree] * bool(run) + [t for t in topics(Verdict.HOLDS) if t not in failing],
+            "Does not": [counted(cells[Match.DIFFERS], "cell")] * bool(cells[Match.DIFFERS]) + failing,
+            "Left open": [
+                *(f"{topic} (not tested)" for topic in topics(Verdict.NOT_TESTED)),
+                *(
+                    f"{counted(verdicts[verdict], noun)} {why}"
+                    for verdict, noun, why in (
+                        (Verdict.LOOSE, "bound", "too loose for our runs to test"),
+                        (Verdict.NOT_RUN, "claim", "whose runs are not here"),
+                    )
+                    if verdicts[verdict]
+                ),
+            ],
+        }
+        lines = [(heading, "; ".join(items) + ".") for heading, items in lists.items() if items]
+        return lines + [("Depends on", self.comparison.depends)] * bool(self.comparison.depends)
 
     @property
     def basis(self) -> str:
@@ -108,21 +146,24 @@ class Scorecard:
         rows = []
         for reproduction in self.reproductions:
             cells = Counter(cell.match for cell in reproduction.comparison.cells)
-            claims = Counter(claim.holds for claim in reproduction.comparison.claims)
+            claims = Counter(claim.verdict for claim in reproduction.comparison.claims)
             counts = [str(cells[match]) if cells else BLANK for match in Match]
-            rows.append(
-                [reproduction.paper.name, *counts, *(str(claims[key]) for key in (True, False, None))]
-            )
-        header = ["paper", *(match.value for match in Match), "hold", "do not", "untested"]
-        return Table("scorecard", "Scorecard", header, rows, [("", 1), ("published cells", 4), ("claims", 3)])
+            rows.append([reproduction.paper.name, *counts, *(str(claims[verdict]) for verdict in Verdict)])
+        header = [
+            "paper",
+            *(match.value for match in Match),
+            "hold",
+            "do not",
+            "loose",
+            "not tested",
+            "not run",
+        ]
+        groups = [("", 1), ("published cells", len(Match)), ("claims", len(Verdict))]
+        return Table("scorecard", "Scorecard", header, rows, groups, VERDICTS)
 
     @property
     def rematch_tables(self) -> list[Table]:
         return [summary_table(grid, explain=False) for grid in self.rematch]
-
-
-def verdict(claim: Claim) -> str:
-    return "not tested" if claim.holds is None else "holds" if claim.holds else "does not hold"
 
 
 def score(experiments: Sequence[Experiment]) -> Scorecard:
@@ -138,11 +179,12 @@ def score(experiments: Sequence[Experiment]) -> Scorecard:
     rematch = [Grid(experiment) for experiment in by_paper.pop(REMATCH) if experiment.records]
     if repeated := [e.name for group in by_paper.values() for e in group if Grid(e).replicated]:
         notes.append(f"Of the replicates in {caveats.some(repeated)}, the papers are given the first.")
-    reproductions = [
-        Reproduction(PAPERS[name], group, PAPERS[name].compare(list(map(first_of_each, group))))
-        for name, group in by_paper.items()
-        if group
-    ]
+    reproductions = []
+    for name, group in by_paper.items():
+        given = group + [e for e in used if e.reproduces.startswith(f"{REMATCH}/{name}-")]
+        if group:
+            comparison = PAPERS[name].compare(list(map(first_of_each, given)))
+            reproductions.append(Reproduction(PAPERS[name], group, comparison))
     if reproductions and (absent := [name for name, group in by_paper.items() if not group]):
         notes.append(f"There are no runs here for: {', '.join(absent)}.")
     if small := [experiment.name for experiment in used if experiment.scale == "small"]:
@@ -222,12 +264,13 @@ def _profiles(card: Scorecard) -> dict[int, Plot]:
 
 def _markdown(card: Scorecard) -> str:
     profiles = _profiles(card)
-    blocks = [
-        "# Reproduction scorecard",
-        _bullets(f"{what}: {text}" for what, text in caveats.provenance(card.experiments)),
-    ]
+    blocks = ["# Reproduction scorecard"]
+    for reproduction in card.reproductions:
+        lines = (f"- **{heading}:** {markdown(text)}" for heading, text in reproduction.in_plain_words)
+        blocks += [f"**{markdown(reproduction.paper.title)}**", "\n".join(lines)]
     if card.reproductions:
-        blocks.append(markdown_table(replace(card.overview, title="", groups=[("", 5), ("claims:", 3)])))
+        blocks.append(markdown_table(replace(card.overview, title="", groups=[("", 5), ("claims:", 5)])))
+    blocks.append(_bullets(f"{what}: {text}" for what, text in caveats.provenance(card.experiments)))
     blocks += [_bullets(card.notes), _bullets(f"Warning: {warning}" for warning in card.warnings)]
     for reproduction in card.reproductions:
         blocks += _paper_markdown(reproduction, profiles)
@@ -246,9 +289,9 @@ def _paper_markdown(reproduction: Reproduction, profiles: dict[int, Plot]) -> li
     paper, comparison = reproduction.paper, reproduction.comparison
     blocks = [f"## {markdown(paper.title)}", markdown(paper.citation)]
     blocks += [markdown(reproduction.tally), markdown(reproduction.basis)]
-    if comparison.claims:
-        rows = [[claim.statement, verdict(claim), claim.measured] for claim in comparison.claims]
-        blocks.append(markdown_table(Table("claims", "", ["claim", "verdict", "evidence"], rows)))
+    for claim in comparison.claims:
+        blocks.append(f"**{claim.verdict.capitalize()}.** {markdown(f'{claim.statement} {claim.remarks}')}")
+        blocks.append(markdown_table(claim.evidence) if claim.evidence else "")
     blocks.append(_bullets(comparison.notes))
     links = [
         f"- [{markdown(table.title)}](tables/{slug(table.name)}.md) "

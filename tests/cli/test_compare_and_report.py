@@ -55,7 +55,8 @@ def test_a_fresh_run_replaces_its_archive_and_the_rematch_comes_last():
     text = unwrapped(nlal("compare", "results").stdout)
     assert "p a 10 77 differs" in text
     assert "0 exact, 0 close, 1 different, 1 not run" in text
-    assert "does not hold It is fast. > twice as slow not tested It scales." in text
+    assert re.search(r"Does not: 1 cell; It is fast. Left open: 1 claim whose.*Scorecard", text)
+    assert "Does not hold: It is fast. twice as slow Not run: It scales." in text
     assert "Fresh runs are used in place of the archived ones for mine." in text
     assert re.search(r"Scorecard.*The fair rematch.*ipopt 1/1.* results/f1.png$", text)
 

@@ -89,10 +89,10 @@ def test_an_old_gap_gets_its_sign_back(maximise, bound, stored, signed):
     assert old.measures["gap"] == decode_record(encode(old), Path()).measures["gap"] == signed
 
 
-def test_the_reference_keeps_its_cells_and_claims_and_names_its_checks():
+def test_the_reference_keeps_its_cells_and_names_its_checks():
     card, page = score(load_experiments([REFERENCE])), (REFERENCE / "scorecard.md").read_text()
     for row in card.overview.rows:
-        assert f"| {' | '.join(row)} |" in page
+        assert f"| {' | '.join(row[:5])} |" in page
     assert {r.paper.name: r.basis.split()[2].rstrip(".") for r in card.reproductions} == {
         "el-bourkhissi": "el-bourkhissi",
         "kong": "kong",

@@ -7,6 +7,7 @@ from ruamel.yaml import YAML
 
 import nlal
 from nlal.model.record import Experiment, Record
+from nlal.model.result import Status
 from nlal.papers.el_bourkhissi.compare import compare
 from nlal.papers.el_bourkhissi.published import table1
 from nlal.solvers import METHODS
@@ -106,18 +107,54 @@ def test_cells(change, match):
     assert "inferred" in cell.note
 
 
-@pytest.mark.parametrize(("seconds", "holds"), [(3.0, False), (5.0, True)])
-def test_the_speed_claim_follows_the_times(seconds, holds):
-    claim = compared(record("lal", 1.0, rho=1e9), record("scp", seconds)).claims[0]
-    assert claim.holds is holds and claim.measured.startswith(f"{seconds:g} times")
+def as_published(row, **factors):
+    """Runs with the published times, which `factors` multiply by method."""
+    options = {"lal": {"rho": row.rho, "beta": 1}, "scp": {"beta": 1}, "ipopt": {"native": ""}}
+    cutest = {"name": row.problem, "size": row.size}
+    family, parameters = ("eq-qcqp", {"n": row.n, "m": row.m}) if row.is_random else ("cutest", cutest)
+    return [
+        Record(
+            "p", m, Status.CONVERGED, bool(entry.seconds), "", family, parameters, m, options[m],
+            "el-bourkhissi", iterations=int(entry.iterations or 1), objective=float(entry.objective or 0),
+            seconds=float(entry.seconds or 1) * factors.get(m, 1),
+        )
+        for m, entry in row.entries.items()
+    ]  # fmt: skip
 
 
-@pytest.mark.parametrize(("verified", "holds"), [(True, True), (False, None)])
-def test_the_quickest_failure_is_not_the_fastest_solver(verified, holds):
-    scp = record("scp", 2.0)
-    runs = (record("lal", 1.0, rho=1e9), scp, replace(scp, method="ipopt", options={"native": ""}))
-    claim = compared(*(replace(run, verified=verified) for run in runs)).claims[2]
-    assert "fastest" in claim.statement and claim.holds is holds
+def claims_on(rows, **factors):
+    """Repeated rows share their SCP and IPOPT runs with the row above."""
+    return compared(*(run for row in rows for run in as_published(row, **factors))).claims
+
+
+def test_the_published_table_passes_every_test_of_its_own_claims():
+    scp, ipopt, *others = claims_on(table1())
+    assert scp.evidence.rows[1][1:5] == ["23", "4.86", "1.79", "8.38"]
+    assert ipopt.evidence.rows[1][1:5] == ["19", "24.6", "7.86", "4"]
+    assert [claim.holds for claim in (scp, ipopt, *others[:5])] == [True] * 5 + [None, True]
+    assert others[5].verdict == "not tested"
+
+
+def test_the_claims_on_speed_follow_the_times():
+    assert [claim.holds for claim in claims_on(table1(), lal=3)[:5]] == [False] * 4 + [True]
+
+
+def test_rows_on_which_the_published_times_fail_decide_nothing():
+    assert claims_on(table1()[:1])[0].holds is None
+
+
+def test_the_quickest_failure_is_not_the_fastest_solver():
+    lal, *rivals = as_published(table1()[0])
+    assert compared(lal, *rivals).claims[2].holds is True
+    assert compared(replace(lal, verified=False), *rivals).claims[2].holds is False
+
+
+@pytest.mark.parametrize(("seconds", "holds"), [(100, True), (1, False)])
+def test_proximal_al_is_judged_at_its_best_setting(seconds, holds):
+    runs = as_published(table1()[0])
+    runs += [replace(runs[0], method="prox-al", seconds=s) for s in (1000, seconds)]
+    claims = compare([Experiment("e", runs, Path(), reproduces="el-bourkhissi/proximal")]).claims
+    assert "very slow" in claims[5].statement and claims[5].holds is holds
 
 
 def test_nothing_is_claimed_without_runs():

@@ -8,6 +8,7 @@ import pytest
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
 from nlal.papers import PAPERS
+from nlal.papers.comparison import Verdict
 
 
 def compare(paper, records):
@@ -45,22 +46,35 @@ def test_nothing_is_claimed_without_runs(paper):
 
 
 def test_growth_is_judged_against_the_bound():
-    words = ("Theorem 2", "η = 1")
+    words = ("Theorem 2",)
     assert verdict(compare("xie-wright", sweep(1)), *words) is True
     assert verdict(compare("xie-wright", sweep(1.5)), *words) is False
     assert verdict(compare("xie-wright", sweep(1, last=Status.TIME_LIMIT)), *words) is None
+    assert all(claim.verdict != "holds" for claim in compare("xie-wright", sweep(1)).claims)
     measured, bound = compare("xie-wright", sweep(1)).plots[0].panels[0].series
     assert bound.guide and bound.y[-1] == pytest.approx(measured.y[-1])
 
 
 @pytest.mark.parametrize(
-    ("order", "value", "holds"), [(1, 0, True), (1, -1, False), (2, -1, True), (2, 0, False)]
+    ("first", "second", "expected"), [(0, -1, "holds"), (0, 0, "does not hold"), (-1, -1, Verdict.LOOSE)]
 )
-def test_the_saddle(order, value, holds):
-    run = record(
-        "prox-al", parameters={"saddle": True}, options={"order": order}, objective=value, iterations=9
-    )
-    assert verdict(compare("xie-wright", [run]), "First-order" if order == 1 else "order 2") is holds
+def test_the_saddle(first, second, expected):
+    runs = [
+        record("prox-al", parameters={"saddle": True}, options={"order": order}, objective=f, iterations=9)
+        for order, f in ((1, first), (2, second))
+    ]
+    (claim,) = (claim for claim in compare("xie-wright", runs).claims if "Corollary 1" in claim.statement)
+    assert claim.verdict == expected
+
+
+@pytest.mark.parametrize(("eta", "per_halving", "holds"), [(0, 2, True), (1, 2, False), (2, 3, False)])
+def test_the_trials_are_judged_against_theorem_5(eta, per_halving, holds):
+    runs = [
+        record("prox-al-trial", options={"eta": eta}, tolerance=2.0**-j, details={"trials": per_halving * j})
+        for j in (2, 4, 6)
+    ]
+    experiment = Experiment("made-up", runs, Path(), reproduces="xie-wright/trials")
+    assert verdict(PAPERS["xie-wright"].compare([experiment]), "Theorem 5") is holds
 
 
 @pytest.mark.parametrize(("rate", "holds"), [(0.5, True), (0.3, False)])
@@ -68,6 +82,6 @@ def test_the_feasibility_rate(rate, holds):
     k = np.unique(np.geomspace(1, 1000, 50).round())
     history = {"iterations": list(k), "feasibility": list(k**-rate), "stationarity": list(1 / k)}
     comparison = compare("holal", [record("ladmm", options={"preset": "draft"}, history=history)])
-    assert verdict(comparison, "Theorem 2", "violation", "draft") is holds
-    assert verdict(comparison, "Theorem 1", "violation", "draft") is None
+    assert verdict(comparison, "Theorem 2", "violation") is holds
+    assert verdict(comparison, "Theorem 1", "violation") is None
     assert [plot.name for plot in comparison.plots] == ["ladmm-rate"]

@@ -1,9 +1,12 @@
-"""Table 1 as printed, and the values of ρ that we infer from it."""
+"""Table 1 as printed, the values of ρ that we infer from it, and the runs that match its rows."""
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+
+from nlal.model.record import Record
 
 SOLVERS = {"lal": "Linearized AL", "scp": "SCP", "ipopt": "IPOPT"}
 DEFAULT_RHO = 1e3
@@ -80,3 +83,34 @@ def table1() -> list[Row]:
         figures = (line[name] for name in ("iterations", "seconds", "objective", "feasibility"))
         rows.setdefault(key, {})[line["solver"]] = Entry(*figures)
     return [Row(*key, entries) for key, entries in rows.items()]
+
+
+Runs = dict[str, Record]  # of one row, by method
+Measured = list[tuple[Row, Runs]]
+
+
+def is_on(record: Record, row: Row) -> bool:
+    p = record.parameters
+    if row.is_random:
+        return record.family == "eq-qcqp" and (p.get("n"), p.get("m")) == (row.n, row.m)
+    return record.family == "cutest" and (p.get("name"), str(p.get("size"))) == (row.problem, row.size)
+
+
+def _find(records: Sequence[Record], row: Row, method: str, rho: float) -> Record | None:
+    papers: dict[str, dict[str, object]] = {
+        "lal": {"rho": rho, "beta": 1},
+        "scp": {"beta": 1},
+        "ipopt": {"native": ""},
+    }
+    settings = papers[method]
+    for record in records:
+        if record.method == method and is_on(record, row) and settings.items() <= record.options.items():
+            return record if record.iterations is not None and record.seconds == record.seconds else None
+    return None
+
+
+def matching_runs(records: Sequence[Record]) -> Measured:
+    return [
+        (row, {method: record for method in SOLVERS if (record := _find(records, row, method, row.rho))})
+        for row in table1()
+    ]

@@ -10,32 +10,49 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlal.model.record import Experiment, Record, all_records
-from nlal.papers.comparison import Claim, Comparison, Panel, Paper, Plot, Series, Table
+from nlal.papers.audit import labelled, subjects
+from nlal.papers.comparison import (
+    Claim,
+    Comparison,
+    Control,
+    Finding,
+    Panel,
+    Paper,
+    Plot,
+    Series,
+    Table,
+    judged,
+    part,
+)
+from nlal.papers.holal import lemmas
 from nlal.papers.rates import fitted_slope, worst_from_here
 
 METHODS = {"holal": ("Theorem 1", "HoLAL"), "ladmm": ("Theorem 2", "linearized ADMM")}
 RATES = {"feasibility": ("violation", "1/√k", -0.5), "stationarity": ("stationarity", "k^−1/4", -0.25)}
 MARGIN = 0.05  # by which a fitted slope may miss its rate
 LEAST_ITERATIONS = 100
+RECOVERED = 0.95
+PARTS = ("lemmas", "second-order", "community")
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
-    records = [
+    checked, second_order, community = (part(experiments, name) for name in PARTS)
+    curves = [
         record
-        for record in all_records(experiments)
+        for record in all_records(e for e in experiments if e.reproduces.partition("/")[2] not in PARTS)
         if record.method in METHODS and len(record.history.get("iterations", ())) > 1
     ]
+    records = subjects(curves)
     comparison = Comparison(
         claims=[
-            _claim(records, method, preset, column)
-            for method in METHODS
-            for column in RATES
-            for preset in ("draft", "radius")
+            *lemmas.claims(checked),
+            *(_claim(curves, method, column) for method in METHODS for column in RATES),
+            *lemmas.second_order_claims(second_order),
+            _community(community),
         ],
-        notes=[
-            "The draft has no experiments and gives no parameter values. The presets are nlal's.",
-            "Slopes are fitted over the last nine tenths of a run, to the worst residual from k on.",
-        ],
+        notes=["Slopes are fitted over the last nine tenths of a run, to the worst residual from k on."],
+        depends="The draft has no experiments and gives no parameter values, so both are ours. With its own "
+        "dual radius the multiplier hardly moves, and the growing penalty gives the rate.",
     )
     for method, (_, name) in METHODS.items():
         if panels := _panels([record for record in records if record.method == method]):
@@ -55,19 +72,40 @@ def slope(record: Record, column: str) -> float | None:
     return fitted_slope(np.log(k[late]), np.log(worst[late]))
 
 
-def _claim(records: Sequence[Record], method: str, preset: str, column: str) -> Claim:
+def _claim(records: Sequence[Record], method: str, column: str) -> Claim:
     (theorem, name), (what, rate, exponent) = METHODS[method], RATES[column]
-    statement = f"{theorem}: the {what} of {name} falls at least like {rate} ({preset} preset)"
-    slopes = [
-        (record.family, fitted)
-        for record in records
-        if record.method == method and record.options.get("preset") == preset
-        if (fitted := slope(record, column)) is not None
-    ]
-    if not slopes:
-        return Claim(statement, f"no run of {LEAST_ITERATIONS} iterations or more", None)
-    figures = "slopes: " + ", ".join(f"{family} {fitted:.2f}" for family, fitted in slopes)
-    return Claim(statement, figures, all(fitted <= exponent + MARGIN for _, fitted in slopes))
+
+    def findings(runs: Sequence[Record]) -> list[Finding]:
+        return [
+            Finding(fitted <= exponent + MARGIN, [r.problem, r.solver, f"{fitted:.2f}", f"{exponent:g}"])
+            for r in runs
+            if r.method == method and (fitted := slope(r, column)) is not None
+        ]
+
+    label, broken = lemmas.FIXED_PENALTY
+    return judged(
+        f"{theorem}: the {what} of {name} falls at least like {rate}.",
+        f"the rate of the {what}", ["problem", "solver", "slope", "bound"],
+        findings([r for r in subjects(records) if r.options.get("preset") != "constant"]),
+        Control(broken, findings(labelled(records, label))) if column == "feasibility" else None,
+    )  # fmt: skip
+
+
+def _community(records: Sequence[Record]) -> Claim:
+    def findings(planted: bool) -> list[Finding]:
+        return [
+            Finding(r.solved and share >= RECOVERED, [r.problem, str(r.iterations), f"{share:.0%}"])
+            for r in records
+            if (r.parameters.get("inside") != r.parameters.get("across")) is planted
+            and (share := r.measures.get("recovered")) is not None
+        ]
+
+    return judged(
+        "Section 1: HoLAL applies to community detection.",
+        "community detection", ["problem", "iterations", "vertices on their planted side"], findings(True),
+        Control("edges are as likely across the communities as inside them", findings(False)),
+        f"A run passes if it is verified and recovers {RECOVERED:.0%} of the vertices.",
+    )  # fmt: skip
 
 
 def _panels(records: Sequence[Record]) -> list[Panel]:

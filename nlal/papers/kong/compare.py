@@ -1,43 +1,37 @@
-"""Measured runs beside Tables 3-6 of Kong, Melo and Monteiro (2022), and the paper's conclusions."""
+"""Measured runs beside Tables 3-6 of Kong, Melo and Monteiro (2022), and the claims of the whole paper."""
 
 import math
 from collections.abc import Sequence
-from statistics import median, pstdev
 
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
-from nlal.papers.comparison import Best, Cell, Claim, Comparison, Match, Paper, Table
-from nlal.papers.kong.published import SOLVER_NAMES, SOURCES, Entry, Row, entries, matching_runs
+from nlal.papers.comparison import Best, Cell, Comparison, Match, Paper, Table, part
+from nlal.papers.kong import conclusions, theory
+from nlal.papers.kong.published import SOLVER_NAMES, SOURCES, Entry, Row, Runs, entries, matching_runs
 
 CLOSE = 0.05
 DASH = "–"
-NO_RUNS = "no runs to compare"
 LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
-
-Runs = dict[Entry, Record]
-Counts = dict[tuple[int, Row], dict[str, int]]  # by table and row, the solvers that stopped on their test
+DEPENDS = (
+    "The counts need seven departures from the paper's text. Each can be seen in the authors' public code, "
+    "https://github.com/wwkong/nc_opt, which the paper's footnote 4 names. One of them gives most of "
+    "IPL(A)'s lead over IPL in Table 3."
+)
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
-    runs = matching_runs(experiments)
-    tables = [table for table in SOURCES if any(entry.table == table for entry in runs)]
-    counts: Counts = {}
-    for entry, record in runs.items():
-        if (count := _count(record)) is not None:
-            counts.setdefault((entry.table, entry.row), {})[entry.solver] = count
+    runs, corrected = matching_runs(experiments), matching_runs(experiments, "relative-kkt")
+    counted = [record for entry, record in runs.items() if entry.iterations and _count(record) is not None]
+    failing = sum(not record.verified for record in counted)
     return Comparison(
         cells=[
             _cell(e, runs.get(e)) for table in SOURCES for e in entries(table) if e.iterations is not None
         ],
-        claims=[
-            _most_efficient(runs, counts),
-            _adaptive_is_better("ipl", counts),
-            _adaptive_is_better("qp", counts),
-            _fluctuation(counts),
-            _answers_pass(runs),
-        ],
-        tables=[_table(table, runs) for table in tables],
+        claims=conclusions.claims(runs, corrected) + theory.claims(part(experiments, "theory")),
+        tables=[_table(table, runs) for table in SOURCES if any(entry.table == table for entry in runs)],
         notes=_dash_notes(runs),
+        depends=DEPENDS
+        + f" Of the {len(counted)} answers, {failing} fail the paper's rule (66)." * bool(failing),
     )
 
 
@@ -66,57 +60,6 @@ def _cell(entry: Entry, record: Record | None) -> Cell:
         match = Match.CLOSE if abs(change) <= CLOSE else Match.DIFFERS
         notes.insert(0, f"{change:+.2%}")
     return Cell(*place, f"{count:,}", match, "; ".join(notes))
-
-
-def _most_efficient(runs: Runs, counts: Counts) -> Claim:
-    statement = "Overall, the NL-IAPIAL variants are the most efficient methods (read as: on most rows)."
-    unfinished = {(e.table, e.row) for table in SOURCES for e in entries(table) if e not in runs}
-    rows = [row for key, row in counts.items() if key not in unfinished]
-    if not rows:
-        return Claim(statement, "no row has been run with all its solvers", None)
-    wins = sum(min(row.values()) in (row.get("ipl"), row.get("ipl-a")) for row in rows)
-    measured = f"IPL or IPL(A) has the fewest iterations on {wins} of {len(rows)} rows"
-    return Claim(statement, measured, 2 * wins > len(rows))
-
-
-def _adaptive_is_better(constant: str, counts: Counts) -> Claim:
-    adaptive = f"{constant}-a"
-    statement = (
-        f"{SOLVER_NAMES[adaptive]} is substantially more efficient than {SOLVER_NAMES[constant]} "
-        "(read as: by a median factor of 1.5 or more)."
-    )
-    ratios = [row[constant] / row[adaptive] for row in counts.values() if {constant, adaptive} <= row.keys()]
-    if not ratios:
-        return Claim(statement, NO_RUNS, None)
-    measured = (
-        f"fewer iterations on {sum(ratio > 1 for ratio in ratios)} of {len(ratios)} rows, "
-        f"by a median factor of {median(ratios):.1f}"
-    )
-    return Claim(statement, measured, median(ratios) >= 1.5)
-
-
-def _fluctuation(counts: Counts) -> Claim:
-    statement = "On QC-QP the counts of the IPL variants fluctuate less than those of HiAPeM."
-    solvers = ("ipl", "ipl-a", "hiapem")
-    rows = [row for (table, _), row in counts.items() if table == 5 and row.keys() >= set(solvers)]
-    if len(rows) < 2:
-        return Claim(statement, NO_RUNS, None)
-    spread = {solver: pstdev(row[solver] for row in rows) for solver in solvers}
-    figures = ", ".join(f"{SOLVER_NAMES[solver]} {value:,.0f}" for solver, value in spread.items())
-    holds = max(spread["ipl"], spread["ipl-a"]) < spread["hiapem"]
-    return Claim(statement, f"standard deviation over {len(rows)} rows: {figures}", holds)
-
-
-def _answers_pass(runs: Runs) -> Claim:
-    statement = "The counts are those needed to reach a pair that satisfies (66)."
-    verdicts: dict[int, list[bool]] = {}
-    for entry, record in runs.items():
-        if entry.iterations is not None and _count(record) is not None:
-            verdicts.setdefault(entry.table, []).append(record.verified)
-    if not verdicts:
-        return Claim(statement, NO_RUNS, None)
-    figures = ", ".join(f"{sum(v)} of {len(v)} in Table {table}" for table, v in verdicts.items())
-    return Claim(statement, f"answers that satisfy it: {figures}", all(map(all, verdicts.values())))
 
 
 def _dash_notes(runs: Runs) -> list[str]:

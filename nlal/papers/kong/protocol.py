@@ -9,9 +9,10 @@ D4  iALM's inner test takes a spectral norm without the slacks on the matrix fam
     slacks to the box of the variables on qc-qp.
 D5  On qsdp, B1 is the square of ‖A‖₂.
 D6  On qp, m_f and L_f are the curvatures of the objective with A in place of C.
+D7  B0 is 0 everywhere.
 
-The seventh is that B0 is 0 everywhere. docs/reproduction/kong.md says where each can be seen in the
-authors' public code. The verdict on an answer is the correct rule (66).
+docs/reproduction/kong.md says where each can be seen in the authors' public code. The verdict on an answer
+is the correct rule (66).
 """
 
 import math
@@ -36,7 +37,7 @@ def as_in_the_tables(problem: Problem) -> Problem:
     view: Any = view_of(problem)
     if problem.constants is None:
         return view
-    changes: dict[str, Any] = {"B0": 0.0}
+    changes: dict[str, Any] = {"B0": 0.0}  # D7
     if hasattr(view, "symmetric_gradients"):
         view.symmetric_gradients = False  # D3
         if problem.affine_constraints:

@@ -74,12 +74,15 @@ def entries(table: int) -> tuple[Entry, ...]:
     )
 
 
-def matching_runs(experiments: Sequence[Experiment]) -> dict[Entry, Record]:
-    """The run of each entry that has one: the paper's instance, protocol and options."""
+Runs = dict[Entry, Record]
+
+
+def matching_runs(experiments: Sequence[Experiment], protocol: str = KONG.name) -> Runs:
+    """The run of each entry that has one: the paper's instance and options, under this protocol."""
     runs = {
         (r.family, r.parameters.get("seed"), *(r.parameters.get(name) for name in Row._fields), r.method): r
         for r in all_records(experiments)
-        if r.protocol == "kong" and _has_paper_options(r)
+        if r.protocol == protocol and _has_paper_options(r)
     }
     return {
         entry: runs[key]
@@ -96,6 +99,6 @@ def _has_paper_options(record: Record) -> bool:
         "sigma": math.sqrt(0.3) if record.method in ("qp", "qp-a") else None,
         "gamma": 10 if record.method == "spa2" else 1,
         "first_steps": 100,
-        **KONG.default_options(record.method),
+        **(KONG.default_options(record.method) if record.protocol == KONG.name else {}),
     }
     return all(record.options.get(name, value) == value for name, value in expected.items())

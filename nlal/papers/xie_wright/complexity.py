@@ -5,15 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from nlal.model.record import Record
-from nlal.papers.comparison import Claim, Panel, Plot, Series, Table
-from nlal.papers.rates import fitted_slope
+from nlal.papers import rates
+from nlal.papers.audit import labelled, subjects
+from nlal.papers.comparison import Claim, Control, Finding, Panel, Plot, Series, Table, judged
 
 ETAS = (0, 1, 2)
-MARGIN = 0.1  # by which a fitted exponent may pass its bound
-LEAST_POINTS = 3
+SLOW_GROWTH = ("control-slow-growth", "ρ and T grow by √2 from trial to trial, where the test allows for 2")
 
 #: The runs on one instance, by setting ("theory", "default" or "trial") and η, from the largest ε down.
 Sweeps = dict[tuple[str, float], list[Record]]
@@ -29,20 +27,27 @@ class Bound:
     formula: str
     etas: tuple[int, ...]
     exponent: Callable[[float], float]
+    linear: Callable[[float], float]  # the exponent for linear constraints
+    order: int = 1
 
 
+OUTER, NEWTON = ("outer_iterations", "outer iterations"), ("newton_steps", "Newton steps")
+PRODUCTS = ("hessian_products", "Hessian products")
 BOUNDS = (
-    Bound("outer_iterations", "outer iterations", "Theorem 2", "ε^(η−2)", ETAS, lambda eta: 2 - eta),
-    Bound("newton_steps", "Newton steps", "Theorem 4", "ε^(−2η−7/2)", (1, 2), lambda eta: 2 * eta + 7 / 2),
+    Bound(*OUTER, "Theorem 2", "ε^(η−2)", ETAS, lambda eta: 2 - eta, lambda eta: 2 - eta),
+    Bound(*NEWTON, "Theorem 4(i)", "ε^(−2η−7/2)", (1, 2), lambda eta: 2 * eta + 3.5, lambda eta: 3.5 - eta),
     Bound(
-        "hessian_products",
-        "Hessian products",
-        "Corollary 3",
-        "ε^(−5η/2−15/4)",
-        (1, 2),
-        lambda eta: 5 * eta / 2 + 15 / 4,
+        *PRODUCTS, "Corollary 3(i)", "ε^(−5η/2−15/4)", (1, 2),
+        lambda eta: 2.5 * eta + 3.75, lambda eta: 3.75 - eta / 2,
     ),
-)
+)  # fmt: skip
+SECOND_ORDER_BOUNDS = (
+    Bound(*NEWTON, "Theorem 4(ii)", "ε^(−2η−5)", (1, 2), lambda eta: 2 * eta + 5, lambda eta: 5 - eta, 2),
+    Bound(
+        *PRODUCTS, "Corollary 3(ii)", "ε^(−5η/2−11/2)", (1, 2),
+        lambda eta: 2.5 * eta + 5.5, lambda eta: 5.5 - eta / 2, 2,
+    ),
+)  # fmt: skip
 
 
 def sweeps(records: Sequence[Record]) -> Sweeps:
@@ -58,9 +63,9 @@ def sweeps(records: Sequence[Record]) -> Sweeps:
     return dict(sorted(found.items()))
 
 
-def _setting(record: Record) -> str:
+def _setting(record: Record, order: int = 1) -> str:
     options = record.options
-    if options.get("order", 1) != 1 or record.method not in ("prox-al", "prox-al-trial"):
+    if options.get("order", 1) != order or record.method not in ("prox-al", "prox-al-trial"):
         return ""
     if record.method == "prox-al-trial":
         return "trial"
@@ -74,43 +79,42 @@ def _counts(runs: Sequence[Record], count: str) -> dict[float, int]:
     return {run.tolerance: run.details[count] for run in runs if run.solved and run.details.get(count)}
 
 
-def _growth(
-    statement: str, runs: Sequence[Record], count: str, bound: float, scale: Callable[[int], float], unit: str
-) -> Claim:
-    """Whether the slope of scale(count) against log₂(1/ε) is within the bound."""
-    counts = _counts(runs, count)
-    if unsolved := [f"{run.tolerance:g}" for run in runs if not run.solved]:
-        return Claim(statement, f"not solved at ε = {', '.join(unsolved)}", None)
-    if len(counts) < LEAST_POINTS:
-        return Claim(statement, f"needs runs at {LEAST_POINTS} tolerances, and has {len(counts)}", None)
-    slope = round(fitted_slope(-np.log2(list(counts)), [scale(n) for n in counts.values()]), 2) + 0.0
-    loose, tight = max(counts), min(counts)
-    figures = f"{counts[loose]:,} at ε = {loose:g} and {counts[tight]:,} at {tight:g}; {unit} {slope:.2f}"
-    return Claim(statement, figures, slope <= bound + MARGIN)
+def _growth(records: Sequence[Record], bound: Bound, exponent: Callable[[float], float]) -> list[Finding]:
+    analysed = [r for r in records if _setting(r, bound.order) == "theory" and r.options["eta"] in bound.etas]
+    return [
+        rates.growth(runs, lambda run: run.details.get(bound.count, 0), exponent(runs[0].options["eta"]))
+        for runs in rates.sweeps(analysed)
+    ]
 
 
-def claims(found: Sweeps) -> list[Claim]:
-    result = []
-    for bound in BOUNDS:
-        for eta in bound.etas:
-            p, runs = bound.exponent(eta), found.get(("theory", eta), [])
-            growth = f"grow no faster than ε^−{p:g}" if p else "stay bounded"
-            statement = f"{bound.source}: at η = {eta}, {bound.name} {growth}"
-            result.append(_growth(statement, runs, bound.count, p, math.log2, "fitted exponent"))
-    statement = "Theorem 5: at η = 1, Algorithm 3 needs at most log_q(1/ε) + O(1) trials"
-    trials = found.get(("trial", 1), [])
-    per_halving = 1 / math.log2(trials[0].options.get("q", 2)) if trials else 1.0
-    result.append(_growth(statement, trials, "trials", per_halving, float, "trials added per halving of ε:"))
-    return [*result, _best_eta(found)]
+def claims(nonlinear: Sequence[Record], linear: Sequence[Record]) -> list[Claim]:
+    """None has a control: no variant that still converges has been seen to come near these bounds."""
+    found = []
+    for bound in (*BOUNDS, *SECOND_ORDER_BOUNDS):
+        point = "an ε second-order point" if bound.order == 2 else "an ε first-order point"
+        statement = f"{bound.source}: {point} takes O({bound.formula}) {bound.name}."
+        found.append(judged(statement, "", rates.GROWTH_HEADER, _growth(nonlinear, bound, bound.exponent)))
+        if bound.count != OUTER[0]:
+            statement = f"{bound.source}: the smaller bound on {bound.name} for linear constraints."
+            found.append(judged(statement, "", rates.GROWTH_HEADER, _growth(linear, bound, bound.linear)))
+    return found
 
 
-def _best_eta(found: Sweeps) -> Claim:
-    statement = "Theorem 4: with nonlinear constraints, η = 1 takes fewer Newton steps than η = 2"
-    one, two = (_counts(found.get(("theory", eta), []), "newton_steps") for eta in (1, 2))
-    if not (shared := one.keys() & two.keys()):
-        return Claim(statement, "needs both at one tolerance", None)
-    eps = min(shared)
-    return Claim(statement, f"{one[eps]:,} against {two[eps]:,} at ε = {eps:g}", one[eps] < two[eps])
+def trial_claim(records: Sequence[Record]) -> Claim:
+    def findings(runs: Sequence[Record]) -> list[Finding]:
+        return [
+            rates.growth(sweep, lambda run: run.details.get("trials", 0), max(2 - eta, eta), float)
+            for sweep in rates.sweeps(runs)
+            for eta in [sweep[0].options.get("eta", 1)]
+        ]
+
+    return judged(
+        "Theorem 5: with q = 2, Algorithm 3 takes at most max(2 − η, η)·log₂(1/ε) + O(1) trials.",
+        "the number of trials in Algorithm 3", rates.GROWTH_HEADER,
+        findings([record for record in subjects(records) if record.options.get("q", 2) == 2]),
+        Control(SLOW_GROWTH[1], findings(labelled(records, SLOW_GROWTH[0]))),
+        "The growth is in trials for each halving of ε. Here a small ρ leaves L_ρ unbounded below.",
+    )  # fmt: skip
 
 
 def _label(setting: str, eta: float) -> str:

@@ -1,9 +1,9 @@
 """The strict saddle of the gen-eig family: its value is 0, and the minimum is −1."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 
 from nlal.model.record import Record
-from nlal.papers.comparison import Claim, Panel, Plot, Series, Table
+from nlal.papers.comparison import Claim, Control, Finding, Panel, Plot, Series, Table, judged
 
 SADDLE, MINIMUM = 0.0, -1.0
 NEAR = 1e-3
@@ -13,30 +13,25 @@ def _second_order(record: Record) -> bool:
     return record.options.get("order") == 2 or record.options.get("oracle") == "always"
 
 
-def claims(records: Sequence[Record]) -> list[Claim]:
-    ran = [record for record in records if record.iterations]
-    return [
-        _claim(
-            "First-order methods end at the strict saddle",
-            [record for record in ran if not _second_order(record)],
-            lambda record: abs(record.objective - SADDLE) <= NEAR,
-            f"end within {NEAR:g} of the saddle's value",
-        ),
-        _claim(
-            "Corollary 1: with order 2 the methods escape to a second-order point",
-            [record for record in ran if record.options.get("order") == 2],
-            lambda record: record.solved and abs(record.objective - MINIMUM) <= NEAR,
-            "reach the minimum and pass the curvature check",
-        ),
-    ]
+def claim(records: Sequence[Record]) -> Claim:
+    def findings(runs: Iterable[Record]) -> list[Finding]:
+        return [
+            Finding(r.solved and abs(r.objective - MINIMUM) <= NEAR, [r.problem, r.solver, _value(r)])
+            for r in runs
+        ]
+
+    ran = [record for record in records if record.iterations and record.method.startswith("prox-al")]
+    return judged(
+        "Corollary 1: with second-order subproblems, Proximal AL reaches a second-order point.",
+        "the escape from a saddle", ["problem", "solver", "value"],
+        findings(record for record in ran if record.options.get("order") == 2),
+        Control("the subproblems are first-order ones", findings(r for r in ran if not _second_order(r))),
+        "The saddle has the value 0. A run must reach the minimum, −1, and pass the curvature check.",
+    )  # fmt: skip
 
 
-def _claim(statement: str, records: Sequence[Record], test: Callable[[Record], bool], what: str) -> Claim:
-    if not records:
-        return Claim(statement, "no such runs on the saddle", None)
-    others = [f"{record.solver} on {record.problem}" for record in records if not test(record)]
-    figures = f"{len(records) - len(others)} of {len(records)} runs {what}"
-    return Claim(statement, figures + (f"; not {', '.join(others)}" if others else ""), not others)
+def _value(record: Record) -> str:
+    return f"{round(record.objective, 4) + 0.0:.4f}"
 
 
 def tables(records: Sequence[Record]) -> list[Table]:
@@ -45,7 +40,7 @@ def tables(records: Sequence[Record]) -> list[Table]:
             r.problem,
             r.solver,
             str(r.status),
-            f"{round(r.objective, 4) + 0.0:.4f}",
+            _value(r),
             f"{r.measures['curvature']:.4f}" if "curvature" in r.measures else "",
         ]
         for r in records

@@ -6,20 +6,33 @@ The paper prints no numbers and its instances are random, so there are no cells 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from nlal.model.record import Experiment, Record, all_records
-from nlal.papers.comparison import Best, Claim, Comparison, Panel, Paper, Plot, Series, Table
-from nlal.papers.xu.curves import LINEAR_FROM, SLOPE_SPAN, Curve, race
+from nlal.papers import rates
+from nlal.papers.comparison import (
+    Best,
+    Claim,
+    Comparison,
+    Control,
+    Finding,
+    Panel,
+    Paper,
+    Plot,
+    Series,
+    Table,
+    judged,
+    part,
+)
+from nlal.papers.xu import theory
+from nlal.papers.xu.curves import Curve, race
 
 SLOPE_WITHIN = 0.15  # of −1
-INITIAL_PHASE = 1e-3  # lasts until the last iterate's error is below this
-MAX_SLOWDOWN = 2.0  # a rate 1/k^p passes this only for p > 6.6
 LEVELS = (1e-3, 1e-6, 1e-9)
 RACE_LEVEL = 1e-6
 NAMES = ("BLALM", "LALM", "PD-YN", "PD-YN, safe test")
+BROKEN = ", no dual step"  # ends the name of a control
 
 
 @dataclass
@@ -27,24 +40,30 @@ class Instance:
     label: str
     last: dict[str, Curve] = field(default_factory=dict)  # by the names of NAMES
     ergodic: dict[str, Curve] = field(default_factory=dict)
+    limits: dict[str, int | None] = field(default_factory=dict)  # in epochs
 
 
-#: Whether a statement holds on one instance, or None if its curves cannot tell, and the deciding figures.
-Finding = tuple[bool | None, str]
+Test = Callable[[str, Instance], Finding | None]  # of the named method; None if a curve is missing
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
     records = all_records(experiments)
     bpdn, qcqp = _instances(records, "bpdn"), _instances(records, "convex-qcqp")
-    comparison = Comparison(claims=_figure1_claims(bpdn) + _figure2_claims(qcqp))
+    comparison = Comparison(
+        claims=[*_figure1_claims(bpdn), *_figure2_claims(qcqp), *theory.claims(part(experiments, "theory"))],
+        notes=[
+            "The error is the larger of |f − f*| and the violation, at its worst from an epoch on.",
+            "The violation is that of the worst row. The paper sums over the rows.",
+        ],
+        depends="The paper prints no numbers and does not give its random instances, so ours are of the same "
+        "kind and size. One of three needs 400,000 epochs to show LALM's final rate, where the paper "
+        "runs 100,000.",
+    )
+    bpdn, qcqp = ([i for i in instances if i.last.keys() & set(NAMES)] for instances in (bpdn, qcqp))
     for number, instances in ((1, bpdn), (2, qcqp)):
         comparison.plots += [_plot(number, i, instance) for i, instance in enumerate(instances)]
     if bpdn or qcqp:
         comparison.tables.append(_epochs_table(bpdn + qcqp))
-    comparison.notes = [
-        "The error is the larger of |f − f*| and the violation, at its worst from an epoch on.",
-        "The violation is that of the worst row. The paper sums over the rows.",
-    ]
     return comparison
 
 
@@ -52,7 +71,9 @@ def _name(record: Record) -> str | None:
     options = record.options
     if record.method == "pd-yn" and options.get("update", "new") == "new":
         return "PD-YN, safe test" if options.get("step_test") == "safe" else "PD-YN"
-    as_published = {"shrink": 1, "step": "search", "point": "last"}
+    if record.solver.startswith(theory.NO_DUAL_STEP[0]):
+        return record.method.upper() + BROKEN
+    as_published = {"shrink": 1, "step": "search", "point": "last", "rho_y": None, "rho_z": None}
     if record.method in ("lalm", "blalm") and all(options.get(k, v) == v for k, v in as_published.items()):
         return record.method.upper()
     return None
@@ -63,75 +84,89 @@ def _instances(records: Sequence[Record], family: str) -> list[Instance]:
     found: dict[str, Instance] = {}
     for record in sorted(records, key=lambda record: -(record.n or 0)):
         name, curve = _name(record), Curve.of(record)
-        if record.family != family or name is None or curve is None:
+        if record.family != family or name is None or curve is None or record.status == "time_limit":
             continue
         instance = found.setdefault(repr(sorted(record.parameters.items())), Instance(record.problem))
-        instance.last[name] = curve
+        instance.last[name], instance.limits[name] = curve, record.limits.get("iterations")
         if ergodic := Curve.of(record, ergodic=True):
             instance.ergodic[name] = ergodic
     return list(found.values())
 
 
 def _figure1_claims(instances: list[Instance]) -> list[Claim]:
-    tests: dict[str, Callable[[Instance], Finding]] = {}
-    for name in ("LALM", "BLALM"):
-        tests[f"{name}'s ergodic error falls like 1/k"] = partial(_slope, name)
-        tests[f"{name}'s last iterate ends at a linear rate"] = partial(_linear, name)
-    tests["BLALM is ahead of LALM in the last iterate"] = lambda i: _ahead(i.last, "BLALM", "LALM")
-    tests["BLALM is ahead of LALM in the ergodic point"] = lambda i: _ahead(i.ergodic, "BLALM", "LALM")
-    return [_claim(f"Figure 1: {statement}", test, instances) for statement, test in tests.items()]
+    both, topic = ("LALM", "BLALM"), "Figure 1's rates and order"
+    return [
+        _claim(
+            "Figure 1: the ergodic error of LALM and BLALM falls like 1/k.", topic, instances, both, _slope,
+            ["problem", "solver", "epochs", "slope"],
+            f"The slope is fitted over the last two thirds of a run, and passes within {SLOPE_WITHIN} of −1.",
+        ),
+        _linear_claim(1, topic, instances),
+        _race_claim("Figure 1: BLALM's last iterate is ahead of LALM's.", topic, instances, "BLALM", "LALM"),
+        _race_claim("Figure 1: so is its ergodic point.", topic, instances, "BLALM", "LALM", "ergodic"),
+    ]  # fmt: skip
 
 
 def _figure2_claims(instances: list[Instance]) -> list[Claim]:
-    tests: dict[str, Callable[[Instance], Finding]] = {
-        "BLALM is ahead of LALM": lambda i: _ahead(i.last, "BLALM", "LALM"),
-        "LALM is ahead of PD-YN": lambda i: _ahead(i.last, "LALM", "PD-YN"),
-        "LALM is ahead of PD-YN with the safe test too": lambda i: _ahead(i.last, "LALM", NAMES[3]),
-        "LALM ends at a linear rate": partial(_linear, "LALM"),
-        "BLALM ends at a linear rate": partial(_linear, "BLALM"),
-    }
-    return [_claim(f"Figure 2: {statement}", test, instances) for statement, test in tests.items()]
+    topic, pairs = "Figure 2's rates and order", [NAMES[:2], NAMES[1:3], NAMES[1::2]]
+    races = [_race_claim(f"Figure 2: {a} is ahead of {b}.", topic, instances, a, b) for a, b in pairs]
+    return [_linear_claim(2, topic, instances), *races]
 
 
-def _claim(statement: str, test: Callable[[Instance], Finding], instances: list[Instance]) -> Claim:
-    """It holds if it holds on every instance that can tell."""
-    findings = [(instance.label, *test(instance)) for instance in instances]
-    verdicts = [holds for _, holds, _ in findings if holds is not None]
-    measured = "; ".join(f"{label}: {figures}" for label, _, figures in findings)
-    return Claim(statement, measured or "not run", all(verdicts) if verdicts else None)
+def _claim(
+    statement: str, topic: str, instances: list[Instance], names: Sequence[str], test: Test,
+    header: Sequence[str], remark: str,
+) -> Claim:  # fmt: skip
+    """Every run counts."""
+
+    def findings(suffix: str) -> list[Finding]:
+        return [found for i in instances for name in names if (found := test(name + suffix, i))]
+
+    control = Control(theory.NO_DUAL_STEP[1], findings(BROKEN))
+    return judged(statement, topic, header, findings(""), control, remark)
 
 
-def _slope(name: str, instance: Instance) -> Finding:
-    slope = instance.ergodic[name].final_slope() if name in instance.ergodic else None
-    if slope is None:
-        return None, "no curve"
-    last = instance.last[name]
-    if last.epochs_to(INITIAL_PHASE) > last.epochs[-1] / SLOPE_SPAN:
-        return None, f"slope {slope:.2f}, not counted, as the fit lies in the initial phase"
-    return abs(slope + 1) <= SLOPE_WITHIN, f"slope {slope:.2f}"
+def _slope(name: str, instance: Instance) -> Finding | None:
+    if name not in instance.ergodic or (slope := instance.ergodic[name].final_slope()) is None:
+        return None
+    figures = [instance.label, name, f"{instance.ergodic[name].epochs[-1]:,.0f}", f"{slope:.2f}"]
+    return Finding(abs(slope + 1) <= SLOPE_WITHIN, figures)
 
 
-def _linear(name: str, instance: Instance) -> Finding:
-    if name not in instance.last:
-        return None, "not run"
-    slowdown = instance.last[name].slowdown()
-    if slowdown is None:
-        return None, f"cannot tell, as it does not gain four digits and reach {LINEAR_FROM:.0e}"
-    return slowdown <= MAX_SLOWDOWN, f"the last two digits take {slowdown:.2f} times the previous two"
+def _linear_claim(figure: int, topic: str, instances: list[Instance]) -> Claim:
+    def test(name: str, instance: Instance) -> Finding | None:
+        curve = instance.last.get(name)
+        return rates.linear_rate(instance.label, name, curve.epochs, curve.error) if curve else None
+
+    statement = f"Figure {figure}: the last iterates of LALM and BLALM end at a linear rate."
+    return _claim(
+        statement, topic, instances, ("LALM", "BLALM"), test, rates.LINEAR_HEADER, rates.LINEAR_REMARK
+    )
 
 
-def _ahead(curves: dict[str, Curve], leader: str, follower: str) -> Finding:
-    if leader not in curves or follower not in curves:
-        return None, "not run"
-    epoch, first, second = race(curves[leader], curves[follower], RACE_LEVEL)
-    return first < second, f"error {first:.1e} against {second:.1e} at epoch {epoch:.0f}"
+def _race_claim(
+    statement: str, topic: str, instances: list[Instance], leader: str, follower: str, point: str = "last"
+) -> Claim:
+    def test(name: str, instance: Instance) -> Finding | None:
+        curves = getattr(instance, point)
+        if name not in curves or follower not in curves:
+            return None
+        epoch, first, second = race(curves[name], curves[follower], RACE_LEVEL)
+        return Finding(
+            first < second, [instance.label, name, f"{epoch:,.0f}", f"{first:.1e}", f"{second:.1e}"]
+        )
+
+    header = ["problem", "solver", "epoch", "its error", f"that of {follower}"]
+    remark = f"They are compared when the first reaches {RACE_LEVEL:g} or ends."
+    return _claim(statement, topic, instances, [leader], test, header, remark)
 
 
 def _epochs_table(instances: list[Instance]) -> Table:
     rows: list[list[str | Best]] = []
     for instance in instances:
-        best = [min(curve.epochs_to(level) for curve in instance.last.values()) for level in LEVELS]
-        for name in filter(instance.last.__contains__, NAMES):
+        names = [name for name in NAMES if name in instance.last]
+        best = [min(instance.last[name].epochs_to(level) for name in names) for level in LEVELS]
+        for name in names:
             curve = instance.last[name]
             cells = [_count(curve.epochs_to(level), least) for level, least in zip(LEVELS, best, strict=True)]
             rows.append([instance.label, name, *cells, f"{curve.epochs[-1]:.0f}", f"{curve.error[-1]:.1e}"])
@@ -154,13 +189,18 @@ def _plot(number: int, index: int, instance: Instance) -> Plot:
         curves |= {f"{name}, ergodic": instance.ergodic[name] for name in NAMES if name in instance.ergodic}
     gaps = [_series(label, curve, curve.gap) for label, curve in curves.items()]
     violations = [_series(label, curve, curve.violation) for label, curve in curves.items()]
-    if number == 1 and instance.ergodic:
-        curve = max(instance.ergodic.values(), key=lambda curve: curve.gap[-1])
+    if means := [curve for label, curve in curves.items() if label.endswith("ergodic")]:
+        curve = max(means, key=lambda curve: curve.gap[-1])
         end, height = float(curve.epochs[-1]), 3 * float(curve.gap[-1])
         gaps.append(Series("1/k", [end / 100, end], [100 * height, height], guide=True))
+    limits = {name: limit for name in NAMES if (limit := instance.limits.get(name))}
+    listed = "; ".join(f"{limit:,} for {name}" for name, limit in limits.items())
+    warning = f"The limits on epochs differ: {listed}." if len(set(limits.values())) > 1 else ""
     panels = [
-        Panel("Distance to the optimal value", "epochs", "|f − f*|", gaps, log_x=True),
-        Panel("Constraint violation (gaps are zeros)", "epochs", "violation", violations, log_x=True),
+        Panel("Distance to the optimal value", "epochs", "|f − f*|", gaps, True, warning=warning),
+        Panel(
+            "Constraint violation (gaps are zeros)", "epochs", "violation", violations, True, warning=warning
+        ),
     ]
     name = f"xu-figure{number}" + (f"-{index + 1}" if index else "")
     return Plot(name, f"Figure {number}: {instance.label}", panels)

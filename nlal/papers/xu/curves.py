@@ -7,11 +7,9 @@ import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
-from nlal.papers.rates import fitted_slope, worst_from_here
+from nlal.papers.rates import fitted_slope, steps_to, worst_from_here
 
-FLOOR = 1e-9  # errors below this may be the reference optimum's, or round-off
 SLOPE_SPAN = 3  # a slope is fitted from epoch K/3 to the last epoch K
-LINEAR_FROM = 1e-6  # a run that ends above this error has not shown its final rate
 
 
 @dataclass(frozen=True)
@@ -41,13 +39,7 @@ class Curve:
         return math.exp(np.interp(epoch, self.epochs, np.log(self.error)))
 
     def epochs_to(self, level: float) -> float:
-        """The epoch from which the error stays within `level`, interpolated; ∞ if there is none."""
-        error = self.error
-        if error[-1] > level:
-            return math.inf
-        i = int(np.argmax(error <= level))
-        around = slice(max(i - 1, 0), i + 1)
-        return float(np.interp(-math.log(level), -np.log(error[around]), self.epochs[around]))
+        return steps_to(self.epochs, self.error, level)
 
     def final_slope(self) -> float | None:
         """The slope of log error against log epochs, at the end of the run."""
@@ -55,17 +47,6 @@ class Curve:
         if late.sum() < 5:
             return None
         return fitted_slope(np.log(self.epochs[late]), np.log(self.error[late]))
-
-    def slowdown(self) -> float | None:
-        """The epochs that the last two digits took, over those of the two digits before.
-
-        This is 1 at a linear rate, and 100 at the rate 1/k.
-        """
-        end = max(float(self.error[-1]), FLOOR)
-        if end > LINEAR_FROM or self.error[0] < 1e4 * end:
-            return None
-        first, middle, last = (self.epochs_to(factor * end) for factor in (1e4, 1e2, 1))
-        return (last - middle) / (middle - first)
 
 
 def race(a: Curve, b: Curve, level: float) -> tuple[float, float, float]:

@@ -94,7 +94,6 @@ def _template(log_characters: int) -> jinja2.Template:
         "numeric_columns": text.numeric_columns,
         "outcome": outcome,
         "replicate": _replicate,
-        "verdict": scorecard.verdict,
         "pictures": _pictures,
         "counted": counted,
         "figures": caveats.figures,

@@ -12,7 +12,7 @@ from nlal.papers.comparison import Match, Table
 from nlal.report.caveats import reasons, warnings
 from nlal.report.grid import Grid
 from nlal.report.render.text import paragraph, text_table
-from nlal.report.scorecard import NOTHING_TO_COMPARE, REMATCH_INTRODUCTION, Scorecard, score, verdict
+from nlal.report.scorecard import NOTHING_TO_COMPARE, REMATCH_INTRODUCTION, Reproduction, Scorecard, score
 from nlal.report.summary import SUMMARY_LEGEND, summary_table
 from nlal.report.tables import main_table
 
@@ -82,22 +82,34 @@ def print_cells(card: Scorecard, matches: Sequence[Match]) -> None:
             print_table(table)
 
 
+def _print_claims(reproduction: Reproduction) -> None:
+    print_text(reproduction.paper.title, bold=True)
+    print_text(reproduction.tally)
+    print_text(reproduction.basis)
+    for note in reproduction.comparison.notes:
+        print_text(note, "Note: ")
+    click.echo()
+    for claim in reproduction.comparison.claims:
+        print_text(f"{claim.verdict.capitalize()}: {claim.statement}", bold=True)
+        if claim.remarks:
+            print_text(claim.remarks)
+        click.echo()
+        if claim.evidence:
+            print_table(claim.evidence)
+
+
 def print_card(card: Scorecard, full: bool = False) -> None:
-    """The short form leaves out the papers' notes, and the evidence for claims that hold."""
+    """The short form says only what reproduces. The full one goes on to each claim and its evidence."""
     print_warnings("", card.warnings)
     for reproduction in card.reproductions:
         print_text(reproduction.paper.title, bold=True)
-        print_text(reproduction.tally)
-        print_text(reproduction.basis)
-        for claim in reproduction.comparison.claims:
-            print_text(claim.statement, f"  {verdict(claim):<15}")
-            if claim.measured and (full or not claim.holds):
-                print_text(claim.measured, " " * 17 + "> ")
-        for note in reproduction.comparison.notes if full else ():
-            print_text(note, "  Note: ")
+        for heading, text in reproduction.in_plain_words:
+            print_text(text, f"  {heading + ':':<12}")
         click.echo()
     if card.reproductions:
         print_table(card.overview)
+    for reproduction in card.reproductions if full else ():
+        _print_claims(reproduction)
     for note in card.notes if card.experiments else [*card.notes, NOTHING_TO_COMPARE]:
         print_text(note)
     if card.rematch:

@@ -82,7 +82,37 @@ def test_other_runs_do_not_stand_in_for_the_papers(changes):
     assert {claim.holds for claim in comparison.claims} == {None}
 
 
-def test_claims_can_fail():
-    counts = {"ialm": 9, "qp": 10, "qp-a": 1, "ipl": 20, "ipl-a": 30}
-    comparison = compared(*(record("qsdp", m, count, verified=False) for m, count in counts.items()))
-    assert [claim.holds for claim in comparison.claims] == [False, False, True, None, False]
+def with_published_counts(protocol="kong", limit=lambda solver: 20, **factors):
+    return [
+        Record(
+            "p", e.solver, Status.CONVERGED if e.iterations else Status.TIME_LIMIT, True, "", source.family,
+            e.row._asdict() | {"seed": source.seed}, e.solver, {}, protocol, limits={"time": limit(e.solver)},
+            iterations=round((e.iterations or 1) * factors.get(e.solver.replace("-", "_"), 1)), seconds=1.0,
+        )
+        for table, source in SOURCES.items()
+        for e in entries(table)
+    ]  # fmt: skip
+
+
+def conclusions(*records):
+    """As the tables were made, and under the correct rule."""
+    verdicts = [claim.verdict for claim in compared(*records).claims[:8]]
+    return verdicts[::2], verdicts[1::2]
+
+
+def test_the_conclusions_are_judged_under_both_rules():
+    slow = with_published_counts("relative-kkt", ipl=1e3, ipl_a=1e3)
+    as_made, corrected = conclusions(*with_published_counts(), *slow)
+    assert as_made == ["holds"] * 4
+    assert corrected == ["does not hold", "holds", "holds", "does not hold"]
+    assert conclusions(*with_published_counts(ipl=0.1))[0][1] == "does not hold"
+
+
+def test_unequal_limits_decide_nothing_under_the_correct_rule():
+    runs = with_published_counts("relative-kkt", lambda solver: 60 if solver == "ipl-a" else 2)
+    assert conclusions(*runs)[1] == ["not run"] * 4
+
+
+def test_the_answers_that_fail_the_rule_are_counted():
+    comparison = compared(record("qsdp", "qp", 9), record("qsdp", "ipl", 9, verified=False))
+    assert comparison.claims[8].holds is False and "Of the 2 answers, 1 fail" in comparison.depends
