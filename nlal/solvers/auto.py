@@ -204,6 +204,10 @@ class Contest:
         try:
             one.iterates = one.iterates or one.solver(self.problem, run)
             for iterate in one.iterates:
+                if iterate.status is None and not math.isfinite(
+                    iterate.x @ iterate.x + iterate.y @ iterate.y
+                ):
+                    raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")
                 one.last = iterate
                 yield iterate if iterate.status is None else replace(iterate, status=None, ready=False)
                 if iterate.status is not None:

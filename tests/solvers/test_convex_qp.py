@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import nlal
 from nlal.model.pattern import Pattern
+from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.problems.files.sparse_qp import SparseQp
 from nlal.problems.readers.outline import Outline, QuadraticProgram
@@ -217,8 +218,7 @@ def test_nonconvex_small_and_warm_problems_go_to_the_general_method():
 def test_the_methods_stand_in_for_each_other(monkeypatch):
     small, _, _, value = planted(0, 20, 10)
     with monkeypatch.context() as patch:
-        patch.setattr(auto, "TURN", 1)
-        patch.setattr(auto.newton_al, "iterate", lambda *_: iter(()))
+        patch.setattr(auto.newton_al, "iterate", lambda *_: iter([Iterate(np.full(20, INF), np.zeros(10))]))
         patch.setattr(auto, "SQP_AS_RIVAL", 0)
         result = nlal.solve(small)
     assert result.details["chosen"] == "convex-qp" and result.objective == pytest.approx(value, rel=1e-6)
