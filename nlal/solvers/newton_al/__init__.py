@@ -14,15 +14,18 @@ H the Lagrangian's Hessian and g the gradient of f and the barrier,
 This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The modules, in reading order:
 
     descent      the iteration
-    state        the system above, and the δ that gives it the right inertia
+    state        the point and its residuals
+    newton       the system above, and δ
     search       the step length
     penalty      λ and σ
+    progress     when Newton's steps have jammed
     barrier      μ
     finish       when to stop
     unbounded    what happens before `unbounded` is said
     restarts     what happens at a saddle, and before `infeasible` is said
     warm         a start near a solution
     form         scaling and slacks
+    log          why each step was accepted or rejected
     arithmetic   the compiled loops
 """
 

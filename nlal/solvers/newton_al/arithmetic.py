@@ -6,33 +6,40 @@ gap[b] = sign[b]·(z[at[b]] − bound[b]), and has the multiplier w[b]. `free` i
 meet, as for the slack of an equality. Results go into the last array arguments.
 """
 
-import math
-
 import numpy as np
 
-from nlal.jit import kernel, unsigned
+from nlal.jit import loop, part, unsigned
 from nlal.linalg.kkt.arrays import Mask
 from nlal.model.arrays import Indices, Vector
 
 SPREAD = 1e10  # w·gap stays within this factor of μ
-TILT = 1e-5  # the slope added to the barrier of a lone bound, so that it has a minimum
+UNREADABLE = 1e-9  # a gap this small beside its bound cannot be read off z
+LEAST_SHARE = 1e-12  # of such a gap, that a step leaves
+ABSORBED = 0.1  # a residual below this share of its bound's multiplier
+FIXED, LEAST_DIAGONAL = 1e100, 1e-30  # the diagonal entries of a fixed variable, and of a slack at least
+HUGE = 1e100
+
+#: The Jacobian's rows and columns, the rows' scales, the original lower and upper bounds, at, sign and free.
+Layout = tuple[Indices, Indices, Vector, Vector, Vector, Indices, Vector, Mask]
 
 
-@kernel
-def list_bounds(lower: Vector, upper: Vector, at: Indices, sign: Vector, bound: Vector, lone: Vector) -> int:
-    """Returns the number of bounds. lone[b] is 1 where the other side is infinite."""
+@loop
+def list_bounds(
+    lower: Vector, upper: Vector, slope: float, at: Indices, sign: Vector, bound: Vector, tilt: Vector
+) -> int:
+    """Returns the number of bounds. tilt[b] is `slope` where the other side is infinite, and else 0."""
     count = 0
     for i in range(lower.size):
         for side in range(2):
             value = upper[i] if side else lower[i]
             if lower[i] < upper[i] and abs(value) < np.inf:
                 at[count], sign[count], bound[count] = i, 1.0 - 2.0 * side, value
-                lone[count] = upper[i] - lower[i] == np.inf
+                tilt[count] = slope if upper[i] - lower[i] == np.inf else 0.0
                 count += 1
     return count
 
 
-@kernel
+@loop
 def push_inside(lower: Vector, upper: Vector, push: float, z: Vector) -> None:
     """Move z off each bound, by `push` times the smaller of the bound's size and the interval's width."""
     for i in range(z.size):
@@ -43,13 +50,13 @@ def push_inside(lower: Vector, upper: Vector, push: float, z: Vector) -> None:
             z[i] = min(z[i], upper[i] - push * min(max(1.0, abs(upper[i])), width))
 
 
-@kernel
+@loop
 def row_maxima(J: Vector, rows: Indices, largest: Vector) -> None:
     for k in range(J.size):
         largest[rows[k]] = max(largest[rows[k]], abs(J[k]))
 
 
-@kernel
+@loop
 def advance(
     at: Indices, sign: Vector, bound: Vector, z: Vector, gap: Vector, dz: Vector, alpha: float,
     new_z: Vector, new_gap: Vector,
@@ -59,39 +66,70 @@ def advance(
         new_z[i] = z[i] + alpha * dz[i]
     for b in range(at.size):
         new_gap[b] = sign[b] * (new_z[at[b]] - bound[b])
-        if new_gap[b] <= 1e-9 * abs(bound[b]):
-            new_gap[b] = max(gap[b] + alpha * sign[b] * dz[at[b]], 1e-12 * gap[b])
+        if new_gap[b] <= UNREADABLE * abs(bound[b]):
+            new_gap[b] = max(gap[b] + alpha * sign[b] * dz[at[b]], LEAST_SHARE * gap[b])
             new_z[at[b]] = bound[b] + sign[b] * new_gap[b]
 
 
-@kernel
+@loop
 def violation(
-    lone: Vector, gap: Vector, scale: Vector, c: Vector, z: Vector, C: Vector
-) -> tuple[float, float, float]:
-    """C = scale·c − s. Returns ‖C‖₁, ‖C‖∞ and the barrier Σ(TILT·lone·gap − log gap)."""
+    tilt: Vector, gap: Vector, scale: Vector, c: Vector, z: Vector, C: Vector
+) -> tuple[float, float, float, float, float]:
+    """C = scale·c − s. Returns ‖C‖₁, ‖C‖∞, the barrier Σ(tilt·gap − log gap), ‖x‖∞ and ‖z‖∞."""
     n, total, largest, barrier, product = z.size - c.size, 0.0, 0.0, 0.0, 1.0
+    x_size = s_size = 0.0
     for b in range(gap.size):
-        barrier += TILT * lone[b] * gap[b]
+        barrier += tilt[b] * gap[b]
         product *= gap[b]
-        if not 1e-100 < product < 1e100:
-            barrier, product = barrier - math.log(product), 1.0
+        if not 1 / HUGE < product < HUGE:
+            barrier, product = barrier - np.log(product), 1.0
+    for i in range(n):
+        x_size = max(x_size, abs(z[i]))
     for i in range(c.size):
-        C[i] = scale[i] * c[i] - z[n + i]
+        C[i], s_size = scale[i] * c[i] - z[n + i], max(s_size, abs(z[n + i]))
         total, largest = total + abs(C[i]), max(largest, abs(C[i]))
-    return total, largest, barrier - math.log(product)
+    return total, largest, barrier - np.log(product), x_size, max(x_size, s_size)
 
 
-@kernel
-def penalty(C: Vector, lam: Vector, y: Vector, dy: Vector, alpha: float, sigma: float, rho: Vector) -> float:
-    """λᵀC + (‖C‖² + ‖ρ‖²)/(2σ), where ρ = C + σ(λ − y − α·dy)."""
+@loop
+def penalty(
+    C: Vector, lam: Vector, y: Vector, dy: Vector, alpha: float, sigma: float, defect: Vector
+) -> float:
+    """λᵀC + (‖C‖² + ‖defect‖²)/(2σ), where defect = C + σ(λ − y − α·dy)."""
     total = 0.0
     for i in range(C.size):
-        rho[i] = C[i] + sigma * (lam[i] - y[i] - alpha * dy[i])
-        total += lam[i] * C[i] + (C[i] * C[i] + rho[i] * rho[i]) / (2.0 * sigma)
+        defect[i] = C[i] + sigma * (lam[i] - y[i] - alpha * dy[i])
+        total += lam[i] * C[i] + (C[i] * C[i] + defect[i] * defect[i]) / (2.0 * sigma)
     return total
 
 
-@kernel
+@loop
+def slopes(
+    C: Vector, lam: Vector, y: Vector, dy: Vector, defect: Vector, sigma: float, slope: float
+) -> tuple[float, float, float]:
+    """`penalty` at α = 0; and from the Lagrangian's slope, those of the augmented one and of φ."""
+    total, of_merit, of_phi = 0.0, slope, slope
+    for i in range(C.size):
+        total += lam[i] * C[i] + (C[i] * C[i] + defect[i] * defect[i]) / (2.0 * sigma)
+        of_merit += defect[i] * (dy[i] - 2.0 * defect[i] / sigma)
+        of_phi += y[i] * (defect[i] - sigma * dy[i])
+    return total, of_merit, of_phi
+
+
+@loop
+def measure(
+    layout: Layout, weight: float, g: Vector, J: Vector, z: Vector, gap: Vector, c: Vector, C: Vector,
+    y: Vector, w: Vector, scaled_J: Vector, r: Vector,
+) -> tuple[float, ...]:  # fmt: skip
+    """The results of the next three functions."""
+    rows, cols, scale, lower, upper, at, sign, free = layout
+    slope = lagrangian_gradient(rows, cols, scale, weight, g, J, y, scaled_J, r)
+    feasibility, stationarity = original_errors(lower, upper, scale, z, c, r, weight * max(1.0, slope))
+    error, least, most, total, product, size = residuals(at, sign, free, r, gap, w, y, C)
+    return slope, feasibility, stationarity, error, least, most, total, product, size
+
+
+@part
 def lagrangian_gradient(
     rows: Indices, cols: Indices, scale: Vector, weight: float, g: Vector, J: Vector, y: Vector,
     scaled_J: Vector, r: Vector,
@@ -111,7 +149,7 @@ def lagrangian_gradient(
     return largest + check
 
 
-@kernel
+@part
 def residuals(
     at: Indices, sign: Vector, free: Mask, r: Vector, gap: Vector, w: Vector, y: Vector, C: Vector
 ) -> tuple[float, float, float, float, float, float]:
@@ -130,13 +168,13 @@ def residuals(
             least, most, total = min(least, w[b] * gap[b]), max(most, w[b] * gap[b]), total + w[b] * gap[b]
             b += 1
         if free[i]:
-            stationarity = max(stationarity, abs(entry) * (room if abs(entry) < 0.1 * force else 1.0))
+            stationarity = max(stationarity, abs(entry) * (room if abs(entry) < ABSORBED * force else 1.0))
     for i in range(y.size):
         product, size = product + y[i] * C[i], max(size, abs(y[i]))
     return stationarity, least, most, total, abs(product), size
 
 
-@kernel
+@part
 def original_errors(
     lower: Vector, upper: Vector, scale: Vector, z: Vector, c: Vector, r: Vector, unit: float
 ) -> tuple[float, float]:
@@ -151,58 +189,59 @@ def original_errors(
     return feasibility, stationarity
 
 
-@kernel
+@loop
 def diagonals(
     at: Indices, free: Mask, gap: Vector, w: Vector, delta: float, sigma: float, D: Vector, S: Vector
 ) -> None:
     """D = Σ + δ, and S = σ + 1/D of the slacks, which is what their elimination leaves."""
     n = D.size - S.size
     for i in range(D.size):
-        D[i] = delta if free[i] else 1e100
+        D[i] = delta if free[i] else FIXED
     for b in range(at.size):
         D[at[b]] += w[b] / gap[b]
     for i in range(S.size):
-        D[n + i] = max(D[n + i], 1e-30)
+        D[n + i] = max(D[n + i], LEAST_DIAGONAL)
         S[i] = sigma + 1.0 / D[n + i]
 
 
-@kernel
+@loop
 def right_side(
-    at: Indices, sign: Vector, lone: Vector, free: Mask, r: Vector, gap: Vector,
-    mu: float, second_order: Vector, rho: Vector, D: Vector, q: Vector, b: Vector,
+    at: Indices, sign: Vector, tilt: Vector, free: Mask, r: Vector, gap: Vector,
+    mu: float, second_order: Vector, defect: Vector, D: Vector, q: Vector, b: Vector,
 ) -> None:  # fmt: skip
-    """q = r + the barrier's gradient, and b = −(q, ρ) with the slacks eliminated."""
-    n = r.size - rho.size
+    """q = r + the barrier's gradient, and b = −(q, defect) with the slacks eliminated."""
+    n = r.size - defect.size
     for i in range(r.size):
         q[i] = r[i] if free[i] else 0.0
     for k in range(at.size):
-        q[at[k]] += sign[k] * (TILT * mu * lone[k] - (mu - second_order[k]) / gap[k])
+        q[at[k]] += sign[k] * (mu * tilt[k] - (mu - second_order[k]) / gap[k])
     for i in range(r.size):
-        b[i] = -q[i] if i < n else -rho[i - n] - q[i] / D[i]
+        b[i] = -q[i] if i < n else -defect[i - n] - q[i] / D[i]
 
 
-@kernel
+@loop
 def complete_step(
     at: Indices, sign: Vector, free: Mask, gap: Vector, w: Vector, mu: float, second_order: Vector,
     D: Vector, q: Vector, solution: Vector, n: int, dz: Vector, dw: Vector,
-) -> tuple[float, float, float, float]:  # fmt: skip
-    """dz and dw from (dx, dy). Returns the steps at which a gap and a w reach 0, qᵀdz, and the
-    largest entry of dx."""
-    slope = size = 0.0
+) -> tuple[float, float, float, float, float]:  # fmt: skip
+    """dz and dw from (dx, dy). Returns the steps at which a gap and a w reach 0, qᵀdz, ‖dx‖∞ and ‖dy‖∞."""
+    slope = size = dy_size = 0.0
     for i in range(dz.size):
         dz[i] = 0.0 if not free[i] else solution[i] if i < n else (solution[i] - q[i]) / D[i]
         slope += q[i] * dz[i]
         if i < n:
             size = max(size, abs(dz[i]))
-    primal = dual = 1e-300
+        else:
+            dy_size = max(dy_size, abs(solution[i]))
+    primal = dual = 1 / HUGE
     for b in range(at.size):
         change = sign[b] * dz[at[b]] / gap[b]
         dw[b] = (mu - second_order[b]) / gap[b] - w[b] - w[b] * change
         primal, dual = max(primal, -change), max(dual, -dw[b] / w[b])
-    return 1.0 / primal, 1.0 / dual, slope, size
+    return 1.0 / primal, 1.0 / dual, slope, size, dy_size
 
 
-@kernel
+@loop
 def predicted_products(
     at: Indices, sign: Vector, gap: Vector, w: Vector, dz: Vector, dw: Vector, primal: float, dual: float,
     second_order: Vector,
@@ -216,25 +255,18 @@ def predicted_products(
     return total
 
 
-@kernel
+@loop
 def advance_multipliers(
-    y: Vector,
-    dy: Vector,
-    alpha: float,
-    dw: Vector,
-    dual: float,
-    gap: Vector,
-    mu: float,
-    new_y: Vector,
-    w: Vector,
-) -> None:
+    y: Vector, dy: Vector, alpha: float, w: Vector, dw: Vector, dual: float, gap: Vector, mu: float,
+    new_y: Vector, new_w: Vector,
+) -> None:  # fmt: skip
     for i in range(y.size):
         new_y[i] = y[i] + alpha * dy[i]
     for b in range(w.size):
-        w[b] = min(max(w[b] + dual * dw[b], mu / (SPREAD * gap[b])), SPREAD * mu / gap[b])
+        new_w[b] = min(max(w[b] + dual * dw[b], mu / (SPREAD * gap[b])), SPREAD * mu / gap[b])
 
 
-@kernel
+@loop
 def largest(v: Vector) -> float:
     size = 0.0
     for i in range(v.size):

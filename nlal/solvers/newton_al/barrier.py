@@ -4,58 +4,77 @@ While the KKT error keeps falling, μ comes from Mehrotra's predictor step. Othe
 barrier problem is solved (Nocedal, Wächter and Waltz, SIAM J. Optim. 19, 2009).
 """
 
+import math
 from collections import deque
 
 import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
+from nlal.solvers.newton_al.newton import Newton
+from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.state import State
 
 LARGEST_MU = 1e3
-MEMORY = 4  # the error must fall below the largest of this many earlier ones
-SOLVED = 10.0  # a barrier problem is solved when its error is this multiple of μ
+# The monotone rule: when the error is within SOLVED·μ, take min(FALL·μ, μ^POWER).
+SOLVED, FALL, POWER = 10.0, 0.2, 1.5
+# The adaptive rule: μ is the mean of w·gap, times the predictor's share of it to the power CENTRING.
+CENTRING = 3
+LEAST_SHARE = 0.01  # times the root of that mean
+CURVED_FALL = 0.2  # with negative curvature no minimiser is near, and μ falls by this factor at most
 TRUSTED = 0.3  # the predictor's second-order term is used if it can go this far
+# It is left when the error is not below PROGRESS times the largest of the last MEMORY, for a μ of
+# RESTART times the mean. It is taken up again when the error is RESUME times the least of those.
+MEMORY, PROGRESS, RESTART, RESUME = 4, 0.9999, 0.8, 0.5
+RESTORING_MU = 0.1  # at least this, or the violation if that is less
 
 
 class Barrier:
-    def __init__(self, state: State, adaptive: bool) -> None:
-        self.state = state
-        self.adaptive = self.is_free = adaptive and state.form.count > 0
-        self.errors: deque[float] = deque(maxlen=MEMORY)
+    def __init__(self, state: State, options: Options) -> None:
+        self.state, self.mu = state, options.mu
+        self._may_adapt = self._adapts = options.barrier == "adaptive" and state.form.count > 0
+        self._errors: deque[float] = deque(maxlen=MEMORY)
         self._second_order = np.empty(state.form.count)
 
-    def lower_if_solved(self, least: float, stuck: bool) -> None:
+    def lower_if_solved(self, least: float, defect: Vector, stuck: bool) -> None:
         """The monotone rule. `stuck` says that this μ allows no more progress."""
-        s = self.state
-        while s.form.count and not self.is_free and s.mu > least:
-            if not stuck and s.subproblem_error() > SOLVED * s.mu:
+        while not self._adapts and self.state.form.count and self.mu > least:
+            if not stuck and self.state.subproblem_error(self.mu, defect) > SOLVED * self.mu:
                 break
-            s.mu, stuck = max(least, min(0.2 * s.mu, s.mu**1.5)), False
+            self.mu, stuck = max(least, min(FALL * self.mu, self.mu**POWER)), False
 
-    def predict(self, least: float) -> Vector:
+    def predict(self, least: float, defect: Vector, newton: Newton) -> Vector:
         """The adaptive rule, once the system is factored. Returns the correction to the target w·gap = μ."""
         s, form = self.state, self.state.form
-        if not self.adaptive:
+        if not self._may_adapt or not self._goes_on_adapting(least, mean := s.products / form.count):
             return s.no_w
-        mean = s.products / form.count
-        error = max(s.stationarity, s.point.violation, mean)
-        if not self.is_free:
-            self.is_free = error <= 0.5 * min(self.errors, default=np.inf)
-        elif len(self.errors) == MEMORY and error > 0.9999 * max(self.errors):
-            self.is_free, s.mu = False, max(least, min(0.8 * mean, LARGEST_MU))
-        if not self.is_free:
-            return s.no_w
-        self.errors.append(error)
-        step = s.solve(0.0, s.rho, s.no_w)
+        step = newton.solve(0.0, defect, s.no_w)
         primal, dual = min(1.0, step.primal), min(1.0, step.dual)
         after = arithmetic.predicted_products(
             form.at, form.sign, s.point.gap, s.w, step.dz, step.dw, primal, dual, self._second_order
         )
-        if not s.system.residual < 1:
+        if not newton.system.residual < 1:
             return s.no_w
-        mu = mean * max(min(1.0, after / s.products) ** 3, 0.01 * min(1.0, mean) ** 0.5)
-        if s.delta:  # with negative curvature, the point is not near a minimiser whatever the step says
-            mu = max(mu, 0.2 * min(s.mu, mean))
-        s.mu = max(least, min(mu, LARGEST_MU))
-        return self._second_order if min(primal, dual) > TRUSTED and not s.delta else s.no_w
+        mu = mean * max(min(1.0, after / s.products) ** CENTRING, LEAST_SHARE * math.sqrt(min(1.0, mean)))
+        if newton.delta:
+            mu = max(mu, CURVED_FALL * min(self.mu, mean))
+        self.mu = max(least, min(mu, LARGEST_MU))
+        return self._second_order if min(primal, dual) > TRUSTED and not newton.delta else s.no_w
+
+    def _goes_on_adapting(self, least: float, mean: float) -> bool:
+        error, errors = max(self.state.dual_error, self.state.point.violation, mean), self._errors
+        if not self._adapts:
+            self._adapts = error <= RESUME * min(errors, default=math.inf)
+        elif len(errors) == MEMORY and error > PROGRESS * max(errors):
+            self._adapts, self.mu = False, max(least, min(RESTART * mean, LARGEST_MU))
+        if self._adapts:
+            errors.append(error)
+        return self._adapts
+
+    def begin_restoring(self) -> None:
+        self.mu = max(self.mu, min(self.state.point.violation, RESTORING_MU))
+
+    def rescale(self, factor: float) -> None:
+        """After f has been multiplied by the factor."""
+        self.mu *= factor
+        self._errors.clear()

@@ -21,6 +21,15 @@ from nlal.solvers.newton_al.options import Options
 
 NOTHING = np.zeros(0)
 FLAT = 1e-4  # a smaller slope means a nearly stationary point, unless f's curvature is as small
+FLATTEST = 1e-30
+MOST_SHRINKING, MOST_STRETCHING = 1e8, 1e12  # of a row
+WIDENING, LOOSEST = (
+    1e-5,
+    1e-6,
+)  # of inequalities, so that two that meet have an interior; in tolerances up to this
+TILT = 1e-5  # the slope added to the barrier of a one-sided bound, so that it has a minimum
+MIRROR = 2
+LIFTS = True
 
 
 @dataclass(slots=True)
@@ -36,6 +45,8 @@ class Point:
     theta: float  # ‖C‖₁
     violation: float  # ‖C‖∞
     barrier: float
+    x_size: float  # ‖x‖∞
+    z_size: float
 
     @property
     def is_finite(self) -> bool:
@@ -43,12 +54,9 @@ class Point:
 
 
 class Form:
-    """Scaled at x0. Inequalities are widened by `room`, so that two that meet still have an interior.
+    """Scaled at x0. With `level`, flat rows are scaled up as steep ones are scaled down."""
 
-    With `level`, flat rows are scaled up as steep ones are scaled down.
-    """
-
-    def __init__(self, problem: Problem, x0: Vector, options: Options, room: float, level: bool) -> None:
+    def __init__(self, problem: Problem, x0: Vector, options: Options, tolerance: float, level: bool) -> None:
         h, C = problem.h, problem.C
         assert isinstance(h, Box) and isinstance(C, Box)
         self.problem, self.n, self.m = problem, problem.n, problem.m
@@ -61,15 +69,17 @@ class Form:
         self.first_derivatives = self.derivatives(x)
         self.size = max(1.0, arithmetic.largest(x))
         self._choose_scales(x, options.steepest, level)
-        lower, upper, widening = self.lower.copy(), self.upper.copy(), room * self.free[self.n :]
+        lower, upper = self.lower.copy(), self.upper.copy()
+        widening = WIDENING * min(tolerance, LOOSEST) * self.free[self.n :]
         lower[self.n :], upper[self.n :] = (
             (C.lower - widening) * self.scale,
             (C.upper + widening) * self.scale,
         )
         self._list_bounds(lower, upper)
+        self.layout = self.rows, self.cols, self.scale, self.lower, self.upper, self.at, self.sign, self.free
         z = np.concatenate([x, self.scale * problem.constraints(x)])
-        # A slack starts as far inside a lone bound as its row is outside, which leaves room for long steps.
-        z += 2 * (np.minimum(np.maximum(z, lower), upper) - z) * (upper - lower == np.inf)
+        # A slack starts as far inside a one-sided bound as its row is outside, which leaves room for long steps.
+        z += MIRROR * (np.minimum(np.maximum(z, lower), upper) - z) * (upper - lower == np.inf)
         arithmetic.push_inside(lower, upper, options.push, z)
         self.start = self.evaluate(z, self.sign * (z[self.at] - self.bound))
 
@@ -79,28 +89,28 @@ class Form:
         self.weight = steepest / max(self.slope, steepest)
         #: The least slope against which stationarity is measured.
         self.flat = FLAT
-        if 0 < self.slope < 1:
+        if 0 < self.slope < 1 and LIFTS:
             total = float(np.abs(g).sum())  # the 1-norm does not fall when a grid is refined
             if total < FLAT:
                 bend = arithmetic.largest(plain(self.problem.hessian_values(x, np.zeros(self.m), 1.0)))
-                self.flat = min(FLAT, max(total, bend * self.size, 1e-30))
+                self.flat = min(FLAT, max(total, bend * self.size, FLATTEST))
             self.weight = max(1 / max(total, self.flat), 1.0)
         slopes = np.zeros(self.m)
         arithmetic.row_maxima(J, self.rows, slopes)
-        self.scale = steepest / np.minimum(np.maximum(slopes, steepest), 1e8 * steepest)
+        self.scale = steepest / np.minimum(np.maximum(slopes, steepest), MOST_SHRINKING * steepest)
         if level:
-            self.scale /= np.where(slopes > 0, np.clip(slopes, 1e-12, 1.0), 1.0)
+            self.scale /= np.where(slopes > 0, np.clip(slopes, 1 / MOST_STRETCHING, 1.0), 1.0)
 
     def _list_bounds(self, lower: Vector, upper: Vector) -> None:
         size = 2 * lower.size
-        at, sign, bound, lone = np.empty(size, dtype=np.int64), np.empty(size), np.empty(size), np.empty(size)
-        self.count = count = arithmetic.list_bounds(lower, upper, at, sign, bound, lone)
-        self.at, self.sign, self.bound, self.lone = at[:count], sign[:count], bound[:count], lone[:count]
+        at, sign, bound, tilt = np.empty(size, dtype=np.int64), np.empty(size), np.empty(size), np.empty(size)
+        self.count = count = arithmetic.list_bounds(lower, upper, TILT, at, sign, bound, tilt)
+        self.at, self.sign, self.bound, self.tilt = at[:count], sign[:count], bound[:count], tilt[:count]
 
     def evaluate(self, z: Vector, gap: Vector) -> Point:
         x, C = z[: self.n], np.empty(self.m)
         f, c = float(self.problem.objective(x)), plain(self.problem.constraints(x))
-        return Point(z, x, gap, f, c, C, *arithmetic.violation(self.lone, gap, self.scale, c, z, C))
+        return Point(z, x, gap, f, c, C, *arithmetic.violation(self.tilt, gap, self.scale, c, z, C))
 
     def moved(self, point: Point, dz: Vector, alpha: float) -> Point:
         z, gap = np.empty(dz.size), np.empty(self.count)

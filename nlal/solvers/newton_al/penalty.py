@@ -11,17 +11,26 @@ from enum import Enum
 
 import numpy as np
 
+from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.form import Point
-from nlal.solvers.newton_al.search import LineSearch
+from nlal.solvers.newton_al.progress import SHORT, Progress
 from nlal.solvers.newton_al.state import State, Step
 
 LEAST_SIGMA = 1e-12
-SHORT = 0.01  # a step length
+SAFE_SIGMA = 1e-8  # up to which σ rises when a solve is inaccurate
+CHANGE = 10.0  # the factor of any change in σ
+SHARE = 0.1  # of the violation, below which the defect or a step's leftover is negligible
+NEGLIGIBLE = 0.01  # a violation, relative to the one that is needed
+LONG = 0.5  # a step length that allows σ to fall in spite of negative curvature
+RAISES = True
+HOLDS_FROM = 100.0  # ‖y‖∞
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
+RESTORED = 0.5  # of the violation
+NEARLY_FEASIBLE = 1e3  # in tolerances: restoring need not go below it
+SOLVED = 10.0  # the subproblem is solved when its error is this multiple of μ
+PATIENCE = 16  # iterations without progress for one σ, while restoring
 LEVEL = 1e-8  # a slope of the violation that no larger penalty will make use of
-SHORT_STEPS, IDLE_STEPS, BENT_STEPS = 5, 3, 3  # how many in a row call for a remedy; see `_is_jammed`
-PATIENCE = 50  # iterations without a tenth off the least θ; a third of it for one σ while restoring
 
 
 class Regime(Enum):
@@ -33,89 +42,64 @@ class Stuck(Exception):
 
 
 class Penalty:
-    def __init__(self, state: State, tolerance: float) -> None:
-        self.state, self.tolerance, self.regime = state, tolerance, Regime.FOLLOWING
-        self.aim = tolerance  # the violation that is needed, which the rule may show to be less
-        self.first_sigma, self._shrink_below = state.sigma, 1e-3
-        self._short = self._idle = self._bent = self._waited = 0
-        self._record = self._goal = state.point.theta
+    def __init__(self, state: State, sigma: float) -> None:
+        self.state, self.regime = state, Regime.FOLLOWING
+        self.sigma = self._first_sigma = sigma
+        self._frozen, self._goal = state.no_y, 0.0
 
-    def update(self, before: Point, step: Step, search: LineSearch, feasibility: float) -> None:
-        """After a search from `before`. `feasibility` is the original problem's, in tolerances."""
+    @property
+    def lam(self) -> Vector:
+        return self.state.y if self.regime is Regime.FOLLOWING else self._frozen
+
+    def defect(self) -> Vector:
+        """C + σ(λ − y), which is zero at the subproblem's minimiser."""
         s = self.state
-        self._waited += 1
-        if s.point.theta < 0.9 * self._record:
-            self._record, self._waited = s.point.theta, 0
-        if self.regime is Regime.RESTORING:
-            self._restore(search.is_stuck)
-        elif self._is_jammed(before, step, search) and s.point.violation > 0.1 * self.tolerance:
-            self._begin_restoring()
-        elif self.regime is Regime.FOLLOWING:
-            self._follow(before, step, search.alpha, feasibility)
-        elif feasibility > 1:
-            s.penalty()
-            if arithmetic.largest(s.rho) <= 0.1 * s.point.violation:
-                self.regime = Regime.FOLLOWING
-        if self.regime is Regime.FOLLOWING:
-            s.lam = s.y
+        return s.point.C if self.regime is Regime.FOLLOWING else s.point.C + self.sigma * (self._frozen - s.y)
 
-    def _is_jammed(self, before: Point, step: Step, search: LineSearch) -> bool:
+    def stabilise(self) -> None:
+        """After an inaccurate solve."""
+        if self.regime is not Regime.RESTORING:
+            self.sigma = max(self.sigma, min(CHANGE * self.sigma, SAFE_SIGMA))
+
+    def follow(self, before: Point, step: Step, alpha: float, is_curved: bool, needed: float) -> None:
+        """σ falls when it keeps the step from removing C. `needed` is the violation that would do."""
         s = self.state
-        no_gain = s.point.theta > 0.9 * before.theta
-        # Short: the step was cut to almost nothing. Idle: it only inflated y, as J·dz cannot remove C.
-        self._short = self._short + 1 if no_gain and search.alpha < SHORT else 0
-        is_extreme = s.y_size > 1e8 or s.sigma < 2 * LEAST_SIGMA
-        idle = no_gain and is_extreme and s.sigma * arithmetic.largest(step.dy) > 0.5 * before.violation
-        self._idle = self._idle + 1 if idle else 0
-        wanders = self._waited > PATIENCE and self._record > 1e3 * self.tolerance * s.form.m
-        return s.point is before or self._short >= SHORT_STEPS or self._idle >= IDLE_STEPS or wanders
+        leftover = self.sigma * step.dy_size  # of the linearised C, after the full step
+        matters = leftover > SHARE * max(before.violation, NEGLIGIBLE * needed)
+        creeps = leftover > 0.3 * before.violation and s.point.theta > 0.5 * before.theta
+        if (
+            creeps
+            and s.feasibility <= 0.3 * needed
+            and self.sigma <= 0.1 * self._first_sigma
+            and s.y_size > HOLDS_FROM
+        ):
+            self.regime, self._frozen = Regime.HOLDING, s.y
+        elif matters and alpha >= (LONG if is_curved else SHORT):
+            self.sigma = max(LEAST_SIGMA, self.sigma / CHANGE)
+        elif alpha < SHORT and RAISES:
+            self.sigma = CHANGE * min(self.sigma, self._first_sigma)
 
-    def _follow(self, before: Point, step: Step, alpha: float, feasibility: float) -> None:
+    def hold(self, needed: float) -> None:
         s = self.state
-        self._deflate_multipliers()
-        left = s.sigma * arithmetic.largest(step.dy)  # what the full step leaves of the linearised C
-        matters = left > 0.1 * max(before.violation, 0.01 * self.aim)
-        creeps = left > 0.3 * before.violation and s.point.theta > 0.5 * before.theta
-        if creeps and feasibility <= 0.3 and s.sigma <= 0.1 * self.first_sigma and s.y_size > 100:
-            self.regime, s.lam = Regime.HOLDING, s.y
-        elif matters and alpha >= (0.5 if s.delta else SHORT):
-            s.sigma = max(LEAST_SIGMA, s.sigma / 10)
-        elif alpha < SHORT:
-            s.sigma = 10 * min(s.sigma, self.first_sigma)
+        if s.feasibility > needed and arithmetic.largest(self.defect()) <= SHARE * s.point.violation:
+            self.regime = Regime.FOLLOWING
 
-    def _deflate_multipliers(self) -> None:
-        s = self.state
-        # A needlessly large y makes H indefinite, and the δ that this calls for keeps y large.
-        self._bent = self._bent + 1 if s.delta and s.y_size > 1e4 else 0
-        if self._bent >= BENT_STEPS:
-            self._bent = 0
-            s.estimate_multipliers(0.1 * s.y_size)
-        elif s.point.violation < self._shrink_below and s.y_size > 1e3 * max(1.0, s.weight * s.slope):
-            # Dependent rows leave y a large part that Jᵀ cancels, and that magnifies any error in J.
-            self._shrink_below = s.point.violation / 100
-            s.estimate_multipliers(0.01 * s.y_size, max(10 * s.stationarity, s.point.violation**0.5))
-
-    def _begin_restoring(self) -> None:
+    def begin_restoring(self, progress: Progress) -> None:
         s, point = self.state, self.state.point
-        s.run.counts["restorations"] += 1
-        self._goal = 0.5 * (self._record if self._waited > PATIENCE else point.theta)
-        self._goal = max(self._goal, min(0.5 * point.theta, 1e3 * self.tolerance))
-        self.regime, self._record = Regime.RESTORING, point.theta
-        self._short = self._idle = self._waited = 0
-        s.sigma, s.mu = point.violation / FIRST_FORCE, max(s.mu, min(point.violation, 0.1))
-        s.delta = s.last_delta = 0.0
-        s.lam, s.y, s.w = s.no_y, point.C / s.sigma, np.minimum(s.w, FIRST_FORCE)
-        s.measure()
+        enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * progress.tolerance)
+        self._goal = max(RESTORED * (progress.record if progress.wanders else point.theta), enough)
+        self.regime, self.sigma, self._frozen = Regime.RESTORING, point.violation / FIRST_FORCE, s.no_y
+        s.set_multipliers(point.C / self.sigma, np.minimum(s.w, FIRST_FORCE))
 
-    def _restore(self, is_stuck: bool) -> None:
-        s, violation = self.state, self.state.point.violation
+    def restore(self, mu: float, is_stuck: bool, progress: Progress) -> None:
+        s, violation, defect = self.state, self.state.point.violation, self.defect()
         if s.point.theta <= self._goal:
-            self.regime, s.sigma = Regime.FOLLOWING, min(s.sigma, self.first_sigma)
+            self.regime, self.sigma = Regime.FOLLOWING, min(self.sigma, self._first_sigma)
             return
-        solved = s.subproblem_error() <= max(10 * s.mu, 0.1 * min(1.0, violation))
-        solved = solved and arithmetic.largest(s.rho) <= 0.1 * violation
-        if solved or is_stuck or self._waited > PATIENCE // 3:
+        is_solved = s.subproblem_error(mu, defect) <= max(SOLVED * mu, SHARE * min(1.0, violation))
+        is_solved = is_solved and arithmetic.largest(defect) <= SHARE * violation
+        if is_solved or is_stuck or progress.waited > PATIENCE:
             is_level = s.y_size > 1 / LEVEL and s.violation_slope() <= LEVEL
-            if is_level or violation > LAST_FORCE * s.sigma:
+            if is_level or violation > LAST_FORCE * self.sigma:
                 raise Stuck
-            s.sigma, self._waited = s.sigma / 10, 0
+            self.sigma, progress.waited = self.sigma / CHANGE, 0

@@ -28,6 +28,9 @@ from nlal.solvers.newton_al.warm import warm_descent
 from nlal.solvers.run import Run, Stop
 
 DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
+NUDGES = (0.0, 1e-6, 1e-2)  # likewise, of the starts that are tried until all is finite
+CLOSER = 100.0  # the factor on μ and on the push off the bounds, for a start that should not be lost
+AS_LOW = 2.0  # a violation within this factor of the least
 PROBE_ITERATIONS = 100
 ESCAPES, ESCAPE_ITERATIONS = 3, 50  # descents from a saddle; what each gets beyond the iterations so far
 STATIONARY = 1e-5  # see `State.violation_slope`
@@ -60,7 +63,7 @@ def iterates(
 
 def _defined_start(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Descent:
     """A derivative may be undefined at the start alone, as that of ‖x‖ at 0; then begin close by."""
-    for distance in (0.0, 1e-6, 1e-2):
+    for distance in NUDGES:
         descent = Descent(problem, _near(problem.x0, distance, run), system, options, run)
         if descent.is_defined:
             return descent
@@ -72,15 +75,14 @@ def _near(x: Vector, distance: float, run: Run) -> Vector:
 
 
 def _close(options: Options) -> Options:
-    """For a start that should not be lost."""
-    return replace(options, push=options.push / 100, mu=options.mu / 100)
+    return replace(options, push=options.push / CLOSER, mu=options.mu / CLOSER)
 
 
 def _past_saddles(descent: Descent, options: Options) -> Iterator[Iterate]:
-    s = descent.state
+    run = descent.run
     for iterate in _until_stuck(descent):
-        may_go_on = iterate.ready and s.run.rule.bounds_residuals and not must_settle(s.run)
-        if may_go_on and s.is_saddle() and s.run.rule(iterate):
+        may_go_on = iterate.ready and run.rule.bounds_residuals and not must_settle(run)
+        if may_go_on and descent.is_saddle() and run.rule(iterate):
             yield replace(iterate, ready=False)
             yield replace((yield from _lower_than(iterate, descent, options)), count=0, ready=True)
         else:
@@ -90,11 +92,13 @@ def _past_saddles(descent: Descent, options: Options) -> Iterator[Iterate]:
 def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generator[Iterate, None, Iterate]:
     """Returns the lowest point found that passes the rule, which may be the saddle itself."""
     s, best = found_by.state, saddle
-    problem, run = s.form.problem, s.run
+    problem, run = s.form.problem, found_by.run
     most = ESCAPE_ITERATIONS + run.iterations
     for _ in range(ESCAPES):
         run.counts["restarts"] += 1
-        descent = Descent(problem, _near(best.x, DISTANCES[0], run), s.system, _close(options), run)
+        descent = Descent(
+            problem, _near(best.x, DISTANCES[0], run), found_by.newton.system, _close(options), run
+        )
         try:
             for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
                 if must_settle(run):
@@ -112,7 +116,7 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
         if not problem.objective(iterate.x) < f - run.rule.stationarity_tolerance * max(1 / s.weight, abs(f)):
             return best
         best = iterate
-        if not descent.state.is_saddle():
+        if not descent.is_saddle():
             break
     return best
 
@@ -130,10 +134,10 @@ def _until_stuck(descent: Descent, most: int | None = None) -> Generator[Iterate
 
 
 def _verdict(ends: list[Descent]) -> Iterate:
-    lowest = min(ends, key=lambda end: end.finish.feasibility)
+    lowest = min(ends, key=lambda end: end.state.feasibility)
     if not any(end.finish.was_feasible for end in ends):
         for end in ends:
-            is_low = end.finish.feasibility <= 2 * lowest.finish.feasibility
+            is_low = end.state.feasibility <= AS_LOW * lowest.state.feasibility
             if is_low and end.state.violation_slope() <= STATIONARY:
                 message = "the violation is stationary, and searches from other points found no feasible one"
                 return replace(end.finish.current(), status=Status.INFEASIBLE, message=message)

@@ -20,14 +20,14 @@ STRIDE, STRIDES = 10.0, 40
 
 
 class Divergence:
-    def __init__(self, state: State) -> None:
-        self.state, form = state, state.form
+    def __init__(self, state: State, tolerance: float) -> None:
+        self.state, self.tolerance, form = state, tolerance, state.form
         self.floor = MINUS_INFINITY * max(1.0, abs(form.start.f), form.slope * form.size)
 
     def check(self, before: Point, was_feasible: bool) -> None:
         """After a step from `before`. Raises Stuck if f runs away before any iterate has been feasible."""
         s, point = self.state, self.state.point
-        if point.f >= self.floor and (point.f >= before.f or arithmetic.largest(point.x) < FAR * s.form.size):
+        if point.f >= self.floor and (point.f >= before.f or point.x_size < FAR * s.form.size):
             return
         if not self._rows_hold(point.x, point.c, ROUNDING):
             return
@@ -38,7 +38,7 @@ class Divergence:
 
     def _falls_along(self, step: Vector) -> bool:
         s, problem = self.state, self.state.form.problem
-        f, length = s.point.f, arithmetic.largest(s.point.x) / arithmetic.largest(step)
+        f, length = s.point.f, s.point.x_size / arithmetic.largest(step)
         for k in range(STRIDES):
             x = problem.h.project(s.point.x + length * STRIDE**k * step)
             earlier, f = f, float(problem.objective(x))
@@ -54,6 +54,4 @@ class Divergence:
         s = self.state
         terms = s.no_y.copy()
         arithmetic.row_maxima(s.derivatives[1] * x[s.form.cols], s.form.rows, terms)
-        return bool(
-            (abs(s.form.problem.C.excess(c)) <= s.run.rule.feasibility_tolerance + rounding * terms).all()
-        )
+        return bool((abs(s.form.problem.C.excess(c)) <= self.tolerance + rounding * terms).all())

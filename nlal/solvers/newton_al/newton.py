@@ -1,0 +1,95 @@
+"""The Newton system at the state, and the δ that gives it the inertia of a minimiser.
+
+δ is chosen by Algorithm IC of Wächter and Biegler (Math. Program. 106, 2006).
+"""
+
+import numpy as np
+
+from nlal.linalg.kkt import KKTSystem
+from nlal.linalg.kkt.arrays import plain
+from nlal.model.arrays import Vector
+from nlal.model.result import Status
+from nlal.solvers.newton_al import arithmetic
+from nlal.solvers.newton_al.state import State, Step
+from nlal.solvers.run import Run, Stop
+
+LEAST_DELTA, FIRST_DELTA, LARGEST_DELTA = 1e-20, 1e-4, 1e40
+FALL, RISE, FIRST_RISE = 3.0, 8.0, 100.0  # of δ from one iteration to the next, and within one
+COSTLY = 1e6  # operations from which a wasted factorisation costs more than an iteration's other work
+EASY = 2  # iterations in a row without a rise of δ, after which a costly system is tried with δ = 0 again
+ACCURACY = 1e-10  # the relative residual that refinement aims at
+LEAST_SQUARES_SIGMA = 1e-8
+
+
+class Newton:
+    def __init__(self, state: State, system: KKTSystem, run: Run) -> None:
+        self.state, self.form, self.system, self.run = state, state.form, system, run
+        self.delta = self._last_delta = 0.0  # the present one, and the last that was positive
+        self._easy, self._is_costly = 0, system.operations > COSTLY
+        self._q, self._b, self._D = np.empty((3, state.r.size))
+        self._S, self._Dx = np.empty(self.form.m), self._D[: self.form.n]
+
+    def update_hessian(self) -> None:
+        s = self.state
+        self._H = plain(self.form.problem.hessian_values(s.point.x, s.y * self.form.scale, s.weight))
+
+    def factor(self, sigma: float, delta: float) -> None:
+        """Factor the system, raising δ from the given value until the inertia is right."""
+        self._easy += 1
+        if self._is_costly and self._easy <= EASY and not delta:
+            delta = self.delta / FALL
+        while not self._has_right_inertia(sigma, delta):
+            if delta:
+                self._easy, delta = 0, delta * (RISE if self._last_delta else FIRST_RISE)
+            elif np.isfinite(self._H).all():
+                delta = max(self._last_delta / FALL, LEAST_DELTA) if self._last_delta else FIRST_DELTA
+            if not np.isfinite(self._H).all():
+                self._H = np.where(np.isfinite(self._H), self._H, 0.0)
+            if not delta < LARGEST_DELTA:
+                raise Stop(Status.NUMERICAL_ERROR, "the Newton system cannot be factored")
+            self.run.check_time()
+        self.delta, self._last_delta = delta, delta or self._last_delta
+
+    def _has_right_inertia(self, sigma: float, delta: float) -> bool:
+        s, form = self.state, self.form
+        arithmetic.diagonals(form.at, form.free, s.point.gap, s.w, delta, sigma, self._D, self._S)
+        self.run.counts["factorisations"] += 1
+        return self.system.factor(self._H, self._Dx, s.J, self._S)
+
+    def solve(self, mu: float, defect: Vector, correction: Vector) -> Step:
+        """The step that removes the defect C + σ(λ − y), and aims at w·gap = μ − correction."""
+        s, form, D, q = self.state, self.form, self._D, self._q
+        gap, at, sign, free = s.point.gap, form.at, form.sign, form.free
+        arithmetic.right_side(at, sign, form.tilt, free, s.r, gap, mu, correction, defect, D, q, self._b)
+        solution = self.system.solve_stacked(self._b, ACCURACY)
+        dz, dw = np.empty(solution.size), np.empty(form.count)
+        sizes = arithmetic.complete_step(
+            at, sign, free, gap, s.w, mu, correction, D, q, solution, form.n, dz, dw
+        )
+        return Step(dz, solution[form.n :], dw, *sizes)
+
+    def rescale(self, factor: float) -> None:
+        """After f has been multiplied by the factor."""
+        self._last_delta *= factor
+
+    def forget_delta(self) -> None:
+        self.delta = self._last_delta = 0.0
+
+    def is_saddle(self, sigma: float) -> bool:
+        """Whether the Lagrangian clearly curves downwards along the constraints. Spoils the factors."""
+        if self.delta <= FIRST_DELTA and self.state.point is not self.form.start:
+            return False
+        self.update_hessian()
+        return bool(np.isfinite(self._H).all()) and not self._has_right_inertia(sigma, FIRST_DELTA)
+
+    def estimate_multipliers(self, limit: float, error: float = np.inf) -> None:
+        """Take the least-squares y, if its size is within `limit` and its stationarity within `error`."""
+        s, form, sigma = self.state, self.form, LEAST_SQUARES_SIGMA
+        assert form.problem.hessian_pattern is not None
+        arithmetic.diagonals(form.at, form.free, s.point.gap, s.no_w, 1.0, sigma, self._D, self._S)
+        if self.system.factor(np.zeros(form.problem.hessian_pattern.size), self._Dx, s.J, self._S):
+            before, y = s.y, s.y + self.solve(0.0, -sigma * s.y, -s.w * s.point.gap).dy
+            if self.system.residual < 1 and arithmetic.largest(y) <= limit:
+                s.set_multipliers(y, s.w)
+                if s.dual_error > error:
+                    s.set_multipliers(before, s.w)
