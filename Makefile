@@ -16,6 +16,7 @@ help:
 	@echo "make test                          the tests, ruff, mypy and import-linter"
 
 install: $(VENV)/.installed
+	@$(BIN)/nlal compile
 
 demo: install
 	$(BIN)/nlal run demo

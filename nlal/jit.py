@@ -10,8 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
+from nlal import cold_start
 from nlal.privacy import others_can_write
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -38,11 +39,21 @@ def kernel(function: F, **options: Any) -> F:
         with suppress(OSError):
             function.__qualname__ += f"_{zlib.crc32(Path(file).read_bytes()):x}"
     options |= OPTIONS
+    compiled: Any = None
     with suppress(RuntimeError, OSError):  # no folder can be written to
-        compiled: Any = numba.njit(cache=True, **options)(function)
-        if compiled is function or _trusted(Path(compiled.stats.cache_path), function):
-            return cast(F, compiled)
-    return cast(F, numba.njit(**options)(function))
+        cached: Any = numba.njit(cache=True, **options)(function)
+        compiled = cached if cached is function or _trusted(Path(cached.stats.cache_path), function) else None
+    compiled = compiled or numba.njit(**options)(function)
+    cold_start.watch(compiled)
+    return cast(F, compiled)
+
+
+def is_compiled() -> bool:
+    """Whether the caller is running as compiled code."""
+    return False
+
+
+overload(is_compiled, jit_options=BARE)(lambda: lambda: True)
 
 
 def loop(function: F) -> F:

@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from nlal.api.callbacks import Watcher
 from nlal.api.core import checked_vector, solve
 from nlal.api.optimize_result import describe, summary
+from nlal.cold_start import interpreting
 from nlal.inputs.errors import InputError, suggestion
 from nlal.inputs.settings import Natural, NonNegative, Positive, Seed, field_types, parse, spelled_as
 from nlal.model.arrays import Vector
@@ -34,6 +35,7 @@ SCIPY_METHODS = (
     "trust-ncg", "trust-exact", "trust-krylov",
 )  # fmt: skip
 LARGEST_DENSE_MODEL = 2000  # variables
+INTERPRETED = 100  # n + m up to which the first solves do not wait for the compiler
 TIGHTEST = 1e-15  # what tol=0 aims at
 
 
@@ -88,7 +90,7 @@ def minimize(
     )  # fmt: skip
     tolerance, y0 = asked or DEFAULT_TOLERANCE, _multipliers(common.multipliers, problem)
     watcher = Watcher(problem, callback, str(method or "auto"))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), interpreting(problem.n + problem.m <= INTERPRETED):
         if common.maxiter:
             result = _solve(problem, chosen, asked or TIGHTEST, common, own, watcher, y0)
         else:

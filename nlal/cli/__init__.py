@@ -29,6 +29,7 @@ COMMANDS = {
     "list": "listing",
     "init": "init",
     "schema": "schema",
+    "compile": "compile",
 }
 
 

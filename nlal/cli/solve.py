@@ -1,7 +1,8 @@
 """`nlal solve`."""
 
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,9 +42,10 @@ RESIDUALS = {"feasibility": 2, "stationarity": 2, "relative_violation": 1, "obje
 @click.option("--max-iterations", default=ITERATIONS, show_default=True)
 @click.option("--out", "-o", type=Path, metavar="FILE", help="Write the result, with x and y, as JSON.")
 @click.option("--quiet", "-q", is_flag=True, help="No iteration log.")
+@click.option("--steps", is_flag=True, help="Show why newton-al accepts or rejects each step.")
 def command(
     problem: str, keys: tuple[str, ...], options: tuple[str, ...], size: str | None, out: Path | None,
-    quiet: bool, **controls: str,
+    quiet: bool, steps: bool, **controls: str,
 ) -> None:  # fmt: skip
     """Solve one problem with one method, and log the iterations.
 
@@ -63,7 +65,8 @@ def command(
     job = Job(_pairs(options), **controls)
     with _showing_tracebacks(EXIT_BAD_INPUT):
         instance = _load(problem, _pairs(keys) | ({"size": typed(size)} if size else {}))
-    result = job.run(instance, quiet)
+    with _showing_steps() if steps else nullcontext():
+        result = job.run(instance, quiet)
     _summarise(result)
     if out:
         out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
@@ -104,6 +107,23 @@ class Job:
         budget, log = Budget(self.limits.time, self.limits.iterations), None if quiet else _logger(problem)
         with _showing_tracebacks(1), threadpool_limits(1):
             return drive(problem, self.solver, self.options, self.rules, self.tolerance, budget, callback=log)
+
+
+class _Echo(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage())
+
+
+@contextmanager
+def _showing_steps() -> Iterator[None]:
+    logger, handler = logging.getLogger("nlal.steps"), _Echo()
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
 
 
 @contextmanager

@@ -141,3 +141,9 @@ def test_list_knows_every_extra_by_a_package_that_it_installs():
     extras = extras["project"]["optional-dependencies"]
     assert set(EXTRAS) == set(extras) - {"dev"}
     assert all(module in " ".join(extras[extra]) for extra, module in EXTRAS.items())
+
+
+def test_solve_says_on_request_why_steps_were_taken(space):
+    output = space.nlal("solve", "HS1", "--steps")
+    assert "rejected, since the augmented Lagrangian does not fall" in output and "accepted, since" in output
+    assert output.count("step 1,") == 1 and "since" not in space.nlal("solve", "HS1")

@@ -8,12 +8,13 @@ H + diag(d) + Jᵀσ⁻¹J is positive definite. Dense systems go to LAPACK's Ch
 ones, and dense ones that it solves badly, go to a sparse LDLᵀ that pivots where it must.
 """
 
-from functools import cache, cached_property
+from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nlal.cold_start import once
 from nlal.linalg.kkt.arrays import Positions, Vector, plain
 from nlal.linalg.kkt.dense import Condensed, Normal
 from nlal.linalg.kkt.interface import Factors
@@ -112,7 +113,7 @@ def _dense_factors(n: int, m: int, hessian: Positions | None, jacobian: Position
     return None
 
 
-@cache
+@once
 def warm_up() -> None:
     """Compile or load the sparse kernels, on a system whose zero diagonal needs all of them."""
     from nlal.linalg.kkt.ordering import metis

@@ -11,7 +11,7 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 
-from nlal.jit import part, signed, unsigned
+from nlal.jit import is_compiled, part, signed, unsigned
 from nlal.linalg.kkt.arrays import Indices, Mask, Vector
 
 PANEL = 8  # columns that each pivot updates at once
@@ -156,7 +156,7 @@ def _divide(front: Front, k: int, width: int) -> int:
 def _update(front: Front, first: int, last: int, left: int, right: int) -> None:
     """Apply the pivots `first` to `last` to the columns `left` to `right`: F ← F − L(LD)ᵀ."""
     F, L, sizes, f = front.F, front.L, front.sizes, front.labels.size
-    if (last - first) * (right - left) * (f - left) < WORTH_A_CALL:
+    if (last - first) * (right - left) * (f - left) < WORTH_A_CALL or not is_compiled():
         _update_by_loops(front, first, last, left, right)
         return
     for j in range(left, right, STRIP):

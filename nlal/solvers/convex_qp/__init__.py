@@ -17,10 +17,10 @@ The modules, in reading order:
 """
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 
+from nlal.cold_start import once
 from nlal.inputs.settings import NoSettings
 from nlal.linalg import kkt
 from nlal.model.pattern import Pattern
@@ -42,7 +42,7 @@ def iterate(
     return iterates(problem, program, system or program.newton_system(), run)
 
 
-@cache
+@once
 def warm_up() -> None:
     """Compile or load every kernel, by one step on min x² + x subject to x ≥ 1."""
     from nlal.solvers.convex_qp import finish  # noqa: F401

@@ -30,10 +30,10 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
 """
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 
+from nlal.cold_start import once
 from nlal.linalg import kkt
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
@@ -42,6 +42,7 @@ from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.solvers import needs
 from nlal.solvers.method import Method
+from nlal.solvers.newton_al import log
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.run import Budget, Run
 from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
@@ -85,13 +86,14 @@ class _Disc(Problem):
         return 2 * y[0] * np.eye(2).ravel()
 
 
-@cache
+@once
 def warm_up() -> None:
     """Compile or load every kernel, by solving a small problem."""
     kkt.warm_up()
     problem = _Disc()
     run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
-    next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))
+    with log.silenced():
+        next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))
 
 
 NEWTON_AL = Method(

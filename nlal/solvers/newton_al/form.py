@@ -78,7 +78,7 @@ class Form:
         self._list_bounds(lower, upper)
         self.layout = self.rows, self.cols, self.scale, self.lower, self.upper, self.at, self.sign, self.free
         z = np.concatenate([x, self.scale * problem.constraints(x)])
-        # A slack starts as far inside a one-sided bound as its row is outside, which leaves room for long steps.
+        # A slack starts as far inside a one-sided bound as its row is outside, to allow long steps.
         z += MIRROR * (np.minimum(np.maximum(z, lower), upper) - z) * (upper - lower == np.inf)
         arithmetic.push_inside(lower, upper, options.push, z)
         self.start = self.evaluate(z, self.sign * (z[self.at] - self.bound))

@@ -102,7 +102,7 @@ class LineSearch:
             )
             verdict = Verdict.UNDEFINED if has_failed else verdict
             if self._is_logged:
-                log.trial(alpha, corrections, trial, verdict.accepts, verdict.reason)
+                log.trial(alpha, corrections, trial.f, trial.violation, verdict.accepts, verdict.reason)
             if verdict is not Verdict.NO_DESCENT and verdict is not Verdict.TOO_INFEASIBLE:
                 break
             if corrections == CORRECTIONS or not self._is_worth_correcting(trial, last):
