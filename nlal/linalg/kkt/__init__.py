@@ -61,7 +61,11 @@ class KKTSystem:
     def factor(self, H: Vector | None, d: Vector | float, J: Vector | None, sigma: Vector | float) -> bool:
         """Whether the inertia is right. H and J are values on the patterns, and must not change until
         the last solve. A matrix that is not finite gives False."""
-        self._numbers = (_values(H), _vector(d, self.n), _values(J), _vector(sigma, self.m))
+        return self.factor_plain(_values(H), _vector(d, self.n), _values(J), _vector(sigma, self.m))
+
+    def factor_plain(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
+        """The same for arrays that are all `plain`."""
+        self._numbers = H, d, J, sigma
         if self._dense is not None and (right := self._dense.factor(*self._numbers)) is not None:
             self._factors = self._dense
             return right
@@ -123,3 +127,6 @@ def warm_up() -> None:
     system = KKTSystem(1, 1, None, entry)
     system.factor(None, 0.0, np.ones(1), 0.0)
     system.solve(np.ones(1), np.ones(1))
+    for accuracy in (-1.0, np.inf):  # now in a fixed order
+        system.factor(None, 1.0, np.ones(1), 1.0)
+        system.solve_stacked(np.ones(2), accuracy)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, unsigned
-from nlal.linalg.kkt.arrays import Indices, Vector
-from nlal.linalg.kkt.matrix import Ordered, Upper
+from nlal.linalg.kkt.arrays import Arrays, Indices, Vector
+from nlal.linalg.kkt.interface import improve
+from nlal.linalg.kkt.matrix import Ordered, Upper, relative_residual
 
 
 class Columns(NamedTuple):
@@ -33,9 +34,10 @@ class InOrder:
             np.empty((2, entries), dtype=np.uint32),
         )
         matrix.counts.cumsum(out=starts[1:-1])
-        self._K, self._pattern = matrix.upper, Rows(row_starts, columns)
-        self._L = Columns(starts, rows, np.empty(entries), np.empty(size))
+        self._matrix, self._K, self._pattern = matrix, matrix.arrays, (row_starts, columns)
+        self._L = starts, rows, np.empty(entries), np.empty(size)
         self._ends, self._row = np.empty(size, dtype=np.int64), np.empty(size)
+        self._b, self._v, self._r = np.empty((3, size))
         _find_pattern(self._K, matrix.parent, self._L, self._pattern, self._ends)
 
     def factor(self, diagonal: Vector, threshold: float) -> int:
@@ -44,9 +46,31 @@ class InOrder:
     def substitute(self, v: Vector) -> None:
         _substitute(self._L, v)
 
+    def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
+        """In the original order. The first solution and its residual take one call, and mostly suffice."""
+        matrix, solution = self._matrix, np.empty(b.size)
+        size = _solve(self._K, self._L, matrix.order, b, self._b, self._v, self._r, solution)
+        if size <= accuracy:
+            return solution, size
+        v, size = improve(self.substitute, matrix.residual, self._b, self._v, self._r, size, accuracy)
+        return v[matrix.position], size
+
 
 @loop
-def _find_pattern(K: Upper, parent: Indices, L: Columns, pattern: Rows, ends: Indices) -> None:
+def _solve(
+    K: Arrays, L: Arrays, order: Indices, given: Vector, b: Vector, v: Vector, r: Vector, solution: Vector
+) -> float:
+    for k in range(order.size):
+        b[k] = v[k] = given[unsigned(order[k])]
+    _substitute(L, v)
+    for k in range(order.size):
+        solution[unsigned(order[k])] = v[k]
+    return relative_residual(K, b, v, r)
+
+
+@loop
+def _find_pattern(upper: Arrays, parent: Indices, columns: Arrays, rows: Arrays, ends: Indices) -> None:
+    K, L, pattern = Upper(*upper), Columns(*columns), Rows(*rows)
     for k in range(parent.size):
         ends[k], length = L.starts[k], 0
         for p in range(K.starts[k], K.starts[k + 1]):
@@ -65,10 +89,10 @@ def _find_pattern(K: Upper, parent: Indices, L: Columns, pattern: Rows, ends: In
 
 @loop
 def _factor(
-    K: Upper, diagonal: Vector, limit: float, pattern: Rows, L: Columns, ends: Indices, row: Vector
+    upper: Arrays, diagonal: Vector, limit: float, rows: Arrays, columns: Arrays, ends: Indices, row: Vector
 ) -> int:
     """Row k of LD solves a triangular system with the rows above it."""
-    positive = 0
+    K, L, pattern, positive = Upper(*upper), Columns(*columns), Rows(*rows), 0
     for k in range(row.size):
         ends[k], row[k], pivot = L.starts[k], 0.0, diagonal[k]
         for p in range(unsigned(K.starts[k]), unsigned(K.starts[k + 1])):
@@ -91,7 +115,8 @@ def _factor(
 
 
 @loop
-def _substitute(L: Columns, v: Vector) -> None:
+def _substitute(columns: Arrays, v: Vector) -> None:
+    L = Columns(*columns)
     for k in range(v.size):
         entry = v[k]
         for p in range(unsigned(L.starts[k]), unsigned(L.starts[k + 1])):

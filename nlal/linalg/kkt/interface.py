@@ -8,6 +8,8 @@ from nlal.linalg.kkt.arrays import Vector
 
 REFINEMENTS = 8
 
+Residual = Callable[[Vector, Vector], tuple[Vector, float]]
+
 
 class Factors(Protocol):
     """A way to factor the KKT matrix. It is built from the two patterns."""
@@ -34,10 +36,7 @@ class LDL(Protocol):
 
 
 def refine(
-    substitute: Callable[[Vector], None],
-    residual: Callable[[Vector, Vector], tuple[Vector, float]],
-    b: Vector,
-    accuracy: float,
+    substitute: Callable[[Vector], None], residual: Residual, b: Vector, accuracy: float
 ) -> tuple[Vector, float]:
     """Solve, and correct until the relative residual reaches `accuracy` or stops falling.
 
@@ -47,7 +46,14 @@ def refine(
     substitute(v)
     if accuracy == math.inf:
         return v, math.inf
-    r, best = residual(b, v)
+    return improve(substitute, residual, b, v, *residual(b, v), accuracy)
+
+
+def improve(
+    substitute: Callable[[Vector], None], residual: Residual, b: Vector, v: Vector, r: Vector, best: float,
+    accuracy: float,
+) -> tuple[Vector, float]:  # fmt: skip
+    """The corrections of a first solution v, whose residual r has the relative size `best`."""
     for _ in range(REFINEMENTS - 1):
         if not best > accuracy:
             break

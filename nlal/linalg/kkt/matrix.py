@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, signed, unsigned
-from nlal.linalg.kkt.arrays import Indices, Vector
+from nlal.linalg.kkt.arrays import Arrays, Indices, Vector
 
 ROUNDING = 1e-8  # a residual is relative to ‖b‖∞ plus this much of the largest product in the rows
 MOST_ROUNDING = 1e4  # times ‖b‖∞
@@ -32,17 +32,19 @@ class Ordered:
         self.slots = np.empty(i.size, dtype=np.int64)
         _arrange(self.position, i, j, starts, rows, self.slots)
         self.upper = Upper(starts, rows[: starts[-1]], np.empty(starts[-1]), np.empty(size))
+        #: The same as a plain tuple, which numba takes several times faster.
+        self.arrays = tuple(self.upper)
         #: Each column's parent in the tree, and its entries in L; then their sum, and that of their squares.
         self.parent, self.counts, visited = np.empty((3, size), dtype=np.int64)
-        self.entries, self.operations = _elimination_tree(self.upper, self.parent, self.counts, visited)
+        self.entries, self.operations = _elimination_tree(self.arrays, self.parent, self.counts, visited)
 
     def assemble(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
         """Write in the numbers, given that H's entries come before J's. False if one is not finite."""
-        return _assemble(self.upper, self.order, self.slots, H, d, J, sigma)
+        return _assemble(self.arrays, self.order, self.slots, H, d, J, sigma)
 
     def residual(self, b: Vector, v: Vector) -> tuple[Vector, float]:
         r = np.empty(b.size)
-        return r, _residual(self.upper, b, v, r)
+        return r, relative_residual(self.arrays, b, v, r)
 
 
 @loop
@@ -65,8 +67,9 @@ def _arrange(
 
 
 @loop
-def _elimination_tree(K: Upper, parent: Indices, counts: Indices, visited: Indices) -> tuple[int, float]:
+def _elimination_tree(upper: Arrays, parent: Indices, counts: Indices, visited: Indices) -> tuple[int, float]:
     """Row k of L lies on the paths from the entries of column k up the tree."""
+    K = Upper(*upper)
     for k in range(parent.size):
         parent[k], counts[k], visited[k] = -1, 0, k
         for p in range(K.starts[k], K.starts[k + 1]):
@@ -86,9 +89,9 @@ def _elimination_tree(K: Upper, parent: Indices, counts: Indices, visited: Indic
 
 @loop
 def _assemble(
-    K: Upper, order: Indices, slots: Indices, H: Vector, d: Vector, J: Vector, sigma: Vector
+    upper: Arrays, order: Indices, slots: Indices, H: Vector, d: Vector, J: Vector, sigma: Vector
 ) -> bool:
-    is_finite = True
+    K, is_finite = Upper(*upper), True
     for k in range(order.size):
         K.diagonal[k] = d[order[k]] if order[k] < d.size else -sigma[order[k] - d.size]
         is_finite &= abs(K.diagonal[k]) < np.inf
@@ -105,8 +108,9 @@ def _assemble(
 
 
 @loop
-def _residual(K: Upper, b: Vector, v: Vector, r: Vector) -> float:
-    scale, term = 1e-300, 0.0
+def relative_residual(upper: Arrays, b: Vector, v: Vector, r: Vector) -> float:
+    """Also sets r = b − Kv."""
+    K, scale, term = Upper(*upper), 1e-300, 0.0
     for k in range(b.size):
         own = v[k]
         entry, largest = b[k] - K.diagonal[k] * own, abs(K.diagonal[k] * own)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlal.linalg.kkt.arrays import Indices, Positions, Vector
+from nlal.linalg.kkt.arrays import Indices, Positions, Vector, plain
 from nlal.linalg.kkt.columns import InOrder
 from nlal.linalg.kkt.interface import LDL, refine
 from nlal.linalg.kkt.multifrontal import Multifrontal
@@ -78,6 +78,8 @@ class SparseFactors:
         return self._ldl.factor(diagonal, threshold)
 
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
+        if self._in_order is self._ldl and self._in_order and accuracy < np.inf:
+            return self._in_order.solve(plain(b), accuracy)
         matrix = self._matrix
         solution, residual = refine(self._ldl.substitute, matrix.residual, b[matrix.order], accuracy)
         return solution[matrix.position], residual

@@ -54,7 +54,7 @@ class Newton:
         s, form = self.state, self.form
         arithmetic.diagonals(form.at, form.free, s.point.gap, s.w, delta, sigma, self._D, self._S)
         self.run.counts["factorisations"] += 1
-        return self.system.factor(self._H, self._Dx, s.J, self._S)
+        return self.system.factor_plain(self._H, self._Dx, s.J, self._S)
 
     def solve(self, mu: float, defect: Vector, correction: Vector) -> Step:
         """The step that removes the defect C + σ(λ − y), and aims at w·gap = μ − correction."""
