@@ -56,9 +56,15 @@ def test_a_huge_slope_on_a_fixed_variable():
     assert result.success and result.x[1] == pytest.approx(1, abs=1e-4)
 
 
-def test_iterates_do_not_drift():
-    result = nlal.solve(nlal.load("cutest", name="HALDMADS"))
-    assert result.verified and abs(result.x).max() < 1e3 and result.objective < 0.04
+@pytest.mark.parametrize("seed", range(6))
+def test_iterates_do_not_drift(seed):
+    """This rational fit has many local solutions, and valleys that lead to infinity."""
+    problem, sizes = nlal.load("cutest", name="HALDMADS"), []
+    problem = problem.starting_at(problem.x0 + (seed > 0) * np.random.default_rng(seed).normal(0, 0.01, 6))
+    result = nlal.solve(problem, callback=lambda iterate, *_: sizes.append(abs(iterate.x).max()))
+    assert result.verified and max(sizes) < 1e12
+    tighter = nlal.solve(problem, "slsqp", x0=result.x, tolerance=1e-9)
+    assert tighter.objective == pytest.approx(result.objective, abs=1e-5)
 
 
 def test_large_multipliers():

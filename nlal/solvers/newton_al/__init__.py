@@ -18,6 +18,7 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     newton       the system above, and δ
     search       the step length
     penalty      λ and σ
+    multipliers  y at the start, and where it is needlessly large
     progress     when Newton's steps have jammed
     barrier      μ
     finish       when to stop

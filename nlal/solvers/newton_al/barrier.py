@@ -20,7 +20,6 @@ LARGEST_MU = 1e3
 SOLVED, FALL, POWER = 10.0, 0.2, 1.5
 # The adaptive rule: μ is the mean of w·gap, times the predictor's share of it to the power CENTRING.
 CENTRING = 3
-LEAST_SHARE = 0.01  # times the root of that mean
 CURVED_FALL = 0.2  # with negative curvature no minimiser is near, and μ falls by this factor at most
 TRUSTED = 0.3  # the predictor's second-order term is used if it can go this far
 # It is left when the error is not below PROGRESS times the largest of the last MEMORY, for a μ of
@@ -55,7 +54,7 @@ class Barrier:
         )
         if not newton.system.residual < 1:
             return s.no_w
-        mu = mean * max(min(1.0, after / s.products) ** CENTRING, LEAST_SHARE * math.sqrt(min(1.0, mean)))
+        mu = mean * min(1.0, after / s.products) ** CENTRING
         if newton.delta:
             mu = max(mu, CURVED_FALL * min(self.mu, mean))
         self.mu = max(least, min(mu, LARGEST_MU))
@@ -73,8 +72,3 @@ class Barrier:
 
     def begin_restoring(self) -> None:
         self.mu = max(self.mu, min(self.state.point.violation, RESTORING_MU))
-
-    def rescale(self, factor: float) -> None:
-        """After f has been multiplied by the factor."""
-        self.mu *= factor
-        self._errors.clear()

@@ -1,6 +1,5 @@
 """The iteration, from one starting point."""
 
-import math
 from collections.abc import Iterator
 
 from nlal.linalg.kkt import KKTSystem
@@ -11,9 +10,10 @@ from nlal.solvers.newton_al import log
 from nlal.solvers.newton_al.barrier import Barrier
 from nlal.solvers.newton_al.finish import Finish
 from nlal.solvers.newton_al.form import Form, Point
+from nlal.solvers.newton_al.multipliers import Multipliers
 from nlal.solvers.newton_al.newton import RISE, Newton
 from nlal.solvers.newton_al.options import Options
-from nlal.solvers.newton_al.penalty import Penalty, Regime, Stuck
+from nlal.solvers.newton_al.penalty import Penalty, Stuck
 from nlal.solvers.newton_al.progress import Progress
 from nlal.solvers.newton_al.search import LineSearch
 from nlal.solvers.newton_al.state import State, Step
@@ -21,13 +21,10 @@ from nlal.solvers.newton_al.unbounded import Divergence
 from nlal.solvers.run import Final, Run, Stop
 
 LOOSEST = 1e-4  # of the tolerances on the violation that the method works to
-FIRST_MULTIPLIER = 1e3  # the largest least-squares estimate that is taken at the start
 UNRELIABLE, STABLE_DELTA = 1e-4, 1e-10  # a step with a larger residual is taken again with at least this δ
-FLAT, STEEP = 1e-3, 1e4  # outside this range of slopes the objective is scaled anew,
-MODEST_Y, MOST_GROWTH = 100.0, 1e3  # upwards only if y is no larger, and by no more than this
-DAMPS_FROM = 6
-CURVED_STEPS = 3
-SHRINKS_BELOW = 1e-3
+# A step that is longer than x and needs this many halvings leads to a δ of at least DAMPING times the last.
+DAMPS_FROM, DAMPING = 6, 4.0
+RELAXING, SHORTEST = 10.0, 1e-8  # the factor by which that δ then falls; the least length that it aims at
 
 
 class Descent:
@@ -37,22 +34,20 @@ class Descent:
         self, problem: Problem, x0: Vector, system: KKTSystem, options: Options, run: Run,
         feasibility_only: bool = False, y0: Vector | None = None,
     ) -> None:  # fmt: skip
-        self.options, self.run, self.tolerance = options, run, min(run.rule.feasibility_tolerance, LOOSEST)
-        form = Form(problem, x0, options, self.tolerance, level=feasibility_only)
+        self.run, self.tolerance = run, min(run.rule.feasibility_tolerance, LOOSEST)
+        form = Form(problem, x0, options, level=feasibility_only)
         self.state = s = State(form, 0.0 if feasibility_only else form.weight)
-        self.newton, self.barrier, self.penalty = (
-            Newton(s, system, run),
-            Barrier(s, options),
-            Penalty(s, options.sigma),
-        )
+        self.newton = Newton(s, system, run)
+        self.barrier, self.penalty = Barrier(s, options), Penalty(s, options.sigma)
+        self.multipliers = Multipliers(self.newton)
         self.is_defined = s.measure() and form.start.is_finite
         if self.is_defined and y0 is not None:
-            s.adopt_multipliers(y0, options.mu)
-        elif self.is_defined and form.m and s.weight and FIRST_MULTIPLIER:
-            self.newton.estimate_multipliers(FIRST_MULTIPLIER)
+            self.multipliers.adopt(y0, options.mu)
+        elif self.is_defined and form.m and s.weight:
+            self.multipliers.estimate()
         self.search = LineSearch(self.newton, self.barrier, self.penalty, self.tolerance)
         self.progress, self.finish = Progress(s, self.tolerance), Finish(self.newton)
-        self._damping, self._curved, self._shrink_below = 0.0, 0, SHRINKS_BELOW
+        self._damping = 0.0
 
     def iterates(self) -> Iterator[Iterate]:
         """Raises Stuck if it cannot reach a feasible point."""
@@ -65,9 +60,7 @@ class Descent:
                 step, defect, correction = self._direction()
                 if is_logged:
                     parameters = self.barrier.mu, self.penalty.sigma, self.newton.delta
-                    log.step(
-                        self.run.iterations + 1, self.penalty.regime.name.lower(), *parameters, step.size
-                    )
+                    log.step(self.run.iterations + 1, self.penalty.regime, *parameters, step.size)
                 self.search.take(step, defect, correction)
                 yield finish.offer(1)
                 if s.weight:
@@ -76,7 +69,6 @@ class Descent:
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
                 self._update_damping(before, step)
                 self._update_penalty(before, step)
-                self._keep_objective_scaled()
         except (Stop, Stuck) as reason:
             if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
                 raise
@@ -94,11 +86,7 @@ class Descent:
     def _direction(self) -> tuple[Step, Vector, Vector]:
         """Set μ, and return the Newton step with the defect and the correction that it was solved for."""
         newton, barrier, penalty = self.newton, self.barrier, self.penalty
-        defect, least, sets_mu = (
-            penalty.defect(),
-            self.finish.least_mu(),
-            penalty.regime is not Regime.RESTORING,
-        )
+        defect, least, sets_mu = penalty.defect(), self.finish.least_mu(), not penalty.is_restoring
         if sets_mu:
             barrier.lower_if_solved(least, defect, self.search.is_stuck)
         newton.update_hessian()
@@ -119,7 +107,7 @@ class Descent:
         penalty, progress, search = self.penalty, self.progress, self.search
         needed = self.tolerance * self.finish.strictness
         progress.update()
-        if penalty.regime is Regime.RESTORING:
+        if penalty.is_restoring:
             penalty.restore(self.barrier.mu, search.is_stuck, progress)
         elif jam := progress.jam(before, step, search.alpha, penalty.sigma):
             log.event(f"restoring feasibility, since {jam}")
@@ -128,42 +116,18 @@ class Descent:
             self.barrier.begin_restoring()
             self.newton.forget_delta()
             progress.restart()
-        elif penalty.regime is Regime.HOLDING:
+        elif not penalty.is_following:
             penalty.hold(needed)
         else:
-            self._deflate_multipliers()
+            self.multipliers.deflate()
             penalty.follow(before, step, search.alpha, self.newton.delta > 0, needed)
-
-    def _deflate_multipliers(self) -> None:
-        s, newton = self.state, self.newton
-        # A needlessly large y makes H indefinite, and the δ that this calls for keeps y large.
-        self._curved = self._curved + 1 if newton.delta and s.y_size > 1e4 else 0
-        if self._curved >= CURVED_STEPS:
-            self._curved = 0
-            newton.estimate_multipliers(0.1 * s.y_size)
-        elif s.point.violation < self._shrink_below and s.y_size > 1e3 * max(1.0, s.weight * s.slope):
-            # Dependent rows leave y a large part that Jᵀ cancels, and that magnifies any error in J.
-            self._shrink_below = s.point.violation / 100
-            newton.estimate_multipliers(0.01 * s.y_size, max(10 * s.dual_error, math.sqrt(s.point.violation)))
 
     def _update_damping(self, before: Point, step: Step) -> None:
         """After a far too long step, begin the next with the δ that would have given the accepted length."""
-        s, search = self.state, self.search
-        length = step.size * search.alpha * 2.0**search.halvings
-        if search.halvings >= DAMPS_FROM and length > max(1.0, before.x_size):
-            dx = step.dz[: s.form.n]
-            self._damping = max(
-                4 * self.newton.delta, abs(step.slope) / float(max(search.alpha, 1e-8) * (dx @ dx))
-            )
+        alpha, halvings = self.search.alpha, self.search.halvings
+        if halvings >= DAMPS_FROM and step.size * alpha * 2.0**halvings > max(1.0, before.x_size):
+            dx = step.dz[: self.state.form.n]
+            fitting = abs(step.slope) / float(max(alpha, SHORTEST) * (dx @ dx))
+            self._damping = max(DAMPING * self.newton.delta, fitting)
         else:
-            self._damping = self._damping / 10 if self._damping > 1e-10 and search.halvings else 0.0
-
-    def _keep_objective_scaled(self) -> None:
-        s = self.state
-        slope = s.weight * s.slope
-        is_too_flat = 0 < slope < FLAT and s.weight < 1 and s.y_size < MODEST_Y
-        if (slope > STEEP or is_too_flat) and self.penalty.regime is Regime.FOLLOWING:
-            factor = min(self.options.steepest / slope, MOST_GROWTH, max(1.0, 1 / s.weight))
-            log.event(f"the objective is multiplied by {factor:.1e}")
-            for part in (s, self.barrier, self.newton):
-                part.rescale(factor)
+            self._damping = self._damping / RELAXING if self._damping > STABLE_DELTA and halvings else 0.0

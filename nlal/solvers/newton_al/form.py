@@ -23,13 +23,8 @@ NOTHING = np.zeros(0)
 FLAT = 1e-4  # a smaller slope means a nearly stationary point, unless f's curvature is as small
 FLATTEST = 1e-30
 MOST_SHRINKING, MOST_STRETCHING = 1e8, 1e12  # of a row
-WIDENING, LOOSEST = (
-    1e-5,
-    1e-6,
-)  # of inequalities, so that two that meet have an interior; in tolerances up to this
 TILT = 1e-5  # the slope added to the barrier of a one-sided bound, so that it has a minimum
-MIRROR = 2
-LIFTS = True
+MIRROR = 2  # a slack outside its bound moves this many times its distance, to allow long steps
 
 
 @dataclass(slots=True)
@@ -56,7 +51,7 @@ class Point:
 class Form:
     """Scaled at x0. With `level`, flat rows are scaled up as steep ones are scaled down."""
 
-    def __init__(self, problem: Problem, x0: Vector, options: Options, tolerance: float, level: bool) -> None:
+    def __init__(self, problem: Problem, x0: Vector, options: Options, level: bool) -> None:
         h, C = problem.h, problem.C
         assert isinstance(h, Box) and isinstance(C, Box)
         self.problem, self.n, self.m = problem, problem.n, problem.m
@@ -69,16 +64,11 @@ class Form:
         self.first_derivatives = self.derivatives(x)
         self.size = max(1.0, arithmetic.largest(x))
         self._choose_scales(x, options.steepest, level)
-        lower, upper = self.lower.copy(), self.upper.copy()
-        widening = WIDENING * min(tolerance, LOOSEST) * self.free[self.n :]
-        lower[self.n :], upper[self.n :] = (
-            (C.lower - widening) * self.scale,
-            (C.upper + widening) * self.scale,
-        )
+        factors = np.concatenate([np.ones(self.n), self.scale])
+        lower, upper = factors * self.lower, factors * self.upper
         self._list_bounds(lower, upper)
         self.layout = self.rows, self.cols, self.scale, self.lower, self.upper, self.at, self.sign, self.free
         z = np.concatenate([x, self.scale * problem.constraints(x)])
-        # A slack starts as far inside a one-sided bound as its row is outside, to allow long steps.
         z += MIRROR * (np.minimum(np.maximum(z, lower), upper) - z) * (upper - lower == np.inf)
         arithmetic.push_inside(lower, upper, options.push, z)
         self.start = self.evaluate(z, self.sign * (z[self.at] - self.bound))
@@ -89,7 +79,7 @@ class Form:
         self.weight = steepest / max(self.slope, steepest)
         #: The least slope against which stationarity is measured.
         self.flat = FLAT
-        if 0 < self.slope < 1 and LIFTS:
+        if 0 < self.slope < 1:
             total = float(np.abs(g).sum())  # the 1-norm does not fall when a grid is refined
             if total < FLAT:
                 bend = arithmetic.largest(plain(self.problem.hessian_values(x, np.zeros(self.m), 1.0)))

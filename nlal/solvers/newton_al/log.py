@@ -21,9 +21,8 @@ def silenced() -> Iterator[None]:
 
 
 def step(number: int, regime: str, mu: float, sigma: float, delta: float, size: float) -> None:
-    LOGGER.debug(
-        "step %d, %s: μ %.1e, σ %.1e, δ %.1e, largest move %.1e", number, regime, mu, sigma, delta, size
-    )
+    text = "step %d, %s: μ %.1e, σ %.1e, δ %.1e, largest move %.1e"
+    LOGGER.debug(text, number, regime, mu, sigma, delta, size)
 
 
 def trial(alpha: float, corrections: int, f: float, violation: float, accepts: bool, reason: str) -> None:

@@ -15,8 +15,6 @@ from nlal.solvers.run import Run, Stop
 
 LEAST_DELTA, FIRST_DELTA, LARGEST_DELTA = 1e-20, 1e-4, 1e40
 FALL, RISE, FIRST_RISE = 3.0, 8.0, 100.0  # of δ from one iteration to the next, and within one
-COSTLY = 1e6  # operations from which a wasted factorisation costs more than an iteration's other work
-EASY = 2  # iterations in a row without a rise of δ, after which a costly system is tried with δ = 0 again
 ACCURACY = 1e-10  # the relative residual that refinement aims at
 LEAST_SQUARES_SIGMA = 1e-8
 
@@ -25,7 +23,6 @@ class Newton:
     def __init__(self, state: State, system: KKTSystem, run: Run) -> None:
         self.state, self.form, self.system, self.run = state, state.form, system, run
         self.delta = self._last_delta = 0.0  # the present one, and the last that was positive
-        self._easy, self._is_costly = 0, system.operations > COSTLY
         self._q, self._b, self._D = np.empty((3, state.r.size))
         self._S, self._Dx = np.empty(self.form.m), self._D[: self.form.n]
 
@@ -35,12 +32,9 @@ class Newton:
 
     def factor(self, sigma: float, delta: float) -> None:
         """Factor the system, raising δ from the given value until the inertia is right."""
-        self._easy += 1
-        if self._is_costly and self._easy <= EASY and not delta:
-            delta = self.delta / FALL
         while not self._has_right_inertia(sigma, delta):
             if delta:
-                self._easy, delta = 0, delta * (RISE if self._last_delta else FIRST_RISE)
+                delta *= RISE if self._last_delta else FIRST_RISE
             elif np.isfinite(self._H).all():
                 delta = max(self._last_delta / FALL, LEAST_DELTA) if self._last_delta else FIRST_DELTA
             if not np.isfinite(self._H).all():
@@ -68,10 +62,6 @@ class Newton:
         )
         return Step(dz, solution[form.n :], dw, *sizes)
 
-    def rescale(self, factor: float) -> None:
-        """After f has been multiplied by the factor."""
-        self._last_delta *= factor
-
     def forget_delta(self) -> None:
         self.delta = self._last_delta = 0.0
 
@@ -82,14 +72,12 @@ class Newton:
         self.update_hessian()
         return bool(np.isfinite(self._H).all()) and not self._has_right_inertia(sigma, FIRST_DELTA)
 
-    def estimate_multipliers(self, limit: float, error: float = np.inf) -> None:
-        """Take the least-squares y, if its size is within `limit` and its stationarity within `error`."""
+    def least_squares_multipliers(self) -> Vector | None:
+        """The y that best balances the gradient. Spoils the factors."""
         s, form, sigma = self.state, self.form, LEAST_SQUARES_SIGMA
         assert form.problem.hessian_pattern is not None
         arithmetic.diagonals(form.at, form.free, s.point.gap, s.no_w, 1.0, sigma, self._D, self._S)
-        if self.system.factor(np.zeros(form.problem.hessian_pattern.size), self._Dx, s.J, self._S):
-            before, y = s.y, s.y + self.solve(0.0, -sigma * s.y, -s.w * s.point.gap).dy
-            if self.system.residual < 1 and arithmetic.largest(y) <= limit:
-                s.set_multipliers(y, s.w)
-                if s.dual_error > error:
-                    s.set_multipliers(before, s.w)
+        if not self.system.factor_plain(np.zeros(form.problem.hessian_pattern.size), self._Dx, s.J, self._S):
+            return None
+        y = s.y + self.solve(0.0, -sigma * s.y, -s.w * s.point.gap).dy
+        return y if self.system.residual < 1 else None

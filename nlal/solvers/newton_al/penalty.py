@@ -7,8 +7,6 @@ restoring   Newton's steps have jammed. λ = 0, and σ starts large and falls as
             the violation is halved.
 """
 
-from enum import Enum
-
 import numpy as np
 
 from nlal.model.arrays import Vector
@@ -23,8 +21,9 @@ CHANGE = 10.0  # the factor of any change in σ
 SHARE = 0.1  # of the violation, below which the defect or a step's leftover is negligible
 NEGLIGIBLE = 0.01  # a violation, relative to the one that is needed
 LONG = 0.5  # a step length that allows σ to fall in spite of negative curvature
-RAISES = True
-HOLDS_FROM = 100.0  # ‖y‖∞
+# λ is held when y exceeds HUGE_Y, the violation is within WELL_WITHIN of the one needed, and yet the step
+# leaves LEFTOVER of the linearised C, and SLOW of θ.
+HUGE_Y, WELL_WITHIN, LEFTOVER, SLOW = 100.0, 0.3, 0.3, 0.5
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
 RESTORED = 0.5  # of the violation
 NEARLY_FEASIBLE = 1e3  # in tolerances: restoring need not go below it
@@ -33,32 +32,37 @@ PATIENCE = 16  # iterations without progress for one σ, while restoring
 LEVEL = 1e-8  # a slope of the violation that no larger penalty will make use of
 
 
-class Regime(Enum):
-    FOLLOWING, HOLDING, RESTORING = range(3)
-
-
 class Stuck(Exception):
     """The violation does not fall, however large the penalty."""
 
 
 class Penalty:
     def __init__(self, state: State, sigma: float) -> None:
-        self.state, self.regime = state, Regime.FOLLOWING
+        self.state, self.is_restoring = state, False
         self.sigma = self._first_sigma = sigma
-        self._frozen, self._goal = state.no_y, 0.0
+        self._held: Vector | None = None  # λ, unless it follows y
+        self._goal = 0.0
+
+    @property
+    def is_following(self) -> bool:
+        return self._held is None
+
+    @property
+    def regime(self) -> str:
+        return "following" if self.is_following else "restoring" if self.is_restoring else "holding"
 
     @property
     def lam(self) -> Vector:
-        return self.state.y if self.regime is Regime.FOLLOWING else self._frozen
+        return self.state.y if self._held is None else self._held
 
     def defect(self) -> Vector:
         """C + σ(λ − y), which is zero at the subproblem's minimiser."""
         s = self.state
-        return s.point.C if self.regime is Regime.FOLLOWING else s.point.C + self.sigma * (self._frozen - s.y)
+        return s.point.C if self._held is None else s.point.C + self.sigma * (self._held - s.y)
 
     def stabilise(self) -> None:
         """After an inaccurate solve."""
-        if self.regime is not Regime.RESTORING:
+        if not self.is_restoring:
             self.sigma = max(self.sigma, min(CHANGE * self.sigma, SAFE_SIGMA))
 
     def follow(self, before: Point, step: Step, alpha: float, is_curved: bool, needed: float) -> None:
@@ -66,35 +70,32 @@ class Penalty:
         s = self.state
         leftover = self.sigma * step.dy_size  # of the linearised C, after the full step
         matters = leftover > SHARE * max(before.violation, NEGLIGIBLE * needed)
-        creeps = leftover > 0.3 * before.violation and s.point.theta > 0.5 * before.theta
-        if (
-            creeps
-            and s.feasibility <= 0.3 * needed
-            and self.sigma <= 0.1 * self._first_sigma
-            and s.y_size > HOLDS_FROM
-        ):
-            self.regime, self._frozen = Regime.HOLDING, s.y
+        if s.y_size > HUGE_Y and self._lacks_multipliers(before, leftover, needed):
+            self._held = s.y
         elif matters and alpha >= (LONG if is_curved else SHORT):
             self.sigma = max(LEAST_SIGMA, self.sigma / CHANGE)
-        elif alpha < SHORT and RAISES:
-            self.sigma = CHANGE * min(self.sigma, self._first_sigma)
+
+    def _lacks_multipliers(self, before: Point, leftover: float, needed: float) -> bool:
+        s = self.state
+        is_slow = leftover > LEFTOVER * before.violation and s.point.theta > SLOW * before.theta
+        return is_slow and s.feasibility <= WELL_WITHIN * needed and self.sigma < self._first_sigma
 
     def hold(self, needed: float) -> None:
         s = self.state
         if s.feasibility > needed and arithmetic.largest(self.defect()) <= SHARE * s.point.violation:
-            self.regime = Regime.FOLLOWING
+            self._held = None
 
     def begin_restoring(self, progress: Progress) -> None:
         s, point = self.state, self.state.point
         enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * progress.tolerance)
         self._goal = max(RESTORED * (progress.record if progress.wanders else point.theta), enough)
-        self.regime, self.sigma, self._frozen = Regime.RESTORING, point.violation / FIRST_FORCE, s.no_y
+        self.is_restoring, self._held, self.sigma = True, s.no_y, point.violation / FIRST_FORCE
         s.set_multipliers(point.C / self.sigma, np.minimum(s.w, FIRST_FORCE))
 
     def restore(self, mu: float, is_stuck: bool, progress: Progress) -> None:
         s, violation, defect = self.state, self.state.point.violation, self.defect()
         if s.point.theta <= self._goal:
-            self.regime, self.sigma = Regime.FOLLOWING, min(self.sigma, self._first_sigma)
+            self.is_restoring, self._held, self.sigma = False, None, min(self.sigma, self._first_sigma)
             return
         is_solved = s.subproblem_error(mu, defect) <= max(SOLVED * mu, SHARE * min(1.0, violation))
         is_solved = is_solved and arithmetic.largest(defect) <= SHARE * violation

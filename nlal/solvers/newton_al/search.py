@@ -17,7 +17,7 @@ from nlal.solvers.newton_al import arithmetic, log
 from nlal.solvers.newton_al.barrier import Barrier
 from nlal.solvers.newton_al.form import Point
 from nlal.solvers.newton_al.newton import Newton
-from nlal.solvers.newton_al.penalty import Penalty, Regime
+from nlal.solvers.newton_al.penalty import Penalty
 from nlal.solvers.newton_al.state import Step
 
 # Wächter and Biegler's γ_θ, γ_φ, s_θ, s_φ and τ_min, and their θ_min and θ_max relative to the start's θ.
@@ -27,10 +27,8 @@ GROWTH = 10.0  # the filter lets θ grow by this factor in one step, and freely 
 ARMIJO = 1e-4  # for the augmented Lagrangian
 HALVINGS, HALVINGS_IF_INFEASIBLE = 40, 12  # the latter where restoring can take over
 CORRECTIONS, CORRECTED = 2, 0.99  # second-order ones at one step length, while each cuts θ to this share
-ROUNDING, NOISE = 1e-14, 1e-10  # relative changes of φ that mean nothing, and that may mean nothing
-NEGLIGIBLE = 0.01  # a violation, in tolerances
+ROUNDING = 1e-14  # a relative change that means nothing
 OVERFLOW = 1e100
-USES_FILTER = USES_MERIT = True
 
 
 class Verdict(Enum):
@@ -55,7 +53,7 @@ class LineSearch:
         size = max(1.0, self.state.point.theta)
         self._small_theta, self._largest_theta = SMALL_THETA * size, LARGEST_THETA * size
         self._filter: list[tuple[float, float]] = []
-        self._filter_is_for = barrier.mu, self.state.weight
+        self._filter_is_for = barrier.mu
         self._trial_defect = np.empty(self.state.form.m)
         #: Of the last search: the step length, the halvings, and whether x can no longer move.
         self.alpha, self.halvings, self.is_stuck = 1.0, 0, False
@@ -78,9 +76,9 @@ class LineSearch:
 
     def _prepare(self, step: Step, defect: Vector) -> None:
         s, mu = self.state, self.barrier.mu
-        self._uses_filter = self.penalty.regime is Regime.FOLLOWING
-        if self._filter_is_for != (mu, s.weight) or not self._uses_filter or self.is_stuck:
-            self._filter, self._filter_is_for = [], (mu, s.weight)
+        self._uses_filter = self.penalty.is_following
+        if self._filter_is_for != mu or not self._uses_filter or self.is_stuck:
+            self._filter, self._filter_is_for = [], mu
         self._tau, self._defect = max(TAU, 1 - mu), defect
         self._phi = s.weight * s.point.f + mu * s.point.barrier
         penalty, self._merit_slope, self._phi_slope = arithmetic.slopes(
@@ -131,22 +129,15 @@ class LineSearch:
         is_bearable = theta <= max(self._largest_theta, s.point.theta)
         if is_bearable and self.is_stuck:
             return Verdict.WITHIN_NOISE
-        if is_bearable and self._uses_filter and USES_FILTER and (verdict := self._by_filter(theta, phi)):
+        if is_bearable and self._uses_filter and (verdict := self._by_filter(theta, phi)):
             return verdict
         merit = phi + arithmetic.penalty(
             trial.C, penalty.lam, s.y, step.dy, alpha, penalty.sigma, self._trial_defect
         )
         if not is_bearable:
             return Verdict.TOO_INFEASIBLE
-        if (
-            USES_MERIT or not self._uses_filter
-        ) and merit <= self._merit + ARMIJO * self.alpha * self._merit_slope + ROUNDING * abs(self._merit):
-            return Verdict.LOWERS_MERIT
-        is_noise = max(abs(phi - self._phi), abs(self._phi_slope)) <= NOISE * abs(self._phi)
-        stays_feasible = trial.violation <= max(s.point.violation, NEGLIGIBLE * self.tolerance)
-        return (
-            Verdict.WITHIN_NOISE if is_noise and stays_feasible and not self.halvings else Verdict.NO_DESCENT
-        )
+        enough = self._merit + ARMIJO * self.alpha * self._merit_slope + ROUNDING * abs(self._merit)
+        return Verdict.LOWERS_MERIT if merit <= enough else Verdict.NO_DESCENT
 
     def _by_filter(self, theta: float, phi: float) -> Verdict | None:
         before, slope = self.state.point.theta, self._phi_slope

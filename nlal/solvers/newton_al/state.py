@@ -82,15 +82,3 @@ class State:
     def set_multipliers(self, y: Vector, w: Vector) -> None:
         self.y, self.w = y, w
         self.measure()
-
-    def rescale(self, factor: float) -> None:
-        """Multiply the objective by the factor."""
-        self.weight *= factor
-        self.set_multipliers(factor * self.y, factor * self.w)
-
-    def adopt_multipliers(self, y: Vector, mu: float) -> None:
-        """Take the original problem's y, and for the bounds what balances it or else what centres them."""
-        form = self.form
-        self.set_multipliers(y * self.weight / form.scale, self.w)
-        centring = mu / self.point.gap.clip(math.sqrt(mu))
-        self.set_multipliers(self.y, np.maximum(form.sign * self.r[form.at], centring))

@@ -1,6 +1,7 @@
 """The evidence for `unbounded`: a feasible iterate, and a huge fall of f where the rows hold to rounding.
 
 Far out, Newton's steps drown in rounding. So once x has run far, the ray along its last step is tried too.
+If x runs on while f stands still, it is only drifting, and the descent ends.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from nlal.solvers.run import Stop
 MINUS_INFINITY = -1e20  # relative to f, and to its change over the size of x, at the start
 FAR = 1e5  # relative to the start
 ROUNDING, RAY_ROUNDING = 1e-13, 1e-10  # of a row relative to its largest term, at an iterate and on a ray
+DRIFT, LEVEL = 100.0, 1e-4  # far out, x grows by this factor while f changes by this share, and θ stays
 STRIDE, STRIDES = 10.0, 40
 
 
@@ -23,10 +25,13 @@ class Divergence:
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance, form = state, tolerance, state.form
         self.floor = MINUS_INFINITY * max(1.0, abs(form.start.f), form.slope * form.size)
+        self._mark: Point | None = None  # a point that is far out
 
     def check(self, before: Point, was_feasible: bool) -> None:
         """After a step from `before`. Raises Stuck if f runs away before any iterate has been feasible."""
         s, point = self.state, self.state.point
+        if point.x_size >= FAR * s.form.size and self._drifts():
+            raise Stop(Status.STALLED, "the iterates drift away without lowering the objective")
         if point.f >= self.floor and (point.f >= before.f or point.x_size < FAR * s.form.size):
             return
         if not self._rows_hold(point.x, point.c, ROUNDING):
@@ -35,6 +40,15 @@ class Divergence:
             if not was_feasible:
                 raise Stuck
             raise Stop(Status.UNBOUNDED, f"the objective falls below {self.floor:.0e} at feasible points")
+
+    def _drifts(self) -> bool:
+        point, mark = self.state.point, self._mark
+        if mark and mark.x_size <= point.x_size < DRIFT * mark.x_size:
+            return False
+        self._mark = point
+        if not mark or point.x_size < mark.x_size:
+            return False
+        return abs(point.f - mark.f) <= LEVEL * abs(mark.f) and not point.theta < mark.theta / DRIFT
 
     def _falls_along(self, step: Vector) -> bool:
         s, problem = self.state, self.state.form.problem
