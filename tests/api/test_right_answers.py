@@ -73,7 +73,7 @@ def test_large_multipliers():
 
 
 def test_many_small_terms():
-    result = nlal.solve(rocket(3200))
+    result = nlal.solve(rocket(6400))
     assert result.verified and -result.objective == pytest.approx(HEIGHT, abs=5e-6)
 
 

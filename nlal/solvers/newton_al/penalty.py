@@ -24,6 +24,7 @@ LONG = 0.5  # a step length that allows σ to fall in spite of negative curvatur
 # λ is held when y exceeds HUGE_Y, the violation is within WELL_WITHIN of the one needed, and yet the step
 # leaves LEFTOVER of the linearised C, and SLOW of θ.
 HUGE_Y, WELL_WITHIN, LEFTOVER, SLOW = 100.0, 0.3, 0.3, 0.5
+LATE = 1e-3  # and Σ w·gap is this share of f, since a large μ makes y large too
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
 RESTORED = 0.5  # of the violation
 NEARLY_FEASIBLE = 1e3  # in tolerances: restoring need not go below it
@@ -78,7 +79,10 @@ class Penalty:
     def _lacks_multipliers(self, before: Point, leftover: float, needed: float) -> bool:
         s = self.state
         is_slow = leftover > LEFTOVER * before.violation and s.point.theta > SLOW * before.theta
-        return is_slow and s.feasibility <= WELL_WITHIN * needed and self.sigma < self._first_sigma
+        is_late = s.products <= LATE * max(1.0, abs(s.weight * s.point.f))
+        return (
+            is_slow and is_late and s.feasibility <= WELL_WITHIN * needed and self.sigma < self._first_sigma
+        )
 
     def hold(self, needed: float) -> None:
         s = self.state
