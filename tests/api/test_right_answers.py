@@ -170,3 +170,9 @@ def test_other_units_give_no_false_success():
 
 def test_a_tiny_objective_does_not_end_on_a_plateau():
     assert units.Case("HS38", "objective", 1e-6, 0, True).outcome()[0] == "solved"
+
+
+def test_a_level_valley_is_not_followed_for_ever():
+    given = {"jac": lambda x: -1 / x**2, "hess": lambda x: [2 / x**3], "tol": 1e-15, "method": "newton-al"}
+    result = nlal.minimize(lambda x: 1 + 1 / x[0], [1.0], **given)
+    assert 1e5 < result.x[0] < 1e9 and "drift" in result.message

@@ -44,7 +44,7 @@ class Descent:
         if self.is_defined and y0 is not None:
             self.multipliers.adopt(y0, options.mu)
         elif self.is_defined and form.m and s.weight:
-            self.multipliers.estimate()
+            self.multipliers.begin()
         self.search = LineSearch(self.newton, self.barrier, self.penalty, self.tolerance)
         self.progress, self.finish = Progress(s, self.tolerance), Finish(self.newton)
         self._damping = 0.0

@@ -29,7 +29,10 @@ class Multipliers:
         s.set_multipliers(y * s.weight / form.scale, s.w)
         s.set_multipliers(s.y, np.maximum(form.sign * s.r[form.at], mu / s.point.gap.clip(math.sqrt(mu))))
 
-    def estimate(self, limit: float = FIRST, error: float = math.inf) -> None:
+    def begin(self) -> None:
+        self._estimate(FIRST)
+
+    def _estimate(self, limit: float, error: float = math.inf) -> None:
         """Take the least-squares y, if its size is within `limit` and its stationarity within `error`."""
         s, before = self.state, self.state.y
         if (y := self.newton.least_squares_multipliers()) is not None and arithmetic.largest(y) <= limit:
@@ -42,7 +45,7 @@ class Multipliers:
         self._curved = self._curved + 1 if self.newton.delta and s.y_size > LARGE else 0
         if self._curved >= CURVED_STEPS:
             self._curved = 0
-            self.estimate(SMALLER * s.y_size)
+            self._estimate(SMALLER * s.y_size)
         elif violation < self._near and s.y_size > EXCESSIVE * max(1.0, s.weight * s.slope):
             self._near = MUCH_SMALLER * violation
-            self.estimate(MUCH_SMALLER * s.y_size, max(WORSE * s.dual_error, math.sqrt(violation)))
+            self._estimate(MUCH_SMALLER * s.y_size, max(WORSE * s.dual_error, math.sqrt(violation)))

@@ -136,8 +136,10 @@ class LineSearch:
         )
         if not is_bearable:
             return Verdict.TOO_INFEASIBLE
-        enough = self._merit + ARMIJO * self.alpha * self._merit_slope + ROUNDING * abs(self._merit)
-        return Verdict.LOWERS_MERIT if merit <= enough else Verdict.NO_DESCENT
+        return Verdict.LOWERS_MERIT if self._lowers_merit(merit) else Verdict.NO_DESCENT
+
+    def _lowers_merit(self, merit: float) -> bool:
+        return merit <= self._merit + ARMIJO * self.alpha * self._merit_slope + ROUNDING * abs(self._merit)
 
     def _by_filter(self, theta: float, phi: float) -> Verdict | None:
         before, slope = self.state.point.theta, self._phi_slope
