@@ -68,7 +68,7 @@ class Contender:
 
 def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate]:
     if problem.factored:
-        yield from semidefinite.attempts(problem, run)
+        yield from semidefinite.attempts(problem, run, partial(_general, problem, run))
     yield from qp_turn.first(problem, run, COSTLY)
     yield from _general(problem, run)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from nlal.model.result import Iterate, Status
 from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.newton_al.newton import Newton
-from nlal.solvers.run import Final, Run
+from nlal.solvers.run import Final
 
 # Once the residuals pass: the iterations without a GAIN in accuracy, and the same while f is FALLING.
 PATIENCE, LONG_PATIENCE, GAIN, FALLING = 3, 100, 0.5, 1e-5
@@ -16,12 +16,6 @@ TIGHTENING, STRICTEST = 10.0, 1e-8  # of the tolerances, when the residuals pass
 LOOSEST, LEAST_MU, FEW_BOUNDS = 1e-6, 1e-3, 100  # μ goes down to this share of the tolerance, less if many
 LOOSE_GAP, LOOSE_PATIENCE = 1e-3, 10  # the duality gap that is awaited under a rule that needs none
 WINDOW, STILL, TINY = 30, 1e-7, 1e-12  # x stands still if it moves by no more, in this many iterations
-LAST_SHARE = 0.25  # of the time limit, in which a point that passes is not left
-
-
-def must_settle(run: Run) -> bool:
-    """Whether seeking a better point would risk losing, to a limit, one that already passes."""
-    return run.iterations_left <= 1 or run.seconds_left < LAST_SHARE * run.budget.seconds
 
 
 class Finish:
@@ -102,7 +96,7 @@ class Finish:
             self._passed = replace(iterate, y=s.no_y)
         elif is_feasible and form.problem.uses_differences and self._ask(iterate):  # it allows for noise
             self._passed, is_done = iterate, True
-        if self._passed and (is_done or self._waited > PATIENCE or must_settle(self.run)):
+        if self._passed and (is_done or self._waited > PATIENCE or self.run.must_settle):
             candidate, self._passed = self._passed, None
             if self._ask(candidate):
                 return Iterate(candidate.x, candidate.y, iterate.count, standing=candidate.standing)

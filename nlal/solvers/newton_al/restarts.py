@@ -20,7 +20,6 @@ from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers.newton_al.descent import Descent
-from nlal.solvers.newton_al.finish import must_settle
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Stuck
 from nlal.solvers.newton_al.unbounded import FAR
@@ -81,7 +80,7 @@ def _close(options: Options) -> Options:
 def _past_saddles(descent: Descent, options: Options) -> Iterator[Iterate]:
     run = descent.run
     for iterate in _until_stuck(descent):
-        may_go_on = iterate.ready and run.rule.bounds_residuals and not must_settle(run)
+        may_go_on = iterate.ready and run.rule.bounds_residuals and not run.must_settle
         if may_go_on and descent.is_saddle() and run.rule(iterate):
             yield replace(iterate, ready=False)
             yield replace((yield from _lower_than(iterate, descent, options)), count=0, ready=True)
@@ -101,7 +100,7 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
         )
         try:
             for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
-                if must_settle(run):
+                if run.must_settle:
                     return best
                 yield replace(iterate, ready=False)
                 if iterate.ready and run.rule(iterate):

@@ -8,7 +8,7 @@ schur        its matrices
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -33,8 +33,8 @@ DRIFT = 1e3  # an entry of the factor so large that tiny violations may have cha
 POLISH = 30  # steps of newton-al from where sdp-ipm has stalled
 
 
-def attempts(problem: Problem, run: Run) -> Iterator[Iterate]:
-    """The iterates of the methods that promise most. They end, and raise nothing, if all stall."""
+def attempts(problem: Problem, run: Run, general: Callable[[], Iterator[Iterate]]) -> Iterator[Iterate]:
+    """The iterates of the methods that promise most, and if all stall, those of the general ones."""
     factored = problem.factored
     assert factored
     spheres = Spheres(factored.program)
@@ -48,8 +48,21 @@ def attempts(problem: Problem, run: Run) -> Iterator[Iterate]:
         yield from _until_stalled("low-rank-al", low_rank.iterate(problem, NoSettings(), run, patience), run)
     if applies:
         last = yield from _until_stalled("sdp-ipm", interior.iterate(problem, NoSettings(), run), run)
-        if last and max_norm(last.x) <= DRIFT and not newton_al.NEWTON_AL.obstacle(problem):
+        if last and max_norm(last.x) > DRIFT:
+            yield from _undrifted(general(), run)
+        elif last and not newton_al.NEWTON_AL.obstacle(problem):
             yield from _polish(problem, last, run)
+    yield from general()
+
+
+def _undrifted(iterates: Iterator[Iterate], run: Run) -> Iterator[Iterate]:
+    """The central path has run away, as where there is a duality gap. Far points then prove nothing."""
+    for iterate in iterates:
+        if iterate.status is not None or max_norm(iterate.x) <= DRIFT:
+            yield iterate
+        else:
+            run.iterations += iterate.count
+            run.check_limits()
 
 
 def _until_stalled(
