@@ -6,12 +6,12 @@ clock: cpu
 limits: {time: 20, iterations: 10_000_000}
 solvers: [ialm, qp, qp-a, ipl, ipl-a, auto]
 problems:
-  - {family: qsdp, n: 50, r: 1, m_f: 1, L_f: 10, scale: full}
+  - {family: qsdp, n: 50, r: 1, m_f: 1, L_f: 10}
   - {family: qsdp, n: 50, r: 1, m_f: 1, L_f: 20, scale: full}
   - {family: qsdp, n: 50, r: 1, m_f: 1, L_f: 40}
   - {family: qsdp, n: 50, r: 1, m_f: 5, L_f: 40, scale: full}
   - {family: qsdp, n: 50, r: 1, m_f: 10, L_f: 40, scale: full}
-  - {family: qsdp, n: 50, r: 1, m_f: 20, L_f: 40}
+  - {family: qsdp, n: 50, r: 1, m_f: 20, L_f: 40, scale: full}
   - {family: qsdp, n: 50, r: 5, m_f: 1, L_f: 20, scale: full}
   - {family: qsdp, n: 50, r: 10, m_f: 1, L_f: 20, scale: full}
   - {family: qsdp, n: 50, r: 20, m_f: 1, L_f: 20, scale: full}

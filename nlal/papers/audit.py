@@ -41,7 +41,7 @@ AUDITS: Registry[Audit] = Registry(
 class Theorems(Protocol):
     name = "theorems"
     summary = "kkt-residuals, and a check of the paper's inequalities at each iteration; for small problems"
-    audits = True
+    audits_up_to = 1000
 
     def audit(
         self, problem: Problem, method: str, options: Any, tolerance: float, steps: Sequence[Any]

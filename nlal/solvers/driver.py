@@ -61,7 +61,7 @@ def drive(
                 recorder.add(start, 0, 0.0)
             on_phase("solve")
             run = Run(rule, budget, seed, recorder, callback)
-            run.steps = [] if protocol.audits else None
+            run.steps = [] if problem.n <= protocol.audits_up_to else None
             run.is_warm, run.y0 = warm and (x0 is not None or y0 is not None), y0
             if method.keeps_best:
                 run.best = Best(seen, rule.feasibility_tolerance, start)

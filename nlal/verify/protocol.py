@@ -75,7 +75,7 @@ class Protocol:
 
     name = "kkt-residuals"
     summary = "both KKT residuals are within the tolerance, in the problem's own units"
-    audits = False  # whether it wants what a method gives to `Run.trace`
+    audits_up_to = -1  # variables; on so few it wants what a method gives to `Run.trace`
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem as solvers see it. The verdict is always on the original."""

@@ -98,8 +98,9 @@ def test_no_inequality_passes_by_an_undefined_ratio(left, right):
         assert worst([0.5, left], [1, right]) == math.inf
 
 
-def test_a_method_without_theorems_is_judged_by_its_residuals_alone():
-    result = nlal.solve(nlal.load("gen-eig", n=5), "panoc-al", protocol="theorems")
+@pytest.mark.parametrize(("n", "method"), [(5, "panoc-al"), (1001, "lal")])
+def test_another_method_or_a_large_problem_is_judged_by_its_residuals_alone(n, method):
+    result = nlal.solve(nlal.load("eq-qcqp", n=n, m=2), method, protocol="theorems")
     assert result.verified and "steps_checked" not in result.measures
 
 
