@@ -49,7 +49,9 @@ class InOrder:
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
         """In the original order. The first solution and its residual take one call, and mostly suffice."""
         matrix, solution = self._matrix, np.empty(b.size)
-        size = _solve(self._K, self._L, matrix.order, b, self._b, self._v, self._r, solution)
+        size = _solve(
+            self._K, self._L, matrix.order, b, self._b, self._v, self._r, solution, accuracy < np.inf
+        )
         if size <= accuracy:
             return solution, size
         v, size = improve(self.substitute, matrix.residual, self._b, self._v, self._r, size, accuracy)
@@ -58,14 +60,15 @@ class InOrder:
 
 @loop
 def _solve(
-    K: Arrays, L: Arrays, order: Indices, given: Vector, b: Vector, v: Vector, r: Vector, solution: Vector
-) -> float:
+    K: Arrays, L: Arrays, order: Indices, given: Vector, b: Vector, v: Vector, r: Vector, solution: Vector,
+    is_measured: bool,
+) -> float:  # fmt: skip
     for k in range(order.size):
         b[k] = v[k] = given[unsigned(order[k])]
     _substitute(L, v)
     for k in range(order.size):
         solution[unsigned(order[k])] = v[k]
-    return relative_residual(K, b, v, r)
+    return relative_residual(K, b, v, r) if is_measured else np.inf
 
 
 @loop

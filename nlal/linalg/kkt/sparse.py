@@ -78,7 +78,7 @@ class SparseFactors:
         return self._ldl.factor(diagonal, threshold)
 
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
-        if self._in_order is self._ldl and self._in_order and accuracy < np.inf:
+        if self._in_order is self._ldl and self._in_order:
             return self._in_order.solve(plain(b), accuracy)
         matrix = self._matrix
         solution, residual = refine(self._ldl.substitute, matrix.residual, b[matrix.order], accuracy)

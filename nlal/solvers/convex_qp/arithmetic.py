@@ -1,10 +1,14 @@
-"""The compiled loops of convex-qp. Vectors of n + m entries have the variables first, and then the rows."""
+"""The compiled loops of convex-qp. Vectors of n + m entries have the variables first, and then the rows.
+
+The loops are given the named tuples below as plain ones, which numba takes several times faster.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from nlal.jit import loop, part
+from nlal.linalg.kkt.arrays import Arrays
 from nlal.model.arrays import Indices, Vector
 
 NO_LIMIT = 1e-30  # the weight of a row that has no limit
@@ -50,8 +54,9 @@ class Weights(NamedTuple):
 
 
 @loop
-def equilibrate(A: Entries, n: int, passes: int, scales: Vector, largest: Vector) -> None:
+def equilibrate(entries: Arrays, n: int, passes: int, scales: Vector, largest: Vector) -> None:
     """Each pass divides every row and column by the root of its largest entry."""
+    A = Entries(*entries)
     of_rows, in_rows = scales[n:], largest[n:]
     for _ in range(passes):
         for j in range(scales.size):
@@ -87,9 +92,10 @@ def _evaluate(P: Entries, q: Vector, A: Entries, x: Vector, z: Vector, gradient:
 
 @loop
 def residuals(
-    P: Entries, q: Vector, A: Entries, limits: Limits, units: Vector, point: Point, r: Residuals
+    matrices: Arrays, listed: Arrays, q: Vector, units: Vector, point: Arrays, out: Arrays
 ) -> tuple[float, float, float, float, float, float, float]:
     """Fill in r. Returns the fields of `path.Errors`."""
+    P, A, limits, r = Entries(*matrices[0]), Entries(*matrices[1]), Limits(*listed), Residuals(*out)
     x, t, w = point
     f, y = _evaluate(P, q, A, x, r.z, r.gradient), r.u[x.size :]
     products = worth = primal = dual = own_dual = own_slope = moved = 0.0
@@ -117,9 +123,10 @@ def residuals(
 
 @loop
 def standing(
-    P: Entries, q: Vector, A: Entries, lower: Vector, upper: Vector, units: Vector, x: Vector, work: Vector
+    matrices: Arrays, q: Vector, lower: Vector, upper: Vector, units: Vector, x: Vector, work: Vector
 ) -> tuple[float, float]:
     """Put x within its bounds and in the problem's units. Returns its violation and the objective."""
+    P, A = Entries(*matrices[0]), Entries(*matrices[1])
     for j in range(x.size):
         x[j] = min(max(x[j], lower[j]), upper[j])
     f, violation = _evaluate(P, q, A, x, work[: units.size], work[units.size :]), 0.0
@@ -131,8 +138,9 @@ def standing(
 
 
 @loop
-def weigh(limits: Limits, point: Point, rho: float, delta: float, theta: Weights, diagonal: Vector) -> None:
+def weigh(listed: Arrays, point: Arrays, rho: float, delta: float, out: Arrays, diagonal: Vector) -> None:
     """Fill in θ, Θ, and the diagonal (Θ + ρ, 1/Θ) of the Newton system."""
+    limits, theta = Limits(*listed), Weights(*out)
     x, t, w = point
     for j in range(diagonal.size):
         theta.total[j] = 0.0
@@ -145,8 +153,9 @@ def weigh(limits: Limits, point: Point, rho: float, delta: float, theta: Weights
 
 
 @loop
-def right_side(limits: Limits, w: Vector, r: Residuals, change: Vector, theta: Weights, b: Vector) -> None:
+def right_side(listed: Arrays, w: Vector, errors: Arrays, change: Vector, weights: Arrays, b: Vector) -> None:
     """For the step that is to change the products t·w by `change`."""
+    limits, r, theta = Limits(*listed), Residuals(*errors), Weights(*weights)
     for j in range(b.size):
         theta.total_pull[j] = 0.0
     for k in range(w.size):
@@ -158,9 +167,10 @@ def right_side(limits: Limits, w: Vector, r: Residuals, change: Vector, theta: W
 
 @loop
 def recover(
-    limits: Limits, point: Point, change: Vector, theta: Weights, solution: Vector, dt: Vector, dw: Vector
+    listed: Arrays, point: Arrays, change: Vector, weights: Arrays, solution: Vector, dt: Vector, dw: Vector
 ) -> tuple[float, float]:
     """Fill in dt and dw from (dx, dy). Returns the greatest of −dt/t, and of −dw/w."""
+    limits, theta = Limits(*listed), Weights(*weights)
     x, t, w = point
     primal = dual = 0.0
     for k in range(w.size):

@@ -42,13 +42,15 @@ class Newton:
         self.program, self.system = program, system
         (limit, pull), size = np.empty((2, program.limits.at.size)), program.n + program.m
         total, total_pull, self._diagonal, self._b = np.empty((4, size))
-        self._weights = Weights(limit, total, pull, total_pull)
+        self._limits, self._weights = program.limits[:], Weights(limit, total, pull, total_pull)[:]
 
     def factor(self, point: Point, rho: float, delta: float) -> None:
         program, system, diagonal, n = self.program, self.system, self._diagonal, self.program.n
         for k in range(RAISES):
-            arithmetic.weigh(program.limits, point, rho * RAISE**k, delta * RAISE**k, self._weights, diagonal)
-            is_right: bool | None = system.factor(
+            arithmetic.weigh(
+                self._limits, point[:], rho * RAISE**k, delta * RAISE**k, self._weights, diagonal
+            )
+            is_right: bool | None = system.factor_plain(
                 program.hessian_values, diagonal[:n], program.A.values, diagonal[n:]
             )
             while is_right is False:
@@ -58,10 +60,10 @@ class Newton:
         raise Breakdown("the Newton system cannot be factored")
 
     def solve(self, point: Point, r: Residuals, change: Vector, accuracy: float) -> Step:
-        limits, dt, dw = self.program.limits, np.empty(point.t.size), np.empty(point.w.size)
-        arithmetic.right_side(limits, point.w, r, change, self._weights, self._b)
+        limits, dt, dw = self._limits, np.empty(point.t.size), np.empty(point.w.size)
+        arithmetic.right_side(limits, point.w, r[:], change, self._weights, self._b)
         solution = self.system.solve_stacked(self._b, accuracy)
-        primal, dual = arithmetic.recover(limits, point, change, self._weights, solution, dt, dw)
+        primal, dual = arithmetic.recover(limits, point[:], change, self._weights, solution, dt, dw)
         return Step(
             solution[: point.x.size], dt, dw, 1 / max(primal, 1 / LONGEST), 1 / max(dual, 1 / LONGEST)
         )

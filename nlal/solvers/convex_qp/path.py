@@ -65,7 +65,9 @@ class Path:
 
     def _move_to(self, point: Point) -> None:
         p, self.point = self.program, point
-        self.errors = Errors(*arithmetic.residuals(p.P, p.q, p.A, p.limits, p.units, point, self.r))
+        self.errors = Errors(
+            *arithmetic.residuals(p.matrices, p.limits[:], p.q, p.units, point[:], self.r[:])
+        )
 
     @property
     def gap(self) -> float:
@@ -166,7 +168,7 @@ class Path:
     def iterate(self) -> Iterate:
         """The point in the problem's units, within its bounds."""
         p, x = self.program, self.point.x.copy()
-        violation, f = arithmetic.standing(p.P, p.q, p.A, p.lower, p.upper, p.units, x, self._work)
+        violation, f = arithmetic.standing(p.matrices, p.q, p.lower, p.upper, p.units, x, self._work)
         y = self.r.u[p.n :] / (p.weight * p.units[p.n :])
         return Iterate(x, y, ready=False, standing=(violation, f / p.weight + p.constant))
 

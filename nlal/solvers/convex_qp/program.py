@@ -29,7 +29,7 @@ class Program:
         self.m, self.n = m, n = J.shape
         self.A = _entries(J, A, slice(None))
         scales = np.ones(n + m)
-        arithmetic.equilibrate(self.A, n, PASSES, scales, np.empty(n + m))
+        arithmetic.equilibrate(tuple(self.A), n, PASSES, scales, np.empty(n + m))
         scales = np.exp2(np.rint(np.log2(scales)))
         self.A.values[:] *= scales[n:][J.rows] * scales[J.cols]
         self.units = np.concatenate([scales[:n], 1 / scales[n:]])
@@ -37,6 +37,7 @@ class Program:
         self.hessian_values, self.q = P * scales[H.rows] * scales[H.cols], q * scales[:n]
         self.weight, self.P = 1.0, _entries(H, self.hessian_values, H.triangle)
         self.divide_objective(max(np.abs(self.q).sum(), np.abs(self.P.values).sum()) / n)
+        self.matrices = tuple(self.P), tuple(self.A)
         self.lower, self.upper = limits / self.units
         self.limits = _list_limits(self.lower, self.upper)
 
