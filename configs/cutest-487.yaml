@@ -3,6 +3,7 @@ reproduces: rematch/cutest-487
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 10}
+repeats: 3
 solvers:
   - auto
   - ipopt

@@ -120,6 +120,9 @@ def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled
     if isinstance(h, Box):
         t[h.equal] = 0.0
     spreads = np.append(np.abs(rough.gradient(x)) @ t, row_sizes(rough, x)(t))
+    # f may be flat or steep only at the start. Newton's method copes with either, but the others do not.
+    if not h.is_set or (problem.hessian_pattern is not None and not problem.uses_differences):
+        spreads[0] = 1.0
     is_flat = spreads < FLAT
     if is_flat.any():
         here, step = _values(problem, x), SHIFT * t * np.cos(1.7 * np.arange(x.size))
@@ -129,8 +132,6 @@ def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled
         change[1:] = np.maximum(change[1:], np.abs(problem.C.excess(here[1:])))
         spreads = np.maximum(spreads, np.where(is_flat, change, 0.0))
     is_odd = ((spreads > 0) & (spreads < FLAT)) | ((spreads > STEEP) & (spreads < np.inf))
-    # An objective may be steep only at the start. Newton's method follows that by itself, but SLSQP cannot.
-    is_odd[0] &= h.is_set and (problem.uses_differences or spreads[0] < FLAT)
     if not is_odd.any() and not np.any(size != 1):
         return None
     wanted = np.where(spreads > STEEP, USUAL, 1.0)

@@ -11,6 +11,7 @@ from nlal.solvers.run import Final
 
 # Once the residuals pass: the iterations without a GAIN in accuracy, and the same while f is FALLING.
 PATIENCE, LONG_PATIENCE, GAIN, FALLING = 3, 100, 0.5, 1e-5
+LEAVING = 1e-8  # a fall of f that counts where the curvature is negative, as on leaving a saddle
 FIRST_SLOPE = 0.01  # the share of f's slope at the start that stationarity is always measured against
 TIGHTENING, STRICTEST = 10.0, 1e-8  # of the tolerances, when the residuals pass but the rule does not
 LOOSEST, LEAST_MU, FEW_BOUNDS = 1e-6, 1e-3, 100  # μ goes down to this share of the tolerance, less if many
@@ -81,7 +82,8 @@ class Finish:
 
     def _refined(self, iterate: Iterate, tolerance: float, is_feasible: bool) -> Iterate:
         s, form = self.state, self.state.form
-        is_falling, is_done = s.point.f < self._last_f - FALLING * abs(self._last_f), False
+        fall = (LEAVING if self.newton.delta else FALLING) * abs(self._last_f)
+        is_falling, is_done = s.point.f < self._last_f - fall, False
         self._last_f = s.point.f
         if self._passed:
             self._waited += PATIENCE / LONG_PATIENCE if is_falling else 1

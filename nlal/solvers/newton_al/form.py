@@ -61,7 +61,10 @@ class Form:
         self.free = self.lower < self.upper
         x = x0.copy()
         arithmetic.push_inside(h.lower, h.upper, options.push, x)
+        self._fixed_J: Vector | None = None if self.m else NOTHING
         self.first_derivatives = self.derivatives(x)
+        if problem.affine_constraints:
+            self._fixed_J = self.first_derivatives[1]
         self.size = max(1.0, arithmetic.largest(x))
         self._choose_scales(x, options.steepest, level)
         factors = np.concatenate([np.ones(self.n), self.scale])
@@ -109,4 +112,5 @@ class Form:
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         """∇f and the values of J, unscaled."""
-        return plain(self.problem.gradient(x)), plain(self.problem.jacobian_values(x)) if self.m else NOTHING
+        g, J = plain(self.problem.gradient(x)), self._fixed_J
+        return g, plain(self.problem.jacobian_values(x)) if J is None else J

@@ -23,12 +23,15 @@ class Newton:
     def __init__(self, state: State, system: KKTSystem, run: Run) -> None:
         self.state, self.form, self.system, self.run = state, state.form, system, run
         self.delta = self._last_delta = 0.0  # the present one, and the last that was positive
+        self._H: Vector = np.zeros(0)
         self._q, self._b, self._D = np.empty((3, state.r.size))
         self._S, self._Dx = np.empty(self.form.m), self._D[: self.form.n]
 
     def update_hessian(self) -> None:
-        s = self.state
-        self._H = plain(self.form.problem.hessian_values(s.point.x, s.y * self.form.scale, s.weight))
+        s, problem = self.state, self.form.problem
+        if self._H.size and problem.quadratic_objective and problem.affine_constraints:
+            return
+        self._H = plain(problem.hessian_values(s.point.x, s.y * self.form.scale, s.weight))
 
     def factor(self, sigma: float, delta: float) -> None:
         """Factor the system, raising δ from the given value until the inertia is right."""
