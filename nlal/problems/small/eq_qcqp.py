@@ -3,7 +3,10 @@
     minimise ½xᵀQ₀x + qᵀx   subject to   ½x_SᵀQ_i x_S + a_iᵀx_S = b_i,   i = 1, …, m.
 
 Row i reads the variables S = S_i: all of them in a dense instance, and ten in a sparse one.
-The paper gives only the sizes, so the distribution is ours.
+The paper gives only the sizes, so the distribution is ours. With k variables in a row, and G a new standard
+normal matrix each time, Q_i = (G + Gᵀ)/(2k), and q and a_i are normal with the variances 1/n and 1/k. A dense
+Q₀ is GᵀG/n + 0.1·I, and a sparse one is diagonal and uniform on [0.1, 1.1]. b makes a normal point of
+variance 1/n feasible.
 """
 
 from dataclasses import dataclass
