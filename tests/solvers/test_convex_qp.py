@@ -14,7 +14,7 @@ from nlal.model.terms import Box
 from nlal.problems.files.sparse_qp import SparseQp
 from nlal.problems.readers.outline import Outline, QuadraticProgram
 from nlal.solvers import auto
-from nlal.solvers.convex_qp import newton, path
+from nlal.solvers.convex_qp import certificates, newton, path
 from nlal.solvers.convex_qp.convexity import is_semidefinite
 from nlal.solvers.convex_qp.program import Program
 from tests.solvers.textbook import Textbook
@@ -178,6 +178,16 @@ def test_a_ray_in_the_null_space_counts_only_if_there_is_a_feasible_point(rise, 
     A = sparse.vstack([D, D.sum(axis=0)[None]])
     result = nlal.solve(qp(D.T @ D, -np.ones(120), A, ([0] * 119 + [-INF], [INF] * 119 + [rise]), (0, INF)))
     assert (result.status, result.details["chosen"]) == (status, "convex-qp") and result.feasibility < 1e-3
+
+
+def test_a_ray_must_descend_without_curving_or_meeting_a_limit():
+    def is_ray(d, P=None, q=(-1, 0), row=0.0, upper=INF):
+        program = Program.of(qp(P, q, [[1, -1]], (-INF, row), (0, upper)))
+        return certificates.is_ray_of_descent(program, np.array(d, float))
+
+    assert is_ray([1, 1]) and is_ray([1, 1], P=[[1, -1], [-1, 1]]) and is_ray([1, 0], row=INF)
+    assert not is_ray([1, 1 - 1e-8]) and not is_ray([1, 1], upper=1e12)
+    assert not is_ray([1, 1], q=(-1, 1)) and not is_ray([1, 1], P=1e-20 * np.eye(2))
 
 
 def test_a_far_solution_is_not_taken_for_none():
