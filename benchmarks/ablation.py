@@ -42,7 +42,6 @@ SWITCHES = {
     "restoring after idle or wandering steps": {"progress.IDLE_STEPS": NEVER, "progress.PATIENCE": NEVER},
     "least-squares y at the start": {"multipliers.FIRST": -1},
     "deflating a large y": {"multipliers.Multipliers.deflate": lambda _: None},
-    "damping after a far too long step": {"descent.DAMPS_FROM": NEVER},
     "mirrored slacks at the start": {"form.MIRROR": 0},
     "escape from saddles": {"restarts.ESCAPES": 0},
 }

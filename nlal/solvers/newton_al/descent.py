@@ -22,9 +22,6 @@ from nlal.solvers.run import Final, Run, Stop
 
 LOOSEST = 1e-4  # of the tolerances on the violation that the method works to
 UNRELIABLE, STABLE_DELTA = 1e-4, 1e-10  # a step with a larger residual is taken again with at least this δ
-# A step that is longer than x and needs this many halvings leads to a δ of at least DAMPING times the last.
-DAMPS_FROM, DAMPING = 6, 4.0
-RELAXING, SHORTEST = 10.0, 1e-8  # the factor by which that δ then falls; the least length that it aims at
 
 
 class Descent:
@@ -47,7 +44,6 @@ class Descent:
             self.multipliers.begin()
         self.search = LineSearch(self.newton, self.barrier, self.penalty, self.tolerance)
         self.progress, self.finish = Progress(s, self.tolerance), Finish(self.newton)
-        self._damping = 0.0
 
     def iterates(self) -> Iterator[Iterate]:
         """Raises Stuck if it cannot reach a feasible point."""
@@ -67,7 +63,6 @@ class Descent:
                     divergence.check(before, finish.was_feasible)
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
-                self._update_damping(before, step)
                 self._update_penalty(before, step)
         except (Stop, Stuck) as reason:
             if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
@@ -90,7 +85,7 @@ class Descent:
         if sets_mu:
             barrier.lower_if_solved(least, defect, self.search.is_stuck)
         newton.update_hessian()
-        newton.factor(penalty.sigma, self._damping)
+        newton.factor(penalty.sigma)
         correction = barrier.predict(least, defect, newton) if sets_mu else self.state.no_w
         if not newton.system.residual < UNRELIABLE:
             newton.factor(penalty.sigma, newton.delta)  # a failed solve may have spoilt the factors
@@ -121,13 +116,3 @@ class Descent:
         else:
             self.multipliers.deflate()
             penalty.follow(before, step, search.alpha, self.newton.delta > 0, needed)
-
-    def _update_damping(self, before: Point, step: Step) -> None:
-        """After a far too long step, begin the next with the δ that would have given the accepted length."""
-        alpha, halvings = self.search.alpha, self.search.halvings
-        if halvings >= DAMPS_FROM and step.size * alpha * 2.0**halvings > max(1.0, before.x_size):
-            dx = step.dz[: self.state.form.n]
-            fitting = abs(step.slope) / float(max(alpha, SHORTEST) * (dx @ dx))
-            self._damping = max(DAMPING * self.newton.delta, fitting)
-        else:
-            self._damping = self._damping / RELAXING if self._damping > STABLE_DELTA and halvings else 0.0

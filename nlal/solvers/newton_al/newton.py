@@ -33,7 +33,7 @@ class Newton:
             return
         self._H = plain(problem.hessian_values(s.point.x, s.y * self.form.scale, s.weight))
 
-    def factor(self, sigma: float, delta: float) -> None:
+    def factor(self, sigma: float, delta: float = 0.0) -> None:
         """Factor the system, raising δ from the given value until the inertia is right."""
         while not self._has_right_inertia(sigma, delta):
             if delta:

@@ -55,20 +55,20 @@ class LineSearch:
         self._filter: list[tuple[float, float]] = []
         self._filter_is_for = barrier.mu
         self._trial_defect = np.empty(self.state.form.m)
-        #: Of the last search: the step length, the halvings, and whether x can no longer move.
-        self.alpha, self.halvings, self.is_stuck = 1.0, 0, False
+        #: Of the last search: the step length, and whether x can no longer move.
+        self.alpha, self._halvings, self.is_stuck = 1.0, 0, False
 
     def take(self, step: Step, defect: Vector, correction: Vector) -> None:
         """Move the state along the step, if any length is accepted."""
         start = self.state.point
         self._prepare(step, defect)
         self.is_stuck = step.size <= ROUNDING * start.x_size and step.primal > 1
-        self.alpha, self.halvings = min(1.0, self._tau * step.primal), 0
+        self.alpha, self._halvings = min(1.0, self._tau * step.primal), 0
         most = HALVINGS_IF_INFEASIBLE if self._uses_filter and start.violation >= self.tolerance else HALVINGS
         while not (verdict := self._try(step, correction)).accepts:
             self.newton.run.check_time()
-            self.alpha, self.halvings = self.alpha / 2, self.halvings + 1
-            if self.halvings > most:
+            self.alpha, self._halvings = self.alpha / 2, self._halvings + 1
+            if self._halvings > most:
                 self.is_stuck = True
                 return
         if self._uses_filter and verdict is not Verdict.LOWERS_PHI:
@@ -116,7 +116,7 @@ class LineSearch:
         s = self.state
         if not s.form.m or s.form.problem.affine_constraints or trial.theta > CORRECTED * last_theta:
             return False
-        return not self._uses_filter or (not self.halvings and trial.theta >= s.point.theta)
+        return not self._uses_filter or (not self._halvings and trial.theta >= s.point.theta)
 
     def _judge(self, trial: Point, step: Step, alpha: float) -> Verdict:
         s, penalty = self.state, self.penalty
