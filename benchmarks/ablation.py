@@ -37,6 +37,7 @@ SWITCHES = {
     "the predictor's second-order term": {"barrier.TRUSTED": NEVER},
     "falling back on the monotone μ": {"barrier.PROGRESS": NEVER},
     "a slower μ under negative curvature": {"barrier.CURVED_FALL": 0},
+    "a larger σ after a short step": {"penalty.JAMMED": 0},
     "holding λ": {"penalty.HUGE_Y": NEVER},
     "restoring after short steps": {"progress.SHORT_STEPS": NEVER},
     "restoring after idle or wandering steps": {"progress.IDLE_STEPS": NEVER, "progress.PATIENCE": NEVER},

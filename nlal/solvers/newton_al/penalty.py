@@ -20,6 +20,7 @@ SAFE_SIGMA = 1e-8  # up to which σ rises when a solve is inaccurate
 CHANGE = 10.0  # the factor of any change in σ
 SHARE = 0.1  # of the violation, below which the defect or a step's leftover is negligible
 NEGLIGIBLE = 0.01  # a violation, relative to the one that is needed
+JAMMED = 0.01  # a step length below which σ rises
 LONG = 0.5  # a step length that allows σ to fall in spite of negative curvature
 # λ is held when y exceeds HUGE_Y, the violation is within WELL_WITHIN of the one needed, and yet the step
 # leaves LEFTOVER of the linearised C, and SLOW of θ.
@@ -75,6 +76,8 @@ class Penalty:
             self._held = s.y
         elif matters and alpha >= (LONG if is_curved else SHORT):
             self.sigma = max(LEAST_SIGMA, self.sigma / CHANGE)
+        elif alpha < JAMMED:  # a softer penalty allows a longer step
+            self.sigma = CHANGE * min(self.sigma, self._first_sigma)
 
     def _lacks_multipliers(self, before: Point, leftover: float, needed: float) -> bool:
         s = self.state
