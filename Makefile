@@ -25,7 +25,8 @@ demo: install
 reproduce-tables: install
 	$(BIN)/nlal reproduce --scale $(SCALE) $(if $(JOBS),--jobs $(JOBS))
 
-test: lint $(VENV)/.installed-cyipopt
+test: $(VENV)/.installed-cyipopt
+	@$(MAKE) --no-print-directory -j2 lint install
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.installed-dev

@@ -24,3 +24,11 @@ def test_a_small_problem_is_answered_without_compiling_and_a_compilation_is_anno
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True)
     assert done.stderr.splitlines() == ["answered", NOTICE]
+
+
+def test_the_warm_up_leaves_no_kernel_to_be_compiled_on_the_clock():
+    check = (
+        "from nlal.solvers.newton_al import arithmetic, warm_up; warm_up();"
+        "print([name for name, one in vars(arithmetic).items() if getattr(one, 'signatures', 0) == []])"
+    )
+    assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "[]\n"

@@ -73,8 +73,9 @@ def test_large_multipliers():
     assert result.verified and result.objective == pytest.approx(1.05262, abs=1e-4)
 
 
-def test_many_small_terms():
-    result = nlal.solve(rocket(6400))
+@pytest.mark.parametrize("N", [3200, 6400])
+def test_many_small_terms(N):
+    result = nlal.solve(rocket(N))
     assert result.verified and -result.objective == pytest.approx(HEIGHT, abs=5e-6)
 
 

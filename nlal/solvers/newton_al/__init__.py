@@ -90,7 +90,11 @@ class _Disc(Problem):
 @once
 def warm_up() -> None:
     """Compile or load every kernel, by solving a small problem."""
+    from nlal.solvers.newton_al import arithmetic
+
     kkt.warm_up()
+    none = np.zeros(0)
+    arithmetic.penalty(none, none, none, none, 0.0, 1.0, none)  # the filter accepts every step below
     problem = _Disc()
     run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
     with log.silenced():
