@@ -1,6 +1,7 @@
 """A Result in SciPy's terms."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -8,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.result import Result, Status
 from nlal.problems.functions import FunctionProblem
+from nlal.problems.functions.derivative_check import check_derivatives
 
 CODES = {
     Status.CONVERGED: 0,
@@ -23,6 +25,7 @@ CODES = {
     Status.CRASHED: 10,
 }
 STOPPED_BY_CALLBACK = 99  # as in SciPy
+PLAINLY_WRONG = 1e-2  # the relative error of a derivative that a message mentions
 
 
 def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped: bool) -> OptimizeResult:
@@ -42,6 +45,8 @@ def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped
         message = f"{status}: {message.rstrip('.')}."
         if status in (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             message += f" At x, {result.failure}.{_advice(problem, result, tolerance)}"
+        if status in (Status.STALLED, Status.INFEASIBLE) and "kink" not in result.details:
+            message += _wrong_derivative(problem)
 
     z = _bound_multipliers(problem, x, y, tolerance)
     if problem.uses_differences:  # which cannot move a fixed variable
@@ -81,6 +86,14 @@ def _advice(problem: FunctionProblem, result: Result, tolerance: float) -> str:
     doubt = max_norm(problem.noise(result.x, result.y).doubt) / max(1.0, max_norm(problem.gradient(result.x)))
     is_limit = doubt > max(tolerance, result.stationarity / 10) / 2
     return f" Differences are accurate only to {doubt:.1e} here: give jac, or raise tol." if is_limit else ""
+
+
+def _wrong_derivative(problem: FunctionProblem) -> str:
+    """The commonest cause of a failure, and one that the user would not guess from the residuals."""
+    with suppress(Exception):  # no derivative is given, or the point is outside a function's domain
+        for mismatch in check_derivatives(problem, tolerance=PLAINLY_WRONG).mismatches[:1]:
+            return f" A derivative looks wrong: near x0, {mismatch}. See nlal.check_derivatives."
+    return ""
 
 
 def _bound_multipliers(problem: FunctionProblem, x: Vector, y: Vector, tolerance: float) -> Vector:

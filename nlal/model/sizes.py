@@ -90,7 +90,7 @@ class _Probe:
         self.change = cache(self._change)
 
     def _values(self, x: Vector) -> Vector:
-        with suppress(ArithmeticError, ValueError):  # the point may be outside a user's function's domain
+        with suppress(Exception):  # the point may be outside a user's function's domain
             return np.append(self.problem.objective(x), self.problem.constraints(x))
         return np.full(1 + self.problem.m, np.nan)
 

@@ -23,7 +23,6 @@ from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers import newton_al, semidefinite, sqp_turn, units
 from nlal.solvers.baselines.scipy_methods import SLSQP
-from nlal.solvers.best import Best
 from nlal.solvers.convex_qp import turn as qp_turn
 from nlal.solvers.convex_qp.convexity import ROUNDING
 from nlal.solvers.kinks import kinked_function
@@ -74,13 +73,9 @@ def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate
 
 
 def _general(problem: Problem, run: Run) -> Iterator[Iterate]:
-    contenders = _contenders(problem, run)
-    if rescaled := run.rule.bounds_residuals and units.in_ordinary_units(problem):
-        run.details["rescaled"] = True
-        tolerance = run.rule.feasibility_tolerance
-        run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(rescaled.rows, 1.0))
-        return units.solve_rescaled(rescaled, lambda p, r: Contest(p, contenders, r).iterates(), run)
-    return Contest(problem, contenders, run).iterates()
+    return units.iterate_in_ordinary_units(
+        lambda p, contenders, r: Contest(p, contenders, r).iterates(), problem, _contenders(problem, run), run
+    )
 
 
 def _contenders(problem: Problem, run: Run) -> list[Contender]:
@@ -182,6 +177,7 @@ class Contest:
         if kink := run.details.get("kink") or (self.idle and kinked_function(self.problem, best.x, run.rng)):
             raise Stop(Status.STALLED, f"no method makes further progress, and {kink} has a kink nearby")
         if self.idle >= IDLE_TURNS and not self._standing()[0]:
+            self._end_if_far()
             raise Stop(Status.STALLED, "no method makes further progress")
 
     def _has_gained(self, before: tuple[float, float]) -> bool:

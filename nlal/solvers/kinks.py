@@ -35,7 +35,7 @@ def kinked_function(
     def values(t: float) -> Vector:
         return np.append(problem.objective(x + t * d), problem.constraints(x + t * d))
 
-    with suppress(ArithmeticError, ValueError):  # a point may be outside a user's function's domain
+    with suppress(Exception):  # a point may be outside a user's function's domain
         centre = values(0.0)
         reach = 20 * np.abs([values(1.0) - centre, values(-1.0) - centre]).max(axis=0)
         floor = VISIBLE * (np.abs(centre) + reach / (20 * length))

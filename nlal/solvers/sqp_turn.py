@@ -31,6 +31,7 @@ AT_A_KINK = 4  # only one iterate in this many is then measured
 PROMISING = 1e-3  # and the last one is checked only if it is as stationary as this
 RESTARTS = (0.0, 1e-3, 1e-2, 1e-1)  # distances from a kink, relative to max(1, |x|)
 ALONG_KINKS = 700  # iterations after which no restart begins
+DEAR = 40_000  # values, for differences, after which none begins either
 IDLE_RESTARTS, SAME = 3, 1e-7  # that end the search if they change f by no more than this, relatively
 AT_THE_END = 1e-2  # a kink this near the best point explains why it fails the check
 FAR = 1e12  # relative to the start; the other contenders decide whether f is unbounded
@@ -183,7 +184,8 @@ def _along_kinks(problem: Problem, last: Iterate, kink: str, run: Run) -> Iterat
         x = run.best_iterate().x
         level, before = problem.objective(x), level
         idle = idle + 1 if abs(before - level) <= SAME * abs(level) else 0
-        if idle >= IDLE_RESTARTS or run.iterations >= end:
+        is_dear = problem.uses_differences and run.iterations * problem.n >= DEAR
+        if idle >= IDLE_RESTARTS or run.iterations >= end or is_dear:
             return
         shift = distance * np.maximum(max_norm(x) / 10, np.abs(x)) * run.rng.uniform(-1, 1, x.size)
         attempt = _Attempt(problem, problem.h.project(x + shift), run, kink)

@@ -14,6 +14,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.sizes import variable_sizes
 from nlal.model.terms import Box, Term, concatenate
+from nlal.solvers.best import Best
 from nlal.solvers.run import Run
 from nlal.verify.measures import row_sizes
 from nlal.verify.protocol import Rule
@@ -107,10 +108,13 @@ def _scaled(term: Term, wanted: Vector) -> tuple[Term, Vector]:
     return parts[0] if len(parts) == 1 else concatenate(*parts), factors
 
 
-def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled | None:
+def in_ordinary_units(
+    problem: Problem, units: Vector | None = None, first_order: bool = False
+) -> Rescaled | None:
     """The problem with variables of size about 1, over which f and each row vary by a moderate amount.
 
     None if it is like that already. The factors are powers of two, so they cost no accuracy.
+    A `first_order` method has f scaled in any case, and shrinks steep rows itself.
     """
     rough, h = problem.rough(), problem.h
     if units is None:
@@ -121,7 +125,9 @@ def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled
         t[h.equal] = 0.0
     spreads = np.append(np.abs(rough.gradient(x)) @ t, row_sizes(rough, x)(t))
     # f may be flat or steep only at the start. Newton's method copes with either, but the others do not.
-    if not h.is_set or (problem.hessian_pattern is not None and not problem.uses_differences):
+    if not h.is_set or (
+        problem.hessian_pattern is not None and not (problem.uses_differences or first_order)
+    ):
         spreads[0] = 1.0
     is_flat = spreads < FLAT
     if is_flat.any():
@@ -132,6 +138,8 @@ def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled
         change[1:] = np.maximum(change[1:], np.abs(problem.C.excess(here[1:])))
         spreads = np.maximum(spreads, np.where(is_flat, change, 0.0))
     is_odd = ((spreads > 0) & (spreads < FLAT)) | ((spreads > STEEP) & (spreads < np.inf))
+    if first_order:
+        is_odd[1:] &= spreads[1:] < FLAT
     if not is_odd.any() and not np.any(size != 1):
         return None
     wanted = np.where(spreads > STEEP, USUAL, 1.0)
@@ -141,16 +149,27 @@ def in_ordinary_units(problem: Problem, units: Vector | None = None) -> Rescaled
 
 
 def _values(problem: Problem, x: Vector) -> Vector:
-    with suppress(ArithmeticError, ValueError):  # the point may be outside a user's function's domain
+    with suppress(Exception):  # the point may be outside a user's function's domain
         return np.append(problem.objective(x), problem.constraints(x))
     return np.full(1 + problem.m, np.nan)
 
 
-def solve_rescaled(
-    problem: Rescaled, method: Callable[[Problem, Run], Iterator[Iterate]], run: Run
+def iterate_in_ordinary_units(
+    iterate: Callable[[Problem, Any, Run], Iterator[Iterate]],
+    problem: Problem,
+    options: Any,
+    run: Run,
+    first_order: bool = False,
 ) -> Iterator[Iterate]:
     """The method's iterates in the original units. It sees the same run, with every point converted."""
-    return map(problem.in_original, method(problem, _RunInUnits(run, problem)))
+    rescaled = run.rule.bounds_residuals and in_ordinary_units(problem, first_order=first_order)
+    if not rescaled:
+        return iterate(problem, options, run)
+    run.details["rescaled"] = True
+    if run.best is not None:
+        tolerance = run.rule.feasibility_tolerance
+        run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(rescaled.rows, 1.0))
+    return map(rescaled.in_original, iterate(rescaled, options, _RunInUnits(run, rescaled)))
 
 
 class _RuleInUnits(Rule):

@@ -134,8 +134,12 @@ class Answer:
         terms = [_descent(term, x[i], r[i], t[i]) for i, term in h.parts()]
         terms += [_slackness(term, c[i], y[i], self.a[i], self.violations[n:][i]) for i, term in C.parts()]
         errors = np.concatenate(terms) / self.scale
-        if errors.sum() <= limit and (j := self._undersized(r, 2 * limit * self.scale)) is not None:
-            errors[j] = 2 * limit
+        if errors.sum() <= limit:
+            j = self._undersized(r, 2 * limit * self.scale)
+            if j is None and r is not self.r:  # the trial needs the likeliest slope, and not its extremes
+                j = self._undersized(np.where(r == 0, 0.0, self.r), 2 * limit * self.scale)
+            if j is not None:
+                errors[j] = 2 * limit
         return errors
 
     def _undersized(self, r: Vector, gain: float) -> int | None:
@@ -155,7 +159,7 @@ class Answer:
         for j in suspects[shares > UNBALANCED][np.argsort(-shares[shares > UNBALANCED])][:STRETCHES]:
             moved = x.copy()
             moved[j] -= gain / r[j]
-            with suppress(ArithmeticError, ValueError):
+            with suppress(Exception):  # so far out, a user's function may raise anything
                 excess = problem.C.excess(problem.constraints(moved))
                 # A row that only slackens earns nothing.
                 fall = self.f - problem.objective(moved) + y @ (problem.C.excess(self.c) - excess)

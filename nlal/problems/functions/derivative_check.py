@@ -78,7 +78,8 @@ def check_derivatives(
     elif given:
         raise InputError(f"check_derivatives takes no '{next(iter(given))}' with a Problem.")
     box = problem.h if isinstance(problem.h, Box) else Box.free(problem.n)
-    point = points_near(problem.h.project(problem.x0), box)[1] if x is None else arguments.start(x)
+    sizes = 1.0 if problem.sizes is None else problem.sizes
+    point = points_near(problem.h.project(problem.x0), box, sizes)[1] if x is None else arguments.start(x)
     if point.size != problem.n:
         raise InputError(f"x has {point.size} entries, but the problem has {problem.n} variables.")
 

@@ -7,6 +7,7 @@ the same with its step adapted to the function's shape and measured noise.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from scipy import sparse
 from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
-from nlal.problems.functions.noise import noise_levels
+from nlal.problems.functions.noise import LENGTHS, noise_levels
 from nlal.problems.functions.sparsity import colour
 
 EPSILON = float(np.finfo(float).eps)
@@ -152,16 +153,16 @@ class Differences:
         at = _Base(x, f, *room(self.box, x), step_sizes(x, self.sizes), epsilon * np.abs(f))
         relative = 2 * epsilon ** (1 / 3) if accuracy.relative_step is None else accuracy.relative_step
         h = _power_of_two(relative * at.size)
-        value, error, noise, curvature, is_level = self._confirmed(at, h)
+        value, error, noise, curvature, level_sides = self._confirmed(at, h)
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
         # No change at all may be rounding. In a constraint, most columns that show none are simply absent.
-        may_be_rounded = is_level.all(axis=0).any() or (
-            f.size == 1 and accuracy.floor == 1 and is_level.any()
+        may_be_rounded = (level_sides == 2).all(axis=0).any() or (
+            f.size == 1 and accuracy.floor == 1 and level_sides.any()
         )
         unsettled = ~(error <= CONFIRMED * at.target).all(axis=1)
         steps, is_measured = h.copy(), False
         if np.isfinite(f).all() and (may_be_rounded or unsettled.any()) and self.groups:
-            if may_be_rounded and self._measure_noise(at):
+            if may_be_rounded and self._measure_noise(at) | self._measure_stairs(at, level_sides > 0):
                 unsettled[:] = True
             is_measured, groups = may_be_rounded, np.flatnonzero(unsettled)
             found = self._slopes(at, groups, h)
@@ -193,8 +194,8 @@ class Differences:
         return at.samples[key]
 
     def _confirmed(self, at: _Base, h: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix, Any]:
-        """Central differences, their distance from forward ones, their round-off, the curvature, and where
-        nothing changed. Beside a bound, two steps are taken inwards."""
+        """Central differences, their distance from forward ones, their round-off, the curvature, and on how
+        many sides nothing changed. Beside a bound, two steps are taken inwards."""
         steps, one_sided = self._steps(at, h)
         up, down, twice = steps, -steps, 2 * steps
         first, second = (np.empty((len(self.groups), at.f.size)) for _ in range(2))
@@ -215,11 +216,27 @@ class Differences:
             np.where(sided, 2.0, 0.5) * (at.levels + self.accuracy.epsilon * np.abs(first)) / np.abs(length)
         )
         curvature = np.maximum(np.abs(bend) - 4 * at.levels, 0.0) / length**2
-        return value, np.abs(value - forward) + noise, noise, curvature, (first == 0) & (second == 0)
+        return value, np.abs(value - forward) + noise, noise, curvature, 1 * (first == 0) + (second == 0)
 
     def _measure_noise(self, at: _Base) -> bool:
         """Sets the levels. Returns whether they are well above round-off."""
-        direction = at.size * (0.75 + 0.25 * np.cos(1.7 * np.arange(at.x.size)))
+        return self._raise_levels(at, self._line(at, at.size))
+
+    def _measure_stairs(self, at: _Base, is_level: Any) -> bool:
+        """Likewise along the variables that show no change, where only some are rounded or a term is."""
+        if at.f.size > 1 or self.entries is not None or is_level.all():
+            return False
+        size, level = np.zeros(at.x.size), self.free[is_level[:, 0]]
+        size[level] = at.size[level]
+        along = cache(self._line(at, size))
+        with suppress(Exception):  # these points may be outside the function's domain
+            if any(at.f[0] != along(t / 2)[0] != along(t)[0] for t in (LENGTHS[-1], -LENGTHS[-1])):
+                return self._raise_levels(at, along)
+        return False
+
+    def _line(self, at: _Base, size: Vector) -> Callable[[float], Vector]:
+        """The function at a move of t times these sizes, towards the farther bounds."""
+        direction = size * (0.75 + 0.25 * np.cos(1.7 * np.arange(at.x.size)))
         direction = np.where(
             at.above >= at.below, np.minimum(direction, at.above), -np.minimum(direction, at.below)
         )
@@ -228,6 +245,9 @@ class Differences:
             z = at.x + t * direction
             return self.function(np.where(self.box.excess(at.x + 2 * t * direction) == 0, z, at.x))
 
+        return along
+
+    def _raise_levels(self, at: _Base, along: Callable[[float], Vector]) -> bool:
         before, at.levels = at.levels, np.maximum(at.levels, noise_levels(along, at.f, self.accuracy.epsilon))
         return bool((at.levels > 4 * before + 1e-9 * at.target * at.size.min()).any())
 

@@ -28,6 +28,7 @@ from nlal.solvers.panoc_al.panoc import Panoc, State
 from nlal.solvers.panoc_al.restoration import Restored, is_stuck, restore
 from nlal.solvers.panoc_al.scaling import balanced, curvatures
 from nlal.solvers.run import Run, Stop
+from nlal.solvers.units import iterate_in_ordinary_units
 
 #: The penalty term starts with the curvature of f. That of inequalities and cones starts with this
 #: share of it, because it switches on and off, which L-BFGS cannot learn.
@@ -199,7 +200,15 @@ class MultiplierMethod:
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    yield from MultiplierMethod(problem, options, run).iterates()
+    """A user's functions, which come with their sizes, are put in ordinary units unless ρ is given."""
+    if problem.sizes is None or options.rho:
+        yield from _iterate(problem, options, run)
+    else:
+        yield from iterate_in_ordinary_units(_iterate, problem, options, run, first_order=True)
+
+
+def _iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
+    return MultiplierMethod(problem, options, run).iterates()
 
 
 PANOC_AL = Method(
