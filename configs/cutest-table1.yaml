@@ -1,4 +1,4 @@
-title: "The 11 CUTEst instances of El Bourkhissi and Necoara's Table 1: auto beside IPOPT and POUNCE"
+title: "The 11 CUTEst instances of El Bourkhissi and Necoara's Table 1: auto beside IPOPT, POUNCE and Uno"
 reproduces: rematch/cutest-table1
 protocol: kkt
 tolerance: 1e-6
@@ -9,6 +9,7 @@ solvers:
   - ipopt
   - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
   - pounce
+  - uno
 
 problems:
   - {family: cutest, name: OPTCTRL3, size: 40}

@@ -20,6 +20,8 @@ solvers:
   - lal
   - scp
   - ipopt
+  - uno
+  - alpaqa
   - slsqp
   - trust-constr
   - {method: cvx, label: cvx-scs, solver: scs}

@@ -5,7 +5,7 @@ protocol: kkt
 tolerance: 1e-6
 limits: {time: 20, iterations: 100000, memory: 4GB}
 solvers: [auto, newton-al, panoc-al, lalm, blalm, pd-yn, {method: pd-yn, label: pd-yn-safe, step_test: safe},
-          cvx, {method: cvx, label: cvx-scs, solver: scs}, ipopt, pounce, slsqp, trust-constr]
+          cvx, {method: cvx, label: cvx-scs, solver: scs}, ipopt, pounce, uno, alpaqa, slsqp, trust-constr]
 problems:
   - {family: convex-qcqp, n: 50}
   - {family: convex-qcqp, n: 200, scale: full}
