@@ -22,6 +22,7 @@ from nlal.solvers.run import Final, Run, Stop
 
 LOOSEST = 1e-4  # of the tolerances on the violation that the method works to
 UNRELIABLE, STABLE_DELTA = 1e-4, 1e-10  # a step with a larger residual is taken again with at least this δ
+ABSURD = 1e13  # a step this many times as long as x comes from a pivot that is zero but for rounding
 
 
 class Descent:
@@ -91,6 +92,9 @@ class Descent:
             newton.factor(penalty.sigma, newton.delta)  # a failed solve may have spoilt the factors
         while True:
             step = newton.solve(barrier.mu, defect, correction)
+            if not newton.delta and step.size > ABSURD * max(1.0, self.state.point.x_size):
+                newton.factor(penalty.sigma, newton.next_delta())
+                step = newton.solve(barrier.mu, defect, correction)
             if newton.system.residual < UNRELIABLE:
                 return step, defect, correction
             self.run.check_time()

@@ -39,13 +39,17 @@ class Newton:
             if delta:
                 delta *= RISE if self._last_delta else FIRST_RISE
             elif np.isfinite(self._H).all():
-                delta = max(self._last_delta / FALL, LEAST_DELTA) if self._last_delta else FIRST_DELTA
+                delta = self.next_delta()
             if not np.isfinite(self._H).all():
                 self._H = np.where(np.isfinite(self._H), self._H, 0.0)
             if not delta < LARGEST_DELTA:
                 raise Stop(Status.NUMERICAL_ERROR, "the Newton system cannot be factored")
             self.run.check_time()
         self.delta, self._last_delta = delta, delta or self._last_delta
+
+    def next_delta(self) -> float:
+        """The first δ to try where 0 will not do."""
+        return max(self._last_delta / FALL, LEAST_DELTA) if self._last_delta else FIRST_DELTA
 
     def _has_right_inertia(self, sigma: float, delta: float) -> bool:
         s, form = self.state, self.form
