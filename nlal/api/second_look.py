@@ -27,6 +27,7 @@ LOOKS, TIGHTER, TIGHTEST = 2, 1e-4, 1e-15
 UNMOVED = 1e-9  # relative to the sizes
 DEAD, VERY_FAR = 1e-14, 1e3  # signs of a plateau: a slope beside f, and a variable beside its first size
 RETREATS, LOWER = (*4.0 ** -np.arange(1, 13), 0.0), 1e-4  # shares of the way from the start, and of f
+ALONE = 20  # variables that are also taken back one by one
 FAR, GROWTH = 10.0, 1.2  # of a variable that runs away: beside its first size, and during the looks
 LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
@@ -112,11 +113,17 @@ def _below_a_plateau(problem: FunctionProblem, result: Result) -> Vector | None:
         return None
     is_dead = (growth > FAR) & (np.abs(problem.gradient(x) * x) <= DEAD * abs(f))
     is_free = problem.jtprod(x, result.y) == 0
-    for back in (is_dead & is_free, (growth > VERY_FAR) & is_free):
+    is_dead, is_very_far = is_dead & is_free, (growth > VERY_FAR) & is_free
+    # A variable at its best value has no slope either, and would hide the gain. So try each alone too.
+    alone = [np.arange(x.size) == j for j in np.flatnonzero(is_dead | is_very_far)[:ALONE]]
+    for back in (is_dead, is_very_far, *alone):
         for share in RETREATS if back.any() else ():
             z = np.where(back, x0 + share * (x - x0), x)
-            if _value(problem, z) < f - LOWER * abs(f) and kkt.feasibility(problem, z) <= result.feasibility:
+            change = _value(problem, z) - f
+            if change < -LOWER * abs(f) and kkt.feasibility(problem, z) <= result.feasibility:
                 return z
+            if change > LOWER * abs(f) and back.sum() == 1:
+                break
     return None
 
 

@@ -28,6 +28,13 @@ def test_a_fit_finds_the_true_parameters(model, t, truth, x0, bounds):
     assert result.success and result.x == pytest.approx(truth, rel=2e-2, abs=0)
 
 
+def test_an_overshot_rate_is_found_from_many_starts():
+    t, truth = np.linspace(0, 5e3, 30), np.array([5e4, 7e-4, 300])
+    f = misfit(lambda p, t: p[0] * np.exp(-p[1] * t) + p[2], t, truth)
+    for x0 in [1, 1e-3, 1] * np.random.default_rng(0).normal(1, 0.1, (12, 3)):
+        assert nlal.minimize(f, x0).x == pytest.approx(truth, rel=2e-2)
+
+
 @pytest.mark.parametrize("jac", [None, lambda x: np.array([1.0, 2.0])])
 def test_an_answer_far_smaller_than_the_start(jac):
     row = {"type": "ineq", "fun": lambda x: x.sum() - 3e-9, "jac": jac and (lambda x: np.ones(2))}
