@@ -89,15 +89,17 @@ def test_an_old_gap_gets_its_sign_back(maximise, bound, stored, signed):
     assert old.measures["gap"] == decode_record(encode(old), Path()).measures["gap"] == signed
 
 
-def test_the_reference_keeps_its_cells_and_names_its_checks():
+def test_the_reference_scorecard_is_that_of_its_runs_and_has_no_warning():
     card, page = score(load_experiments([REFERENCE])), (REFERENCE / "scorecard.md").read_text()
     for row in card.overview.rows:
-        assert f"| {' | '.join(row[:5])} |" in page
-    assert {r.paper.name: r.basis.split()[2].rstrip(".") for r in card.reproductions} == {
-        "el-bourkhissi": "el-bourkhissi",
-        "kong": "kong",
-        **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
-    }
+        assert f"| {' | '.join(row)} |" in page
+    assert "Warning" not in page
+    assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 5e6
+
+
+def test_the_reference_holds_every_experiment_whole():
+    stored = {experiment.name: len(experiment.records) for experiment in load_experiments([REFERENCE])}
+    assert stored == {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
 
 
 def test_only_rematches_use_the_stronger_check_and_the_reference_still_forecasts_them():
