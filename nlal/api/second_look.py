@@ -24,6 +24,7 @@ SHARE = 1e-2  # of f, that is worth going on for
 AT_ZERO = 1e-3  # a move, relative to the sizes, within which a slope that takes f to 0 shows that it is there
 INSIDE = 0.1  # the room, relative to its size, of a variable that no bound holds
 LOOKS, TIGHTER, TIGHTEST = 2, 1e-4, 1e-15
+UNRESOLVED = 1e-12  # an objective error that differences cannot improve on
 UNMOVED = 1e-9  # relative to the sizes
 DEAD, VERY_FAR = 1e-14, 1e3  # signs of a plateau: a slope beside f, and a variable beside its first size
 RETREATS, LOWER = (*4.0 ** -np.arange(1, 13), 0.0), 1e-4  # shares of the way from the start, and of f
@@ -55,7 +56,10 @@ def second_look(problem: FunctionProblem, result: Result, tolerance: float, agai
     for _ in range(LOOKS):
         if not (result.verified and _still_falls(problem, result)):
             return result
-        aim = TIGHTER * min(tolerance, result.measures["objective_error"] / MEASURES)
+        error = result.measures["objective_error"]
+        if problem.uses_differences and error < UNRESOLVED:
+            break
+        aim = TIGHTER * min(tolerance, error / MEASURES)
         other = again(result.x, max(aim, TIGHTEST))
         if other is None or not _is_lower(other, result, tolerance):
             break

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import nlal
 
@@ -99,3 +100,9 @@ def test_slsqp_at_tol_0_keeps_its_multipliers():
 def test_a_stall_names_a_wrong_derivative():
     result = nlal.minimize(lambda x: x @ x, [1.0, 2.0], jac=lambda x: 2 * x * [1, -1])
     assert not result.success and "jac[1] is" in result.message
+
+
+@pytest.mark.parametrize("n", [2, 5])
+def test_no_values_are_spent_on_a_zero_that_differences_cannot_improve(n):
+    result = nlal.minimize(rosen, np.zeros(n))
+    assert result.success and result.x == pytest.approx(1, abs=1e-5) and result.nfev < 400 * n
