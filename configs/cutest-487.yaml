@@ -1,6 +1,7 @@
 title: The 487 constrained CUTEst problems that have an objective, at their default sizes
 reproduces: rematch/cutest-487
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 10}
 repeats: 3

@@ -2,6 +2,7 @@
 title: "CUTEst problems kept out of tuning: those with bounds only, and those with no objective"
 reproduces: rematch/cutest-held-out
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 2}
 repeats: 3

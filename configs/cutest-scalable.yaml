@@ -1,6 +1,7 @@
 title: Scalable CUTEst problems with 1,000 to 20,000 variables
 reproduces: rematch/cutest-scalable
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 10}
 repeats: 3

@@ -1,6 +1,7 @@
 title: "The 11 CUTEst instances of El Bourkhissi and Necoara's Table 1: auto beside IPOPT, POUNCE and Uno"
 reproduces: rematch/cutest-table1
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 30}
 repeats: 3

@@ -3,6 +3,7 @@
 title: "El Bourkhissi and Necoara: Linearized AL with the printed and other settings"
 reproduces: el-bourkhissi/settings
 protocol: el-bourkhissi
+clock: cpu
 limits: {time: 60, iterations: 1000}
 solvers: [lal]
 problems:

@@ -3,6 +3,7 @@
 title: "El Bourkhissi and Necoara's Table 1 under the KKT check"
 reproduces: rematch/el-bourkhissi-table1
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 30}
 solvers: [lal, scp, ipopt, auto]

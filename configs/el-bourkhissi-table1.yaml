@@ -4,6 +4,7 @@
 title: "El Bourkhissi and Necoara, Table 1 and Figure 1"
 reproduces: el-bourkhissi/table1
 protocol: el-bourkhissi
+clock: cpu
 limits: {time: 60}
 repeats: 3
 solvers: [lal, scp, ipopt]

@@ -3,6 +3,7 @@
 title: "HoLAL on community detection"
 reproduces: holal/community
 protocol: kkt-residuals
+clock: cpu
 tolerance: 1e-3
 history: false
 limits: {time: 60, iterations: 10000}

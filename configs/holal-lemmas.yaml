@@ -2,6 +2,7 @@
 title: "HoLAL and linearized ADMM: the lemmas, uniform regularity and the dual step"
 reproduces: holal/lemmas
 protocol: theorems
+clock: cpu
 history: false
 fixed_budget: true
 limits: {time: 60, iterations: 1000}

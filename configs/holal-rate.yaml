@@ -2,6 +2,7 @@
 title: "HoLAL and linearized ADMM: feasibility against 1/√k"
 reproduces: holal/rate
 protocol: kkt-residuals
+clock: cpu
 tolerance: 1e-9
 limits: {time: 60, iterations: 10000}
 x-admm: &admm

@@ -3,6 +3,7 @@
 title: "HoLAL: condition (36) and second-order points"
 reproduces: holal/second-order
 protocol: theorems
+clock: cpu
 history: false
 fixed_budget: true
 limits: {time: 60, iterations: 1000}

@@ -4,6 +4,7 @@
 title: All nonconvex solvers on the low-rank families
 reproduces: rematch/low-rank
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 2}
 solvers:

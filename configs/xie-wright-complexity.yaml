@@ -2,6 +2,7 @@
 title: "Xie and Wright: the work of Proximal AL against the tolerance"
 reproduces: xie-wright/complexity
 protocol: kkt-residuals
+clock: cpu
 limits: {time: 60}
 # The method of Theorem 4: ρ grows like ε^−η, and Newton-CG runs as analysed, with its oracle.
 x-theory: &theory {method: prox-al, rho: theory, textbook: true, oracle: always, inexact: 0, max_newton: 100000}

@@ -3,6 +3,7 @@
 title: "Xie and Wright: the inequalities behind Theorem 2"
 reproduces: xie-wright/lemmas
 protocol: theorems
+clock: cpu
 tolerance: 1e-4
 history: false
 limits: {time: 60}

@@ -2,6 +2,7 @@
 title: "Xie and Wright: the work of Proximal AL with linear constraints"
 reproduces: xie-wright/linear
 protocol: kkt-residuals
+clock: cpu
 history: false
 limits: {time: 60}
 x-theory: &theory {method: prox-al, rho: theory, textbook: true, oracle: always, inexact: 0, max_newton: 100000}

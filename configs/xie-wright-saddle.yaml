@@ -3,6 +3,7 @@
 title: "Xie and Wright: a strict saddle stops first-order methods, and order 2 escapes"
 reproduces: xie-wright/saddle
 protocol: kkt-residuals
+clock: cpu
 limits: {time: 30}
 solvers:
   - {method: classic-al, order: [1, 2]}

@@ -3,6 +3,7 @@
 title: "Xie and Wright: the trials of Algorithm 3"
 reproduces: xie-wright/trials
 protocol: kkt-residuals
+clock: cpu
 history: false
 limits: {time: 60}
 solvers:

@@ -2,6 +2,7 @@
 title: "Xu: LALM and BLALM without the multiplier step"
 reproduces: xu/controls
 protocol: kkt-residuals
+clock: cpu
 fixed_budget: true
 limits: {time: 300}
 x-broken:

@@ -3,6 +3,7 @@
 title: "Xu, Figure 1: LALM and BLALM on basis pursuit denoising"
 reproduces: xu/figure1
 protocol: kkt-residuals
+clock: cpu
 fixed_budget: true   # the ergodic curves need all the epochs
 limits: {time: 900, iterations: 100000}
 solvers:

@@ -2,6 +2,7 @@
 title: "Xu, Figure 2: LALM, BLALM and PD-YN on a convex QCQP"
 reproduces: xu/figure2
 protocol: kkt-residuals
+clock: cpu
 tolerance: 1e-10
 limits: {time: 600, iterations: 100000}
 solvers:

@@ -2,6 +2,7 @@
 title: "Rematch on basis pursuit denoising"
 reproduces: rematch/bpdn
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 20, iterations: 100000, memory: 4GB}
 solvers: [auto, panoc-al, lalm, blalm, cvx, {method: cvx, label: cvx-scs, solver: scs}]

@@ -2,6 +2,7 @@
 title: "Rematch on Xu's quadratic programs: QCQP and minimax"
 reproduces: rematch/convex
 protocol: kkt
+clock: cpu
 tolerance: 1e-6
 limits: {time: 20, iterations: 100000, memory: 4GB}
 solvers: [auto, newton-al, panoc-al, lalm, blalm, pd-yn, {method: pd-yn, label: pd-yn-safe, step_test: safe},

@@ -2,6 +2,7 @@
 title: "Xu: the inequalities of Theorems 3.1 and 3.3"
 reproduces: xu/theory
 protocol: theorems
+clock: cpu
 history: false
 fixed_budget: true
 limits: {time: 60, iterations: 1000}

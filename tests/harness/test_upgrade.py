@@ -97,6 +97,10 @@ def test_the_reference_scorecard_is_that_of_its_runs_and_has_no_warning():
     assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 5e6
 
 
+def test_a_reproduction_has_one_clock():
+    assert {plan.config.settings.clock for plan in reproduction_plans("small")} == {"cpu"}
+
+
 def test_the_reference_holds_every_experiment_whole():
     stored = {experiment.name: len(experiment.records) for experiment in load_experiments([REFERENCE])}
     assert stored == {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
