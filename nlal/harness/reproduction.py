@@ -8,7 +8,6 @@ from nlal.harness.config import Scale, bundled_configs, read_config
 from nlal.harness.config.plan import Plan, make_plan
 from nlal.harness.config.task import Task
 from nlal.harness.storage.store import experiment_folders, load_experiments
-from nlal.model.record import EARLIER_KKT, KKT
 
 #: The committed full run. It is in a checkout, but not in an installed package.
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
@@ -30,9 +29,7 @@ class Forecast:
         records = [record for experiment in load_experiments(folders) for record in experiment.records]
         self.informed = bool(records)
         self._seconds = {
-            (protocol, r.problem, r.solver): statistics.median(r.timings or [0.0])
-            for r in records
-            for protocol in ((KKT, EARLIER_KKT) if r.protocol in (KKT, EARLIER_KKT) else (r.protocol,))
+            (r.protocol, r.problem, r.solver): statistics.median(r.timings or [0.0]) for r in records
         }
 
     def __call__(self, task: Task) -> float:
