@@ -93,6 +93,11 @@ def test_the_reference_scorecard_is_that_of_its_runs_and_has_no_warning():
     card, page = score(load_experiments([REFERENCE])), (REFERENCE / "scorecard.md").read_text()
     for row in card.overview.rows:
         assert f"| {' | '.join(row)} |" in page
+    assert {r.paper.name: r.basis.split()[2] for r in card.reproductions} == {
+        "el-bourkhissi": "el-bourkhissi",
+        "kong": "kong",
+        **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
+    }
     assert "Warning" not in page
     assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 5e6
 
