@@ -19,20 +19,22 @@ import yaml
 
 import nlal
 from nlal.problems.cutest.selection import select
+from nlal.solvers.newton_al import descent
+from nlal.solvers.newton_al.log import Verdict
 from nlal.solvers.newton_al.search import LineSearch
 
 NEVER, LOWERS_MERIT = math.inf, LineSearch._lowers_merit
 SWITCHES = {
-    "the filter": {"search.LineSearch._by_filter": lambda *_: None},
+    "the filter": {"filter.Filter.judge": lambda *_: Verdict.NO_DESCENT},
     "the augmented Lagrangian beside the filter": {
         "search.LineSearch._lowers_merit": lambda self, merit: (
-            not self._uses_filter and LOWERS_MERIT(self, merit)
+            not self.penalty.is_following and LOWERS_MERIT(self, merit)
         )
     },
-    "the limit on one step's growth in violation": {"search.GROWTH": NEVER},
+    "the limit on one step's growth in violation": {"filter.GROWTH": NEVER},
     "second-order corrections": {"search.CORRECTIONS": 0},
     "μ from a predictor": {
-        "barrier.Barrier._goes_on_adapting": lambda self, *_: setattr(self, "_adapts", False)
+        "barrier.Barrier._goes_on_adapting": lambda self, *_: bool(setattr(self, "_adapts", False))
     },
     "the predictor's second-order term": {"barrier.TRUSTED": NEVER},
     "falling back on the monotone μ": {"barrier.PROGRESS": NEVER},
@@ -43,7 +45,7 @@ SWITCHES = {
     "restoring after idle or wandering steps": {"progress.IDLE_STEPS": NEVER, "progress.PATIENCE": NEVER},
     "least-squares y at the start": {"multipliers.FIRST": -1},
     "deflating a large y": {"multipliers.Multipliers.deflate": lambda _: None},
-    "mirrored slacks at the start": {"form.MIRROR": 0},
+    "mirrored slacks at the start": {"form.MIRROR": 0.0},
     "escape from saddles": {"restarts.ESCAPES": 0},
 }
 SAME = 1e-4  # objectives, relative to max(1, |f|)
@@ -66,6 +68,7 @@ def solve(problem: nlal.Problem, seconds: float) -> nlal.Result:
 
 
 def main() -> None:
+    descent.run_compiled = descent.Iteration.run  # compiled code would not see the switches
     whole = [
         (p, r) for p in problems(*sys.argv[1:2] or [None]) if (r := solve(p, 1.0)).status != "time_limit"
     ]

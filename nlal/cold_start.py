@@ -2,6 +2,7 @@
 
 It is compiled, with a notice. Inside `interpreting()` it runs as plain Python instead, which answers a small
 problem long before a compiler could, until that has cost as much as a user would notice.
+An optional kernel, which only joins others together, stays plain Python there for good.
 """
 
 import logging
@@ -16,7 +17,8 @@ MOST_SECONDS = 2.0  # that one process spends in interpreted kernels
 NOTICE = "nlal is compiling its inner loops. This takes up to a minute, and only once after installing."
 
 _wanted: ContextVar[bool] = ContextVar("interpreting", default=False)
-_loading: ContextVar[bool] = ContextVar("loading", default=False)
+#: While a kernel is being loaded: whether it may be compiled.
+_may_compile: ContextVar[bool | None] = ContextVar("may_compile", default=None)
 _spent = [0.0]
 
 
@@ -43,7 +45,7 @@ def once(warm_up: Callable[[], None]) -> Callable[[], None]:
     return wraps(warm_up)(lambda: by_mode(_interprets()))
 
 
-def watch(kernel: Any) -> None:
+def watch(kernel: Any, is_optional: bool) -> None:
     """numba calls `_compile_for_args` when a kernel has no code for the arguments, and then its result."""
     _listen()
     load_or_compile, is_cold = getattr(kernel, "_compile_for_args", None), False
@@ -56,16 +58,16 @@ def watch(kernel: Any) -> None:
 
     def provide(*arguments: Any) -> Any:
         nonlocal is_cold
-        if is_cold and _interprets():
-            return interpreted
-        token = _loading.set(True)
-        try:
-            return load_or_compile(*arguments)  # type: ignore[misc]
-        except _NotCached:
-            is_cold = True
-            return interpreted
-        finally:
-            _loading.reset(token)
+        stays_plain = _wanted.get() if is_optional else _interprets()
+        if not (is_cold and stays_plain):
+            token = _may_compile.set(not stays_plain)
+            try:
+                return load_or_compile(*arguments)  # type: ignore[misc]
+            except _NotCached:
+                is_cold = True
+            finally:
+                _may_compile.reset(token)
+        return kernel.py_func if is_optional else interpreted
 
     if load_or_compile:
         kernel._compile_for_args = provide
@@ -77,9 +79,9 @@ def _listen() -> None:
 
     class Listener(event.Listener):
         def on_start(self, event: Any) -> None:
-            if _loading.get() and _interprets():
+            if _may_compile.get() is False:
                 raise _NotCached
-            if _loading.get():
+            if _may_compile.get():
                 _announce()
 
         def on_end(self, event: Any) -> None:

@@ -45,6 +45,11 @@ class KKTSystem:
         return SparseFactors(self.n, self.m, *self._patterns)
 
     @property
+    def sparse(self) -> "SparseFactors | None":
+        """None if a dense factorisation goes first."""
+        return None if self._dense else self._sparse
+
+    @property
     def is_dense(self) -> bool:
         return self._factors is self._dense
 

@@ -9,6 +9,7 @@ Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
+Narrow = NDArray[np.uint32]
 Arrays = tuple[Any, ...]
 
 

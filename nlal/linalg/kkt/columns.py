@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, unsigned
-from nlal.linalg.kkt.arrays import Arrays, Indices, Vector
-from nlal.linalg.kkt.interface import improve
+from nlal.jit.struct import Struct, struct
+from nlal.linalg.kkt.arrays import Arrays, Indices, Narrow, Vector
+from nlal.linalg.kkt.interface import REFINEMENTS
 from nlal.linalg.kkt.matrix import Ordered, Upper, relative_residual
 
 
@@ -26,49 +27,52 @@ class Rows(NamedTuple):
     columns: Indices
 
 
-class InOrder:
+@struct
+class InOrder(Struct):
+    matrix: Ordered
+    _L: tuple[Indices, Narrow, Vector, Vector]
+    _pattern: tuple[Indices, Narrow]
+    _ends: Indices
+    _work: tuple[Vector, Vector, Vector]
+
     def __init__(self, matrix: Ordered) -> None:
         size, entries = matrix.order.size, matrix.entries
-        (starts, row_starts), (rows, columns) = (
-            np.zeros((2, size + 2), dtype=np.int64),
-            np.empty((2, entries), dtype=np.uint32),
-        )
-        matrix.counts.cumsum(out=starts[1:-1])
-        self._matrix, self._K, self._pattern = matrix, matrix.arrays, (row_starts, columns)
-        self._L = starts, rows, np.empty(entries), np.empty(size)
-        self._ends, self._row = np.empty(size, dtype=np.int64), np.empty(size)
-        self._b, self._v, self._r = np.empty((3, size))
-        _find_pattern(self._K, matrix.parent, self._L, self._pattern, self._ends)
+        starts, rows = np.zeros(size + 1, np.int64), np.empty(entries, np.uint32)
+        np.add.accumulate(matrix.counts, out=starts[1:])
+        self.matrix, self._L = matrix, (starts, rows, np.empty(entries), np.empty(size))
+        self._pattern = np.zeros(size + 2, np.int64), np.empty(entries, np.uint32)
+        self._ends, self._work = np.empty(size, np.int64), (np.empty(size), np.empty(size), np.empty(size))
+        _find_pattern(matrix.arrays, matrix.parent, self._L, self._pattern, self._ends)
 
     def factor(self, diagonal: Vector, threshold: float) -> int:
-        return _factor(self._K, diagonal, 1 / threshold, self._pattern, self._L, self._ends, self._row)
+        K, row = self.matrix.arrays, self._work[0]
+        return _factor(K, diagonal, 1 / threshold, self._pattern, self._L, self._ends, row)
 
-    def substitute(self, v: Vector) -> None:
-        _substitute(self._L, v)
-
-    def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
-        """In the original order. The first solution and its residual take one call, and mostly suffice."""
-        matrix, solution = self._matrix, np.empty(b.size)
-        size = _solve(
-            self._K, self._L, matrix.order, b, self._b, self._v, self._r, solution, accuracy < np.inf
-        )
-        if size <= accuracy:
-            return solution, size
-        v, size = improve(self.substitute, matrix.residual, self._b, self._v, self._r, size, accuracy)
-        return v[matrix.position], size
+    def solve(self, b: Vector, accuracy: float, solution: Vector) -> float:
+        """In the original order. Returns the relative residual."""
+        return _solve(self.matrix.arrays, self._L, self.matrix.order, b, accuracy, self._work, solution)
 
 
 @loop
 def _solve(
-    K: Arrays, L: Arrays, order: Indices, given: Vector, b: Vector, v: Vector, r: Vector, solution: Vector,
-    is_measured: bool,
-) -> float:  # fmt: skip
+    K: Arrays, L: Arrays, order: Indices, given: Vector, accuracy: float, work: Arrays, solution: Vector
+) -> float:
+    """`interface.refine`, in one call."""
+    (b, v, r), best = work, np.inf
     for k in range(order.size):
-        b[k] = v[k] = given[unsigned(order[k])]
-    _substitute(L, v)
-    for k in range(order.size):
-        solution[unsigned(order[k])] = v[k]
-    return relative_residual(K, b, v, r) if is_measured else np.inf
+        b[k] = r[k] = given[unsigned(order[k])]
+    for attempt in range(REFINEMENTS):
+        _substitute(L, r)
+        for k in range(order.size):
+            v[k] = v[k] + r[k] if attempt else r[k]
+        previous, size = best, relative_residual(K, b, v, r) if accuracy < np.inf else np.inf
+        if size < best or not attempt:
+            best = size
+            for k in range(order.size):
+                solution[unsigned(order[k])] = v[k]
+        if not (best > accuracy and size <= 0.5 * previous):
+            break
+    return np.inf if np.isnan(best) else best
 
 
 @loop

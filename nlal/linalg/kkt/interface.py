@@ -25,35 +25,19 @@ class Factors(Protocol):
         """A solution and its relative residual; see `refine`."""
 
 
-class LDL(Protocol):
-    """A sparse LDLᵀ. It is built from an ordered matrix, whose values it reads at each factorisation."""
-
-    def factor(self, diagonal: Vector, threshold: float) -> int:
-        """The number of positive pivots, or −1 if it cannot keep the entries of L within 1/threshold."""
-
-    def substitute(self, v: Vector) -> None:
-        """v ← (LDLᵀ)⁻¹v."""
-
-
 def refine(
     substitute: Callable[[Vector], None], residual: Residual, b: Vector, accuracy: float
 ) -> tuple[Vector, float]:
-    """Solve, and correct until the relative residual reaches `accuracy` or stops falling.
+    """Solve with the factors, and correct until the relative residual reaches `accuracy` or stops falling.
 
-    `residual(b, v)` gives b − Kv and its relative size. With an infinite accuracy it is never measured.
+    `substitute(v)` applies their inverse in place. `residual(b, v)` gives b − Kv and its relative size.
+    With an infinite accuracy it is never measured.
     """
     v = b.copy()
     substitute(v)
     if accuracy == math.inf:
         return v, math.inf
-    return improve(substitute, residual, b, v, *residual(b, v), accuracy)
-
-
-def improve(
-    substitute: Callable[[Vector], None], residual: Residual, b: Vector, v: Vector, r: Vector, best: float,
-    accuracy: float,
-) -> tuple[Vector, float]:  # fmt: skip
-    """The corrections of a first solution v, whose residual r has the relative size `best`."""
+    r, best = residual(b, v)
     for _ in range(REFINEMENTS - 1):
         if not best > accuracy:
             break

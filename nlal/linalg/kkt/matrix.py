@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, signed, unsigned
-from nlal.linalg.kkt.arrays import Arrays, Indices, Vector
+from nlal.jit.struct import Struct, struct
+from nlal.linalg.kkt.arrays import Arrays, Indices, Narrow, Vector
 
 ROUNDING = 1e-8  # a residual is relative to ‖b‖∞ plus this much of the largest product in the rows
 MOST_ROUNDING = 1e4  # times ‖b‖∞
@@ -20,20 +21,23 @@ class Upper(NamedTuple):
     diagonal: Vector
 
 
-class Ordered:
+@struct
+class Ordered(Struct):
     """The matrix with entries at (i, j), whose k-th row and column belong to the node order[k]."""
+
+    order: Indices
+    slots: Indices  # each entry's place among the values. One on the diagonal of column k has −1 − k
+    arrays: tuple[Indices, Narrow, Vector, Vector]  # `upper` as a plain tuple, which numba takes faster
 
     def __init__(self, order: Indices, i: Indices, j: Indices) -> None:
         size, self.i, self.j = order.size, i, j
         self.order, self.position = order, np.empty(size, dtype=np.int64)
         self.position[order] = np.arange(size)
         starts, rows = np.zeros(size + 1, dtype=np.int64), np.empty(i.size, dtype=np.uint32)
-        #: Each entry's place among the values. One on the diagonal of column k has −1 − k.
         self.slots = np.empty(i.size, dtype=np.int64)
         _arrange(self.position, i, j, starts, rows, self.slots)
-        self.upper = Upper(starts, rows[: starts[-1]], np.empty(starts[-1]), np.empty(size))
-        #: The same as a plain tuple, which numba takes several times faster.
-        self.arrays = tuple(self.upper)
+        self.arrays = starts, rows[: starts[-1]], np.empty(starts[-1]), np.empty(size)
+        self.upper = Upper(*self.arrays)
         #: Each column's parent in the tree, and its entries in L; then their sum, and that of their squares.
         self.parent, self.counts, visited = np.empty((3, size), dtype=np.int64)
         self.entries, self.operations = _elimination_tree(self.arrays, self.parent, self.counts, visited)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlal.linalg.kkt.arrays import Indices, Positions, Vector, plain
 from nlal.linalg.kkt.columns import InOrder
-from nlal.linalg.kkt.interface import LDL, refine
+from nlal.linalg.kkt.interface import refine
 from nlal.linalg.kkt.multifrontal import Multifrontal
 from nlal.linalg.kkt.ordering import ordered, with_zeros_postponed
 
@@ -30,7 +30,7 @@ class SparseFactors:
         self._matrix = matrix = ordered(size, i, j)
         self.entries, self.operations = matrix.entries, matrix.operations
         self._in_order = None if self.operations > HEAVY * size else InOrder(matrix)
-        self._ldl: LDL = self._in_order or self._multifrontal
+        self._pivots = self._in_order is None  # whether the present factors are by fronts
         self._may_reorder = self._in_order is not None and size >= WORTH_REORDERING
         self._level = self._wait = self._tightenings = 0
 
@@ -38,8 +38,16 @@ class SparseFactors:
     def _multifrontal(self) -> Multifrontal:
         return Multifrontal(self._matrix, self._matrix.order >= self.n)
 
+    @property
+    def shortcut(self) -> InOrder | None:
+        """The factorisation in a fixed order, while that is all it takes."""
+        return None if self._pivots or self._level else self._in_order
+
+    def triangle(self, H: Vector) -> Vector:
+        return H if self._triangle is None else H[self._triangle]
+
     def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
-        numbers = (H if self._triangle is None else H[self._triangle], d, J, sigma)
+        numbers = (self.triangle(H), d, J, sigma)
         finite = self._matrix.assemble(*numbers)
         if self._may_reorder and finite and not self._matrix.upper.diagonal.all():
             self._reorder(numbers)
@@ -71,17 +79,16 @@ class SparseFactors:
 
     def _decompose(self, diagonal: Vector) -> int:
         threshold = THRESHOLDS[self._level]
-        if self._in_order and (positive := self._in_order.factor(diagonal, threshold)) >= 0:
-            self._ldl = self._in_order
-            return positive
-        self._ldl = self._multifrontal
-        return self._ldl.factor(diagonal, threshold)
+        positive = self._in_order.factor(diagonal, threshold) if self._in_order else -1
+        self._pivots = positive < 0
+        return self._multifrontal.factor(diagonal, threshold) if self._pivots else positive
 
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
-        if self._in_order is self._ldl and self._in_order:
-            return self._in_order.solve(plain(b), accuracy)
+        if self._in_order and not self._pivots:
+            solution = np.empty(b.size)
+            return solution, self._in_order.solve(plain(b), accuracy, solution)
         matrix = self._matrix
-        solution, residual = refine(self._ldl.substitute, matrix.residual, b[matrix.order], accuracy)
+        solution, residual = refine(self._multifrontal.substitute, matrix.residual, b[matrix.order], accuracy)
         return solution[matrix.position], residual
 
     def tighten(self) -> bool | None:

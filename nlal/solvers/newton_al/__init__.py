@@ -13,10 +13,13 @@ H the Lagrangian's Hessian and g the gradient of f and the barrier,
 
 This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The modules, in reading order:
 
-    descent      the iteration
-    state        the point and its residuals
+    descent      the loop
+    iteration    one step
+    point        f, c and their derivatives
+    state        the multipliers and the residuals
     newton       the system above, and δ
     search       the step length
+    filter       which trial points the filter accepts
     penalty      λ and σ
     multipliers  y at the start, and where it is needlessly large
     progress     when Newton's steps have jammed
@@ -93,12 +96,15 @@ def warm_up() -> None:
     from nlal.solvers.newton_al import arithmetic
 
     kkt.warm_up()
-    none = np.zeros(0)
-    arithmetic.penalty(none, none, none, none, 0.0, 1.0, none)  # the filter accepts every step below
-    problem = _Disc()
-    run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
-    with log.silenced():
-        next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))
+    none = np.zeros(0)  # these are for steps that the disc does not need
+    arithmetic.penalty(none, none, none, none, 0.0, 1.0, none)
+    arithmetic.correct(none, none, 1.0, none)
+    arithmetic.is_finite(none)
+    for is_logged in (False, True):  # logged steps call the loops one by one
+        problem = _Disc()
+        run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
+        with log.silenced(seems_on=is_logged):
+            next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))
 
 
 NEWTON_AL = Method(

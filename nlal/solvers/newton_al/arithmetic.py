@@ -1,5 +1,4 @@
-"""The vector arithmetic of an iteration, compiled: on small problems NumPy's calls would cost more than
-the functions and the factorisation together.
+"""The vector arithmetic of an iteration. These loops are compiled even where their callers are not.
 
 z = (x, s) holds the variables and one slack per row. Finite bound b is on z[at[b]], at the distance
 gap[b] = sign[b]·(z[at[b]] − bound[b]), and has the multiplier w[b]. `free` is False where the two bounds
@@ -51,6 +50,16 @@ def push_inside(lower: Vector, upper: Vector, push: float, z: Vector) -> None:
 
 
 @loop
+def scale_and_mirror(scale: Vector, mirror: float, lower: Vector, upper: Vector, z: Vector) -> None:
+    """Scale the slacks and their bounds. One beyond its only bound moves `mirror` times its distance."""
+    n = z.size - scale.size
+    for i in range(n, z.size):
+        lower[i], upper[i], z[i] = scale[i - n] * lower[i], scale[i - n] * upper[i], scale[i - n] * z[i]
+        if upper[i] - lower[i] == np.inf:
+            z[i] += mirror * (min(max(z[i], lower[i]), upper[i]) - z[i])
+
+
+@loop
 def row_maxima(J: Vector, rows: Indices, largest: Vector) -> None:
     for k in range(J.size):
         largest[rows[k]] = max(largest[rows[k]], abs(J[k]))
@@ -89,6 +98,19 @@ def violation(
         C[i], s_size = scale[i] * c[i] - z[n + i], max(s_size, abs(z[n + i]))
         total, largest = total + abs(C[i]), max(largest, abs(C[i]))
     return total, largest, barrier - np.log(product), x_size, max(x_size, s_size)
+
+
+@loop
+def defect(C: Vector, lam: Vector, y: Vector, sigma: float, result: Vector) -> None:
+    for i in range(C.size):
+        result[i] = C[i] + sigma * (lam[i] - y[i])
+
+
+@loop
+def correct(defect: Vector, trial_defect: Vector, alpha: float, target: Vector) -> None:
+    """Add to the target what the linearisation failed to predict of the trial's defect, per unit of α."""
+    for i in range(target.size):
+        target[i] += (trial_defect[i] - (1 - alpha) * defect[i]) / alpha
 
 
 @loop
@@ -222,9 +244,10 @@ def right_side(
 @loop
 def complete_step(
     at: Indices, sign: Vector, free: Mask, gap: Vector, w: Vector, mu: float, second_order: Vector,
-    D: Vector, q: Vector, solution: Vector, n: int, dz: Vector, dw: Vector,
+    D: Vector, q: Vector, solution: Vector, dz: Vector, dy: Vector, dw: Vector,
 ) -> tuple[float, float, float, float, float]:  # fmt: skip
-    """dz and dw from (dx, dy). Returns the steps at which a gap and a w reach 0, qᵀdz, ‖dx‖∞ and ‖dy‖∞."""
+    """From the solution (dx, dy). Returns the steps at which a gap and a w reach 0, qᵀdz, ‖dx‖∞ and ‖dy‖∞."""
+    n = dz.size - dy.size
     slope = size = dy_size = 0.0
     for i in range(dz.size):
         dz[i] = 0.0 if not free[i] else solution[i] if i < n else (solution[i] - q[i]) / D[i]
@@ -232,7 +255,7 @@ def complete_step(
         if i < n:
             size = max(size, abs(dz[i]))
         else:
-            dy_size = max(dy_size, abs(solution[i]))
+            dy[i - n], dy_size = solution[i], max(dy_size, abs(solution[i]))
     primal = dual = 1 / HUGE
     for b in range(at.size):
         change = sign[b] * dz[at[b]] / gap[b]
@@ -257,13 +280,26 @@ def predicted_products(
 
 @loop
 def advance_multipliers(
-    y: Vector, dy: Vector, alpha: float, w: Vector, dw: Vector, dual: float, gap: Vector, mu: float,
-    new_y: Vector, new_w: Vector,
-) -> None:  # fmt: skip
+    dy: Vector, alpha: float, dw: Vector, dual: float, gap: Vector, mu: float, y: Vector, w: Vector
+) -> None:
     for i in range(y.size):
-        new_y[i] = y[i] + alpha * dy[i]
+        y[i] += alpha * dy[i]
     for b in range(w.size):
-        new_w[b] = min(max(w[b] + dual * dw[b], mu / (SPREAD * gap[b])), SPREAD * mu / gap[b])
+        w[b] = min(max(w[b] + dual * dw[b], mu / (SPREAD * gap[b])), SPREAD * mu / gap[b])
+
+
+@loop
+def copy(v: Vector, result: Vector) -> None:
+    for i in range(v.size):
+        result[i] = v[i]
+
+
+@loop
+def is_finite(v: Vector) -> bool:
+    check = 0.0
+    for i in range(v.size):
+        check += 0.0 * v[i]
+    return check == 0.0
 
 
 @loop

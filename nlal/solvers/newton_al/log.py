@@ -3,8 +3,39 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import IntEnum
 
 LOGGER = logging.getLogger("nlal.steps")
+
+
+class Verdict(IntEnum):
+    """On a trial point. The positive ones accept it."""
+
+    LOWERS_PHI, PASSES_FILTER, LOWERS_MERIT, WITHIN_NOISE = 1, 2, 3, 4
+    UNDEFINED, TOO_INFEASIBLE, NO_DESCENT = -1, -2, -3
+
+
+class Jam(IntEnum):
+    """Why Newton's steps give way to restoring."""
+
+    NONE, NO_STEP, SHORT, IDLE, WANDERING = 0, 1, 2, 3, 4
+
+
+VERDICTS = {
+    Verdict.LOWERS_PHI: "accepted, since the barrier objective falls by enough",
+    Verdict.PASSES_FILTER: "accepted, since it passes the filter",
+    Verdict.LOWERS_MERIT: "accepted, since the augmented Lagrangian falls",
+    Verdict.WITHIN_NOISE: "accepted, since the change is within rounding",
+    Verdict.UNDEFINED: "rejected, since a function or a derivative is not finite",
+    Verdict.TOO_INFEASIBLE: "rejected, since the violation is beyond its limit",
+    Verdict.NO_DESCENT: "rejected, since the augmented Lagrangian does not fall, and no filter accepts it",
+}
+JAMS = {
+    Jam.NO_STEP: "no step length was accepted",
+    Jam.SHORT: "the steps are short",
+    Jam.IDLE: "the steps only inflate the multipliers",
+    Jam.WANDERING: "the violation has not fallen for long",
+}
 
 
 def is_on() -> bool:
@@ -12,12 +43,18 @@ def is_on() -> bool:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    before, LOGGER.disabled = LOGGER.disabled, True
+def silenced(seems_on: bool) -> Iterator[None]:
+    def refuse(record: logging.LogRecord) -> bool:
+        return False
+
+    level = LOGGER.level
+    LOGGER.setLevel(logging.DEBUG if seems_on else logging.INFO)
+    LOGGER.addFilter(refuse)
     try:
         yield
     finally:
-        LOGGER.disabled = before
+        LOGGER.removeFilter(refuse)
+        LOGGER.setLevel(level)
 
 
 def step(number: int, regime: str, mu: float, sigma: float, delta: float, size: float) -> None:
@@ -25,12 +62,10 @@ def step(number: int, regime: str, mu: float, sigma: float, delta: float, size: 
     LOGGER.debug(text, number, regime, mu, sigma, delta, size)
 
 
-def trial(alpha: float, corrections: int, f: float, violation: float, accepts: bool, reason: str) -> None:
-    LOGGER.debug(
-        "  length %.2g%s: f %.8g, violation %.1e; %s, since %s", alpha, ", corrected" * bool(corrections),
-        f, violation, "accepted" if accepts else "rejected", reason,
-    )  # fmt: skip
+def trial(alpha: float, corrections: int, f: float, violation: float, verdict: Verdict) -> None:
+    text = "  length %.2g%s: f %.8g, violation %.1e; %s"
+    LOGGER.debug(text, alpha, ", corrected" * bool(corrections), f, violation, VERDICTS[verdict])
 
 
-def event(text: str) -> None:
-    LOGGER.debug("  %s", text)
+def restoring(jam: Jam) -> None:
+    LOGGER.debug("  restoring feasibility, since %s", JAMS[jam])

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from nlal.jit.struct import Struct, in_python, struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.newton import Newton
+from nlal.solvers.newton_al.state import State, Step
 
 FIRST = 1e3  # the largest least-squares estimate that is taken at the start
 # A large y makes H indefinite, and the δ that this calls for keeps y large. So after CURVED_STEPS with a
@@ -18,10 +20,15 @@ CURVED_STEPS, LARGE, SMALLER = 3, 1e4, 0.1
 NEAR, EXCESSIVE, MUCH_SMALLER, WORSE = 1e-3, 1e3, 0.01, 10.0
 
 
-class Multipliers:
-    def __init__(self, newton: Newton) -> None:
-        self.newton, self.state = newton, newton.state
-        self._curved, self._near = 0, NEAR
+@struct
+class Multipliers(Struct):
+    state: State
+    newton: Newton
+    _curved: int
+    _near: float
+
+    def __init__(self, newton: Newton, spare: Step) -> None:
+        self.newton, self.state, self._spare, self._near = newton, newton.state, spare, NEAR
 
     def adopt(self, y: Vector, mu: float) -> None:
         """Take the original problem's y, and for the bounds what balances it or else what centres them."""
@@ -34,8 +41,9 @@ class Multipliers:
 
     def _estimate(self, limit: float, error: float = math.inf) -> None:
         """Take the least-squares y, if its size is within `limit` and its stationarity within `error`."""
-        s, before = self.state, self.state.y
-        if (y := self.newton.least_squares_multipliers()) is not None and arithmetic.largest(y) <= limit:
+        s, y = self.state, self.newton.least_squares_multipliers(self._spare)
+        if y is not None and arithmetic.largest(y) <= limit:
+            before = s.y.copy()
             s.set_multipliers(y, s.w)
             if s.dual_error > error:
                 s.set_multipliers(before, s.w)
@@ -45,7 +53,16 @@ class Multipliers:
         self._curved = self._curved + 1 if self.newton.delta and s.y_size > LARGE else 0
         if self._curved >= CURVED_STEPS:
             self._curved = 0
-            self._estimate(SMALLER * s.y_size)
+            self._deflate_for_curvature()
         elif violation < self._near and s.y_size > EXCESSIVE * max(1.0, s.weight * s.slope):
             self._near = MUCH_SMALLER * violation
-            self._estimate(MUCH_SMALLER * s.y_size, max(WORSE * s.dual_error, math.sqrt(violation)))
+            self._deflate_for_accuracy()
+
+    @in_python
+    def _deflate_for_curvature(self) -> None:
+        self._estimate(SMALLER * self.state.y_size)
+
+    @in_python
+    def _deflate_for_accuracy(self) -> None:
+        s = self.state
+        self._estimate(MUCH_SMALLER * s.y_size, max(WORSE * s.dual_error, math.sqrt(s.point.violation)))

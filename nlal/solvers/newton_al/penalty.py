@@ -9,9 +9,9 @@ restoring   Newton's steps have jammed. λ = 0, and σ starts large and falls as
 
 import numpy as np
 
+from nlal.jit.struct import Struct, in_python, struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.form import Point
 from nlal.solvers.newton_al.progress import SHORT, Progress
 from nlal.solvers.newton_al.state import State, Step
 
@@ -38,49 +38,53 @@ class Stuck(Exception):
     """The violation does not fall, however large the penalty."""
 
 
-class Penalty:
-    def __init__(self, state: State, sigma: float) -> None:
-        self.state, self.is_restoring = state, False
-        self.sigma = self._first_sigma = sigma
-        self._held: Vector | None = None  # λ, unless it follows y
-        self._goal = 0.0
+@struct
+class Penalty(Struct):
+    state: State
+    progress: Progress
+    is_following: bool
+    is_restoring: bool
+    lam: Vector
+    sigma: float
+    defect: Vector  # C + σ(λ − y), which is zero at the subproblem's minimiser
+    _first_sigma: float
+    _goal: float  # the θ at which restoring ends
 
-    @property
-    def is_following(self) -> bool:
-        return self._held is None
+    def __init__(self, progress: Progress, sigma: float) -> None:
+        self.state, self.progress, self.is_following = progress.state, progress, True
+        self.sigma = self._first_sigma = sigma
+        self.lam, self.defect = np.empty(self.state.y.size), np.empty(self.state.y.size)
 
     @property
     def regime(self) -> str:
         return "following" if self.is_following else "restoring" if self.is_restoring else "holding"
 
-    @property
-    def lam(self) -> Vector:
-        return self.state.y if self._held is None else self._held
-
-    def defect(self) -> Vector:
-        """C + σ(λ − y), which is zero at the subproblem's minimiser."""
+    def update_defect(self) -> None:
         s = self.state
-        return s.point.C if self._held is None else s.point.C + self.sigma * (self._held - s.y)
+        if self.is_following:
+            arithmetic.copy(s.y, self.lam)
+        arithmetic.defect(s.point.C, self.lam, s.y, self.sigma, self.defect)
 
     def stabilise(self) -> None:
         """After an inaccurate solve."""
         if not self.is_restoring:
             self.sigma = max(self.sigma, min(CHANGE * self.sigma, SAFE_SIGMA))
 
-    def follow(self, before: Point, step: Step, alpha: float, is_curved: bool, needed: float) -> None:
+    def follow(self, step: Step, alpha: float, is_curved: bool, needed: float) -> None:
         """σ falls when it keeps the step from removing C. `needed` is the violation that would do."""
         s = self.state
         leftover = self.sigma * step.dy_size  # of the linearised C, after the full step
-        matters = leftover > SHARE * max(before.violation, NEGLIGIBLE * needed)
-        if s.y_size > HUGE_Y and self._lacks_multipliers(before, leftover, needed):
-            self._held = s.y
+        matters = leftover > SHARE * max(s.before.violation, NEGLIGIBLE * needed)
+        if s.y_size > HUGE_Y and self._lacks_multipliers(leftover, needed):
+            self.update_defect()
+            self.is_following = False
         elif matters and alpha >= (LONG if is_curved else SHORT):
             self.sigma = max(LEAST_SIGMA, self.sigma / CHANGE)
         elif alpha < JAMMED:  # a softer penalty allows a longer step
             self.sigma = CHANGE * min(self.sigma, self._first_sigma)
 
-    def _lacks_multipliers(self, before: Point, leftover: float, needed: float) -> bool:
-        s = self.state
+    def _lacks_multipliers(self, leftover: float, needed: float) -> bool:
+        s, before = self.state, self.state.before
         is_slow = leftover > LEFTOVER * before.violation and s.point.theta > SLOW * before.theta
         is_late = s.products <= LATE * max(1.0, abs(s.weight * s.point.f))
         return (
@@ -89,25 +93,34 @@ class Penalty:
 
     def hold(self, needed: float) -> None:
         s = self.state
-        if s.feasibility > needed and arithmetic.largest(self.defect()) <= SHARE * s.point.violation:
-            self._held = None
+        self.update_defect()
+        if s.feasibility > needed and arithmetic.largest(self.defect) <= SHARE * s.point.violation:
+            self.is_following = True
 
-    def begin_restoring(self, progress: Progress) -> None:
-        s, point = self.state, self.state.point
+    def begin_restoring(self) -> None:
+        s, point, progress = self.state, self.state.point, self.progress
         enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * progress.tolerance)
         self._goal = max(RESTORED * (progress.record if progress.wanders else point.theta), enough)
-        self.is_restoring, self._held, self.sigma = True, s.no_y, point.violation / FIRST_FORCE
+        self.is_restoring, self.is_following, self.sigma = True, False, point.violation / FIRST_FORCE
+        self.lam.fill(0.0)
         s.set_multipliers(point.C / self.sigma, np.minimum(s.w, FIRST_FORCE))
 
-    def restore(self, mu: float, is_stuck: bool, progress: Progress) -> None:
-        s, violation, defect = self.state, self.state.point.violation, self.defect()
+    def restore(self, mu: float, is_stuck: bool) -> None:
+        s, violation, progress = self.state, self.state.point.violation, self.progress
         if s.point.theta <= self._goal:
-            self.is_restoring, self._held, self.sigma = False, None, min(self.sigma, self._first_sigma)
+            self.is_restoring, self.is_following = False, True
+            self.sigma = min(self.sigma, self._first_sigma)
             return
-        is_solved = s.subproblem_error(mu, defect) <= max(SOLVED * mu, SHARE * min(1.0, violation))
-        is_solved = is_solved and arithmetic.largest(defect) <= SHARE * violation
+        self.update_defect()
+        is_solved = s.subproblem_error(mu, self.defect) <= max(SOLVED * mu, SHARE * min(1.0, violation))
+        is_solved = is_solved and arithmetic.largest(self.defect) <= SHARE * violation
         if is_solved or is_stuck or progress.waited > PATIENCE:
-            is_level = s.y_size > 1 / LEVEL and s.violation_slope() <= LEVEL
-            if is_level or violation > LAST_FORCE * self.sigma:
-                raise Stuck
-            self.sigma, progress.waited = self.sigma / CHANGE, 0
+            self._raise_penalty()
+
+    @in_python
+    def _raise_penalty(self) -> None:
+        s = self.state
+        is_level = s.y_size > 1 / LEVEL and s.violation_slope() <= LEVEL
+        if is_level or s.point.violation > LAST_FORCE * self.sigma:
+            raise Stuck
+        self.sigma, self.progress.waited = self.sigma / CHANGE, 0

@@ -1,6 +1,7 @@
 """Whether Newton's steps are still lowering the violation θ = ‖C‖₁."""
 
-from nlal.solvers.newton_al.form import Point
+from nlal.jit.struct import Struct, struct
+from nlal.solvers.newton_al.log import Jam
 from nlal.solvers.newton_al.state import State, Step
 
 GAIN = 0.9  # a fall of θ to this share counts as progress
@@ -11,13 +12,20 @@ HUGE_Y, TINY_SIGMA, LEFTOVER = 1e8, 2e-12, 0.5
 FEASIBLE, NEARLY_FEASIBLE = 0.1, 1e3  # in tolerances. Below these there is no jam, and no wandering
 
 
-class Progress:
+@struct
+class Progress(Struct):
+    state: State
+    tolerance: float
+    record: float  # the least θ
+    waited: int  # the iterations since
+    _short: int
+    _idle: int
+
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance = state, tolerance
         self.restart()
 
     def restart(self) -> None:
-        #: The least θ, and the iterations since.
         self.record, self.waited = self.state.point.theta, 0
         self._short = self._idle = 0
 
@@ -30,9 +38,9 @@ class Progress:
     def wanders(self) -> bool:
         return self.waited > PATIENCE
 
-    def jam(self, before: Point, step: Step, alpha: float, sigma: float) -> str:
-        """After the step from `before`: why Newton's method has jammed, or "" if it has not."""
-        s = self.state
+    def jam(self, step: Step, alpha: float, sigma: float) -> Jam:
+        """After the step: how Newton's method has jammed, if it has."""
+        s, before = self.state, self.state.before
         no_gain = s.point.theta > GAIN * before.theta
         is_idle = (
             s.y_size > HUGE_Y or sigma < TINY_SIGMA
@@ -40,13 +48,13 @@ class Progress:
         self._short = self._short + 1 if no_gain and alpha < SHORT else 0
         self._idle = self._idle + 1 if no_gain and is_idle else 0
         if s.point.violation <= FEASIBLE * self.tolerance:
-            return ""
-        if s.point is before:
-            return "no step length was accepted"
+            return Jam.NONE
+        if not s.has_moved:
+            return Jam.NO_STEP
         if self._short >= SHORT_STEPS:
-            return "the steps are short"
+            return Jam.SHORT
         if self._idle >= IDLE_STEPS:
-            return "the steps only inflate the multipliers"
+            return Jam.IDLE
         if self.wanders and self.record > NEARLY_FEASIBLE * self.tolerance * s.form.m:
-            return "the violation has not fallen for long"
-        return ""
+            return Jam.WANDERING
+        return Jam.NONE

@@ -44,7 +44,7 @@ def iterates(
     yield from _past_saddles(first, options)
     # Where x has run far, rounding hides the violation.
     is_far = max_norm(first.state.point.x) > FAR * first.state.form.size
-    ends, centre = ([], first.state.form.start.x) if is_far else ([first], first.state.point.x)
+    ends, centre = ([], first.state.form.first_x) if is_far else ([first], first.state.point.x)
     # With affine rows the violation is convex, and one search with better scaled rows settles it.
     for distance in (0.0,) if problem.affine_constraints else DISTANCES:
         run.counts["restarts"] += 1
@@ -95,9 +95,7 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
     most = ESCAPE_ITERATIONS + run.iterations
     for _ in range(ESCAPES):
         run.counts["restarts"] += 1
-        descent = Descent(
-            problem, _near(best.x, DISTANCES[0], run), found_by.newton.system, _close(options), run
-        )
+        descent = Descent(problem, _near(best.x, DISTANCES[0], run), found_by.system, _close(options), run)
         try:
             for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
                 if run.must_settle:

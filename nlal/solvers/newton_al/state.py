@@ -1,19 +1,20 @@
 """The primal-dual point (z, y, w), and its residuals."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from nlal.jit.struct import Struct, in_python, struct
 from nlal.model.arrays import Vector, max_norm
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.form import Form, Point
+from nlal.solvers.newton_al.form import Form
+from nlal.solvers.newton_al.point import Point
 
 LARGE_MULTIPLIER = 100.0  # beyond this, dual residuals are measured relative to ‖y‖∞
 
 
-@dataclass(slots=True)
-class Step:
+@struct
+class Step(Struct):
     dz: Vector
     dy: Vector
     dw: Vector
@@ -23,34 +24,59 @@ class Step:
     size: float  # ‖dx‖∞
     dy_size: float
 
+    def __init__(self, form: Form) -> None:
+        self.dz, self.dy, self.dw = np.empty(form.n + form.m), np.empty(form.m), np.empty(form.count)
 
-class State:
-    """`weight` is the factor on f. It is 0 where only a feasible point is sought."""
+
+@struct
+class State(Struct):
+    form: Form
+    weight: float  # the factor on f. It is 0 where only a feasible point is sought
+    point: Point
+    trial: Point
+    has_moved: bool  # in the last step
+    has_left_start: bool
+    y: Vector
+    w: Vector
+    no_w: Vector
+    r: Vector  # the Lagrangian's gradient in z, without the bounds' multipliers
+    J: Vector  # the scaled Jacobian of c
+    slope: float  # ‖∇f‖∞, unscaled
+    feasibility: float  # the two residuals of the check, on the original problem
+    stationarity: float
+    dual_error: float  # stationarity of the scaled problem
+    least_product: float  # of w·gap
+    largest_product: float
+    products: float  # their sum
+    yC: float  # |yᵀC|
+    y_size: float
+    _earlier_y: Vector
+    _earlier_w: Vector
 
     def __init__(self, form: Form, weight: float) -> None:
+        m, count, z = form.m, form.count, form.first_z
         self.form, self.weight = form, weight
-        self.point, self.derivatives = form.start, form.first_derivatives
-        self.y = self.no_y = np.zeros(form.m)
-        self.w, self.no_w = np.ones(form.count), np.zeros(form.count)
-        #: The Lagrangian's gradient in z, without the bounds' multipliers; and the scaled Jacobian of c.
-        self.r, self.J = np.empty(form.n + form.m), np.empty(form.rows.size)
+        self.point, self.trial = Point(form, z), Point(form, np.empty(z.size))
+        self.point.gap = form.sign * (z[form.at] - form.bound)
+        self.point.evaluate()
+        self.y, self.no_y, self._earlier_y = np.zeros(m), np.zeros(m), np.empty(m)
+        self.w, self.no_w, self._earlier_w = np.ones(count), np.zeros(count), np.empty(count)
+        self.r, self.J = np.empty(z.size), np.empty(form.rows.size)
+
+    @property
+    def before(self) -> Point:
+        """Where the last step began."""
+        return self.trial if self.has_moved else self.point
 
     def measure(self) -> bool:
         """Compute the residuals. False if a derivative is not finite."""
-        form, point = self.form, self.point
+        form, p = self.form, self.point
+        layout = form.rows, form.cols, form.scale, form.lower, form.upper, form.at, form.sign, form.free
         (
-            self.slope,  # ‖∇f‖∞, unscaled
-            self.feasibility,  # the two residuals of the check, on the original problem
-            self.stationarity,
-            self.dual_error,  # stationarity of the scaled problem
-            self.least_product,  # of w·gap
-            self.largest_product,
-            self.products,  # their sum
-            self.yC,  # |yᵀC|
-            self.y_size,
+            self.slope, self.feasibility, self.stationarity, self.dual_error, self.least_product,
+            self.largest_product, self.products, self.yC, self.y_size,
         ) = arithmetic.measure(
-            form.layout, self.weight, *self.derivatives, point.z, point.gap, point.c, point.C,
-            self.y, self.w, self.J, self.r,
+            layout, self.weight, p.g, p.J, p.z, p.gap, p.c, p.C, self.y, self.w, self.J, self.r
         )  # fmt: skip
         return math.isfinite(self.slope)
 
@@ -67,18 +93,36 @@ class State:
         # x − Π(x − r), written so that it does not round to zero where x is large.
         return max_norm(np.clip(r, x - form.upper[:n], x - form.lower[:n]))
 
-    def move(self, point: Point, step: Step, alpha: float, dual: float, mu: float) -> bool:
-        """Go to the point, unless its derivatives are not finite."""
-        before = self.point, self.y, self.w, self.derivatives
-        y, w = np.empty(self.y.size), np.empty(self.w.size)
-        arithmetic.advance_multipliers(self.y, step.dy, alpha, self.w, step.dw, dual, point.gap, mu, y, w)
-        self.point, self.y, self.w, self.derivatives = point, y, w, self.form.derivatives(point.x)
-        if self.measure():
-            return True
-        self.point, self.y, self.w, self.derivatives = before
-        self.measure()
-        return False
+    def try_out(self, step: Step, alpha: float) -> None:
+        form, point, trial = self.form, self.point, self.trial
+        arithmetic.advance(
+            form.at, form.sign, form.bound, point.z, point.gap, step.dz, alpha, trial.z, trial.gap
+        )
+        trial.evaluate()
+
+    def move(self, step: Step, alpha: float, dual: float, mu: float) -> bool:
+        """Go to the trial point, unless its derivatives are not finite."""
+        arithmetic.copy(self.y, self._earlier_y)
+        arithmetic.copy(self.w, self._earlier_w)
+        arithmetic.advance_multipliers(step.dy, alpha, step.dw, dual, self.trial.gap, mu, self.y, self.w)
+        self._accept()
+        self.has_moved = self.measure()
+        self.has_left_start |= self.has_moved
+        if not self.has_moved:
+            self._swap()
+            self.set_multipliers(self._earlier_y, self._earlier_w)
+        return self.has_moved
+
+    @in_python
+    def _accept(self) -> None:
+        self.trial.differentiate()
+        self._swap()
+
+    @in_python
+    def _swap(self) -> None:
+        self.point, self.trial = self.trial, self.point
 
     def set_multipliers(self, y: Vector, w: Vector) -> None:
-        self.y, self.w = y, w
+        arithmetic.copy(y, self.y)
+        arithmetic.copy(w, self.w)
         self.measure()

@@ -4,12 +4,13 @@ Far out, Newton's steps drown in rounding. So once x has run far, the ray along 
 If x runs on while f stands still, it is only drifting, and the descent ends.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.result import Status
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.form import Point
 from nlal.solvers.newton_al.penalty import Stuck
 from nlal.solvers.newton_al.state import State
 from nlal.solvers.run import Stop
@@ -21,22 +22,32 @@ DRIFT, LEVEL = 100.0, 1e-4  # far out, x grows by this factor while f changes by
 STRIDE, STRIDES = 10.0, 40
 
 
+class _Mark(NamedTuple):
+    """A point that is far out."""
+
+    x_size: float
+    f: float
+    theta: float
+
+
 class Divergence:
+    """Made before the first step."""
+
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance, form = state, tolerance, state.form
-        self.floor = MINUS_INFINITY * max(1.0, abs(form.start.f), form.slope * form.size)
-        self._mark: Point | None = None  # a point that is far out
+        self.floor = MINUS_INFINITY * max(1.0, abs(state.point.f), form.slope * form.size)
+        self._mark: _Mark | None = None
 
-    def check(self, before: Point, was_feasible: bool) -> None:
-        """After a step from `before`. Raises Stuck if f runs away before any iterate has been feasible."""
+    def check(self, was_feasible: bool) -> None:
+        """After a step. Raises Stuck if f runs away before any iterate has been feasible."""
         s, point = self.state, self.state.point
         if point.x_size >= FAR * s.form.size and self._drifts():
             raise Stop(Status.STALLED, "the iterates drift away without lowering the objective")
-        if point.f >= self.floor and (point.f >= before.f or point.x_size < FAR * s.form.size):
+        if point.f >= self.floor and (point.x_size < FAR * s.form.size or point.f >= s.before.f):
             return
         if not self._rows_hold(point.x, point.c, ROUNDING):
             return
-        if point.f < self.floor or self._falls_along(point.x - before.x):
+        if point.f < self.floor or self._falls_along(point.x - s.before.x):
             if not was_feasible:
                 raise Stuck
             raise Stop(Status.UNBOUNDED, f"the objective falls below {self.floor:.0e} at feasible points")
@@ -45,7 +56,7 @@ class Divergence:
         point, mark = self.state.point, self._mark
         if mark and mark.x_size <= point.x_size < DRIFT * mark.x_size:
             return False
-        self._mark = point
+        self._mark = _Mark(point.x_size, point.f, point.theta)
         if not mark or point.x_size < mark.x_size:
             return False
         return abs(point.f - mark.f) <= LEVEL * abs(mark.f) and not point.theta < mark.theta / DRIFT
@@ -67,5 +78,5 @@ class Divergence:
     def _rows_hold(self, x: Vector, c: Vector, rounding: float) -> bool:
         s = self.state
         terms = s.no_y.copy()
-        arithmetic.row_maxima(s.derivatives[1] * x[s.form.cols], s.form.rows, terms)
+        arithmetic.row_maxima(s.point.J * x[s.form.cols], s.form.rows, terms)
         return bool((abs(s.form.problem.C.excess(c)) <= self.tolerance + rounding * terms).all())

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -24,27 +24,30 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 #: For loops that allocate nothing. They need not count references, and so compile and run faster.
-BARE = {"_nrt": False}
+BARE: dict[str, Any] = {"_nrt": False}
 
 
-def kernel(function: F, **options: Any) -> F:
+def kernel(function: F, reaches: Iterable[str] = (), is_optional: bool = False, **options: Any) -> F:
     """The function compiled, with NumPy's treatment of division by zero, and cached on disk.
 
     numba's cache watches only the function's own file. So the files of the functions that it calls
-    directly are put in its name, and a kernel must reach no other file through them.
+    directly are put in its name, and any others that it `reaches` through them must be listed.
+    A kernel `is_optional` if it is quick enough as Python; see `cold_start`.
     """
     called = (inspect.unwrap(function.__globals__.get(name, len)) for name in function.__code__.co_names)
-    files = {f.__code__.co_filename for f in called if inspect.isfunction(f)}
+    files = {f.__code__.co_filename for f in called if inspect.isfunction(f)}.union(reaches)
+    checksum = 0
     for file in sorted(files - {function.__code__.co_filename}):
         with suppress(OSError):
-            function.__qualname__ += f"_{zlib.crc32(Path(file).read_bytes()):x}"
+            checksum = zlib.crc32(Path(file).read_bytes(), checksum)
+    function.__qualname__ += f"_{checksum:x}" if checksum else ""
     options |= OPTIONS
     compiled: Any = None
     with suppress(RuntimeError, OSError):  # no folder can be written to
         cached: Any = numba.njit(cache=True, **options)(function)
         compiled = cached if cached is function or _trusted(Path(cached.stats.cache_path), function) else None
     compiled = compiled or numba.njit(**options)(function)
-    cold_start.watch(compiled)
+    cold_start.watch(compiled, is_optional)
     return cast(F, compiled)
 
 
