@@ -16,8 +16,10 @@ MODEL = (
 def command() -> None:
     """Compile the inner loops now, so that no later command has to."""
     from nlal.api.core import load
+    from nlal.problems import FAMILIES
     from nlal.solvers import METHODS
 
+    FAMILIES["cutest"].warm_up()
     for method in (METHODS[name] for name in METHODS.builtin):
         if method.warm_up and not method.requires:
             method.warm_up()

@@ -1,7 +1,7 @@
 """What a problem family declares about itself."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import psutil
@@ -20,6 +20,8 @@ class Family:
     memory: Callable[[Any], float] = lambda parameters: 0.0
     #: Turns the keys of one config entry into those of each instance that it selects.
     select: Callable[[dict[str, Any]], list[dict[str, Any]]] = lambda keys: [keys]
+    #: Loads compiled code that `build` would load anyway, so that a harness does it once for many runs.
+    warm_up: Callable[[], object] = field(default=lambda: None, kw_only=True)
 
     def make(self, parameters: Any) -> Problem:
         require_memory(self.memory(parameters), f"this {self.name} instance")

@@ -38,7 +38,7 @@ def preload(task: Task) -> None:
     with suppress(Exception):  # the run will meet the same error, and record it
         PROTOCOLS[task.settings.protocol]
         if task.problem.name in FAMILIES.builtin:
-            FAMILIES[task.problem.name]
+            FAMILIES[task.problem.name].warm_up()
         if task.solver.name in METHODS.builtin and not task.solver.source:
             method = METHODS[task.solver.name]
             if method.warm_up and not method.missing():

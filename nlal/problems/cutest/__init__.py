@@ -4,9 +4,10 @@ A problem passes through these modules in order:
 
     s2mpj       runs S2MPJ's set-up and reads off a `structure.Structure`
     tracing     runs each element function once on `expression` nodes
-    program     turns the nodes into straight-line code on arrays and floats
-    layer       sums the code's outputs into values, Jacobian and Hessian by index maps
-    problem     applies the chain rule through the group functions
+    layer       sums the nodes into values, Jacobian and Hessian
+    groups      applies the chain rule through the group functions
+    program     writes all that down as instructions, which `machine` runs
+    problem     keeps the last two points
 
 For an installed CUTEst, `sif` sets the size, `toolchain` compiles, and `installed` evaluates.
 """

@@ -1,7 +1,6 @@
 """The family `cutest`: its parameters, and building an instance through the disk cache."""
 
 import hashlib
-import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -16,14 +15,23 @@ from nlal.inputs.errors import InputError, SettingError, Unavailable
 from nlal.model.problem import Problem
 from nlal.problems.cache import cached
 from nlal.problems.cutest import catalogue, installed, optctrl3, s2mpj, sizes
-from nlal.problems.cutest.problem import SeparableProblem
 from nlal.problems.cutest.selection import select
 from nlal.problems.cutest.structure import Structure
 from nlal.problems.family import Family
 
 STRUCTURE_FORMAT = 1  # raise it when `s2mpj.extract` or `Structure` changes
 BYTES_PER_VARIABLE = 2000
-_EVALUATOR = ("expression", "groups", "layer", "optctrl3", "problem", "program", "structure", "tracing")
+_EVALUATOR = (
+    "expression",
+    "groups",
+    "layer",
+    "optctrl3",
+    "problem",
+    "program",
+    "machine",
+    "structure",
+    "tracing",
+)
 
 
 def _size(value: Any) -> int | str | None:
@@ -66,6 +74,8 @@ def build(parameters: Parameters) -> Problem:
     origin = (STRUCTURE_FORMAT, name, arguments, "" if name == optctrl3.NAME else _digest(s2mpj.source(name)))
 
     def compiled() -> Problem:
+        from nlal.problems.cutest.problem import SeparableProblem  # imports numba
+
         return SeparableProblem(name, _structure(parameters, arguments, origin))
 
     problem = cached("cutest", (origin, _evaluator_version()), compiled)
@@ -94,9 +104,9 @@ def _digest(text: str) -> str:
 
 @cache
 def _evaluator_version() -> tuple[str | None, ...]:
-    """All that a stored evaluator depends on: it holds bytecode, arrays and objects of this package."""
+    """All that a stored evaluator depends on: it holds arrays and objects of this package."""
     texts = (Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8") for module in _EVALUATOR)
-    return _digest("".join(texts)), sys.implementation.cache_tag, np.__version__, scipy.__version__
+    return _digest("".join(texts)), np.__version__, scipy.__version__
 
 
 def memory(parameters: Parameters) -> float:
@@ -113,4 +123,18 @@ def memory(parameters: Parameters) -> float:
     return BYTES_PER_VARIABLE * float(max(values, default=0))
 
 
-CUTEST = Family("cutest", "CUTEst problems by name and size, or by class", Parameters, build, memory, select)
+def warm_up() -> None:
+    from nlal.problems.cutest.problem import machine
+
+    machine.warm_up()
+
+
+CUTEST = Family(
+    "cutest",
+    "CUTEst problems by name and size, or by class",
+    Parameters,
+    build,
+    memory,
+    select,
+    warm_up=warm_up,
+)

@@ -5,13 +5,15 @@ Each row a_k enters one row of F, through a function g_k of a_k alone. So with w
     ∇F_i = Σ g_k′ ∇a_k,        ∇²(wᵀF) = Σ w g_k′ ∇²a_k + Σ w g_k″ ∇a_k ∇a_kᵀ.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from nlal.model.arrays import Indices, Vector
 from nlal.model.pattern import Pattern
 from nlal.problems.cutest.layer import Layer
-from nlal.problems.cutest.program import Evaluation
+from nlal.problems.cutest.program import FIRST, SECOND, Writer
 from nlal.problems.cutest.structure import Functions, Sums
 from nlal.problems.family import require_memory
 
@@ -20,9 +22,13 @@ BYTES_PER_TERM = 100  # at the peak, while the pattern is sorted
 
 
 class Groups:
+    """It has the attributes of a `Layer`, for F."""
+
     def __init__(self, inner: Layer, sums: Sums, functions: Functions) -> None:
-        self.inner = inner
-        self.outer = Layer(sums, functions, np.arange(inner.size), np.zeros(0), whole_gradient=False)
+        self.inner, self.writer = inner, inner.writer
+        self.outer = Layer(
+            self.writer, sums, functions, inner.values, np.arange(inner.size), np.zeros(0), False
+        )
         self.target = np.arange(inner.size)  # the row of F that each a_k enters
         for batch in sums.batches:
             self.target[batch.arguments[batch.uses.cols, 0]] = batch.uses.rows
@@ -31,7 +37,14 @@ class Groups:
         np.maximum.at(self.degrees, self.target[moving], self._powers()[moving] * inner.degrees[moving])
 
         J, n = inner.jacobian_pattern, inner.free
-        self.jacobian_pattern, self.slots = Pattern.collect((self.outer.size, n), self.target[J.rows], J.cols)
+        self.jacobian_pattern, slots = Pattern.collect((self.outer.size, n), self.target[J.rows], J.cols)
+        #: The g_k′.
+        self.slopes = self.writer.sums(
+            FIRST, self.outer.jacobian_pattern.cols, self.outer.jacobian, inner.size
+        )
+        terms = self.writer.products(FIRST, self.slopes[J.rows], inner.jacobian)
+        self.values = self.outer.values
+        self.jacobian = self.writer.sums(FIRST, slots, terms, self.jacobian_pattern.size)
         self.squares = _OuterProducts(J, self.outer.hessian_pattern.rows)
         H = inner.hessian_pattern
         rows, cols = np.concatenate((H.rows, self.squares.rows)), np.concatenate((H.cols, self.squares.cols))
@@ -43,21 +56,14 @@ class Groups:
         powers[: self.outer.size] = 1
         return powers
 
-    def slopes(self, at: Evaluation) -> Vector:
-        """The g_k′."""
-        return _sum(self.outer.jacobian_pattern.cols, self.outer.jacobian(at), self.inner.size)
-
-    def jacobian(self, slopes: Vector, inner_jacobian: Vector) -> Vector:
-        terms = slopes[self.inner.jacobian_pattern.rows] * inner_jacobian
-        return _sum(self.slots, terms, self.jacobian_pattern.size)
-
-    def hessian(
-        self, inner_at: Evaluation, outer_at: Evaluation, slopes: Vector, inner_jacobian: Vector, w: Vector
-    ) -> Vector:
-        terms = self.squares(self.outer.hessian(outer_at, w), inner_jacobian)
-        if self.inner.hessian_pattern.size:
-            terms = np.concatenate((self.inner.hessian(inner_at, w[self.target] * slopes), terms))
-        return _sum(self.hessian_slots, terms, self.hessian_pattern.size)
+    def hessian(self, w: Indices) -> Indices:
+        inner, writer = self.inner, self.writer
+        terms = self.squares.write(writer, self.outer.hessian(w), inner.jacobian)
+        if inner.hessian_pattern.size:
+            terms = np.concatenate(
+                (inner.hessian(writer.products(SECOND, w[self.target], self.slopes)), terms)
+            )
+        return writer.sums(SECOND, self.hessian_slots, terms, self.hessian_pattern.size)
 
 
 class _OuterProducts:
@@ -83,13 +89,18 @@ class _OuterProducts:
             self.group, self.left, self.right = group[left], self.entries[left], self.entries[right]
             self.rows, self.cols = J.cols[self.left], J.cols[self.right]
 
-    def __call__(self, h: Vector, jacobian: Vector) -> Vector:
-        if not self.dense:
-            return h[self.group] * jacobian[self.left] * jacobian[self.right]
-        B = np.zeros(self.shape)
-        B.ravel()[self.positions] = jacobian[self.entries]
-        return ((B.T * h) @ B).ravel()[self.wanted]
+    def write(self, writer: Writer, h: Indices, jacobian: Indices) -> Indices:
+        if self.dense:
+            product = partial(_dense_products, self.shape, self.positions, self.wanted)
+            return writer.interlude(SECOND, product, self.wanted.size, h, jacobian[self.entries])
+        return writer.products(
+            SECOND, writer.products(SECOND, h[self.group], jacobian[self.left]), jacobian[self.right]
+        )
 
 
-def _sum(slots: Indices, terms: Vector, size: int) -> Vector:
-    return np.bincount(slots, terms, size) if slots.size else np.zeros(size)  # type: ignore[return-value]
+def _dense_products(
+    shape: tuple[int, int], positions: Indices, wanted: Indices, h: Vector, J: Vector
+) -> Vector:
+    B = np.zeros(shape)
+    B.ravel()[positions] = J
+    return ((B.T * h) @ B).ravel()[wanted]

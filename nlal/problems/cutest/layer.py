@@ -1,6 +1,6 @@
-"""Values, Jacobian and weighted Hessian of a `Sums`, assembled by index maps that are computed once.
+"""Writes the program for the values, the Jacobian and a weighted Hessian of a `Sums`.
 
-Each is a sum of terms, coefficient × one entry of a program's stage. Constant factors go into the
+Each is a sum of terms, coefficient × one entry of a node. Constant factors go into the
 coefficients, and derivatives that are zero or belong to a fixed variable give no term at all.
 """
 
@@ -9,33 +9,15 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from nlal.model.arrays import Indices, Vector
 from nlal.model.pattern import Pattern
 from nlal.problems.cutest.expression import Graph, Node, Untraceable
-from nlal.problems.cutest.program import Evaluation, Program, Stage
+from nlal.problems.cutest.program import FIRST, SECOND, VALUES, Outputs, Writer
 from nlal.problems.cutest.structure import Batch, Entries, Functions, Sums
 from nlal.problems.cutest.tracing import Tracer
 
-VECTORISED_FROM = 14  # members; a smaller batch is faster written out on floats
-CSR_FROM = 1000  # terms; below this, SciPy's overhead outweighs its faster product
-
-
-class LinearMap:
-    """v ↦ Mv. Never a dense product, so that one row's NaN stays out of the others."""
-
-    def __init__(self, entries: Entries, shape: tuple[int, int]) -> None:
-        M = sparse.csr_array((entries.values, (entries.rows, entries.cols)), shape=shape)
-        self.matrix = M if M.nnz >= CSR_FROM or not M.nnz else None
-        if self.matrix is None:
-            self.size, self.values, self.cols = shape[0], M.data, M.indices.astype(np.intp)
-            self.rows = np.repeat(np.arange(shape[0]), np.diff(M.indptr))
-
-    def __call__(self, v: Vector) -> Vector:
-        if self.matrix is None:
-            return np.bincount(self.rows, self.values * v[self.cols], self.size)  # type: ignore[return-value]
-        return self.matrix @ v
+VECTORISED_FROM = 14  # members; in a smaller batch, each has its own constants folded
 
 
 class _Traced(NamedTuple):
@@ -54,7 +36,7 @@ class _Traced(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """Row `rows`, differentiated by the inputs `by`, gains coefficients × stage[sources]."""
+    """Row `rows`, differentiated by the inputs `by`, gains coefficients × outputs[sources]."""
 
     rows: Indices
     by: Indices  # (terms, order)
@@ -63,23 +45,24 @@ class _Terms(NamedTuple):
 
 
 class Layer:
-    """`place` renumbers the inputs so that `free` variables come first, then those with the values `fixed`.
+    """`place` renumbers the inputs so that the free ones come first, then those with the values `fixed`.
 
-    With `whole_gradient`, row 0 of the Jacobian's pattern is full.
+    `free`, `values` and `jacobian` are places. With `whole_gradient`, the Jacobian's row 0 is full.
     """
 
     def __init__(
-        self, sums: Sums, functions: Functions, place: Indices, fixed: Vector, whole_gradient: bool
-    ) -> None:
-        self.size, self.free = sums.constant.size, place.size - fixed.size
+        self, writer: Writer, sums: Sums, functions: Functions, free: Indices, place: Indices, fixed: Vector,
+        whole_gradient: bool,
+    ) -> None:  # fmt: skip
+        self.writer, self.size, self.free = writer, sums.constant.size, free.size
         graph = Graph()
         tracer = Tracer(functions, graph)
         traced = [part for batch in sums.batches for part in self._trace(tracer, batch, place, fixed)]
-        stages = [
-            Stage([node for part in traced for _, _, node in part.derivatives(order) if node is not None])
+        outputs = [
+            Outputs([node for part in traced for _, _, node in part.derivatives(order) if node is not None])
             for order in range(3)
         ]
-        self.program = Program(graph, stages, self.free, fixed)
+        computed = writer.graph(graph, outputs, np.concatenate([free, writer.constant(fixed)]))
 
         rows, cols, values = sums.linear.rows, place[sums.linear.cols], sums.linear.values
         moves = (cols < self.free) & (values != 0)
@@ -88,26 +71,29 @@ class Layer:
         stays = cols >= self.free
         np.add.at(constant, rows[stays], values[stays] * fixed[cols[stays] - self.free])
 
-        self._prepare_values(self._terms(traced, stages[0], 0), stages[0], linear, constant)
-        self._prepare_jacobian(self._terms(traced, stages[1], 1), stages[1], linear, whole_gradient)
-        self._prepare_hessian(self._terms(traced, stages[2], 2))
+        terms = [self._terms(traced, outputs[order], order) for order in range(3)]
+        self.values = self._values(terms[VALUES], computed[VALUES], free, linear, constant)
+        self.jacobian_pattern, self.jacobian = self._jacobian(
+            terms[FIRST], computed[FIRST], linear, whole_gradient
+        )
+        self._second, self._curvatures, shape = terms[SECOND], computed[SECOND], (self.free, self.free)
+        i, j = self._second.by.T
+        self.hessian_pattern, self._slots = Pattern.collect(shape, i, j, symmetric=True)
         self.degrees = np.zeros(self.size)  # of each row as a polynomial, or an upper bound
         self.degrees[linear.rows] = 1
         for part in traced:
             np.maximum.at(self.degrees, part.uses.rows, part.nodes[0].degree)
 
-    def values(self, at: Evaluation) -> Vector:
-        return self._values(at.stage(0))
-
-    def jacobian(self, at: Evaluation) -> Vector:
-        return self._jacobian(at.stage(1))
-
-    def hessian(self, at: Evaluation, weights: Vector) -> Vector:
+    def hessian(self, weights: Indices) -> Indices:
         """The lower triangle of Σ weights_i ∇²row_i."""
-        products = weights[self._weight_rows]
-        if self._curvatures is not None:
-            products *= at.stage(2)[self._curvatures]
-        return self._hessian(products)
+        terms, writer = self._second, self.writer
+        # Terms share the distinct products of a row's weight and a second derivative.
+        pairs, which = Pattern.collect((self.size, self._curvatures.size), terms.rows, terms.sources)
+        products = weights[pairs.rows]
+        if pairs.cols.any():
+            products = writer.products(SECOND, products, self._curvatures[pairs.cols])
+        entries = Entries(self._slots, which, terms.coefficients)
+        return writer.linear(SECOND, entries, self.hessian_pattern.size, products)
 
     def _trace(self, tracer: Tracer, batch: Batch, place: Indices, fixed: Vector) -> list[_Traced]:
         def inputs(arguments: Indices) -> list[Node]:
@@ -124,7 +110,7 @@ class Layer:
             parts.append(_Traced(tracer.trace_one(batch, inputs(own), parameters), own, used))
         return parts
 
-    def _terms(self, traced: list[_Traced], stage: Stage, order: int) -> _Terms:
+    def _terms(self, traced: list[_Traced], outputs: Outputs, order: int) -> _Terms:
         none = np.zeros(0, dtype=np.int64)
         found = [_Terms(none, none.reshape(0, order), none, np.zeros(0))]
         for part in traced:
@@ -132,40 +118,31 @@ class Layer:
             arguments = part.arguments[members]
             for by, factor, node in part.derivatives(order):
                 coefficients = weights * (factor[members] if np.ndim(factor) else factor)
-                found.append(_Terms(rows, arguments[:, by], stage.positions(node, members), coefficients))
+                found.append(_Terms(rows, arguments[:, by], outputs.positions(node, members), coefficients))
         terms = _Terms(*(np.concatenate(column) for column in zip(*found, strict=True)))
         keep = (terms.coefficients != 0) & (terms.by < self.free).all(axis=1)
         if order == 2:
             keep &= terms.by[:, 0] >= terms.by[:, 1]
         return _Terms(*(column[keep] for column in terms))
 
-    def _prepare_values(self, terms: _Terms, stage: Stage, linear: Entries, constant: Vector) -> None:
+    def _values(
+        self, terms: _Terms, computed: Indices, x: Indices, linear: Entries, constant: Vector
+    ) -> Indices:
         shifted = np.flatnonzero(constant)
         parts = [
             Entries(shifted, np.zeros_like(shifted), constant[shifted]),
             Entries(terms.rows, terms.sources, terms.coefficients),
-            Entries(linear.rows, stage.size + linear.cols, linear.values),
+            Entries(linear.rows, computed.size + linear.cols, linear.values),
         ]
-        self._values = LinearMap(Entries.join(parts), (self.size, stage.size + self.free))
+        return self.writer.linear(VALUES, Entries.join(parts), self.size, np.concatenate([computed, x]))
 
-    def _prepare_jacobian(self, terms: _Terms, stage: Stage, linear: Entries, whole_gradient: bool) -> None:
+    def _jacobian(
+        self, terms: _Terms, computed: Indices, linear: Entries, whole_gradient: bool
+    ) -> tuple[Pattern, Indices]:
         gradient = np.arange(self.free if whole_gradient else 0)
         rows = np.concatenate((terms.rows, linear.rows, np.zeros_like(gradient)))
         cols = np.concatenate((terms.by[:, 0], linear.cols, gradient))
-        self.jacobian_pattern, slots = Pattern.collect((self.size, self.free), rows, cols)
+        pattern, slots = Pattern.collect((self.size, self.free), rows, cols)
         sources = np.concatenate((terms.sources, np.zeros_like(linear.rows)))
         entries = Entries(slots[: sources.size], sources, np.concatenate((terms.coefficients, linear.values)))
-        self._jacobian = LinearMap(entries, (self.jacobian_pattern.size, stage.size))
-
-    def _prepare_hessian(self, terms: _Terms) -> None:
-        shape = (self.free, self.free)
-        self.hessian_pattern, slots = Pattern.collect(shape, terms.by[:, 0], terms.by[:, 1], symmetric=True)
-        # Terms share the distinct products of a row's weight and a second derivative.
-        pairs, products = Pattern.collect(
-            (self.size, terms.sources.max(initial=0) + 1), terms.rows, terms.sources
-        )
-        self._weight_rows = pairs.rows
-        self._curvatures = pairs.cols if pairs.cols.any() else None
-        self._hessian = LinearMap(
-            Entries(slots, products, terms.coefficients), (self.hessian_pattern.size, pairs.size)
-        )
+        return pattern, self.writer.linear(FIRST, entries, pattern.size, computed)

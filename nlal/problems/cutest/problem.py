@@ -3,39 +3,65 @@
 import numpy as np
 
 from nlal.inputs.errors import InputError
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Indices, Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
+from nlal.problems.cutest import machine
 from nlal.problems.cutest.groups import Groups
 from nlal.problems.cutest.layer import Layer
-from nlal.problems.cutest.program import Evaluation
+from nlal.problems.cutest.program import FIRST, SECOND, VALUES, Program, Writer
 from nlal.problems.cutest.structure import Structure
 
 
 class _Point:
-    """F = (f, c) at one x, and its derivatives once they are asked for."""
+    """A run of the program at one x. It hands out copies, since the next run overwrites its array."""
 
-    __slots__ = ("inner", "inner_jacobian", "jacobian", "key", "outer", "slopes", "values")
-    inner: Evaluation
-    outer: Evaluation
-    inner_jacobian: Vector
-    slopes: Vector
-    values: Vector
+    __slots__ = ("F", "H", "J", "c", "dF", "f", "g", "key", "program", "v", "weights", "x")
+    f: float
+    c: Vector
+    J: Vector
 
-    def __init__(self, key: bytes | None) -> None:
-        self.key = key
-        self.jacobian: Vector | None = None
+    def __init__(self, program: Program, places: list[slice]) -> None:
+        self.program, self.v = program, program.new_array()
+        self.x, self.weights, self.F, self.dF, self.H = (self.v[part] for part in places)
+        self.key: bytes | None = None
+        self.g: Vector | None = None
+
+    def move_to(self, x: Vector, key: bytes) -> None:
+        self.key = self.g = None
+        self.x[:] = x
+        self.program.run(VALUES, self.v)
+        self.f, self.c, self.key = self.F.item(0), self.F[1:].copy(), key
+
+    def differentiate(self) -> Vector:
+        """Returns ∇f."""
+        if self.g is None:
+            self.program.run(FIRST, self.v)
+            self.J, self.g = self.dF[self.x.size :].copy(), self.dF[: self.x.size].copy()
+        return self.g
+
+    def hessian(self, y: Vector, weight: float) -> Vector:
+        self.differentiate()
+        self.weights[0], self.weights[1:] = weight, y
+        self.program.run(SECOND, self.v)
+        return self.H.copy()
 
 
 class _Memory:
     """The last two points: a line search comes back to the one before. Copies start empty."""
 
-    def __init__(self) -> None:
-        self.last = self.before = _Point(None)
+    def __init__(self, program: Program, places: list[slice]) -> None:
+        machine.warm_up()  # which no solver's clock should be charged for
+        self._arguments = program, places
+        self.last, self.before = _Point(program, places), _Point(program, places)
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Memory, ()
+    def __reduce__(self) -> tuple[type, tuple[Program, list[slice]]]:
+        return _Memory, self._arguments
+
+
+def _slice(places: Indices) -> slice:
+    return slice(int(places[0]), int(places[-1]) + 1) if places.size else slice(0)
 
 
 class SeparableProblem(Problem):
@@ -47,11 +73,13 @@ class SeparableProblem(Problem):
         bounds = Box(s.lower[self.free], s.upper[self.free])
         super().__init__(s.x0[self.free], bounds, Box(s.c_lower, s.c_upper), name)
         place = np.argsort(np.argsort(is_fixed, kind="stable"))
-        self._inner = Layer(s.inner, s.functions, place, s.lower[is_fixed], whole_gradient=True)
-        self._groups = None if s.outer is None else Groups(self._inner, s.outer, s.functions)
-        self._memory = _Memory()
+        writer, n = Writer(), self.n
+        x, weights = writer.reserve(n), writer.reserve(1 + self.m)
+        inner = Layer(writer, s.inner, s.functions, x, place, s.lower[is_fixed], whole_gradient=True)
+        F = inner if s.outer is None else Groups(inner, s.outer, s.functions)
+        places = [_slice(part) for part in (x, weights, F.values, F.jacobian, F.hessian(weights))]
+        self._memory = _Memory(writer.program(), places)
 
-        F, n = self._groups or self._inner, self.n
         rows, cols = F.jacobian_pattern.rows, F.jacobian_pattern.cols  # the first n entries are ∇f
         self.jacobian_pattern = Pattern((self.m, n), (rows[n:] - 1, cols[n:]))
         self.hessian_pattern = F.hessian_pattern
@@ -65,51 +93,30 @@ class SeparableProblem(Problem):
         return whole
 
     def objective(self, x: Vector) -> float:
-        return self._at(x).values.item(0)
+        return self._at(x).f
 
     def constraints(self, x: Vector) -> Vector:
-        return self._at(x).values[1:]
+        return self._at(x).c
 
     def gradient(self, x: Vector) -> Vector:
-        return self._jacobian(self._at(x))[: self.n]
+        return self._at(x).differentiate()
 
     def jacobian_values(self, x: Vector) -> Vector:
-        return self._jacobian(self._at(x))[self.n :]
+        at = self._at(x)
+        at.differentiate()
+        return at.J
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
-        at = self._at(x)
-        w = np.empty(1 + self.m)
-        w[0], w[1:] = weight, y
-        if self._groups is None:
-            return self._inner.hessian(at.inner, w)
-        self._jacobian(at)
-        return self._groups.hessian(at.inner, at.outer, at.slopes, at.inner_jacobian, w)
+        return self._at(x).hessian(y, weight)
 
     def _at(self, x: Vector) -> _Point:
-        key, memory = np.asarray(x, float).tobytes(), self._memory
-        at = memory.last
+        x, memory = np.asarray(x, float), self._memory
+        key, at = x.tobytes(), memory.last
         if key != at.key:
-            at = memory.before if key == memory.before.key else self._evaluate(key)
+            at = memory.before
+            if key != at.key:
+                if x.size != self.n:
+                    raise InputError(f"{self.name} has {self.n} free variables, but x has {x.size}.")
+                at.move_to(x.ravel(), key)
             memory.last, memory.before = at, memory.last
         return at
-
-    def _evaluate(self, key: bytes) -> _Point:
-        x = np.frombuffer(key)  # a copy of our own, since derivatives may be asked for later
-        if x.size != self.n:
-            raise InputError(f"{self.name} has {self.n} free variables, but x has {x.size}.")
-        at = _Point(key)
-        at.inner = Evaluation(self._inner.program, x)
-        at.values = self._inner.values(at.inner)
-        if self._groups is not None:
-            at.outer = Evaluation(self._groups.outer.program, at.values)
-            at.values = self._groups.outer.values(at.outer)
-        return at
-
-    def _jacobian(self, at: _Point) -> Vector:
-        if at.jacobian is None:
-            at.inner_jacobian = values = self._inner.jacobian(at.inner)
-            if self._groups is not None:
-                at.slopes = self._groups.slopes(at.outer)
-                values = self._groups.jacobian(at.slopes, values)
-            at.jacobian = values
-        return at.jacobian

@@ -1,177 +1,204 @@
-"""Straight-line Python for the outputs of an expression graph.
+"""A straight-line program for values, first derivatives and second derivatives, in three stages.
 
-The code is a generator with a stage for values, one for first and one for second derivatives, so a
-later stage reuses what an earlier one computed and costs nothing until it is asked for. Vector nodes
-become NumPy calls. Single numbers become Python floats, whose arithmetic is some twenty times cheaper.
+All numbers live in one array, and a vector is known by its *places* there. A later stage reuses what an
+earlier one computed, and costs nothing until it is asked for. `machine` runs the instructions.
 """
 
-import marshal
-import math
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Indices, Vector
-from nlal.problems.cutest.expression import OPERATIONS, Graph, Node
+from nlal.problems.cutest.expression import Graph, Node
+from nlal.problems.cutest.machine import Op, execute
+from nlal.problems.cutest.structure import Entries
 
-LONGEST_INLINED = 200  # characters; keeps expressions within the compiler's limit on nesting
-_INFIX = ("+", "-", "*", "/", "<", "<=", "==", "!=")
-_ON_FLOATS = {
-    "where": "({1} if {0} else {2})",
-    "maximum": "max({0}, {1})",
-    "minimum": "min({0}, {1})",
-    "erf": "math.erf({0})",
-}
+VALUES, FIRST, SECOND = range(3)  # the stages
+ONE = 0  # the place of the number 1
+_SYMBOLS = {
+    "+": Op.ADD, "-": Op.SUBTRACT, "*": Op.MULTIPLY, "/": Op.DIVIDE,
+    "<": Op.LESS, "<=": Op.AT_MOST, "==": Op.EQUAL, "!=": Op.UNEQUAL,
+}  # fmt: skip
+
+#: A step that the machine has no instruction for. It reads and writes the array.
+Interlude = Callable[[Vector], None]
+Operand = tuple[int, int]  # a start and a stride
 
 
-class Stage:
-    """The layout of one stage's result: the number 1, the single numbers, then the vectors."""
+@dataclass(frozen=True)
+class Program:
+    stages: list[list[tuple[Indices, Interlude | None]]]
+    pool: Indices
+    coefficients: Vector
+    size: int
+    constants: tuple[Indices, Vector]
 
-    def __init__(self, outputs: list[Node]) -> None:
-        distinct = {node.number: node for node in outputs}.values()
-        self.outputs = sorted(distinct, key=lambda node: node.length > 0)
+    def new_array(self) -> Vector:
+        v = np.zeros(self.size)
+        v[self.constants[0]] = self.constants[1]
+        return v
+
+    def run(self, stage: int, v: Vector) -> None:
+        for code, interlude in self.stages[stage]:
+            execute(code, self.pool, self.coefficients, v)
+            if interlude:
+                with np.errstate(all="ignore"):
+                    interlude(v)
+
+
+class Outputs:
+    """The nodes that a stage computes, in a row: the number 1, the single numbers, then the vectors."""
+
+    def __init__(self, nodes: list[Node]) -> None:
+        distinct = {node.number: node for node in nodes}.values()
+        self.nodes = sorted(distinct, key=lambda node: node.length > 0)
         self.start, self.size = {}, 1
-        for node in self.outputs:
+        for node in self.nodes:
             self.start[node.number] = self.size
             self.size += max(node.length, 1)
 
     def positions(self, node: Node | None, members: Indices) -> Indices:
-        """Where the node's entries for these members of its batch lie. None stands for 1."""
+        """Where the node's entries for these members of its batch lie in that row. None stands for 1."""
         if node is None:
             return np.zeros_like(members)
         return self.start[node.number] + members * (node.length > 0)
 
 
-class Program:
-    """Compiled stages. The inputs are x followed by `fixed`, and the first stage's result ends with x."""
+class Writer:
+    """Each method that adds to a stage returns the places of its result, which are consecutive."""
 
-    def __init__(self, graph: Graph, stages: list[Stage], free: int, fixed: Vector) -> None:
-        writer = _Writer(graph, stages, free, fixed)
-        self.source = writer.source
-        self.data = writer.data
-        self.has_branches = writer.has_branches
-        self.bytecode = marshal.dumps(compile(self.source, "<cutest>", "exec"))
-        self._link()
+    def __init__(self) -> None:
+        self._stages: list[list[Any]] = [[], [], []]
+        self._pool: list[Indices] = [np.zeros(0, np.uint32)]
+        self._coefficients, self._constants = [np.zeros(0)], [(np.array([ONE]), np.ones(1))]
+        self._size, self._pooled, self._terms = 1, 0, 0
 
-    def _link(self) -> None:
-        names = {"np": np, "math": math, "inf": math.inf, "nan": math.nan, "erf": OPERATIONS["erf"]}
-        names |= self.data
-        exec(marshal.loads(self.bytecode), names)
-        self.stages: Any = names["stages"]
+    def reserve(self, length: int) -> Indices:
+        return self._start_of_new(length) + np.arange(length)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "stages"}
+    def _start_of_new(self, length: int) -> int:
+        self._size += length
+        return self._size - length
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._link()
+    def constant(self, values: Vector) -> Indices:
+        self._constants.append((self.reserve(values.size), values))
+        return self._constants[-1][0]
 
+    def _listed(self, entries: Indices) -> Operand:
+        self._pool.append(entries.astype(np.uint32))
+        self._pooled += entries.size
+        return self._pooled - entries.size, 0
 
-class Evaluation:
-    """A program's results at one point, computed on demand."""
+    def _emit(self, stage: int, op: int, length: int, out: int, *operands: Operand) -> None:
+        self._stages[stage].append((op, length, out, *sum(operands, ()), *(0, 0) * (3 - len(operands))))
 
-    __slots__ = ("careful", "pending", "program", "results", "x")
+    def _result(self, stage: int, op: int, length: int, *operands: Operand) -> Indices:
+        self._emit(stage, op, length, self._size, *operands)
+        return self.reserve(length)
 
-    def __init__(self, program: Program, x: Vector) -> None:
-        self.program, self.x = program, x
-        self.pending: Iterator[Vector] = program.stages(x, math, np.ndarray.tolist)
-        self.results: list[Vector] = []
-        self.careful = program.has_branches  # `where` computes both branches, and one may be undefined
+    def products(self, stage: int, a: Indices, b: Indices) -> Indices:
+        return self._result(stage, Op.PRODUCTS, a.size, self._listed(a), self._listed(b))
 
-    def stage(self, order: int) -> Vector:
-        results = self.results
-        try:
-            while len(results) <= order:
-                results.append(_quiet_next(self.pending) if self.careful else next(self.pending))
-        except (ArithmeticError, ValueError, StopIteration):
-            # Python's floats raise where IEEE arithmetic gives inf or NaN, so start again with NumPy's.
-            # StopIteration means that an interrupt has ended the generator.
-            self.pending, self.careful = self.program.stages(self.x, np, list), True
-            results[:] = [_quiet_next(self.pending) for _ in range(order + 1)]
-        return results[order]
+    def linear(self, stage: int, entries: Entries, size: int, vector: Indices) -> Indices:
+        """A matrix with `size` rows, times the vector. One row's NaN stays out of the others."""
+        M = sparse.csr_array((entries.values, (entries.rows, entries.cols)), shape=(size, vector.size))
+        self._coefficients.append(M.data)
+        self._terms += M.data.size
+        operands = self._listed(M.indptr), self._listed(vector[M.indices]), (self._terms - M.data.size, 0)
+        return self._result(stage, Op.SUMS, size, *operands)
 
+    def sums(self, stage: int, slots: Indices, terms: Indices, size: int) -> Indices:
+        """The sum of the terms in each slot."""
+        return self.linear(stage, Entries(slots, np.arange(slots.size), np.ones(slots.size)), size, terms)
 
-def _quiet_next(pending: Iterator[Vector]) -> Vector:
-    with np.errstate(all="ignore"):
-        return next(pending)
+    def interlude(self, stage: int, function: Callable[..., Any], size: int, *vectors: Indices) -> Indices:
+        """Any function of some vectors, called in Python."""
+        out = self.reserve(size)
+        self._stages[stage].append(partial(_call, function, out, vectors))
+        return out
 
-
-class _Writer:
-    """Writes `stages(x, lib, numbers)`. `numbers` makes single numbers, and `lib` has their functions."""
-
-    def __init__(self, graph: Graph, stages: list[Stage], free: int, fixed: Vector) -> None:
-        self.data: dict[str, Any] = {}
-        self.text: dict[int, str] = {}
-        self.lines: list[str] = []
-        self.uses = Counter(node.number for stage in stages for node in stage.outputs)
-        first = {node.number: i for i, stage in reversed(list(enumerate(stages))) for node in stage.outputs}
+    def graph(self, graph: Graph, outputs: list[Outputs], inputs: Indices) -> list[Indices]:
+        """Returns, for each stage, the places of its row of outputs."""
+        stage_of = {node.number: k for k in (SECOND, FIRST, VALUES) for node in outputs[k].nodes}
+        kept, uses = set(stage_of), Counter[int]()
         for node in reversed(graph.nodes):
-            for operand in node.operands if node.number in first else ():
-                self.uses[operand.number] += 1
-                first[operand.number] = min(first.get(operand.number, len(stages)), first[node.number])
-        needed = [node for node in graph.nodes if node.number in first]
-        self.has_branches = any(node.operation == "where" and node.length for node in needed)
+            for operand in node.operands if node.number in stage_of else ():
+                uses[operand.number] += 1
+                if stage_of.setdefault(operand.number, stage_of[node.number]) != stage_of[node.number]:
+                    kept.add(operand.number)
+                    stage_of[operand.number] = min(stage_of[operand.number], stage_of[node.number])
+        at: dict[int, Operand] = {}
+        for stage in (VALUES, FIRST, SECOND):
+            vacant: dict[int, list[int]] = defaultdict(list)  # by length. Reuse keeps long vectors in cache
+            for node in (node for node in graph.nodes if stage_of.get(node.number) == stage):
+                at[node.number] = self._node(stage, node, at, inputs, vacant[node.length])
+                for operand in node.operands:
+                    uses[operand.number] -= 1
+                    if (
+                        operand.operands
+                        and operand.length
+                        and not (uses[operand.number] or operand.number in kept)
+                    ):
+                        vacant[operand.length].append(at[operand.number][0])
 
-        self._read_inputs([node for node in needed if node.operation == "input"], free, fixed)
-        for i, stage in enumerate(stages):
-            for node in needed:
-                if first[node.number] == i and node.number not in self.text:
-                    self._define(node)
-            self._yield(stage, ["x"] if i == 0 else [])
-        self.source = "\n    ".join(["def stages(x, lib, numbers):", *self.lines])
+        def places(node: Node) -> Indices:
+            return at[node.number][0] + at[node.number][1] * np.arange(max(node.length, 1))
 
-    def _stored(self, value: Any) -> str:
-        name = f"k{len(self.data)}"
-        self.data[name] = value
-        return name
+        return [np.concatenate([[ONE], *map(places, row.nodes)]) for row in outputs]
 
-    def _read_inputs(self, inputs: list[Node], free: int, fixed: Vector) -> None:
-        reads_fixed = any(node.length and node.data.max() >= free for node in inputs)
-        self.lines.append(f"z = np.concatenate((x, {self._stored(fixed)}))" if reads_fixed else "z = x")
-        single = sorted((node for node in inputs if not node.length), key=lambda node: node.data)
-        if single:
-            self.text |= {node.number: f"x{node.data}" for node in single}
-            chosen = "x" if len(single) == free else self._gather(np.array([node.data for node in single]))
-            self.lines.append(f"{', '.join(self.text.values())}, = numbers({chosen})")
-
-    def _gather(self, indices: Indices) -> str:
-        steps = np.unique(np.diff(indices))
-        if steps.size == 1 and steps[0] > 0:
-            return f"z[{indices[0]}:{indices[-1] + 1}:{steps[0]}]"
-        return f"z[{self._stored(indices)}]"
-
-    def _define(self, node: Node) -> None:
+    def _node(
+        self, stage: int, node: Node, at: dict[int, Operand], inputs: Indices, vacant: list[int]
+    ) -> Operand:
+        operands, stride = [at[operand.number] for operand in node.operands], int(node.length > 0)
         if node.is_constant:
-            self.text[node.number] = self._stored(node.data) if node.length else f"({node.data!r})"
-            return
-        formula = self._formula(node, [self.text[operand.number] for operand in node.operands])
-        if self.uses[node.number] > 1 or len(formula) > LONGEST_INLINED:
-            self.lines.append(f"v{node.number} = {formula}")
-            formula = f"v{node.number}"
-        self.text[node.number] = formula
+            return int(self.constant(np.atleast_1d(node.data))[0]), stride
+        if node.operation == "input":
+            places = np.atleast_1d(inputs[node.data])
+            steps = np.unique(np.diff(places))
+            if not steps.size or (steps.size == 1 and steps[0] > 0):
+                return int(places[0]), int(steps.sum())
+            return int(self._result(stage, Op.GATHER, node.length, self._listed(places))[0]), 1
+        if node.operation == "call":
+            k, arguments = len(operands), np.array([start for start, _ in operands])
+            return int(self.interlude(stage, partial(_spread, node.data), 1 + k + k * k, arguments)[0]), 0
+        if node.operation == "entry":
+            return operands[0][0] + node.data, 0
+        out = vacant.pop() if vacant else self._start_of_new(max(node.length, 1))
+        op = _SYMBOLS.get(node.operation) or Op[node.operation.upper()]
+        self._emit(stage, op, max(node.length, 1), out, *operands)
+        return out, stride
 
-    def _formula(self, node: Node, operands: list[str]) -> str:
-        operation, listed = node.operation, ", ".join(operands)
-        if operation == "input":
-            return self._gather(node.data)
-        if operation == "call":
-            return f"{self._stored(node.data)}({listed})"
-        if operation == "entry":
-            return f"{listed}[{node.data}]"
-        if operation in _INFIX:
-            return f"({operands[0]} {operation} {operands[1]})"
-        if node.length:
-            return f"erf({listed})" if operation == "erf" else f"np.{operation}({listed})"
-        if operation in _ON_FLOATS:
-            return _ON_FLOATS[operation].format(*operands)
-        return f"{'lib' if hasattr(math, operation) else 'np'}.{operation}({listed})"
-
-    def _yield(self, stage: Stage, extra: list[str]) -> None:
-        numbers = ", ".join(["1.0", *(self.text[node.number] for node in stage.outputs if not node.length)])
-        vectors = [self.text[node.number] for node in stage.outputs if node.length] + extra
-        head = self._stored(np.ones(1)) if numbers == "1.0" else f"np.array(({numbers}))"
-        self.lines.append(
-            f"yield np.concatenate(({head}, {', '.join(vectors)}))" if vectors else f"yield {head}"
+    def program(self) -> Program:
+        if max(self._size, self._pooled) >= 2**32:
+            raise InputError("this problem has too many terms for nlal's evaluator.")
+        places, values = map(np.concatenate, zip(*self._constants, strict=True))
+        pool, coefficients = np.concatenate(self._pool), np.concatenate(self._coefficients)
+        return Program(
+            [_segments(steps) for steps in self._stages], pool, coefficients, self._size, (places, values)
         )
+
+
+def _segments(steps: list[Any]) -> list[tuple[Indices, Interlude | None]]:
+    segments: list[tuple[Indices, Interlude | None]] = []
+    rows = []
+    for step in [*steps, None]:
+        if isinstance(step, tuple):
+            rows.append(step)
+        else:
+            segments.append((np.array(rows, np.uint32).reshape(-1, 9), step))
+            rows = []
+    return segments
+
+
+def _call(function: Callable[..., Any], out: Indices, vectors: tuple[Indices, ...], v: Vector) -> None:
+    v[out] = function(*(v[places] for places in vectors))
+
+
+def _spread(function: Callable[..., Any], arguments: Vector) -> Any:
+    return function(*arguments)

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.problems.cutest import layer, s2mpj, sizes
+from nlal.problems.cutest import groups, layer, s2mpj, sizes
 from nlal.problems.cutest.agreement import differences
+from nlal.problems.cutest.expression import OPERATIONS, Graph
 from nlal.problems.cutest.problem import SeparableProblem
+from nlal.problems.cutest.program import Outputs, Writer
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +59,7 @@ SAMPLE = {
 }
 
 
-@pytest.mark.parametrize("vectorised_from", [2, 10**6], ids=["arrays", "floats"])
+@pytest.mark.parametrize("vectorised_from", [2, 10**6], ids=["batches", "members"])
 @pytest.mark.parametrize("name", SAMPLE)
 def test_agrees_with_s2mpj(name, vectorised_from, monkeypatch):
     monkeypatch.setattr(layer, "VECTORISED_FROM", vectorised_from)
@@ -71,13 +73,44 @@ def test_agrees_with_s2mpj_at_other_sizes(name, size):
     assert max(differences(cutest(name, size), original).values()) < 1e-12
 
 
-def test_dense_groups_agree_with_s2mpj():
-    problem = cutest("PENALTY1", 70)
-    assert problem._groups.squares.dense is False  # one long row: indexed terms
-    assert max(differences(problem, s2mpj.instantiate("PENALTY1", [70])).values()) < 1e-12
-    problem = cutest("ARGLINB", "20,30")
-    assert problem._groups.squares.dense
-    assert max(differences(problem, s2mpj.instantiate("ARGLINB", [20, 30])).values()) < 1e-12
+@pytest.mark.parametrize("advantage", [0, 10**9], ids=["indexed", "dense"])
+@pytest.mark.parametrize(("name", "size"), [("PENALTY1", (70,)), ("ARGLINB", (20, 30))])
+def test_both_kinds_of_outer_product_agree_with_s2mpj(name, size, advantage, monkeypatch):
+    monkeypatch.setattr(groups, "BLAS_ADVANTAGE", advantage)
+    problem = SeparableProblem(name, s2mpj.extract(name, size))
+    assert max(differences(problem, s2mpj.instantiate(name, size)).values()) < 1e-12
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_the_machine_computes_each_operation_as_numpy_does(operation):
+    numbers = np.array([-2.5, -1.0, -0.3, 0.0, 0.3, 1.0, 2.0, np.inf, np.nan])
+    count = 3 if operation == "where" else getattr(OPERATIONS[operation], "nin", 1)
+    columns = [grid.ravel() for grid in np.meshgrid(*[numbers] * count)]
+    graph, writer, x = Graph(), Writer(), np.concatenate(columns)
+    node = graph.apply(
+        operation, *(graph.input(i, x.size, x[:0]) for i in np.split(np.arange(x.size), count))
+    )
+    inputs = writer.reserve(x.size)
+    places = writer.graph(graph, [Outputs([node]), Outputs([]), Outputs([])], inputs)[0][1:]
+    program = writer.program()
+    v = program.new_array()
+    v[inputs] = x
+    program.run(0, v)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(v[places], OPERATIONS[operation](*columns).astype(float), rtol=1e-14)
+
+
+def test_results_survive_later_calls():
+    p, rng = cutest("HS71"), np.random.default_rng(0)
+
+    def results(x):
+        return [p.constraints(x), p.gradient(x), p.jacobian_values(x), p.hessian_values(x, x[:2])]
+
+    first = results(p.x0)
+    kept = copy.deepcopy(first)
+    for x in rng.uniform(1, 5, (3, p.n)):
+        results(x)
+    np.testing.assert_equal(first, kept)
 
 
 def test_the_comparison_notices_another_problem():
