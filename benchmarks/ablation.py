@@ -68,7 +68,8 @@ def solve(problem: nlal.Problem, seconds: float) -> nlal.Result:
 
 
 def main() -> None:
-    descent.run_compiled = descent.Iteration.run  # compiled code would not see the switches
+    # Compiled code would not see the switches.
+    descent.begin_compiled, descent.run_compiled = descent.Iteration.begin, descent.Iteration.run
     whole = [
         (p, r) for p in problems(*sys.argv[1:2] or [None]) if (r := solve(p, 1.0)).status != "time_limit"
     ]

@@ -18,7 +18,9 @@ def command() -> None:
     from nlal.api.core import load
     from nlal.problems import FAMILIES
     from nlal.solvers import METHODS
+    from nlal.verify.protocol import KKT
 
+    KKT.warm_up()
     FAMILIES["cutest"].warm_up()
     for method in (METHODS[name] for name in METHODS.builtin):
         if method.warm_up and not method.requires:

@@ -6,10 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlal.inputs.errors import InputError
+
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+FLOAT = np.dtype(float)
+
+
+def checked(values: Vector, size: int, name: str) -> Vector:
+    """A vector from outside, in the length and the memory layout that compiled code takes on trust."""
+    if type(values) is not np.ndarray or values.dtype is not FLOAT or not values.flags.carray:
+        values = np.array(values, dtype=float)
+    if values.shape != (size,):
+        raise InputError(f"{name} has the shape {values.shape}, but it should be ({size},).")
+    return values
 
 
 def norm(v: Vector) -> float:

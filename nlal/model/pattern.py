@@ -50,6 +50,11 @@ class Pattern:
         return np.tile(np.arange(self.shape[1]), self.shape[0])
 
     @cached_property
+    def indices(self) -> tuple[Indices, Indices]:
+        """The rows and columns in the one type and layout that compiled code takes."""
+        return np.require(self.rows, np.int64, ("C", "W")), np.require(self.cols, np.int64, ("C", "W"))
+
+    @cached_property
     def triangle(self) -> Indices | slice:
         """Which values of a symmetric pattern lie on or below the diagonal."""
         return np.flatnonzero(self.rows >= self.cols) if self.is_dense else slice(None)

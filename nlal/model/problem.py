@@ -14,12 +14,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlal.inputs.errors import InputError, Unsupported
-from nlal.model.arrays import Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector, checked
 from nlal.model.pattern import Pattern
 from nlal.model.quadratic import Quadratics
 from nlal.model.semidefinite import Factored
 from nlal.model.structure import Constants, ConvexModel, Noise, Optimum
 from nlal.model.terms import Box, Term
+
+NO_ENTRIES = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+FEW_ENTRIES = 10_000
 
 
 class Problem(ABC):
@@ -155,6 +158,21 @@ class Problem(ABC):
         if pattern is None:
             raise Unsupported(f"{self.name} has no {which.capitalize()} matrix")
         return pattern
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether it has boxes, exact derivatives, and a Jacobian that is quickly read entry by entry."""
+    J = problem.jacobian_pattern if problem.m else None
+    has_entries = not problem.m or (J is not None and not (J.is_dense and J.size > FEW_ENTRIES))
+    has_boxes = isinstance(problem.h, Box) and isinstance(problem.C, Box)
+    return has_boxes and has_entries and not problem.uses_differences and not problem.implements("noise")
+
+
+def jacobian_entries(problem: Problem, x: Vector) -> tuple[Indices, Indices, Vector]:
+    """The rows, columns and values of J, for compiled code."""
+    if not problem.m or (J := problem.jacobian_pattern) is None:
+        return NO_ENTRIES
+    return *J.indices, checked(problem.jacobian_values(x), J.size, "the Jacobian")
 
 
 def view_of(problem: Problem, **replaced: object) -> Problem:

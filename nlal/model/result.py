@@ -1,5 +1,6 @@
 """What a method yields, and what a solve returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -41,6 +42,11 @@ class Iterate:
     #: Ends the run here with this status. Outside solvers report their own verdict this way.
     status: Status | None = None
     message: str = ""
+
+    @property
+    def is_finite(self) -> bool:
+        """And not so large that a norm overflows."""
+        return math.isfinite(self.x.dot(self.x) + self.y.dot(self.y))
 
 
 @dataclass

@@ -200,9 +200,7 @@ class Contest:
         try:
             one.iterates = one.iterates or one.solver(self.problem, run)
             for iterate in one.iterates:
-                if iterate.status is None and not math.isfinite(
-                    iterate.x @ iterate.x + iterate.y @ iterate.y
-                ):
+                if iterate.status is None and not iterate.is_finite:
                     raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")
                 one.last = iterate
                 yield iterate if iterate.status is None else replace(iterate, status=None, ready=False)
@@ -225,13 +223,20 @@ class Contest:
         return next(iter(unbounded or (infeasible if is_sole or len(infeasible) > 1 else ())), None)
 
 
+def warm_up() -> None:
+    from nlal.solvers import ordinary
+
+    ordinary.warm_up()
+    newton_al.warm_up()
+
+
 AUTO = Method(
     "auto",
     "chooses a method by structure, in units of its own, and tries others if that fails",
     "nlal",
     NoSettings,
     iterate,
-    warm_up=NEWTON_AL.warm_up,
+    warm_up=warm_up,
     warm_up_for=qp_turn.warm_up_for,
     keeps_best=True,
 )

@@ -109,7 +109,7 @@ def _follow(begin: Callable[[], Iterator[Iterate]], last: Iterate, run: Run) -> 
     try:
         for iterate in begin():
             run.iterations += iterate.count
-            if not math.isfinite(iterate.x @ iterate.x + iterate.y @ iterate.y):
+            if not iterate.is_finite:
                 if iterate.status not in (None, Status.CONVERGED):
                     raise Stop(iterate.status, iterate.message)
                 raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, is_plain
 from nlal.model.result import Iterate
 from nlal.model.sizes import variable_sizes
 from nlal.model.terms import Box, Term, concatenate
@@ -117,7 +117,14 @@ def in_ordinary_units(
     A `first_order` method has f scaled in any case, and shrinks steep rows itself.
     """
     rough, h = problem.rough(), problem.h
-    if units is None:
+    has_ordinary_variables = False
+    if units is None and problem.sizes is None and not first_order and is_plain(problem):
+        from nlal.solvers.ordinary import looks_ordinary  # imports numba
+
+        has_ordinary_variables, has_ordinary_rows = looks_ordinary(problem, FLAT, STEEP)
+        if has_ordinary_rows and problem.hessian_pattern is not None:
+            return None
+    if units is None and not has_ordinary_variables:
         units = variable_sizes(rough) if problem.sizes is None else problem.sizes
     x, size = h.project(problem.x0), 1.0 if units is None else units
     t = np.maximum(np.abs(x), size)

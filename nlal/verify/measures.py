@@ -135,14 +135,14 @@ class Answer:
         terms += [_slackness(term, c[i], y[i], self.a[i], self.violations[n:][i]) for i, term in C.parts()]
         errors = np.concatenate(terms) / self.scale
         if errors.sum() <= limit:
-            j = self._undersized(r, 2 * limit * self.scale)
+            j = self.undersized(r, 2 * limit * self.scale)
             if j is None and r is not self.r:  # the trial needs the likeliest slope, and not its extremes
-                j = self._undersized(np.where(r == 0, 0.0, self.r), 2 * limit * self.scale)
+                j = self.undersized(np.where(r == 0, 0.0, self.r), 2 * limit * self.scale)
             if j is not None:
                 errors[j] = 2 * limit
         return errors
 
-    def _undersized(self, r: Vector, gain: float) -> int | None:
+    def undersized(self, r: Vector, gain: float) -> int | None:
         """A variable that gives this gain far beyond its size, as one that starts at 0 but counts billions.
 
         Such a variable hardly matters at its size, and its residual is as large as its own terms.

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from nlal.model.arrays import Vector, norm
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, is_plain
 from nlal.model.result import Iterate, Result, Status
 from nlal.model.structure import Optimum
 from nlal.model.terms import Term
@@ -61,13 +61,23 @@ class CheckRule(Rule):
         super().__init__(problem, tolerance)
         self.check = Check(problem, tolerance)
         self._passed: tuple[Vector, Vector] | None = None
+        self._quick = None
+        if is_plain(problem):
+            from nlal.verify import quick  # imports numba
+
+            quick.warm_up()
+            self._quick = quick.QuickCheck(problem, tolerance, self.check.limit)
 
     def __call__(self, iterate: Iterate) -> bool:
         if self._passed and self._passed[0] is iterate.x and self._passed[1] is iterate.y:
             return True  # the method has asked already, and now the driver does
-        self.failure = self.check.failure(iterate.x, iterate.y)
-        self._passed = None if self.failure else (iterate.x, iterate.y)
-        return self.failure is None
+        if self._quick:
+            passes = self._quick.passes(iterate.x, iterate.y)
+        else:
+            self.failure = self.check.failure(iterate.x, iterate.y)
+            passes = self.failure is None
+        self._passed = (iterate.x, iterate.y) if passes else None
+        return passes
 
 
 class Protocol:
@@ -76,6 +86,9 @@ class Protocol:
     name = "kkt-residuals"
     summary = "both KKT residuals are within the tolerance, in the problem's own units"
     audits_up_to = -1  # variables; on so few it wants what a method gives to `Run.trace`
+
+    def warm_up(self) -> None:
+        """Load compiled code that `rule` would load anyway, so that a harness does it once for many runs."""
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem as solvers see it. The verdict is always on the original."""
@@ -135,6 +148,11 @@ class Protocol:
 class FullCheck(Protocol):
     name = "kkt"
     summary = "both KKT residuals are within the tolerance, and two measures that are free of units"
+
+    def warm_up(self) -> None:
+        from nlal.verify import quick
+
+        quick.warm_up()
 
     def rule(self, problem: Problem, tolerance: float) -> Rule:
         return CheckRule(problem, tolerance)

@@ -36,7 +36,7 @@ _TELLING = {MemoryError: Status.OUT_OF_MEMORY, ModuleNotFoundError: Status.UNAVA
 def preload(task: Task) -> None:
     """Import and compile nlal's own code for a task, once for all the processes forked afterwards."""
     with suppress(Exception):  # the run will meet the same error, and record it
-        PROTOCOLS[task.settings.protocol]
+        PROTOCOLS[task.settings.protocol].warm_up()
         if task.problem.name in FAMILIES.builtin:
             FAMILIES[task.problem.name].warm_up()
         if task.solver.name in METHODS.builtin and not task.solver.source:

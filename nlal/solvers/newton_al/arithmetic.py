@@ -66,6 +66,18 @@ def row_maxima(J: Vector, rows: Indices, largest: Vector) -> None:
 
 
 @loop
+def shrink(slopes: Vector, least: float, most: float, scale: Vector) -> None:
+    for i in range(slopes.size):
+        scale[i] = least / min(max(slopes[i], least), most)
+
+
+@loop
+def begin_bounds(at: Indices, sign: Vector, bound: Vector, z: Vector, gap: Vector, w: Vector) -> None:
+    for b in range(at.size):
+        gap[b], w[b] = sign[b] * (z[at[b]] - bound[b]), 1.0
+
+
+@loop
 def advance(
     at: Indices, sign: Vector, bound: Vector, z: Vector, gap: Vector, dz: Vector, alpha: float,
     new_z: Vector, new_gap: Vector,
@@ -286,6 +298,23 @@ def advance_multipliers(
         y[i] += alpha * dy[i]
     for b in range(w.size):
         w[b] = min(max(w[b] + dual * dw[b], mu / (SPREAD * gap[b])), SPREAD * mu / gap[b])
+
+
+@loop
+def aim_at_least_squares(
+    y: Vector, w: Vector, gap: Vector, sigma: float, defect: Vector, aim: Vector
+) -> None:
+    """The defect and the correction for which a Newton step with H = 0 and δ = 1 fits y to the gradient."""
+    for i in range(y.size):
+        defect[i] = -sigma * y[i]
+    for b in range(w.size):
+        aim[b] = -w[b] * gap[b]
+
+
+@loop
+def add(v: Vector, result: Vector) -> None:
+    for i in range(v.size):
+        result[i] += v[i]
 
 
 @loop

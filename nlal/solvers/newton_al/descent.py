@@ -9,7 +9,7 @@ from nlal.model.result import Iterate, Status
 from nlal.solvers.newton_al import log
 from nlal.solvers.newton_al.finish import Finish
 from nlal.solvers.newton_al.form import Form
-from nlal.solvers.newton_al.iteration import Iteration, run_compiled
+from nlal.solvers.newton_al.iteration import Iteration, begin_compiled, run_compiled
 from nlal.solvers.newton_al.newton import Newton
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Stuck
@@ -31,22 +31,20 @@ class Descent:
         form = Form(problem, x0, options, level=feasibility_only)
         self.state = s = State(form, 0.0 if feasibility_only else form.weight)
         self.iteration = Iteration(Newton(s, system, run), options, self.tolerance)
-        self.is_defined = s.measure() and s.point.is_finite
+        begin, self._run = (Iteration.begin, Iteration.run) if log.is_on() else (begin_compiled, run_compiled)
+        self.is_defined = begin(self.iteration, y0 is None and form.m > 0 and s.weight > 0)
         if self.is_defined and y0 is not None:
             self.iteration.multipliers.adopt(y0, options.mu)
-        elif self.is_defined and form.m and s.weight:
-            self.iteration.multipliers.begin()
         self.finish = Finish(self.iteration.newton)
 
     def iterates(self) -> Iterator[Iterate]:
         """Raises Stuck if it cannot reach a feasible point."""
         s, finish = self.state, self.finish
         divergence = Divergence(s, self.run.rule.feasibility_tolerance)
-        run_once = Iteration.run if log.is_on() else run_compiled
         yield finish.offer(0)
         try:
             while s.weight or not finish.is_feasible:
-                run_once(self.iteration, finish.least_mu(), self.tolerance * finish.strictness)
+                self._run(self.iteration, finish.least_mu(), self.tolerance * finish.strictness)
                 yield finish.offer(1)
                 if s.weight:
                     divergence.check(finish.was_feasible)

@@ -8,28 +8,19 @@ Newton system, so it keeps the problem's own patterns.
 
 import numpy as np
 
-from nlal.inputs.errors import InputError
 from nlal.jit.struct import Struct, struct
 from nlal.linalg.kkt.arrays import Mask, plain
-from nlal.model.arrays import Indices, Vector
-from nlal.model.problem import Problem
+from nlal.model.arrays import Indices, Vector, checked
+from nlal.model.problem import Problem, jacobian_entries
 from nlal.model.terms import Box
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.options import Options
 
-NOTHING, NOWHERE = np.zeros(0), np.zeros(0, np.int64)
 FLAT = 1e-4  # a smaller slope means a nearly stationary point, unless f's curvature is as small
 FLATTEST = 1e-30
 MOST_SHRINKING, MOST_STRETCHING = 1e8, 1e12  # of a row
 TILT = 1e-5  # the slope added to the barrier of a one-sided bound, so that it has a minimum
 MIRROR = 2.0  # a slack outside its bound moves this many times its distance, to allow long steps
-
-
-def checked(values: Vector, size: int, method: str) -> Vector:
-    """What a method of the problem has returned, fit for compiled code."""
-    if values.ndim != 1 or values.size != size:
-        raise InputError(f"The problem's {method} returned the shape {values.shape} in place of ({size},).")
-    return plain(values)
 
 
 @struct
@@ -60,17 +51,11 @@ class Form(Struct):
         self.first_x = x = np.array(x0, dtype=float)
         arithmetic.push_inside(h.lower, h.upper, options.push, x)
         self.size = max(1.0, arithmetic.largest(x))
-        self.first_g, self.first_J = checked(problem.gradient(x), n, "gradient"), NOTHING
-        self.rows = self.cols = NOWHERE
-        if m and (J := problem.jacobian_pattern):
-            self.rows, self.cols = (
-                np.ascontiguousarray(J.rows, np.int64),
-                np.ascontiguousarray(J.cols, np.int64),
-            )
-            self.first_J = checked(problem.jacobian_values(x), J.size, "jacobian_values")
+        self.first_g = checked(problem.gradient(x), n, "∇f(x)")
+        self.rows, self.cols, self.first_J = jacobian_entries(problem, x)
         self._weigh_objective(options.steepest)
         self._scale_rows(options.steepest, level)
-        self._place_slacks(checked(problem.constraints(x), m, "constraints"), options.push)
+        self._place_slacks(checked(problem.constraints(x), m, "c(x)"), options.push)
 
     def _weigh_objective(self, steepest: float) -> None:
         self.slope = arithmetic.largest(self.first_g)
@@ -85,9 +70,9 @@ class Form(Struct):
             self.weight = max(1 / max(total, self.flat), 1.0)
 
     def _scale_rows(self, steepest: float, level: bool) -> None:
-        slopes = np.zeros(self.m)
+        slopes, self.scale = np.zeros(self.m), np.empty(self.m)
         arithmetic.row_maxima(self.first_J, self.rows, slopes)
-        self.scale = steepest / np.minimum(np.maximum(slopes, steepest), MOST_SHRINKING * steepest)
+        arithmetic.shrink(slopes, steepest, MOST_SHRINKING * steepest, self.scale)
         if level:
             self.scale /= np.where(slopes > 0, np.clip(slopes, 1 / MOST_STRETCHING, 1.0), 1.0)
 

@@ -36,6 +36,13 @@ class Iteration(Struct):
         self.multipliers = Multipliers(newton, spare)
         self.search = LineSearch(newton, self.barrier, self.penalty, spare)
 
+    def begin(self, fits_y: bool) -> bool:
+        """Returns whether the functions and their derivatives are finite at the start."""
+        is_defined = self.state.measure() and self.state.point.is_finite
+        if is_defined and fits_y:
+            self.multipliers.begin()
+        return is_defined
+
     def run(self, least_mu: float, needed: float) -> None:
         """`needed` is the violation that would do."""
         if self._has_stepped:
@@ -106,4 +113,4 @@ class Iteration(Struct):
         log.restoring(jam)
 
 
-run_compiled = entry(Iteration, Iteration.run)
+begin_compiled, run_compiled = entry(Iteration, Iteration.begin), entry(Iteration, Iteration.run)

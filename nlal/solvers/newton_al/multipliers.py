@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import Struct, struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.newton import Newton
@@ -24,6 +24,7 @@ NEAR, EXCESSIVE, MUCH_SMALLER, WORSE = 1e-3, 1e3, 0.01, 10.0
 class Multipliers(Struct):
     state: State
     newton: Newton
+    _spare: Step
     _curved: int
     _near: float
 
@@ -37,32 +38,23 @@ class Multipliers(Struct):
         s.set_multipliers(s.y, np.maximum(form.sign * s.r[form.at], mu / s.point.gap.clip(math.sqrt(mu))))
 
     def begin(self) -> None:
-        self._estimate(FIRST)
+        self._estimate(FIRST, math.inf)
 
-    def _estimate(self, limit: float, error: float = math.inf) -> None:
+    def _estimate(self, limit: float, error: float) -> None:
         """Take the least-squares y, if its size is within `limit` and its stationarity within `error`."""
-        s, y = self.state, self.newton.least_squares_multipliers(self._spare)
-        if y is not None and arithmetic.largest(y) <= limit:
-            before = s.y.copy()
+        s, y = self.state, self._spare.dy
+        if self.newton.fit_multipliers(self._spare) and arithmetic.largest(y) <= limit:
+            s.remember_multipliers()
             s.set_multipliers(y, s.w)
             if s.dual_error > error:
-                s.set_multipliers(before, s.w)
+                s.restore_multipliers()
 
     def deflate(self) -> None:
         s, violation = self.state, self.state.point.violation
         self._curved = self._curved + 1 if self.newton.delta and s.y_size > LARGE else 0
         if self._curved >= CURVED_STEPS:
             self._curved = 0
-            self._deflate_for_curvature()
+            self._estimate(SMALLER * s.y_size, math.inf)
         elif violation < self._near and s.y_size > EXCESSIVE * max(1.0, s.weight * s.slope):
             self._near = MUCH_SMALLER * violation
-            self._deflate_for_accuracy()
-
-    @in_python
-    def _deflate_for_curvature(self) -> None:
-        self._estimate(SMALLER * self.state.y_size)
-
-    @in_python
-    def _deflate_for_accuracy(self) -> None:
-        s = self.state
-        self._estimate(MUCH_SMALLER * s.y_size, max(WORSE * s.dual_error, math.sqrt(s.point.violation)))
+            self._estimate(MUCH_SMALLER * s.y_size, max(WORSE * s.dual_error, math.sqrt(violation)))

@@ -8,10 +8,9 @@ import numpy as np
 from nlal.jit.struct import Struct, in_python, struct
 from nlal.linalg.kkt import KKTSystem
 from nlal.linalg.kkt.bound import BoundSystem
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, checked
 from nlal.model.result import Status
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.form import checked
 from nlal.solvers.newton_al.state import State, Step
 from nlal.solvers.run import Run, Stop
 
@@ -44,7 +43,7 @@ class Newton(Struct):
         s, form = self.state, self.state.form
         if self._H is None or not self._is_constant:
             H = form.problem.hessian_values(s.point.x, s.y * form.scale, s.weight)
-            self._H = checked(H, self._entries, "hessian_values")
+            self._H = checked(H, self._entries, "the Hessian")
         self.system.set_hessian(self._H)
 
     def factor(self, sigma: float, delta: float) -> None:
@@ -112,11 +111,17 @@ class Newton(Struct):
         self.update_hessian()
         return arithmetic.is_finite(self.system.H) and not self._has_right_inertia(sigma, FIRST_DELTA)
 
-    def least_squares_multipliers(self, step: Step) -> Vector | None:
-        """The y that best balances the gradient. Spoils the factors and the step."""
+    def fit_multipliers(self, step: Step) -> bool:
+        """Put in step.dy the y that best balances the gradient, if that is found. Spoils the factors."""
         s, sigma = self.state, LEAST_SQUARES_SIGMA
-        self.system.set_hessian(np.zeros(self._entries))
+        self._clear_hessian()
         if not self._factor(s.no_w, sigma, 1.0):
-            return None
-        self.solve(0.0, -sigma * s.y, -s.w * s.point.gap, step)
-        return s.y + step.dy if self.system.residual < 1 else None
+            return False
+        arithmetic.aim_at_least_squares(s.y, s.w, s.point.gap, sigma, step.dy, step.dw)
+        self.solve(0.0, step.dy, step.dw, step)
+        arithmetic.add(s.y, step.dy)
+        return self.system.residual < 1
+
+    @in_python
+    def _clear_hessian(self) -> None:
+        self.system.set_hessian(np.zeros(self._entries))

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from nlal.jit.struct import Struct, in_python, struct
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, checked
 from nlal.solvers.newton_al import arithmetic
-from nlal.solvers.newton_al.form import Form, checked
+from nlal.solvers.newton_al.form import Form
 
 
 @struct
@@ -49,10 +49,10 @@ class Point(Struct):
         problem, self.x = self.form.problem, self._x_in_z.copy()
         self.f = float(problem.objective(self.x))
         if problem.m:
-            self.c = checked(problem.constraints(self.x), problem.m, "constraints")
+            self.c = checked(problem.constraints(self.x), problem.m, "c(x)")
 
     def differentiate(self) -> None:
         problem = self.form.problem
-        self.g = checked(problem.gradient(self.x), problem.n, "gradient")
+        self.g = checked(problem.gradient(self.x), problem.n, "∇f(x)")
         if problem.m and not problem.affine_constraints:
-            self.J = checked(problem.jacobian_values(self.x), self.J.size, "jacobian_values")
+            self.J = checked(problem.jacobian_values(self.x), self.J.size, "the Jacobian")

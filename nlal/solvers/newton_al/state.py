@@ -57,10 +57,10 @@ class State(Struct):
         m, count, z = form.m, form.count, form.first_z
         self.form, self.weight = form, weight
         self.point, self.trial = Point(form, z), Point(form, np.empty(z.size))
-        self.point.gap = form.sign * (z[form.at] - form.bound)
-        self.point.evaluate()
         self.y, self.no_y, self._earlier_y = np.zeros(m), np.zeros(m), np.empty(m)
-        self.w, self.no_w, self._earlier_w = np.ones(count), np.zeros(count), np.empty(count)
+        self.w, self.no_w, self._earlier_w = np.empty(count), np.zeros(count), np.empty(count)
+        arithmetic.begin_bounds(form.at, form.sign, form.bound, z, self.point.gap, self.w)
+        self.point.evaluate()
         self.r, self.J = np.empty(z.size), np.empty(form.rows.size)
 
     @property
@@ -102,15 +102,14 @@ class State(Struct):
 
     def move(self, step: Step, alpha: float, dual: float, mu: float) -> bool:
         """Go to the trial point, unless its derivatives are not finite."""
-        arithmetic.copy(self.y, self._earlier_y)
-        arithmetic.copy(self.w, self._earlier_w)
+        self.remember_multipliers()
         arithmetic.advance_multipliers(step.dy, alpha, step.dw, dual, self.trial.gap, mu, self.y, self.w)
         self._accept()
         self.has_moved = self.measure()
         self.has_left_start |= self.has_moved
         if not self.has_moved:
             self._swap()
-            self.set_multipliers(self._earlier_y, self._earlier_w)
+            self.restore_multipliers()
         return self.has_moved
 
     @in_python
@@ -121,6 +120,13 @@ class State(Struct):
     @in_python
     def _swap(self) -> None:
         self.point, self.trial = self.trial, self.point
+
+    def remember_multipliers(self) -> None:
+        arithmetic.copy(self.y, self._earlier_y)
+        arithmetic.copy(self.w, self._earlier_w)
+
+    def restore_multipliers(self) -> None:
+        self.set_multipliers(self._earlier_y, self._earlier_w)
 
     def set_multipliers(self, y: Vector, w: Vector) -> None:
         arithmetic.copy(y, self.y)
