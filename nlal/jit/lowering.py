@@ -1,6 +1,11 @@
-"""How numba reads a struct. Compiled code holds the Python object itself, which its caller keeps alive."""
+"""How numba reads and writes a struct.
+
+Compiled code holds the Python object itself, and works on its slots through Python's C interface. It may,
+because it keeps the interpreter's lock.
+"""
 
 import ctypes
+from collections.abc import Iterable
 from typing import Any, get_args, get_origin
 
 import numba
@@ -11,26 +16,33 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
 
-#: Offsets in bytes. After Python's header, both a ctypes object and an array point to their contents, and
-#: two words later an array points to its shape.
-CONTENTS = object.__basicsize__
-SHAPE = CONTENTS + 2 * ctypes.sizeof(ctypes.c_void_p)
+WORD = ctypes.sizeof(ctypes.c_void_p)
+#: Where NumPy's C interface keeps an array's data, the number of its dimensions, and its shape.
+DATA, DIMENSIONS, SHAPE = (object.__basicsize__ + k * WORD for k in range(3))
 NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
 
 
-def knows_the_layouts() -> bool:
-    """Whether this Python and this NumPy have those offsets. If not, methods stay uncompiled."""
+def _word(address: int) -> int | None:
+    return ctypes.c_void_p.from_address(address).value
 
-    def word(address: int) -> int:
-        return ctypes.c_ssize_t.from_address(address).value
 
-    number, array = ctypes.c_double(), np.zeros((3, 5))
+def knows_the_layout_of_arrays() -> bool:
+    """If this NumPy has another, methods stay uncompiled."""
+    array = np.zeros((3, 5))
     return (
-        word(id(number) + CONTENTS) == ctypes.addressof(number)
-        and word(id(array) + CONTENTS) == array.ctypes.data
-        and word(id(array) + SHAPE - ctypes.sizeof(ctypes.c_void_p)) % 2**32 == array.ndim
-        and word(word(id(array) + SHAPE)) == len(array)
+        _word(id(array) + DATA) == array.ctypes.data
+        and ctypes.c_int.from_address(id(array) + DIMENSIONS).value == array.ndim
+        and _word(_word(id(array) + SHAPE) or 0) == len(array)
     )
+
+
+def _offsets(cls: Any, names: Iterable[str]) -> dict[str, int]:
+    """Of the slots, found by looking for the objects that were put there."""
+    probe, marks = cls.__new__(cls), {name: object() for name in names}
+    for name, mark in marks.items():
+        setattr(probe, name, mark)
+    found = {_word(id(probe) + offset): offset for offset in range(0, cls.__basicsize__, WORD)}
+    return {name: found[id(mark)] for name, mark in marks.items()}
 
 
 class StructType(types.Type):
@@ -49,7 +61,7 @@ _TYPES: dict[Any, Any] = dict(NUMBERS)
 
 def register(cls: type, annotations: dict[str, Any]) -> type:
     fields = {name: numba_type(annotation) for name, annotation in annotations.items()}
-    offsets = {name: getattr(cls, name).offset for name in fields}
+    offsets = _offsets(cls, fields)
     kind = type(f"{cls.__name__}Type", (StructType,), {"struct": cls, "fields": fields, "offsets": offsets})
     _TYPES[cls] = kind(f"{cls.__module__}.{cls.__name__}")
     register_model(kind)(models.OpaqueModel)
@@ -83,33 +95,28 @@ def _at(builder: Any, address: Any, offset: int, kind: Any) -> Any:
     return builder.bitcast(builder.gep(address, [cgutils.intp_t(offset)]), kind.as_pointer())
 
 
-def _field(builder: Any, kind: StructType, value: Any, name: str, stored: Any) -> Any:
-    contents = builder.load(_at(builder, value, CONTENTS, cgutils.voidptr_t))
-    return _at(builder, contents, kind.offsets[name], stored)
-
-
 @lower_getattr_generic(StructType)
-def _get(context: Any, builder: Any, kind: StructType, value: Any, name: str) -> Any:
-    wanted = kind.fields[name]
-    if wanted in NUMBERS.values():
-        return context.unpack_value(
-            builder, wanted, _field(builder, kind, value, name, context.get_data_type(wanted))
-        )
-    return _view(
-        context, builder, wanted, builder.load(_field(builder, kind, value, name, cgutils.voidptr_t))
-    )
+def _get(context: Any, builder: Any, kind: StructType, owner: Any, name: str) -> Any:
+    slot = _at(builder, owner, kind.offsets[name], cgutils.voidptr_t)
+    return _view(context, builder, kind.fields[name], builder.load(slot))
 
 
 def _view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """The Python object as compiled code sees it."""
+    python = context.get_python_api(builder)
+    if kind == types.float64:
+        return python.float_as_double(value)
+    if kind == types.int64:
+        return python.long_as_longlong(value)
+    if kind == types.boolean:
+        return cgutils.is_not_null(builder, python.object_istrue(value))
     if isinstance(kind, StructType):
         return value
     if isinstance(kind, types.BaseTuple):
-        python = context.get_python_api(builder)
         items = [_view(context, builder, item, python.tuple_getitem(value, k)) for k, item in enumerate(kind)]
         return context.make_tuple(builder, kind, items)
     array, entry = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
-    data = builder.load(_at(builder, value, CONTENTS, entry.as_pointer()))
+    data = builder.load(_at(builder, value, DATA, entry.as_pointer()))
     size = builder.load(builder.load(_at(builder, value, SHAPE, cgutils.intp_t.as_pointer())))
     width = cgutils.intp_t(context.get_abi_sizeof(entry))
     context.populate_array(array, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
@@ -118,12 +125,16 @@ def _view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 @lower_setattr_generic(StructType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    (kind, given), (owner, value) = signature.args, arguments
-    wanted = kind.fields[name]
-    if wanted not in NUMBERS.values():
+    (kind, given), (owner, value), python = signature.args, arguments, context.get_python_api(builder)
+    if (wanted := kind.fields[name]) not in NUMBERS.values():
         raise TypeError(f"compiled code cannot set {name}, which is no number")
-    field = _field(builder, kind, owner, name, context.get_data_type(wanted))
-    context.pack_value(builder, wanted, context.cast(builder, value, given, wanted), field)
+    value = python.from_native_value(wanted, context.cast(builder, value, given, wanted))
+    with builder.if_then(cgutils.is_null(builder, value), likely=False):
+        context.call_conv.return_exc(builder)
+    slot = _at(builder, owner, kind.offsets[name], cgutils.voidptr_t)
+    before = builder.load(slot)
+    builder.store(value, slot)
+    python.decref(before)  # which allows an empty slot
 
 
 def python_call(name: str) -> Any:

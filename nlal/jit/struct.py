@@ -2,22 +2,21 @@
 
 A class marked `@struct` declares with annotations the fields that compiled code may use: numbers, flags, flat
 arrays, tuples of arrays, and other structs. Any other attribute is Python's alone. A method is plain Python
-to a Python caller, and is compiled into a compiled caller. Compiled code sets only numbers and flags and
-creates no object, so arrays and structs are made beforehand, or by a method marked `in_python`.
+to a Python caller, and is compiled into a compiled caller. Compiled code sets only numbers and flags, and
+creates no array. So arrays are made beforehand, or by a method marked `in_python`.
 
-Compiled code trusts the annotations: an array must be contiguous and of the declared type. It also owns no
-reference, so it must not keep an array in a variable while an `in_python` method replaces that field.
+Compiled code trusts the annotations: a field must be set, and an array contiguous and of the declared type.
+It owns no reference, so it must not keep in a variable an object that loses its last field meanwhile.
+numba cannot type `:=` on the result of a method.
 
-numba cannot type `:=` on the result of a method. Its own classes do not serve here: a jitclass is not
-cached, and a structref cannot run uncompiled.
+numba's own classes do not serve here: a jitclass is not cached, and a structref cannot run uncompiled.
 """
 
-import ctypes
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from numba.extending import overload_attribute, overload_method
 
@@ -27,46 +26,21 @@ from nlal.jit import lowering
 F = TypeVar("F", bound=Callable[..., Any])
 C = TypeVar("C", bound=type)
 
-NUMBERS = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
 INNER: dict[str, Any] = {"jit_options": jit.OPTIONS | jit.BARE, "strict": False}
-
-if TYPE_CHECKING:
-    Struct = object  # so that a misspelt attribute is an error
-else:
-    Struct = ctypes.Structure
 
 
 def struct(cls: C) -> C:
-    """For a subclass of `Struct`. Numbers start as 0."""
+    """The class made anew with a slot for each field. It can have no base."""
     fields = inspect.get_annotations(cls)
-    cast(Any, cls)._fields_ = [
-        (name, ctypes.c_void_p if _is_struct(kind) else NUMBERS.get(kind, ctypes.py_object))
-        for name, kind in fields.items()
-    ]
-    kind = lowering.register(cls, fields)
-    for name, member in list(vars(cls).items()):
-        if _is_struct(fields.get(name)):
-            setattr(cls, name, _Link(name, member))
-        elif isinstance(member, property):
+    members = {name: member for name, member in vars(cls).items() if name not in ("__dict__", "__weakref__")}
+    made = type(cls.__name__, (), members | {"__slots__": (*fields, "__dict__"), "struct_fields": fields})
+    kind = lowering.register(made, fields)
+    for name, member in members.items():
+        if isinstance(member, property):
             overload_attribute(kind, name, **INNER)(_giving(member.fget))
         elif inspect.isfunction(member) and not name.startswith("__"):
             overload_method(kind, name, **INNER)(_giving(getattr(member, "compiled_as", member)))
-    return cls
-
-
-def _is_struct(annotation: Any) -> bool:
-    return isinstance(annotation, type(ctypes.Structure))
-
-
-class _Link:
-    """A field that holds a struct, which ctypes refuses as an object. Python reads it from `__dict__`."""
-
-    def __init__(self, name: str, field: Any) -> None:
-        self.name, self.write = name, field.__set__
-
-    def __set__(self, owner: Struct, value: Struct) -> None:
-        owner.__dict__[self.name] = value
-        self.write(owner, id(value))
+    return cast(C, made)
 
 
 def _giving(function: Any) -> Any:
@@ -98,15 +72,15 @@ def _compiled_as(substitute: Callable[..., None], method: F) -> F:
 
 def entry(cls: type, method: F) -> F:
     """The method as a compiled function, for Python to call. It is cached with all that it calls."""
-    if not lowering.knows_the_layouts():
+    if not lowering.knows_the_layout_of_arrays():
         return method
     folders = {Path(inspect.getfile(one)).parent for one in _reached(cls)} | {Path(__file__).parent}
     files = [str(file) for folder in folders for file in folder.glob("*.py")]
     return jit.kernel(method, reaches=files, is_optional=True, **jit.BARE)
 
 
-def _reached(cls: type) -> Iterator[type]:
+def _reached(cls: Any) -> Iterator[type]:
     yield cls
-    for kind in inspect.get_annotations(cls).values():
-        if _is_struct(kind):
+    for kind in cls.struct_fields.values():
+        if hasattr(kind, "struct_fields"):
             yield from _reached(kind)

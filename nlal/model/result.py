@@ -39,6 +39,8 @@ class Iterate:
     average: Callable[[], Vector] | None = None
     #: The largest violation and f + h, where the method has them at hand.
     standing: tuple[float, float] | None = field(default=None, kw_only=True)
+    #: True spares the test of `is_finite`, for a method that knows the sizes of x and y.
+    is_moderate: bool = field(default=False, kw_only=True)
     #: Ends the run here with this status. Outside solvers report their own verdict this way.
     status: Status | None = None
     message: str = ""
@@ -46,7 +48,7 @@ class Iterate:
     @property
     def is_finite(self) -> bool:
         """And not so large that a norm overflows."""
-        return math.isfinite(self.x.dot(self.x) + self.y.dot(self.y))
+        return self.is_moderate or math.isfinite(self.x.dot(self.x) + self.y.dot(self.y))
 
 
 @dataclass

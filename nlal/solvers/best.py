@@ -2,7 +2,7 @@
 
 import math
 
-import numpy as np
+from scipy.linalg import blas
 
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
@@ -30,7 +30,7 @@ class Best:
         violation, f = iterate.standing or self._standing(iterate.x)
         excess = 0.0 if violation <= self.tolerance else violation
         if excess <= self.excess and math.isfinite(f):
-            charge = violation * float(np.abs(iterate.y).sum()) if violation and not excess else 0.0
+            charge = violation * blas.dasum(iterate.y) if violation and not excess and iterate.y.size else 0.0
             merit = f + (charge if math.isfinite(charge) else 0.0)
             if excess < self.excess or merit <= self.merit + ROUNDING * abs(self.merit):
                 self.iterate, self.excess, self.merit = iterate, excess, merit

@@ -89,7 +89,11 @@ class Rescaled(Problem):
 
     def in_original(self, iterate: Iterate) -> Iterate:
         return replace(
-            iterate, x=self.units * iterate.x, y=self.rows / self.weight * iterate.y, standing=None
+            iterate,
+            x=self.units * iterate.x,
+            y=self.rows / self.weight * iterate.y,
+            standing=None,
+            is_moderate=False,
         )
 
     def from_original(self, iterate: Iterate) -> Iterate:

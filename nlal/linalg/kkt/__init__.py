@@ -8,7 +8,7 @@ H + diag(d) + Jᵀσ⁻¹J is positive definite. Dense systems go to LAPACK's Ch
 ones, and dense ones that it solves badly, go to a sparse LDLᵀ that pivots where it must.
 """
 
-from functools import cached_property
+from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
@@ -36,13 +36,14 @@ class KKTSystem:
         #: The relative residual of the last solve, in the maximum norm; infinite if it failed.
         self.residual = 0.0
         self._dense = _dense_factors(n, m, hessian, jacobian)
+        self._made_sparse: SparseFactors | None = None
         self._factors: Factors = self._dense or self._sparse
 
-    @cached_property
+    @property
     def _sparse(self) -> "SparseFactors":
-        from nlal.linalg.kkt.sparse import SparseFactors
-
-        return SparseFactors(self.n, self.m, *self._patterns)
+        if self._made_sparse is None:
+            self._made_sparse = _sparse_factors()(self.n, self.m, *self._patterns)
+        return self._made_sparse
 
     @property
     def sparse(self) -> "SparseFactors | None":
@@ -98,6 +99,13 @@ class KKTSystem:
                 break
             solution, self.residual = self._factors.solve(b, accuracy)
         return solution
+
+
+@cache
+def _sparse_factors() -> "type[SparseFactors]":
+    from nlal.linalg.kkt.sparse import SparseFactors  # imports numba
+
+    return SparseFactors
 
 
 def _values(values: Vector | None) -> Vector:

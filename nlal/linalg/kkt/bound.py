@@ -6,7 +6,7 @@ to the system itself.
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import in_python, struct
 from nlal.linalg.kkt import INACCURATE, KKTSystem
 from nlal.linalg.kkt.arrays import Vector
 from nlal.linalg.kkt.columns import InOrder
@@ -14,7 +14,7 @@ from nlal.linalg.kkt.sparse import THRESHOLDS
 
 
 @struct
-class BoundSystem(Struct):
+class BoundSystem:
     """Fill d, J, σ and b in place. They and H must not change between a factorisation and its solves."""
 
     H: Vector  # one triangle, unless the factorisation is dense
@@ -34,6 +34,7 @@ class BoundSystem(Struct):
         self.whole, self._sparse, self._accuracy = system, system.sparse, accuracy
         self.d, self.J, self.sigma = d, J, np.empty(system.m)
         self.b, self.solution = np.empty(system.n + system.m), np.empty(system.n + system.m)
+        self.residual = 0.0
         self._find_shortcut()
 
     def _find_shortcut(self) -> None:
@@ -48,7 +49,7 @@ class BoundSystem(Struct):
     def factor(self) -> bool:
         """Whether the inertia is right."""
         if self._has_shortcut and self._in_order.matrix.assemble(self.H, self.d, self.J, self.sigma):
-            positive = self._in_order.factor(self._in_order.matrix.arrays[3], THRESHOLDS[0])
+            positive = self._in_order.factor(self._in_order.matrix.diagonal, THRESHOLDS[0])
             if 0 <= positive <= self.d.size:
                 self._took_shortcut = True
                 return positive == self.d.size

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, unsigned
-from nlal.jit.struct import Struct, struct
+from nlal.jit.struct import struct
 from nlal.linalg.kkt.arrays import Arrays, Indices, Narrow, Vector
 from nlal.linalg.kkt.interface import REFINEMENTS
 from nlal.linalg.kkt.matrix import Ordered, Upper, relative_residual
@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
 
 @struct
-class InOrder(Struct):
+class InOrder:
     matrix: Ordered
     _L: tuple[Indices, Narrow, Vector, Vector]
     _pattern: tuple[Indices, Narrow]
@@ -38,11 +38,10 @@ class InOrder(Struct):
     def __init__(self, matrix: Ordered) -> None:
         size, entries = matrix.order.size, matrix.entries
         starts, rows = np.zeros(size + 1, np.int64), np.empty(entries, np.uint32)
-        np.add.accumulate(matrix.counts, out=starts[1:])
         self.matrix, self._L = matrix, (starts, rows, np.empty(entries), np.empty(size))
         self._pattern = np.zeros(size + 2, np.int64), np.empty(entries, np.uint32)
         self._ends, self._work = np.empty(size, np.int64), (np.empty(size), np.empty(size), np.empty(size))
-        _find_pattern(matrix.arrays, matrix.parent, self._L, self._pattern, self._ends)
+        _find_pattern(matrix.arrays, matrix.parent, matrix.counts, self._L, self._pattern, self._ends)
 
     def factor(self, diagonal: Vector, threshold: float) -> int:
         K, row = self.matrix.arrays, self._work[0]
@@ -76,10 +75,12 @@ def _solve(
 
 
 @loop
-def _find_pattern(upper: Arrays, parent: Indices, columns: Arrays, rows: Arrays, ends: Indices) -> None:
+def _find_pattern(
+    upper: Arrays, parent: Indices, counts: Indices, columns: Arrays, rows: Arrays, ends: Indices
+) -> None:
     K, L, pattern = Upper(*upper), Columns(*columns), Rows(*rows)
     for k in range(parent.size):
-        ends[k], length = L.starts[k], 0
+        L.starts[k + 1], ends[k], length = L.starts[k] + counts[k], L.starts[k], 0
         for p in range(K.starts[k], K.starts[k + 1]):
             v = unsigned(K.rows[p])
             while v != unsigned(k) and (ends[v] == L.starts[v] or L.rows[ends[v] - 1] != k):

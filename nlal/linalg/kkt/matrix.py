@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, signed, unsigned
-from nlal.jit.struct import Struct, struct
+from nlal.jit.struct import struct
 from nlal.linalg.kkt.arrays import Arrays, Indices, Narrow, Vector
 
 ROUNDING = 1e-8  # a residual is relative to ‖b‖∞ plus this much of the largest product in the rows
@@ -22,25 +22,33 @@ class Upper(NamedTuple):
 
 
 @struct
-class Ordered(Struct):
+class Ordered:
     """The matrix with entries at (i, j), whose k-th row and column belong to the node order[k]."""
 
     order: Indices
     slots: Indices  # each entry's place among the values. One on the diagonal of column k has −1 − k
     arrays: tuple[Indices, Narrow, Vector, Vector]  # `upper` as a plain tuple, which numba takes faster
+    diagonal: Vector
 
     def __init__(self, order: Indices, i: Indices, j: Indices) -> None:
         size, self.i, self.j = order.size, i, j
         self.order, self.position = order, np.empty(size, dtype=np.int64)
-        self.position[order] = np.arange(size)
         starts, rows = np.zeros(size + 1, dtype=np.int64), np.empty(i.size, dtype=np.uint32)
         self.slots = np.empty(i.size, dtype=np.int64)
-        _arrange(self.position, i, j, starts, rows, self.slots)
-        self.arrays = starts, rows[: starts[-1]], np.empty(starts[-1]), np.empty(size)
-        self.upper = Upper(*self.arrays)
+        _arrange(order, self.position, i, j, starts, rows, self.slots)
+        self.diagonal, entries = np.empty(size), starts.item(-1)
+        self.arrays = starts, rows[:entries], np.empty(entries), self.diagonal
         #: Each column's parent in the tree, and its entries in L; then their sum, and that of their squares.
-        self.parent, self.counts, visited = np.empty((3, size), dtype=np.int64)
+        self.parent, self.counts, visited = (
+            np.empty(size, np.int64),
+            np.empty(size, np.int64),
+            np.empty(size, np.int64),
+        )
         self.entries, self.operations = _elimination_tree(self.arrays, self.parent, self.counts, visited)
+
+    @property
+    def upper(self) -> Upper:
+        return Upper(*self.arrays)
 
     def assemble(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
         """Write in the numbers, given that H's entries come before J's. False if one is not finite."""
@@ -53,8 +61,10 @@ class Ordered(Struct):
 
 @loop
 def _arrange(
-    position: Indices, i: Indices, j: Indices, starts: Indices, rows: Indices, slots: Indices
+    order: Indices, position: Indices, i: Indices, j: Indices, starts: Indices, rows: Indices, slots: Indices
 ) -> None:
+    for k in range(order.size):
+        position[order[k]] = k
     for k in range(i.size):
         if i[k] != j[k]:
             starts[max(position[i[k]], position[j[k]])] += 1

@@ -25,13 +25,14 @@ SEEN = 11  # for comparing lists
 
 def minimum_degree(size: int, rows: Indices, cols: Indices) -> Indices:
     """The nodes in order of elimination, for the graph with the given distinct edges. Loops are ignored."""
-    degrees = np.bincount(rows, minlength=size) + np.bincount(cols, minlength=size)
+    degrees = np.zeros(size, np.int64)
+    _count(rows, cols, degrees)
     limit = dense_limit(degrees, rows.size)
     order, room = np.empty(size, dtype=np.int64), 4 * (rows.size + size)
     while True:
         nodes, pool = np.zeros((size, 12), dtype=np.int32), np.empty(room, dtype=np.int32)
         used = _connect(nodes, pool, rows, cols, degrees, limit, order)
-        if _eliminate(nodes, pool, used, np.full((2, size + 1), -1, dtype=np.int32), order):
+        if _eliminate(nodes, pool, used, np.empty((2, size + 1), np.int32), order):
             return order
         room *= 4
 
@@ -45,6 +46,13 @@ def dense_limit(degrees: Indices, edges: int) -> int:
             break
         limit //= 2
     return limit
+
+
+@loop
+def _count(rows: Indices, cols: Indices, degrees: Indices) -> None:
+    for k in range(rows.size):
+        degrees[rows[k]] += 1
+        degrees[cols[k]] += 1
 
 
 @loop
@@ -77,6 +85,8 @@ def _eliminate(nodes: Indices, pool: Indices, used: int, heads: Indices, order: 
     """Fill in the order. False if the pool is too small."""
     size, buckets, hashes = order.size, heads[0], heads[1]
     total = done = least = 0
+    for v in range(size + 1):
+        buckets[v] = hashes[v] = -1
     for v in range(size):
         if nodes[v, WEIGHT]:
             total += 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop, part, signed, summing_loop, unsigned
-from nlal.linalg.kkt.arrays import Indices, Mask, Vector
+from nlal.linalg.kkt.arrays import Arrays, Indices, Mask, Vector
 from nlal.linalg.kkt.front import Front, eliminate
 from nlal.linalg.kkt.matrix import Ordered
 from nlal.linalg.kkt.tree import Tree, assembly_tree
@@ -46,23 +46,21 @@ class Multifrontal:
 
     def _reserve(self) -> None:
         """Memory that is never touched costs nothing, so the estimates are generous."""
-        tree, size, orders = self._tree, self._is_dual.size, np.diff(self._tree.starts)
-        area = self._room * (int(orders.max()) + MOST_DELAYED) ** 2
-        entries = self._room * int(orders @ tree.own) + area
-        fronts, labels = (
-            np.zeros((orders.size, 5), np.int64),
-            np.empty(self._room * tree.nodes.size, np.uint32),
-        )
-        self._blocks = Blocks(fronts, labels, np.empty(entries), np.empty(2 * size))
-        place, local = np.empty((2, size), np.uint32)
-        self._work = Work(np.empty(area), np.empty(entries + area), place, local, np.empty(4, np.int32))
+        tree, size = self._tree, self._is_dual.size
+        largest, stored = _extent(tree.starts, tree.own)
+        area = self._room * (largest + MOST_DELAYED) ** 2
+        entries, labels = self._room * stored + area, np.empty(self._room * tree.nodes.size, np.uint32)
+        place, local = np.empty(size, np.uint32), np.empty(size, np.uint32)
+        # Plain tuples, which numba takes several times faster.
+        self._blocks = np.empty((tree.own.size, 5), np.int64), labels, np.empty(entries), np.empty(2 * size)
+        self._work = np.empty(area), np.empty(entries + area), place, local, np.empty(4, np.int32)
 
     def factor(self, diagonal: Vector, threshold: float) -> int:
         """It stops early, with too low a number, once there are more negative pivots than dual nodes."""
         while True:
-            self._blocks.fronts.fill(0)
+            self._blocks[0].fill(0)
             positive = _factor(
-                self._tree, self._values, diagonal, self._is_dual, threshold, self._blocks, self._work
+                tuple(self._tree), self._values, diagonal, self._is_dual, threshold, self._blocks, self._work
             )
             if positive != NO_ROOM:
                 return positive
@@ -70,13 +68,30 @@ class Multifrontal:
             self._reserve()
 
     def substitute(self, v: Vector) -> None:
-        _substitute(self._blocks, v, self._work.F)
+        _substitute(self._blocks, v, self._work[0])
+
+
+@loop
+def _extent(starts: Indices, own: Indices) -> tuple[int, int]:
+    """The largest order of a front, and the entries of L, if no pivot is delayed."""
+    largest = stored = signed(0)
+    for t in range(own.size):
+        order = starts[t + 1] - starts[t]
+        largest, stored = max(largest, order), stored + order * own[t]
+    return largest, stored
 
 
 @loop
 def _factor(
-    tree: Tree, values: Vector, diagonal: Vector, is_dual: Mask, threshold: float, blocks: Blocks, work: Work
+    plan: Arrays,
+    values: Vector,
+    diagonal: Vector,
+    is_dual: Mask,
+    threshold: float,
+    factors: Arrays,
+    room: Arrays,
 ) -> int:
+    tree, blocks, work = Tree(*plan), Blocks(*factors), Work(*room)
     fronts, F, stack = blocks.fronts, work.F, work.stack
     top = done = positive = duals = listed = stored = signed(0)
     for v in range(is_dual.size):
@@ -153,7 +168,7 @@ def _add_leftover(blocks: Blocks, work: Work, labels: Indices, top: int, free: i
 
 
 @summing_loop
-def _substitute(blocks: Blocks, v: Vector, x: Vector) -> None:
+def _substitute(blocks: Arrays, v: Vector, x: Vector) -> None:
     """Each front's part of v is gathered in x."""
     fronts, labels, L, inverse = blocks
     stored = done = signed(0)

@@ -49,7 +49,7 @@ class SparseFactors:
     def factor(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
         numbers = (self.triangle(H), d, J, sigma)
         finite = self._matrix.assemble(*numbers)
-        if self._may_reorder and finite and not self._matrix.upper.diagonal.all():
+        if self._may_reorder and finite and not self._matrix.diagonal.all():
             self._reorder(numbers)
         self._wait -= 1
         if self._level and self._wait < 0:  # strict pivoting is slow, so the looser kind gets another try
@@ -62,12 +62,12 @@ class SparseFactors:
         if matrix := with_zeros_postponed(self._matrix):
             matrix.assemble(*numbers)
             in_order = InOrder(matrix)
-            if in_order.factor(matrix.upper.diagonal, THRESHOLDS[0]) >= 0:
+            if in_order.factor(matrix.diagonal, THRESHOLDS[0]) >= 0:
                 self._matrix, self._in_order = matrix, in_order
                 vars(self).pop("_multifrontal", None)
 
     def _refactor(self) -> bool:
-        diagonal = self._matrix.upper.diagonal
+        diagonal = self._matrix.diagonal
         positive = self._decompose(diagonal)
         for floor in FLOORS:
             if positive <= self.n:  # more can only come from rounding, where rows are dependent

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlal.jit import loop
-from nlal.linalg.kkt.arrays import Indices
+from nlal.linalg.kkt.arrays import Arrays, Indices
 from nlal.linalg.kkt.matrix import Ordered, Upper
 
 SIBLINGS = 32  # columns with one parent and one structure share a front, up to this many
@@ -26,16 +26,19 @@ class Tree(NamedTuple):
 
 def assembly_tree(matrix: Ordered) -> Tree:
     K, parent, counts, size = matrix.upper, matrix.parent, matrix.counts, matrix.order.size
-    front, own, tops = np.empty((3, size), dtype=np.int64)
-    total = _amalgamate(parent, counts, front, own, tops, np.empty((4, size), dtype=np.int64))
-    own, tops = own[:total], tops[:total]
-    above = np.where(parent[tops] < 0, -1, front[parent[tops]])
-    starts, lower_starts = np.zeros(total + 1, dtype=np.int64), np.zeros(size + 1, dtype=np.int64)
-    (own + counts[tops]).cumsum(out=starts[1:])
-    np.bincount(K.rows, minlength=size).cumsum(out=lower_starts[1:])
-    nodes, (lower_rows, slots) = np.empty(starts[-1], np.uint32), np.empty((2, K.rows.size), np.uint32)
-    tree = Tree(above, own, starts, nodes, lower_starts, lower_rows, slots)
-    _list_nodes(K, front, tree, starts[:-1].copy(), lower_starts.copy(), np.full(total, -1))
+    front, own, tops = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    total = _amalgamate(parent, counts, front, own, tops, np.empty((4, size), np.int64))
+    above, starts, lower_starts = (
+        np.empty(total, np.int64),
+        np.zeros(total + 1, np.int64),
+        np.zeros(size + 1, np.int64),
+    )
+    _lay_out(parent, counts, K.rows, front, own, tops, above, starts, lower_starts)
+    nodes, lower_rows, slots = (
+        np.empty(length, np.uint32) for length in (starts[-1], K.rows.size, K.rows.size)
+    )
+    tree = Tree(above, own[:total], starts, nodes, lower_starts, lower_rows, slots)
+    _list_nodes(matrix.arrays, front, tuple(tree), starts.copy(), lower_starts.copy(), tops)
     return tree
 
 
@@ -87,10 +90,28 @@ def _amalgamate(
 
 
 @loop
+def _lay_out(
+    parent: Indices, counts: Indices, rows: Indices, front: Indices, own: Indices, tops: Indices,
+    above: Indices, starts: Indices, lower_starts: Indices,
+) -> None:  # fmt: skip
+    """Fill in the last three. The second and the third begin as zeros."""
+    for t in range(above.size):
+        above[t] = -1 if parent[tops[t]] < 0 else front[parent[tops[t]]]
+        starts[t + 1] = starts[t] + own[t] + counts[tops[t]]
+    for p in range(rows.size):
+        lower_starts[rows[p] + 1] += 1
+    for k in range(front.size):
+        lower_starts[k + 1] += lower_starts[k]
+
+
+@loop
 def _list_nodes(
-    K: Upper, front: Indices, tree: Tree, ends: Indices, lower_ends: Indices, visited: Indices
+    upper: Arrays, front: Indices, plan: Arrays, ends: Indices, lower_ends: Indices, visited: Indices
 ) -> None:
     """List each front's own columns, and then in rising order the rows that they reach. Transpose K."""
+    K, tree = Upper(*upper), Tree(*plan)
+    for t in range(tree.own.size):
+        visited[t] = -1
     for k in range(front.size):
         tree.nodes[ends[front[k]]] = k
         ends[front[k]] += 1

@@ -6,7 +6,7 @@ barrier problem is solved (Nocedal, Wächter and Waltz, SIAM J. Optim. 19, 2009)
 
 import numpy as np
 
-from nlal.jit.struct import Struct, struct
+from nlal.jit.struct import struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.newton import Newton
@@ -27,7 +27,7 @@ RESTORING_MU = 0.1  # at least this, or the violation if that is less
 
 
 @struct
-class Barrier(Struct):
+class Barrier:
     state: State
     mu: float
     correction: Vector  # steps aim at w·gap = μ − correction
@@ -37,7 +37,7 @@ class Barrier(Struct):
     _remembered: int
 
     def __init__(self, state: State, options: Options) -> None:
-        self.state, self.mu = state, options.mu
+        self.state, self.mu, self._remembered = state, options.mu, 0
         self._may_adapt = self._adapts = options.barrier == "adaptive" and state.form.count > 0
         self.correction, self._errors = np.zeros(state.form.count), np.empty(MEMORY)
 

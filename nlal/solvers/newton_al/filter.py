@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import in_python, struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al.log import Verdict
 
@@ -15,7 +15,7 @@ FIRST_ROOM = 16
 
 
 @struct
-class Filter(Struct):
+class Filter:
     _thetas: Vector  # the corners of the barred region
     _phis: Vector
     _corners: int
@@ -27,7 +27,7 @@ class Filter(Struct):
 
     def __init__(self, first_theta: float) -> None:
         self._thetas, self._phis = np.empty(FIRST_ROOM), np.empty(FIRST_ROOM)
-        self._small_theta = SMALL_THETA * first_theta
+        self._small_theta, self._corners, self._mu = SMALL_THETA * first_theta, 0, 0.0
 
     def start_at(self, theta: float, phi: float, slope: float, mu: float, forgets: bool) -> None:
         """`slope` is that of φ along the step."""

@@ -16,6 +16,7 @@ FIRST_SLOPE = 0.01  # the share of f's slope at the start that stationarity is a
 TIGHTENING, STRICTEST = 10.0, 1e-8  # of the tolerances, when the residuals pass but the rule does not
 LOOSEST, LEAST_MU, FEW_BOUNDS = 1e-6, 1e-3, 100  # μ goes down to this share of the tolerance, less if many
 LOOSE_GAP, LOOSE_PATIENCE = 1e-3, 10  # the duality gap that is awaited under a rule that needs none
+MODERATE = 1e100
 WINDOW, STILL, TINY = 30, 1e-7, 1e-12  # x stands still if it moves by no more, in this many iterations
 
 
@@ -51,8 +52,12 @@ class Finish:
     def current(self, count: int = 0) -> Iterate:
         s = self.state
         y = s.y * s.form.scale if s.weight else s.no_y
-        y = y / s.weight if s.weight not in (0.0, 1.0) else y
-        return Iterate(s.point.x, y, count, False, standing=(s.feasibility, s.point.f))
+        if s.weight and s.weight != 1.0:
+            y /= s.weight
+        is_moderate = s.point.x_size < MODERATE and s.y_size < MODERATE * s.weight
+        return Iterate(
+            s.point.x, y, count, False, standing=(s.feasibility, s.point.f), is_moderate=is_moderate
+        )
 
     def offer(self, count: int) -> Iterate:
         """The current iterate, marked ready if the rule is worth testing on it."""
@@ -82,9 +87,13 @@ class Finish:
 
     def _refined(self, iterate: Iterate, tolerance: float, is_feasible: bool) -> Iterate:
         s, form = self.state, self.state.form
-        fall = (LEAVING if self.newton.delta else FALLING) * abs(self._last_f)
-        is_falling, is_done = s.point.f < self._last_f - fall, False
-        self._last_f = s.point.f
+        last_f, self._last_f = self._last_f, s.point.f
+        if not (is_feasible or self._passed):
+            return iterate
+        is_falling, is_done = (
+            s.point.f < last_f - (LEAVING if self.newton.delta else FALLING) * abs(last_f),
+            False,
+        )
         if self._passed:
             self._waited += PATIENCE / LONG_PATIENCE if is_falling else 1
         if is_feasible and s.stationarity <= tolerance:
@@ -101,7 +110,13 @@ class Finish:
         if self._passed and (is_done or self._waited > PATIENCE or self.run.must_settle):
             candidate, self._passed = self._passed, None
             if self._ask(candidate):
-                return Iterate(candidate.x, candidate.y, iterate.count, standing=candidate.standing)
+                return Iterate(
+                    candidate.x,
+                    candidate.y,
+                    iterate.count,
+                    standing=candidate.standing,
+                    is_moderate=candidate.is_moderate,
+                )
             self.strictness = max(self.strictness / TIGHTENING, STRICTEST)
         return iterate
 

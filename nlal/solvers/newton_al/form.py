@@ -8,7 +8,7 @@ Newton system, so it keeps the problem's own patterns.
 
 import numpy as np
 
-from nlal.jit.struct import Struct, struct
+from nlal.jit.struct import struct
 from nlal.linalg.kkt.arrays import Mask, plain
 from nlal.model.arrays import Indices, Vector, checked
 from nlal.model.problem import Problem, jacobian_entries
@@ -24,7 +24,7 @@ MIRROR = 2.0  # a slack outside its bound moves this many times its distance, to
 
 
 @struct
-class Form(Struct):
+class Form:
     """Scaled at x0. With `level`, flat rows are scaled up as steep ones are scaled down."""
 
     n: int

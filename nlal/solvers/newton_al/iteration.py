@@ -1,6 +1,6 @@
 """One iteration. It runs as one piece of compiled code, which calls the problem's functions in Python."""
 
-from nlal.jit.struct import Struct, entry, in_python, struct, uncompiled_only
+from nlal.jit.struct import entry, in_python, struct, uncompiled_only
 from nlal.solvers.newton_al import log
 from nlal.solvers.newton_al.barrier import Barrier
 from nlal.solvers.newton_al.log import Jam
@@ -17,7 +17,7 @@ ABSURD = 1e13  # a step this many times as long as x comes from a pivot that is 
 
 
 @struct
-class Iteration(Struct):
+class Iteration:
     state: State
     newton: Newton
     barrier: Barrier
@@ -33,7 +33,7 @@ class Iteration(Struct):
         self.state = s = newton.state
         self.newton, self.barrier, self.progress = newton, Barrier(s, options), Progress(s, tolerance)
         self.penalty, self.step, spare = Penalty(self.progress, options.sigma), Step(s.form), Step(s.form)
-        self.multipliers = Multipliers(newton, spare)
+        self.multipliers, self._has_stepped = Multipliers(newton, spare), False
         self.search = LineSearch(newton, self.barrier, self.penalty, spare)
 
     def begin(self, fits_y: bool) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nlal.jit.struct import Struct, struct
+from nlal.jit.struct import struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.newton import Newton
@@ -21,7 +21,7 @@ NEAR, EXCESSIVE, MUCH_SMALLER, WORSE = 1e-3, 1e3, 0.01, 10.0
 
 
 @struct
-class Multipliers(Struct):
+class Multipliers:
     state: State
     newton: Newton
     _spare: Step
@@ -29,7 +29,7 @@ class Multipliers(Struct):
     _near: float
 
     def __init__(self, newton: Newton, spare: Step) -> None:
-        self.newton, self.state, self._spare, self._near = newton, newton.state, spare, NEAR
+        self.newton, self.state, self._spare, self._curved, self._near = newton, newton.state, spare, 0, NEAR
 
     def adopt(self, y: Vector, mu: float) -> None:
         """Take the original problem's y, and for the bounds what balances it or else what centres them."""

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import in_python, struct
 from nlal.linalg.kkt import KKTSystem
 from nlal.linalg.kkt.bound import BoundSystem
 from nlal.model.arrays import Vector, checked
@@ -21,7 +21,7 @@ LEAST_SQUARES_SIGMA = 1e-8
 
 
 @struct
-class Newton(Struct):
+class Newton:
     state: State
     system: BoundSystem
     delta: float
@@ -37,6 +37,7 @@ class Newton(Struct):
         self._entries = problem.hessian_pattern.size
         self._is_constant = problem.quadratic_objective and problem.affine_constraints
         self._H: Vector | None = None
+        self.delta = self._last_delta = 0.0
 
     @in_python
     def update_hessian(self) -> None:

@@ -9,7 +9,7 @@ restoring   Newton's steps have jammed. λ = 0, and σ starts large and falls as
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import in_python, struct
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.progress import SHORT, Progress
@@ -39,7 +39,7 @@ class Stuck(Exception):
 
 
 @struct
-class Penalty(Struct):
+class Penalty:
     state: State
     progress: Progress
     is_following: bool
@@ -51,7 +51,12 @@ class Penalty(Struct):
     _goal: float  # the θ at which restoring ends
 
     def __init__(self, progress: Progress, sigma: float) -> None:
-        self.state, self.progress, self.is_following = progress.state, progress, True
+        self.state, self.progress, self.is_following, self.is_restoring = (
+            progress.state,
+            progress,
+            True,
+            False,
+        )
         self.sigma = self._first_sigma = sigma
         self.lam, self.defect = np.empty(self.state.y.size), np.empty(self.state.y.size)
 

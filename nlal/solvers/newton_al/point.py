@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import in_python, struct
 from nlal.model.arrays import Vector, checked
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.form import Form
 
 
 @struct
-class Point(Struct):
+class Point:
     """A descent has two, which take turns as the iterate and the trial. Only `x` is never overwritten."""
 
     form: Form

@@ -1,6 +1,6 @@
 """Whether Newton's steps are still lowering the violation θ = ‖C‖₁."""
 
-from nlal.jit.struct import Struct, struct
+from nlal.jit.struct import struct
 from nlal.solvers.newton_al.log import Jam
 from nlal.solvers.newton_al.state import State, Step
 
@@ -13,7 +13,7 @@ FEASIBLE, NEARLY_FEASIBLE = 0.1, 1e3  # in tolerances. Below these there is no j
 
 
 @struct
-class Progress(Struct):
+class Progress:
     state: State
     tolerance: float
     record: float  # the least θ

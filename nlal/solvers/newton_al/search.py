@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from nlal.jit.struct import Struct, struct, uncompiled_only
+from nlal.jit.struct import struct, uncompiled_only
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic, log
 from nlal.solvers.newton_al.barrier import Barrier
@@ -29,7 +29,7 @@ CORRECTIONS, CORRECTED = 2, 0.99  # second-order ones at one step length, while 
 
 
 @struct
-class LineSearch(Struct):
+class LineSearch:
     state: State
     newton: Newton
     barrier: Barrier
@@ -52,7 +52,7 @@ class LineSearch(Struct):
         self.state, self.newton, self.barrier, self.penalty = newton.state, newton, barrier, penalty
         size, m = max(1.0, self.state.point.theta), self.state.form.m
         self._tolerance, self._largest_theta = penalty.progress.tolerance, LARGEST_THETA * size
-        self._filter, self._corrected = Filter(size), spare
+        self._filter, self._corrected, self.is_stuck = Filter(size), spare, False
         self._target, self._trial_defect = np.empty(m), np.empty(m)
 
     def take(self, step: Step, correction: Vector) -> None:

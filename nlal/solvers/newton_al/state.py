@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nlal.jit.struct import Struct, in_python, struct
+from nlal.jit.struct import in_python, struct
 from nlal.model.arrays import Vector, max_norm
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.form import Form
@@ -14,7 +14,7 @@ LARGE_MULTIPLIER = 100.0  # beyond this, dual residuals are measured relative to
 
 
 @struct
-class Step(Struct):
+class Step:
     dz: Vector
     dy: Vector
     dw: Vector
@@ -29,7 +29,7 @@ class Step(Struct):
 
 
 @struct
-class State(Struct):
+class State:
     form: Form
     weight: float  # the factor on f. It is 0 where only a feasible point is sought
     point: Point
@@ -55,7 +55,7 @@ class State(Struct):
 
     def __init__(self, form: Form, weight: float) -> None:
         m, count, z = form.m, form.count, form.first_z
-        self.form, self.weight = form, weight
+        self.form, self.weight, self.has_moved, self.has_left_start = form, weight, False, False
         self.point, self.trial = Point(form, z), Point(form, np.empty(z.size))
         self.y, self.no_y, self._earlier_y = np.zeros(m), np.zeros(m), np.empty(m)
         self.w, self.no_w, self._earlier_w = np.empty(count), np.zeros(count), np.empty(count)
@@ -115,7 +115,7 @@ class State(Struct):
     @in_python
     def _accept(self) -> None:
         self.trial.differentiate()
-        self._swap()
+        self.point, self.trial = self.trial, self.point
 
     @in_python
     def _swap(self) -> None:
