@@ -69,7 +69,7 @@ def solve(problem: nlal.Problem, seconds: float) -> nlal.Result:
 
 def main() -> None:
     # Compiled code would not see the switches.
-    descent.begin_compiled, descent.run_compiled = descent.Iteration.begin, descent.Iteration.run
+    descent.begin_compiled, descent.advance_compiled = descent.Iteration.begin, descent.Descent.advance
     whole = [
         (p, r) for p in problems(*sys.argv[1:2] or [None]) if (r := solve(p, 1.0)).status != "time_limit"
     ]

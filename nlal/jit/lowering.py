@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
 WORD = ctypes.sizeof(ctypes.c_void_p)
 #: Where NumPy's C interface keeps an array's data, the number of its dimensions, and its shape.
@@ -59,13 +59,13 @@ class StructType(types.Type):
 _TYPES: dict[Any, Any] = dict(NUMBERS)
 
 
-def register(cls: type, annotations: dict[str, Any]) -> type:
+def register(cls: Any, annotations: dict[str, Any]) -> type:
     fields = {name: numba_type(annotation) for name, annotation in annotations.items()}
     offsets = _offsets(cls, fields)
     kind = type(f"{cls.__name__}Type", (StructType,), {"struct": cls, "fields": fields, "offsets": offsets})
     _TYPES[cls] = kind(f"{cls.__module__}.{cls.__name__}")
     register_model(kind)(models.OpaqueModel)
-    typeof_impl.register(cls)(lambda value, context: _TYPES[cls])
+    cls._numba_type_ = _TYPES[cls]  # which numba finds without running Python
     return kind
 
 

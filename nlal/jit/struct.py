@@ -15,7 +15,7 @@ numba's own classes do not serve here: a jitclass is not cached, and a structref
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 from numba.extending import overload_attribute, overload_method
@@ -70,12 +70,17 @@ def _compiled_as(substitute: Callable[..., None], method: F) -> F:
     return method
 
 
-def entry(cls: type, method: F) -> F:
-    """The method as a compiled function, for Python to call. It is cached with all that it calls."""
+def entry(cls: type, method: F, *also: ModuleType) -> F:
+    """The method as a compiled function, for Python to call.
+
+    Its cache watches the folders of all the structs that it reaches, and `also` these modules.
+    """
     if not lowering.knows_the_layout_of_arrays():
         return method
     folders = {Path(inspect.getfile(one)).parent for one in _reached(cls)} | {Path(__file__).parent}
-    files = [str(file) for folder in folders for file in folder.glob("*.py")]
+    files = [str(file) for folder in folders for file in folder.glob("*.py")] + list(
+        map(inspect.getfile, also)
+    )
     return jit.kernel(method, reaches=files, is_optional=True, **jit.BARE)
 
 

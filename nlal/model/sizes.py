@@ -6,8 +6,6 @@ does not depend on the units of the functions, and of all such lengths the one n
 """
 
 import math
-from contextlib import suppress
-from functools import cache
 
 import numpy as np
 
@@ -45,24 +43,37 @@ def variable_sizes(problem: Problem) -> Vector | None:
         return None
 
     known = np.where(odd | (width == 0), 0.0, np.where(start > 0, start, 1.0))
-    extents = np.nan_to_num(
-        np.append(g @ known, gaps + (pattern.dot(J, known) if pattern else 0.0)), posinf=0
-    )
-    probes = [_Probe(problem, box, x, group) for group in _groups(odd, start, columns, width)]
+    extents = _finite(np.concatenate(([g @ known], gaps + (pattern.dot(J, known) if pattern else 0.0))))
+    base = function_values(problem, x)
+    probes = [_Probe(problem, box, x, base, group) for group in _groups(odd, start, columns, width)]
     sizes, waiting = np.ones(x.size), []
     for probe in probes:
         if length := probe.length(extents, is_level=not columns[probe.group].any()):
             sizes[probe.group] = length
         else:
             waiting.append(probe)
+    if not waiting and sizes.min() >= SMALL and sizes.max() <= LARGE:
+        return None
     sized = [probe for probe in probes if probe not in waiting]
     for probe in sized if waiting else ():  # the others' sizes give more functions an extent
-        extents += np.nan_to_num(np.abs(probe.change(round(math.log10(sizes[probe.group[0]])))), posinf=0)
+        extents += _finite(np.abs(probe.change(round(math.log10(sizes[probe.group[0]])))))
     usual = float(np.median(sizes[np.concatenate([p.group for p in sized])])) if sized and odd.all() else 1.0
     for probe in waiting:
         sizes[probe.group] = probe.length(extents) or probe.start or usual
     sizes = np.where((sizes < SMALL) | (sizes > LARGE), np.exp2(np.round(np.log2(sizes))), 1.0)
     return sizes if (sizes != 1).any() else None
+
+
+def function_values(problem: Problem, x: Vector) -> Vector:
+    """f and then c."""
+    try:
+        return np.concatenate(([problem.objective(x)], problem.constraints(x)))
+    except Exception:  # the point may be outside a user's function's domain
+        return np.full(1 + problem.m, np.nan)
+
+
+def _finite(v: Vector) -> Vector:
+    return np.where(v < np.inf, v, 0.0)
 
 
 def _groups(odd: Mask, start: Vector, columns: Vector, width: Vector) -> list[Indices]:
@@ -80,28 +91,25 @@ def _groups(odd: Mask, start: Vector, columns: Vector, width: Vector) -> list[In
 class _Probe:
     """Moves of a group of variables by powers of ten, towards their farther bounds."""
 
-    def __init__(self, problem: Problem, box: Box, x: Vector, group: Indices) -> None:
-        self.problem, self.x, self.group = problem, x, group
-        below, above = x[group] - box.lower[group], box.upper[group] - x[group]
-        self.room, self.start = 0.9 * np.maximum(below, above), float(np.abs(x[group]).max())
+    def __init__(self, problem: Problem, box: Box, x: Vector, base: Vector, group: Indices) -> None:
+        self.problem, self.x, self.base, self.group, own = problem, x, base, group, x[group]
+        below, above = own - box.lower[group], box.upper[group] - own
+        self.room, self.start = 0.9 * np.maximum(below, above), float(np.abs(own).max())
         # Uneven, so that the moves of a group do not cancel in a difference of two variables.
         self.direction = np.where(above >= below, 1.0, -1.0) * (0.75 + 0.25 * np.cos(1.7 * group))
-        self.base = self._values(x)
-        self.change = cache(self._change)
+        self._changes: dict[int, Vector] = {}
 
-    def _values(self, x: Vector) -> Vector:
-        with suppress(Exception):  # the point may be outside a user's function's domain
-            return np.append(self.problem.objective(x), self.problem.constraints(x))
-        return np.full(1 + self.problem.m, np.nan)
-
-    def _change(self, k: int) -> Vector:
-        moved = self.x.copy()
-        moved[self.group] += self.direction * np.minimum(10.0**k, self.room)
-        return self._values(moved) - self.base
+    def change(self, k: int) -> Vector:
+        if k not in self._changes:
+            moved = self.x.copy()
+            moved[self.group] += self.direction * np.minimum(10.0**k, self.room)
+            self._changes[k] = function_values(self.problem, moved) - self.base
+        return self._changes[k]
 
     def length(self, extents: Vector, is_level: bool = False) -> float | None:
         """`extents` are the sizes of f and the rows, with 0 where unknown. None if nothing tells."""
-        top = min(DECADES, math.floor(math.log10(self.room.max()))) if self.room.max() < np.inf else DECADES
+        room = self.room.max()
+        top = min(DECADES, math.floor(math.log10(room))) if room < np.inf else DECADES
         first = min(0, top)
         change = np.abs(self.change(first))
         if is_level and first >= -1 and FLAT <= change.max() <= STEEP:

@@ -141,6 +141,7 @@ def _from_the_best(solver: Solver, problem: Problem, run: Run) -> Iterator[Itera
 class Contest:
     def __init__(self, problem: Problem, contenders: list[Contender], run: Run) -> None:
         self.problem, self.contenders, self.run = problem, contenders, run
+        self._unwatched_until = run.unwatched_until
         self.idle = 0  # Newton turns in a row that have not improved the best point
 
     def iterates(self) -> Iterator[Iterate]:
@@ -197,6 +198,7 @@ class Contest:
     def _turn(self, one: Contender, length: float) -> Generator[Iterate, None, None]:
         run, end = self.run, self.run.iterations + length
         run.details["chosen"], run.details["setting"] = one.method, one.setting
+        run.unwatched_until = min(end, self._unwatched_until)
         try:
             one.iterates = one.iterates or one.solver(self.problem, run)
             for iterate in one.iterates:

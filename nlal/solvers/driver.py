@@ -63,6 +63,7 @@ def drive(
             run = Run(rule, budget, seed, recorder, callback)
             run.steps = [] if problem.n <= protocol.audits_up_to else None
             run.is_warm, run.y0 = warm and (x0 is not None or y0 is not None), y0
+            run.unwatched_until = 0 if recorder or callback else budget.iterations
             if method.keeps_best:
                 run.best = Best(seen, rule.feasibility_tolerance, start)
             last, stop = _follow(lambda: method.iterate(seen, options, run), start, run)

@@ -68,6 +68,8 @@ class Run:
         #: What `trace` was given, if the protocol wants it.
         self.steps: list[SimpleNamespace] | None = None
         self._history, self._callback = history, callback
+        #: Until this count of iterations, a method need not yield points that fail the rule.
+        self.unwatched_until: float = 0
         self._now = CLOCKS[budget.clock]
         self._start = self._now()
         self._untimed = 0.0

@@ -1,7 +1,6 @@
 """A problem in other units, and running a method on it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem, is_plain
 from nlal.model.result import Iterate
-from nlal.model.sizes import variable_sizes
+from nlal.model.sizes import function_values, variable_sizes
 from nlal.model.terms import Box, Term, concatenate
 from nlal.solvers.best import Best
 from nlal.solvers.run import Run
@@ -142,10 +141,10 @@ def in_ordinary_units(
         spreads[0] = 1.0
     is_flat = spreads < FLAT
     if is_flat.any():
-        here, step = _values(problem, x), SHIFT * t * np.cos(1.7 * np.arange(x.size))
+        here, step = function_values(problem, x), SHIFT * t * np.cos(1.7 * np.arange(x.size))
         if isinstance(h, Box):  # away from the nearer bound
             step = np.where(h.excess(x + 1.5 * step) == 0, step, -step)
-        change = np.abs(_values(problem, (x + 9 * h.project(x + step)) / 10) - here)
+        change = np.abs(function_values(problem, (x + 9 * h.project(x + step)) / 10) - here)
         change[1:] = np.maximum(change[1:], np.abs(problem.C.excess(here[1:])))
         spreads = np.maximum(spreads, np.where(is_flat, change, 0.0))
     is_odd = ((spreads > 0) & (spreads < FLAT)) | ((spreads > STEEP) & (spreads < np.inf))
@@ -157,12 +156,6 @@ def in_ordinary_units(
     wanted[0] = USUAL  # f often falls by orders of magnitude, and the tolerance should not hide that
     factors = np.exp2(np.round(np.log2(np.divide(wanted, spreads, np.ones(spreads.size), where=is_odd))))
     return Rescaled(problem, factors[1:], units, float(factors[0]))
-
-
-def _values(problem: Problem, x: Vector) -> Vector:
-    with suppress(Exception):  # the point may be outside a user's function's domain
-        return np.append(problem.objective(x), problem.constraints(x))
-    return np.full(1 + problem.m, np.nan)
 
 
 def iterate_in_ordinary_units(
@@ -177,6 +170,7 @@ def iterate_in_ordinary_units(
     if not rescaled:
         return iterate(problem, options, run)
     run.details["rescaled"] = True
+    run.unwatched_until = 0  # the method cannot tell which point is best in the original units
     if run.best is not None:
         tolerance = run.rule.feasibility_tolerance
         run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(rescaled.rows, 1.0))

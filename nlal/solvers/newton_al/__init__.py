@@ -25,6 +25,7 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     progress     when Newton's steps have jammed
     barrier      μ
     finish       when to stop
+    leader       the best iterate that was not yielded
     unbounded    what happens before `unbounded` is said
     restarts     what happens at a saddle, and before `infeasible` is said
     warm         a start near a solution
@@ -100,6 +101,7 @@ def warm_up() -> None:
     arithmetic.penalty(none, none, none, none, 0.0, 1.0, none)
     arithmetic.correct(none, none, 1.0, none)
     arithmetic.is_finite(none)
+    arithmetic.weighted_norm(none, none)
     for is_logged in (False, True):  # logged steps call the loops one by one
         problem = _Disc()
         run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())

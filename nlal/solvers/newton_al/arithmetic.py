@@ -319,7 +319,8 @@ def add(v: Vector, result: Vector) -> None:
 
 @loop
 def copy(v: Vector, result: Vector) -> None:
-    for i in range(v.size):
+    """As much of v as fits."""
+    for i in range(result.size):
         result[i] = v[i]
 
 
@@ -329,6 +330,14 @@ def is_finite(v: Vector) -> bool:
     for i in range(v.size):
         check += 0.0 * v[i]
     return check == 0.0
+
+
+@loop
+def weighted_norm(v: Vector, weights: Vector) -> float:
+    result = 0.0
+    for i in range(v.size):
+        result += abs(v[i]) * weights[i]
+    return result
 
 
 @loop

@@ -1,15 +1,22 @@
-"""The iterations from one starting point."""
+"""The iterations from one starting point.
+
+They run as one piece of compiled code, which calls the problem's functions in Python. Where nobody watches,
+it goes on by itself until an iterate may end the solve.
+"""
 
 from collections.abc import Iterator
 
+from nlal.jit.struct import entry, struct
 from nlal.linalg.kkt import KKTSystem
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
+from nlal.solvers import best
 from nlal.solvers.newton_al import log
 from nlal.solvers.newton_al.finish import Finish
 from nlal.solvers.newton_al.form import Form
-from nlal.solvers.newton_al.iteration import Iteration, begin_compiled, run_compiled
+from nlal.solvers.newton_al.iteration import Iteration
+from nlal.solvers.newton_al.leader import Leader
 from nlal.solvers.newton_al.newton import Newton
 from nlal.solvers.newton_al.options import Options
 from nlal.solvers.newton_al.penalty import Stuck
@@ -20,8 +27,16 @@ from nlal.solvers.run import Final, Run, Stop
 LOOSEST = 1e-4  # of the tolerances on the violation that the method works to
 
 
+@struct
 class Descent:
     """With `feasibility_only` the objective is ignored, and the iterates end at the first feasible one."""
+
+    iteration: Iteration
+    finish: Finish
+    divergence: Divergence
+    leader: Leader
+    tolerance: float
+    _unreported: int  # iterations since the last yield
 
     def __init__(
         self, problem: Problem, x0: Vector, system: KKTSystem, options: Options, run: Run,
@@ -31,26 +46,45 @@ class Descent:
         form = Form(problem, x0, options, level=feasibility_only)
         self.state = s = State(form, 0.0 if feasibility_only else form.weight)
         self.iteration = Iteration(Newton(s, system, run), options, self.tolerance)
-        begin, self._run = (Iteration.begin, Iteration.run) if log.is_on() else (begin_compiled, run_compiled)
+        begin = Iteration.begin if log.is_on() else begin_compiled
         self.is_defined = begin(self.iteration, y0 is None and form.m > 0 and s.weight > 0)
         if self.is_defined and y0 is not None:
             self.iteration.multipliers.adopt(y0, options.mu)
-        self.finish = Finish(self.iteration.newton)
+        self.finish, self.leader, self._unreported = Finish(self.iteration.newton), Leader(s, run.best), 0
+        self.divergence = Divergence(s, run.rule.feasibility_tolerance)
 
-    def iterates(self) -> Iterator[Iterate]:
+    def advance(self, most_to_skip: int) -> None:
+        finish = self.finish
+        while True:
+            self.iteration.run(finish.least_mu(), self.tolerance * finish.strictness)
+            self._unreported += 1
+            if self._unreported > most_to_skip or self.divergence.is_suspected or not finish.skips():
+                return
+            self.leader.consider()
+            self.iteration.newton.check_time()
+
+    def _report(self) -> int:
+        count, self._unreported = self._unreported, 0
+        self.leader.hand_over()
+        return count
+
+    def iterates(self, may_skip: bool) -> Iterator[Iterate]:
         """Raises Stuck if it cannot reach a feasible point."""
-        s, finish = self.state, self.finish
-        divergence = Divergence(s, self.run.rule.feasibility_tolerance)
+        s, finish, run = self.state, self.finish, self.run
+        advance, may_skip = (Descent.advance, False) if log.is_on() else (advance_compiled, may_skip)
         yield finish.offer(0)
         try:
             while s.weight or not finish.is_feasible:
-                self._run(self.iteration, finish.least_mu(), self.tolerance * finish.strictness)
-                yield finish.offer(1)
+                unwatched = run.unwatched_until - run.iterations - 1 if may_skip else 0
+                advance(self, int(min(unwatched, finish.most_to_skip())))
+                yield finish.offer(self._report())
                 if s.weight:
-                    divergence.check(finish.was_feasible)
+                    self.divergence.check(finish.was_feasible)
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
         except (Stop, Stuck) as reason:
+            if self._unreported:
+                yield finish.current(self._report())
             if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
                 raise
             yield from finish.last_passed()
@@ -63,3 +97,6 @@ class Descent:
 
     def is_saddle(self) -> bool:
         return self.iteration.newton.is_saddle(self.iteration.penalty.sigma)
+
+
+begin_compiled, advance_compiled = entry(Iteration, Iteration.begin), entry(Descent, Descent.advance, best)

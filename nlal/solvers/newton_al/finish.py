@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from nlal.jit.struct import struct
 from nlal.model.result import Iterate, Status
 from nlal.solvers.inner.active_set import snap_to_active_set
 from nlal.solvers.newton_al.newton import Newton
+from nlal.solvers.newton_al.state import State
 from nlal.solvers.run import Final
 
 # Once the residuals pass: the iterations without a GAIN in accuracy, and the same while f is FALLING.
@@ -20,15 +22,26 @@ MODERATE = 1e100
 WINDOW, STILL, TINY = 30, 1e-7, 1e-12  # x stands still if it moves by no more, in this many iterations
 
 
+@struct
 class Finish:
     """The KKT check alone is weak where f is flat or there are many bounds. So the method goes on while
     it gains, until stationarity is small against f's own slope and the duality gap against f."""
 
+    state: State
+    was_feasible: bool
+    strictness: float  # a factor on the tolerances. It falls whenever a point within them fails the rule
+    _feasibility_tolerance: float
+    _stationarity_tolerance: float
+    _least_flatness: float
+    _least_mu: float
+    _last_f: float
+    _steps: int
+
     def __init__(self, newton: Newton) -> None:
         self.newton, self.state, self.run, self.rule = newton, newton.state, newton.run, newton.run.rule
-        self.was_feasible = False
-        #: A factor on the tolerances. It falls whenever a point that is within them fails the rule.
-        self.strictness, self._in_noise = 1.0, 0
+        self._feasibility_tolerance = self.rule.feasibility_tolerance
+        self._stationarity_tolerance = self.rule.stationarity_tolerance
+        self.was_feasible, self.strictness, self._in_noise = False, 1.0, 0
         self._passed: Iterate | None = None
         self._best, self._waited, self._steps = math.inf, 0.0, 0
         self._earlier = self.state.point.x, math.inf
@@ -41,7 +54,7 @@ class Finish:
 
     @property
     def is_feasible(self) -> bool:
-        return self.state.feasibility <= self.rule.feasibility_tolerance
+        return self.state.feasibility <= self._feasibility_tolerance
 
     def least_mu(self) -> float:
         """A μ that is small enough for `offer`."""
@@ -49,14 +62,35 @@ class Finish:
         unit = min(1.0, s.weight * max(self._least_flatness, s.slope)) if s.weight else 1.0
         return self._least_mu * self.strictness * unit
 
+    def most_to_skip(self) -> int:
+        """How many iterations from now on may be put to `skips`."""
+        if self._passed or not self.rule.bounds_residuals or self.state.form.problem.uses_differences:
+            return 0
+        return WINDOW - 1 - self._steps % WINDOW
+
+    def skips(self) -> bool:
+        """If `offer` and `has_stalled` would only take note of the current iterate, do just that."""
+        s = self.state
+        if not self._is_moderate or (
+            self.is_feasible and (s.stationarity <= self._stationarity_tolerance or not s.slope)
+        ):
+            return False
+        self.was_feasible |= self.is_feasible
+        self._last_f, self._steps = s.point.f, self._steps + 1
+        return True
+
+    @property
+    def _is_moderate(self) -> bool:
+        s = self.state
+        return s.point.x_size < MODERATE and s.y_size < MODERATE * s.weight
+
     def current(self, count: int = 0) -> Iterate:
         s = self.state
         y = s.y * s.form.scale if s.weight else s.no_y
         if s.weight and s.weight != 1.0:
             y /= s.weight
-        is_moderate = s.point.x_size < MODERATE and s.y_size < MODERATE * s.weight
         return Iterate(
-            s.point.x, y, count, False, standing=(s.feasibility, s.point.f), is_moderate=is_moderate
+            s.point.x, y, count, False, standing=(s.feasibility, s.point.f), is_moderate=self._is_moderate
         )
 
     def offer(self, count: int) -> Iterate:

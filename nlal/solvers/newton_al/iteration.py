@@ -1,6 +1,6 @@
-"""One iteration. It runs as one piece of compiled code, which calls the problem's functions in Python."""
+"""One iteration: λ and σ from the last step, then μ, the Newton step, and its length."""
 
-from nlal.jit.struct import entry, in_python, struct, uncompiled_only
+from nlal.jit.struct import in_python, struct, uncompiled_only
 from nlal.solvers.newton_al import log
 from nlal.solvers.newton_al.barrier import Barrier
 from nlal.solvers.newton_al.log import Jam
@@ -111,6 +111,3 @@ class Iteration:
     @uncompiled_only
     def _log_jam(self, jam: Jam) -> None:
         log.restoring(jam)
-
-
-begin_compiled, run_compiled = entry(Iteration, Iteration.begin), entry(Iteration, Iteration.run)

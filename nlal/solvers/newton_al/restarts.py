@@ -79,7 +79,7 @@ def _close(options: Options) -> Options:
 
 def _past_saddles(descent: Descent, options: Options) -> Iterator[Iterate]:
     run = descent.run
-    for iterate in _until_stuck(descent):
+    for iterate in _until_stuck(descent, may_skip=True):
         may_go_on = iterate.ready and run.rule.bounds_residuals and not run.must_settle
         if may_go_on and descent.is_saddle() and run.rule(iterate):
             yield replace(iterate, ready=False)
@@ -118,10 +118,12 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
     return best
 
 
-def _until_stuck(descent: Descent, most: int | None = None) -> Generator[Iterate, None, bool]:
+def _until_stuck(
+    descent: Descent, most: int | None = None, may_skip: bool = False
+) -> Generator[Iterate, None, bool]:
     """The descent's iterates, `most` at most. Returns whether it ended at a feasible point."""
     try:
-        for count, iterate in enumerate(descent.iterates()):
+        for count, iterate in enumerate(descent.iterates(may_skip)):
             yield iterate
             if count == most:
                 break

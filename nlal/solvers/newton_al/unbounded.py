@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlal.jit.struct import struct
 from nlal.model.arrays import Vector
 from nlal.model.result import Status
 from nlal.solvers.newton_al import arithmetic
@@ -30,20 +31,31 @@ class _Mark(NamedTuple):
     theta: float
 
 
+@struct
 class Divergence:
     """Made before the first step."""
+
+    state: State
+    floor: float
+    _far: float
 
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance, form = state, tolerance, state.form
         self.floor = MINUS_INFINITY * max(1.0, abs(state.point.f), form.slope * form.size)
+        self._far = FAR * form.size
         self._mark: _Mark | None = None
+
+    @property
+    def is_suspected(self) -> bool:
+        """Whether `check` has anything to do."""
+        return self.state.point.x_size >= self._far or self.state.point.f < self.floor
 
     def check(self, was_feasible: bool) -> None:
         """After a step. Raises Stuck if f runs away before any iterate has been feasible."""
         s, point = self.state, self.state.point
-        if point.x_size >= FAR * s.form.size and self._drifts():
+        if point.x_size >= self._far and self._drifts():
             raise Stop(Status.STALLED, "the iterates drift away without lowering the objective")
-        if point.f >= self.floor and (point.x_size < FAR * s.form.size or point.f >= s.before.f):
+        if point.f >= self.floor and (point.x_size < self._far or point.f >= s.before.f):
             return
         if not self._rows_hold(point.x, point.c, ROUNDING):
             return

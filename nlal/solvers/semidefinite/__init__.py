@@ -83,6 +83,7 @@ def _polish(problem: Problem, last: Iterate, run: Run) -> Iterator[Iterate]:
     """Newton steps on the factor, which need no definiteness and so go on where round-off ends the path."""
     run.details["chosen"], run.details["setting"] = "newton-al", "warm"
     given, run.is_warm, run.y0 = (run.is_warm, run.y0), True, last.y
+    run.unwatched_until = 0  # every iterate is put to the rule
     try:
         for iterate in islice(
             newton_al.iterate(problem.starting_at(last.x), newton_al.Options(), run), POLISH
