@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
+from importlib import import_module
 from typing import Any
 
 MOST_SECONDS = 2.0  # that one process spends in interpreted kernels
@@ -20,6 +21,8 @@ _wanted: ContextVar[bool] = ContextVar("interpreting", default=False)
 #: While a kernel is being loaded: whether it may be compiled.
 _may_compile: ContextVar[bool | None] = ContextVar("may_compile", default=None)
 _spent = [0.0]
+#: A module that imports numba, at its first use. An import statement in a function costs each call.
+deferred: Callable[[str], Any] = cache(import_module)
 
 
 class _NotCached(Exception):

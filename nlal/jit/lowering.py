@@ -10,6 +10,7 @@ from typing import Any, get_args, get_origin
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
@@ -137,12 +138,32 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
     python.decref(before)  # which allows an empty slot
 
 
+def _c_function(builder: Any, name: str, pointers: int, var_arg: bool = False) -> Any:
+    kind = ir.FunctionType(cgutils.voidptr_t, [cgutils.voidptr_t] * pointers, var_arg)
+    return cgutils.get_or_insert_function(builder.module, kind, name)
+
+
+def _interned(context: Any, builder: Any, name: str) -> Any:
+    """The name as a Python string, which is made at its first use and then kept."""
+    kept = cgutils.add_global_variable(
+        builder.module, cgutils.voidptr_t, builder.module.get_unique_name(name)
+    )
+    kept.linkage, kept.initializer = "internal", cgutils.get_null_value(cgutils.voidptr_t)
+    with builder.if_then(cgutils.is_null(builder, builder.load(kept)), likely=False):
+        text = context.insert_const_string(builder.module, name)
+        builder.store(builder.call(_c_function(builder, "PyUnicode_InternFromString", 1), [text]), kept)
+    return builder.load(kept)
+
+
 def python_call(name: str) -> Any:
     """A compiled function that calls this method of its argument, and passes any exception on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         python = context.get_python_api(builder)
-        result = python.call_method(arguments[0], name)
+        call = _c_function(builder, "PyObject_CallMethodObjArgs", 2, var_arg=True)
+        result = builder.call(
+            call, [arguments[0], _interned(context, builder, name), python.get_null_object()]
+        )
         with builder.if_then(cgutils.is_null(builder, result), likely=False):
             context.call_conv.return_exc(builder)
         python.decref(result)

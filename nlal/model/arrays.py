@@ -19,7 +19,7 @@ def checked(values: Vector, size: int, name: str) -> Vector:
     """A vector from outside, in the length and the memory layout that compiled code takes on trust."""
     if type(values) is not np.ndarray or values.dtype is not FLOAT or not values.flags.carray:
         values = np.array(values, dtype=float)
-    if values.shape != (size,):
+    if values.ndim != 1 or values.size != size:
         raise InputError(f"{name} has the shape {values.shape}, but it should be ({size},).")
     return values
 
@@ -31,7 +31,7 @@ def norm(v: Vector) -> float:
 
 def max_norm(v: Vector) -> float:
     """‖v‖∞; 0 for an empty vector and NaN if any entry is NaN."""
-    return float(np.abs(v).max()) if v.size else 0.0
+    return float(np.maximum.reduce(np.abs(v), None)) if v.size else 0.0
 
 
 def scatter(slots: Indices, contributions: Vector, size: int) -> Vector:

@@ -43,6 +43,7 @@ SQP_AS_RIVAL, SQP_FIRST = 100, 300
 GAIN = 1e-6  # the relative improvement of the best point without which a round is the last
 FAR = 1e5  # relative to the start. A round that ends beyond it is the last
 LARGE_BOX = 100  # variables
+DEFAULT = Options()
 RIVALS = {
     "cautious": Options(barrier="monotone", sigma=1e-3, steepest=10.0),
     "central": Options(barrier="monotone", mu=10.0, push=0.2, sigma=1e-6),
@@ -85,16 +86,17 @@ def _contenders(problem: Problem, run: Run) -> list[Contender]:
         run.details["reason"] = obstacle
         return _with_sqp(problem, [first_order], run)
     system = newton_al.newton_system(problem)
-    run.details["reason"] = f"a Newton step takes about {system.operations:.0e} operations"
-    if system.operations > UNBEARABLE:
+    operations = system.operations
+    run.details["reason"] = f"a Newton step takes about {operations:.0e} operations"
+    if operations > UNBEARABLE:
         return [first_order]
 
     def newton(options: Options, warm: bool, problem: Problem, run: Run) -> Iterator[Iterate]:
         return newton_al.iterate(problem, options, run, system, warm)
 
-    leader = Contender("newton-al", "default", partial(newton, Options(), True))
+    leader = Contender("newton-al", "default", partial(newton, DEFAULT, True))
     specialist = [Contender("convex-qp", "default", qp_turn.as_rival)] if qp_turn.is_qp(problem) else []
-    if system.operations > COSTLY:
+    if operations > COSTLY:
         first_order.pace = 10 * FIRST_ORDER
         return [first_order, *specialist, leader]
     rivals = [

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from nlal.model.arrays import Vector
 from nlal.model.problem import Problem, view_of
 
 EVALUATIONS = {
@@ -16,22 +17,27 @@ EVALUATIONS = {
     "jprod": "jacobian_products",
     "jtprod": "jacobian_products",
 }
+OF_X_ALONE = ("objective", "gradient", "constraints", "jacobian_values")
 
 
 def counted(problem: Problem, counts: Counter[str]) -> Problem:
     """A view of the problem that adds each call to `counts`."""
 
-    def counting(function: Callable[..., Any], kind: str) -> Callable[..., Any]:
+    def counting(function: Callable[..., Any], kind: str, name: str = "") -> Callable[..., Any]:
         def call(*arguments: Any, **keywords: Any) -> Any:
             counts[kind] += 1
             return function(*arguments, **keywords)
 
-        return call
+        def call_at(x: Vector) -> Any:  # the same, and quicker
+            counts[kind] += 1
+            return function(x)
+
+        return call_at if name in OF_X_ALONE else call
 
     def hessian_operator(*arguments: Any, **keywords: Any) -> Callable[..., Any]:
         return counting(problem.hessian_operator(*arguments, **keywords), "hessian_products")
 
-    methods = {name: counting(getattr(problem, name), kind) for name, kind in EVALUATIONS.items()}
+    methods = {name: counting(getattr(problem, name), kind, name) for name, kind in EVALUATIONS.items()}
     if problem.uses_differences:
         methods["rough"] = lambda: counted(problem.rough(), counts)
     return view_of(problem, hessian_operator=hessian_operator, **methods)

@@ -19,6 +19,7 @@ from nlal.solvers.history import History
 from nlal.verify.protocol import Rule
 
 CLOCKS: dict[str, Callable[[], float]] = {"wall": time.perf_counter, "cpu": time.process_time}
+GLANCE = 1e-3  # seconds between readings of the clock by `check_time`. The CPU clock is slow to read
 MAX_TRACED = 10_000  # iterations
 
 #: Called with each iterate, the iteration count and the seconds. May raise StopIteration to end the run.
@@ -72,7 +73,7 @@ class Run:
         self.unwatched_until: float = 0
         self._now = CLOCKS[budget.clock]
         self._start = self._now()
-        self._untimed = 0.0
+        self._untimed = self._next_glance = 0.0
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -99,8 +100,11 @@ class Run:
 
     def check_time(self) -> None:
         """Inner loops call this, or `tick`, on every pass."""
-        if self.seconds_left <= 0:
+        if (now := time.perf_counter()) < self._next_glance:
+            return
+        if (left := self.seconds_left) <= 0:
             raise Stop(Status.TIME_LIMIT, f"stopped at the limit of {self.budget.seconds:g} s")
+        self._next_glance = now + min(GLANCE, left)
 
     def check_limits(self) -> None:
         if self.iterations >= self.budget.iterations:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nlal.cold_start import deferred
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem, is_plain
@@ -122,8 +123,7 @@ def in_ordinary_units(
     rough, h = problem.rough(), problem.h
     has_ordinary_variables = False
     if units is None and problem.sizes is None and not first_order and is_plain(problem):
-        from nlal.solvers.ordinary import looks_ordinary  # imports numba
-
+        looks_ordinary = deferred("nlal.solvers.ordinary").looks_ordinary
         has_ordinary_variables, has_ordinary_rows = looks_ordinary(problem, FLAT, STEEP)
         if has_ordinary_rows and problem.hessian_pattern is not None:
             return None

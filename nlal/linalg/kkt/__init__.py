@@ -8,13 +8,12 @@ H + diag(d) + Jᵀσ⁻¹J is positive definite. Dense systems go to LAPACK's Ch
 ones, and dense ones that it solves badly, go to a sparse LDLᵀ that pivots where it must.
 """
 
-from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlal.cold_start import once
+from nlal.cold_start import deferred, once
 from nlal.linalg.kkt.arrays import Positions, Vector, plain
 from nlal.linalg.kkt.dense import Condensed, Normal
 from nlal.linalg.kkt.interface import Factors
@@ -42,7 +41,9 @@ class KKTSystem:
     @property
     def _sparse(self) -> "SparseFactors":
         if self._made_sparse is None:
-            self._made_sparse = _sparse_factors()(self.n, self.m, *self._patterns)
+            self._made_sparse = deferred("nlal.linalg.kkt.sparse").SparseFactors(
+                self.n, self.m, *self._patterns
+            )
         return self._made_sparse
 
     @property
@@ -99,13 +100,6 @@ class KKTSystem:
                 break
             solution, self.residual = self._factors.solve(b, accuracy)
         return solution
-
-
-@cache
-def _sparse_factors() -> "type[SparseFactors]":
-    from nlal.linalg.kkt.sparse import SparseFactors  # imports numba
-
-    return SparseFactors
 
 
 def _values(values: Vector | None) -> Vector:

@@ -17,14 +17,31 @@ from nlal.problems.cutest.structure import Structure
 class _Point:
     """A run of the program at one x. It hands out copies, since the next run overwrites its array."""
 
-    __slots__ = ("F", "H", "J", "c", "dF", "f", "g", "key", "program", "v", "weights", "x")
+    __slots__ = (
+        "H",
+        "J",
+        "c",
+        "f",
+        "g",
+        "key",
+        "new_J",
+        "new_c",
+        "new_f",
+        "new_g",
+        "program",
+        "v",
+        "weight",
+        "x",
+        "y",
+    )
     f: float
     c: Vector
     J: Vector
 
     def __init__(self, program: Program, places: list[slice]) -> None:
         self.program, self.v = program, program.new_array()
-        self.x, self.weights, self.F, self.dF, self.H = (self.v[part] for part in places)
+        views = (self.v[part] for part in places)
+        self.x, self.weight, self.y, self.new_f, self.new_c, self.new_g, self.new_J, self.H = views
         self.key: bytes | None = None
         self.g: Vector | None = None
 
@@ -32,18 +49,18 @@ class _Point:
         self.key = self.g = None
         self.x[:] = x
         self.program.run(VALUES, self.v)
-        self.f, self.c, self.key = self.F.item(0), self.F[1:].copy(), key
+        self.f, self.c, self.key = self.new_f.item(), self.new_c.copy(), key
 
     def differentiate(self) -> Vector:
         """Returns ∇f."""
-        if self.g is None:
-            self.program.run(FIRST, self.v)
-            self.J, self.g = self.dF[self.x.size :].copy(), self.dF[: self.x.size].copy()
+        self.program.run(FIRST, self.v)
+        self.J, self.g = self.new_J.copy(), self.new_g.copy()
         return self.g
 
     def hessian(self, y: Vector, weight: float) -> Vector:
-        self.differentiate()
-        self.weights[0], self.weights[1:] = weight, y
+        if self.g is None:
+            self.differentiate()
+        self.weight[0], self.y[:] = weight, y
         self.program.run(SECOND, self.v)
         return self.H.copy()
 
@@ -77,8 +94,9 @@ class SeparableProblem(Problem):
         x, weights = writer.reserve(n), writer.reserve(1 + self.m)
         inner = Layer(writer, s.inner, s.functions, x, place, s.lower[is_fixed], whole_gradient=True)
         F = inner if s.outer is None else Groups(inner, s.outer, s.functions)
-        places = [_slice(part) for part in (x, weights, F.values, F.jacobian, F.hessian(weights))]
-        self._memory = _Memory(writer.program(), places)
+        places = x, weights[:1], weights[1:], F.values[:1], F.values[1:], F.jacobian[:n], F.jacobian[n:]
+        slices = [_slice(part) for part in (*places, F.hessian(weights))]
+        self._memory = _Memory(writer.program(), slices)
 
         rows, cols = F.jacobian_pattern.rows, F.jacobian_pattern.cols  # the first n entries are ∇f
         self.jacobian_pattern = Pattern((self.m, n), (rows[n:] - 1, cols[n:]))
@@ -99,11 +117,13 @@ class SeparableProblem(Problem):
         return self._at(x).c
 
     def gradient(self, x: Vector) -> Vector:
-        return self._at(x).differentiate()
+        at = self._at(x)
+        return at.differentiate() if at.g is None else at.g
 
     def jacobian_values(self, x: Vector) -> Vector:
         at = self._at(x)
-        at.differentiate()
+        if at.g is None:
+            at.differentiate()
         return at.J
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
@@ -115,8 +135,10 @@ class SeparableProblem(Problem):
         if key != at.key:
             at = memory.before
             if key != at.key:
-                if x.size != self.n:
-                    raise InputError(f"{self.name} has {self.n} free variables, but x has {x.size}.")
-                at.move_to(x.ravel(), key)
+                if x.shape != (self.n,):
+                    raise InputError(
+                        f"{self.name} has {self.n} free variables, but x has the shape {x.shape}."
+                    )
+                at.move_to(x, key)
             memory.last, memory.before = at, memory.last
         return at

@@ -38,7 +38,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlal.cold_start import once
+from nlal.cold_start import deferred, once
 from nlal.linalg import kkt
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
@@ -62,9 +62,8 @@ def iterate(
     problem: Problem, options: Options, run: Run, system: kkt.KKTSystem | None = None, warm: bool = True
 ) -> Iterator[Iterate]:
     """Solves may share a `system`, since each step factors it anew. `warm` allows a warm start."""
-    from nlal.solvers.newton_al.restarts import iterates  # imports numba
-
-    return iterates(problem, system or newton_system(problem), options, run, warm and run.is_warm)
+    restarts = deferred("nlal.solvers.newton_al.restarts")
+    return restarts.iterates(problem, system or newton_system(problem), options, run, warm and run.is_warm)
 
 
 class _Disc(Problem):

@@ -66,6 +66,7 @@ class Descent:
     def _report(self) -> int:
         count, self._unreported = self._unreported, 0
         self.leader.hand_over()
+        self.iteration.newton.report()
         return count
 
     def iterates(self, may_skip: bool) -> Iterator[Iterate]:
@@ -83,8 +84,8 @@ class Descent:
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
         except (Stop, Stuck) as reason:
-            if self._unreported:
-                yield finish.current(self._report())
+            if count := self._report():
+                yield finish.current(count)
             if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
                 raise
             yield from finish.last_passed()

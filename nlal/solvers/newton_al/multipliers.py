@@ -38,7 +38,8 @@ class Multipliers:
         s.set_multipliers(s.y, np.maximum(form.sign * s.r[form.at], mu / s.point.gap.clip(math.sqrt(mu))))
 
     def begin(self) -> None:
-        self._estimate(FIRST, math.inf)
+        if self.state.dual_error:  # or else y = 0 fits already
+            self._estimate(FIRST, math.inf)
 
     def _estimate(self, limit: float, error: float) -> None:
         """Take the least-squares y, if its size is within `limit` and its stationarity within `error`."""

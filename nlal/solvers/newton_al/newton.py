@@ -26,6 +26,7 @@ class Newton:
     system: BoundSystem
     delta: float
     _last_delta: float  # the last that was positive
+    _factorisations: int  # since the last `report`
     _D: Vector
     _q: Vector
 
@@ -37,7 +38,7 @@ class Newton:
         self._entries = problem.hessian_pattern.size
         self._is_constant = problem.quadratic_objective and problem.affine_constraints
         self._H: Vector | None = None
-        self.delta = self._last_delta = 0.0
+        self.delta, self._last_delta, self._factorisations = 0.0, 0.0, 0
 
     @in_python
     def update_hessian(self) -> None:
@@ -75,16 +76,17 @@ class Newton:
     def check_time(self) -> None:
         self.run.check_time()
 
-    @in_python
-    def _count(self) -> None:
-        self.run.counts["factorisations"] += 1
+    def report(self) -> None:
+        if self._factorisations:
+            self.run.counts["factorisations"] += self._factorisations
+            self._factorisations = 0
 
     def next_delta(self) -> float:
         """The first δ to try where 0 will not do."""
         return max(self._last_delta / FALL, LEAST_DELTA) if self._last_delta else FIRST_DELTA
 
     def _has_right_inertia(self, sigma: float, delta: float) -> bool:
-        self._count()
+        self._factorisations += 1
         return self._factor(self.state.w, sigma, delta)
 
     def _factor(self, w: Vector, sigma: float, delta: float) -> bool:
@@ -110,7 +112,9 @@ class Newton:
         if self.delta <= FIRST_DELTA and self.state.has_left_start:
             return False
         self.update_hessian()
-        return arithmetic.is_finite(self.system.H) and not self._has_right_inertia(sigma, FIRST_DELTA)
+        is_saddle = arithmetic.is_finite(self.system.H) and not self._has_right_inertia(sigma, FIRST_DELTA)
+        self.report()
+        return is_saddle
 
     def fit_multipliers(self, step: Step) -> bool:
         """Put in step.dy the y that best balances the gradient, if that is found. Spoils the factors."""
