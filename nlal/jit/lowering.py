@@ -6,7 +6,7 @@ because it keeps the interpreter's lock.
 
 import ctypes
 from collections.abc import Iterable
-from typing import Any, get_args, get_origin
+from typing import Annotated, Any, get_args, get_origin
 
 import numba
 import numpy as np
@@ -75,6 +75,8 @@ def numba_type(annotation: Any) -> Any:
         return _TYPES[annotation]
     if get_origin(annotation) is tuple:
         return types.Tuple([numba_type(item) for item in get_args(annotation)])
+    if get_origin(annotation) is Annotated:
+        return numba_type(get_args(annotation)[0]).copy(ndim=get_args(annotation)[1])
     (scalar,) = get_args(get_args(annotation)[-1]) or get_args(annotation)[-1:]
     return numba.from_dtype(np.dtype(np.int64 if get_origin(scalar) is np.integer else scalar))[::1]
 
@@ -118,9 +120,12 @@ def _view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return context.make_tuple(builder, kind, items)
     array, entry = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
     data = builder.load(_at(builder, value, DATA, entry.as_pointer()))
-    size = builder.load(builder.load(_at(builder, value, SHAPE, cgutils.intp_t.as_pointer())))
-    width = cgutils.intp_t(context.get_abi_sizeof(entry))
-    context.populate_array(array, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
+    lengths = builder.load(_at(builder, value, SHAPE, cgutils.intp_t.as_pointer()))
+    shape = [builder.load(builder.gep(lengths, [cgutils.intp_t(k)])) for k in range(kind.ndim)]
+    strides = [cgutils.intp_t(context.get_abi_sizeof(entry))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()
 
 

@@ -1,9 +1,10 @@
 """Objects whose methods run both as Python and as compiled code.
 
-A class marked `@struct` declares with annotations the fields that compiled code may use: numbers, flags, flat
-arrays, tuples of arrays, and other structs. Any other attribute is Python's alone. A method is plain Python
-to a Python caller, and is compiled into a compiled caller. Compiled code sets only numbers and flags, and
-creates no array. So arrays are made beforehand, or by a method marked `in_python`.
+A class marked `@struct` declares with annotations the fields that compiled code may use: numbers, flags,
+arrays (flat, or `Annotated` with their dimensions), tuples of arrays, and other structs. Any other attribute
+is Python's alone. A method is plain Python to a Python caller, and is compiled into a compiled caller.
+Compiled code sets only numbers and flags, and creates no array. So arrays are made beforehand, or by a method
+marked `in_python`.
 
 Compiled code trusts the annotations: a field must be set, and an array contiguous and of the declared type.
 It owns no reference, so it must not keep in a variable an object that loses its last field meanwhile.

@@ -8,18 +8,18 @@ import math
 
 import numpy as np
 
-from nlal.jit import kernel
-from nlal.model.arrays import Indices, Mask, Matrix, Vector
+from nlal.jit import kernel, loop
+from nlal.model.arrays import Indices, Mask, Vector
 from nlal.problems.files.graph import Op
 
 NONLINEAR = 3  # stands for every degree above 2
 
 
-@kernel
+@loop
 def values(
     x: Vector, kinds: Indices, starts: Indices, operands: Indices, numbers: Vector, d: Vector, v: Vector
-) -> float:
-    """Fill v, and return its last entry. `d` holds the linear nodes' weights."""
+) -> None:
+    """Fill v. `d` holds the linear nodes' weights."""
     for i in range(x.size):
         v[i] = x[i]
     for i in range(x.size, v.size):
@@ -90,13 +90,12 @@ def values(
             else:
                 r = 1.0 if (a < b if kind == Op.LESS else a == b) else 0.0
         v[i] = r
-    return v[-1]
 
 
-@kernel
-def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: Vector, s: Matrix) -> None:
+@loop
+def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: Vector, s: Vector) -> None:
     """For each row (node, kind, first edge) of `nodes`, put the first derivatives by its operands a and b in
-    d, and the second ones by aa, ab and bb in that row of s."""
+    d, and the second ones by aa, ab and bb in three entries of s."""
     for k in range(len(nodes)):
         i, kind, e = nodes[k, 0], nodes[k, 1], nodes[k, 2]
         a, r = v[operands[e]], v[i]
@@ -104,10 +103,10 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
         if kind == Op.SQUARE:
             first, second = 2 * a, 2.0
         elif kind == Op.PRODUCT:
-            first, d[e + 1], s[k, 1] = v[operands[e + 1]], a, 1.0
+            first, d[e + 1], s[3 * k + 1] = v[operands[e + 1]], a, 1.0
         elif kind == Op.QUOTIENT:
             first = 1 / v[operands[e + 1]]
-            d[e + 1], s[k, 1], s[k, 2] = -r * first, -first * first, 2 * r * first * first
+            d[e + 1], s[3 * k + 1], s[3 * k + 2] = -r * first, -first * first, 2 * r * first * first
         elif kind == Op.WHOLE_POWER:
             p, t = numbers[i], a
             for _ in range(int(p) - 3):
@@ -122,8 +121,8 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
             first, second = p * t if p else 0.0, p * (p - 1) * u if p * (p - 1) else 0.0
             if kind == Op.GENERAL_POWER:
                 log = math.log(a)
-                d[e + 1], s[k, 2] = (r * log, r * log * log) if r else (0.0, 0.0)
-                s[k, 1] = t * (1 + p * log) if t else 0.0
+                d[e + 1], s[3 * k + 2] = (r * log, r * log * log) if r else (0.0, 0.0)
+                s[3 * k + 1] = t * (1 + p * log) if t else 0.0
         elif kind == Op.SQRT:
             first, second = 0.5 / r, -0.25 / (r * a)
         elif kind == Op.EXP:
@@ -162,13 +161,13 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
             b = v[operands[e + 1]]
             t = 1 / (a * a + b * b)
             first, second, d[e + 1] = b * t, -2 * a * b * t * t, -a * t
-            s[k, 1], s[k, 2] = (a - b) * (a + b) * t * t, -second
+            s[3 * k + 1], s[3 * k + 2] = (a - b) * (a + b) * t * t, -second
         elif kind == Op.IF:
             d[e + 1], d[e + 2] = (1.0, 0.0) if a else (0.0, 1.0)
-        d[e], s[k, 0] = first, second
+        d[e], s[3 * k] = first, second
 
 
-@kernel
+@loop
 def adjoints(n: int, outputs: int, starts: Indices, operands: Indices, d: Vector, bar: Vector) -> None:
     """Fill `bar` with the derivatives by each node of a sum of the last nodes, whose weights it holds."""
     for i in range(bar.size - outputs):
@@ -179,14 +178,14 @@ def adjoints(n: int, outputs: int, starts: Indices, operands: Indices, d: Vector
             bar[operands[e]] += t * d[e]
 
 
-@kernel
+@loop
 def chain(steps: Indices, d: Vector, g: Vector) -> None:
     """The chain rule on g, the nodes' sparse gradients. A step is (entry, edge, the operand's entry)."""
     for k in range(len(steps)):
         g[steps[k, 0]] += d[steps[k, 1]] * g[steps[k, 2]]
 
 
-@kernel
+@loop
 def add_hessian(
     strips: Indices, columns: Indices, g: Vector, s: Vector, bar: Vector, row_starts: Indices,
     row_columns: Indices, work: Vector, out: Vector,
@@ -205,6 +204,15 @@ def add_hessian(
             for q in range(row_starts[row], row_starts[row + 1]):
                 out[q] += work[row_columns[q]]
                 work[row_columns[q]] = 0.0
+
+
+@loop
+def differs(x: Vector, v: Vector) -> bool:
+    """Whether v does not begin with x. The sign of a zero counts."""
+    same = True
+    for i in range(x.size):
+        same &= x[i] == v[i] and math.copysign(1.0, x[i]) == math.copysign(1.0, v[i])
+    return not same
 
 
 @kernel

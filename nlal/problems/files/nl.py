@@ -13,6 +13,7 @@ from nlal.problems.files.problem import FileProblem
 from nlal.problems.readers.nl import Model, read_nl
 
 LARGEST_HESSIAN = 5e7  # entries. Beyond it, the problem offers only Hessian-vector products
+ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,13 @@ class NlProblem(FileProblem):
             f.plan_hessian(self.hessian_pattern)
             c.plan_hessian(self.hessian_pattern)
             self._hessian = np.zeros(self.hessian_pattern.size)  # of f, if it is quadratic
-            f.add_hessian(self.x0, 1.0, self._hessian)
+            f.add_hessian(self.x0, ONE, self._hessian)
 
     def objective(self, x: Vector) -> float:
         return self._f.value(x)
 
     def gradient(self, x: Vector) -> Vector:
-        return self._f.gradient(x, 1.0)
+        return self._f.gradient(x, ONE)
 
     def constraints(self, x: Vector) -> Vector:
         return self._c.values(x)
@@ -66,7 +67,7 @@ class NlProblem(FileProblem):
         else:
             values = np.zeros(self._hessian.size)
             if weight:
-                self._f.add_hessian(x, weight, values)
+                self._f.add_hessian(x, np.array([float(weight)]), values)
         if not self.affine_constraints:
             self._c.add_hessian(x, y, values)
         return values
@@ -74,7 +75,7 @@ class NlProblem(FileProblem):
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         if self.hessian_pattern is not None:
             return super().hessian_operator(x, y, weight)
-        of_f, of_c = self._f.hessian_operator(x, weight), self._c.hessian_operator(x, y)
+        of_f, of_c = self._f.hessian_operator(x, weight * ONE), self._c.hessian_operator(x, y)
         return lambda v: of_f(v) + of_c(v)
 
 

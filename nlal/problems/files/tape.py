@@ -6,12 +6,15 @@ adjoint × second derivative × ∇a∇bᵀ. All the places are worked out once,
 """
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from nlal.inputs.errors import InputError
-from nlal.model.arrays import Indices, Mask, Vector
+from nlal.jit.struct import entry, in_python, struct
+from nlal.jit.vectors import copy
+from nlal.model.arrays import Indices, Mask, Vector, checked
 from nlal.model.pattern import Pattern
 from nlal.problems.family import require_memory
 from nlal.problems.files import kernels
@@ -21,6 +24,11 @@ BYTES_PER_STEP = 100  # while the steps are worked out
 STEPS = (Op.FLOOR, Op.LESS, Op.EQUAL)  # piecewise constant
 BINARY = (Op.PRODUCT, Op.QUOTIENT, Op.GENERAL_POWER, Op.ATAN2)
 STRAIGHT = (Op.LINEAR, Op.ABS, Op.IF, *STEPS)  # without second derivatives
+VALUE, VALUES, GRADIENT, JACOBIAN, HESSIAN = range(5)  # what a run of the tape is asked for
+NOTHING = np.zeros(0)
+
+Narrow = NDArray[np.uint32]
+Table = Annotated[Narrow, 2]
 
 
 def _runs(firsts: Indices, counts: Indices) -> tuple[Indices, Indices]:
@@ -29,12 +37,36 @@ def _runs(firsts: Indices, counts: Indices) -> tuple[Indices, Indices]:
     return np.arange(owners.size) + (firsts - np.cumsum(counts) + counts)[owners], owners
 
 
-def _table(*columns: Indices) -> Indices:
-    return np.stack(columns, axis=1, dtype=np.uint32, casting="unsafe")
+def _table(*columns: Indices) -> Table:
+    return np.ascontiguousarray(np.stack(columns, axis=1, dtype=np.uint32, casting="unsafe"))
 
 
+@struct
 class Tape:
     """The nodes that the outputs need, numbered anew. The results at the last point are kept."""
+
+    n: int
+    outputs: int
+    kinds: NDArray[np.uint8]  # by node
+    numbers: Vector
+    starts: Narrow
+    v: Vector  # the values
+    operands: Narrow  # by edge
+    d: Vector  # the derivatives
+    s: Vector  # three second derivatives for each of `_nodes`
+    _nodes: Table  # the nonlinear ones
+    _bar: Vector  # the adjoints
+    _g: Vector  # the nodes' sparse gradients, and their constant part
+    _g0: Vector
+    _columns: Narrow
+    _steps: Table
+    _first_output: int
+    _strips: Table
+    _row_starts: Narrow
+    _row_columns: Narrow
+    _work: Vector
+    _has_dead_parts: bool
+    _order: int  # of what is known at this point: −1 nothing, 0 values, 1 partial derivatives, 2 gradients
 
     def __init__(self, graph: Graph, outputs: slice, name: str, jacobian: bool) -> None:
         self.n, self.name, self.outputs = graph.n, name, outputs.stop - outputs.start
@@ -53,7 +85,7 @@ class Tape:
         self._owners = owners[self._nonlinear_edges]
         nonlinear = np.flatnonzero(kinds != Op.LINEAR)
         self._nodes = _table(nonlinear, kinds[nonlinear], self.starts[nonlinear])
-        self.v, self.s = np.zeros(size), np.zeros((nonlinear.size, 3))
+        self.v, self.s = np.zeros(size), np.zeros(3 * nonlinear.size)
         self._bar, self._work, self._tail = np.zeros(size), np.zeros(self.n), slice(size - self.outputs, None)
 
         self._find_curvature(nonlinear, found)
@@ -61,7 +93,7 @@ class Tape:
         wanted[self._a], wanted[size - self.outputs :] = True, jacobian
         kernels.reach(self.starts, self.operands, self._smooth, wanted)
         self._plan_gradients(owners, self._smooth & wanted[owners])
-        self._key: bytes | None = None
+        self._g, self._order = self._g0.copy(), -1
 
     def _extract(self, graph: Graph, outputs: slice) -> None:
         starts, operands = np.array(graph.starts, np.uint32), np.array(graph.operands, np.uint32)
@@ -73,7 +105,7 @@ class Tape:
         self.kinds, self.numbers = np.asarray(graph.operations)[needed], np.asarray(graph.numbers)[needed]
         self.starts = np.r_[0, np.cumsum(counts[needed], dtype=np.int64)].astype(np.uint32)
         self.operands = (np.cumsum(needed) - 1).astype(np.uint32)[operands[edges]]
-        self.d = np.asarray(graph.weights)[edges]  # each edge's derivative
+        self.d = np.asarray(graph.weights)[edges]
 
     def _find_curvature(self, nonlinear: Indices, degrees: Indices) -> None:
         """List the second derivatives that can be nonzero: their places in s, and the operands a and b."""
@@ -148,32 +180,66 @@ class Tape:
         self._row_columns = pattern.cols.astype(np.uint32)
 
     def value(self, x: Vector) -> float:
-        """The last output. Moves the tape to x."""
-        x = np.ascontiguousarray(x, float)
-        if (key := x.tobytes()) != self._key:
-            if x.shape != (self.n,):
-                raise InputError(f"{self.name} has {self.n} variables, but x has the shape {x.shape}.")
-            self._key, self._differentiated = None, False
-            self._g: Vector | None = None
-            x = x if x.flags.writeable else x.copy()  # numba would compile again for a read-only array
-            self._last = kernels.values(
-                x, self.kinds, self.starts, self.operands, self.numbers, self.d, self.v
-            )
-            self._key = key
-        return self._last
+        """The last output."""
+        return _run(self, VALUE, checked(x, self.n, "x"), NOTHING, NOTHING)
 
     def values(self, x: Vector) -> Vector:
-        self.value(x)
-        return self.v[self._tail].copy()
+        _run(self, VALUES, checked(x, self.n, "x"), NOTHING, out := np.empty(self.outputs))
+        return out
 
-    def _differentiate(self, x: Vector) -> None:
-        self.value(x)
-        if not self._differentiated:
-            kernels.partials(self._nodes, self.operands, self.numbers, self.v, self.d, self.s)
+    def gradient(self, x: Vector, weights: Vector) -> Vector:
+        """Of Σ weights·outputs."""
+        _run(
+            self,
+            GRADIENT,
+            checked(x, self.n, "x"),
+            checked(weights, self.outputs, "y"),
+            out := np.empty(self.n),
+        )
+        return out
+
+    def jacobian(self, x: Vector) -> Vector:
+        _run(
+            self,
+            JACOBIAN,
+            checked(x, self.n, "x"),
+            NOTHING,
+            out := np.empty(self._g.size - self._first_output),
+        )
+        return out
+
+    def add_hessian(self, x: Vector, weights: Vector, out: Vector) -> None:
+        _run(self, HESSIAN, checked(x, self.n, "x"), checked(weights, self.outputs, "y"), out)
+
+    def run(self, wanted: int, x: Vector, weights: Vector, out: Vector) -> float:
+        v, first = self.v, self.v.size - self.outputs
+        if self._order < 0 or kernels.differs(x, v):
+            kernels.values(x, self.kinds, self.starts, self.operands, self.numbers, self.d, v)
+            self._order = 0
+        if wanted >= GRADIENT and self._order < 1:
+            kernels.partials(self._nodes, self.operands, self.numbers, v, self.d, self.s)
             if self._has_dead_parts:
                 self._silence_dead_parts()
-            self._differentiated = True
+            self._order = 1
+        if wanted >= JACOBIAN and self._order < 2:
+            copy(self._g0, self._g)
+            kernels.chain(self._steps, self.d, self._g)
+            self._order = 2
+        if wanted in (GRADIENT, HESSIAN):
+            copy(weights, self._bar[first:])
+            kernels.adjoints(self.n, self.outputs, self.starts, self.operands, self.d, self._bar)
+        if wanted == HESSIAN:
+            kernels.add_hessian(
+                self._strips, self._columns, self._g, self.s, self._bar, self._row_starts, self._row_columns,
+                self._work, out,
+            )  # fmt: skip
+        elif wanted == JACOBIAN:
+            copy(self._g[self._first_output :], out)
+        else:
+            copy(self._bar if wanted == GRADIENT else v[first:], out)
+        return v[-1]
 
+    @in_python
     def _silence_dead_parts(self) -> None:
         """A branch that is not taken may be undefined, and its NaN must reach no derivative."""
         passable, live = self._smooth.copy(), np.zeros(self.v.size, dtype=bool)
@@ -181,40 +247,16 @@ class Tape:
         live[self._tail] = True
         kernels.reach(self.starts, self.operands, passable, live)
         self.d[self._nonlinear_edges[~live[self._owners]]] = 0.0
-        self.s[~live[self._nodes[:, 0]]] = 0.0
+        self.s.reshape(-1, 3)[~live[self._nodes[:, 0]]] = 0.0
 
-    def _adjoints(self, x: Vector, weights: Vector | float) -> Vector:
-        self._differentiate(x)
-        self._bar[self._tail] = weights
-        kernels.adjoints(self.n, self.outputs, self.starts, self.operands, self.d, self._bar)
-        return self._bar
-
-    def gradient(self, x: Vector, weights: Vector | float) -> Vector:
-        """Of Σ weights·outputs."""
-        return self._adjoints(x, weights)[: self.n].copy()
-
-    def _gradients(self, x: Vector) -> Vector:
-        self._differentiate(x)
-        if self._g is None:
-            g = self._g0.copy()
-            kernels.chain(self._steps, self.d, g)
-            self._g = g
-        return self._g
-
-    def jacobian(self, x: Vector) -> Vector:
-        return self._gradients(x)[self._first_output :]
-
-    def add_hessian(self, x: Vector, weights: Vector | float, out: Vector) -> None:
-        bar = self._adjoints(x, weights)
-        g = self._gradients(x) if self._g is None else self._g
-        rows = self._row_starts, self._row_columns
-        kernels.add_hessian(self._strips, self._columns, g, self.s.ravel(), bar, *rows, self._work, out)
-
-    def hessian_operator(self, x: Vector, weights: Vector | float) -> Callable[[Vector], Vector]:
+    def hessian_operator(self, x: Vector, weights: Vector) -> Callable[[Vector], Vector]:
         """For a Hessian that is too dense to store."""
-        second = self._adjoints(x, weights)[self._nodes[self._places // 3, 0]] * self.s.ravel()[self._places]
-        G = sparse.csr_array(
-            (self._gradients(x), self.support.indices, self.support.indptr), self.support.shape
-        )
+        self.gradient(x, weights)
+        self.jacobian(x)
+        second = self._bar[self._nodes[self._places // 3, 0]] * self.s[self._places]
+        G = sparse.csr_array((self._g.copy(), self.support.indices, self.support.indptr), self.support.shape)
         W, transposed = sparse.csr_array((second, (self._a, self._b)), (self.v.size,) * 2), G.T
         return lambda v: transposed @ (W @ (G @ v))
+
+
+_run = entry(Tape, Tape.run)

@@ -318,13 +318,6 @@ def add(v: Vector, result: Vector) -> None:
 
 
 @loop
-def copy(v: Vector, result: Vector) -> None:
-    """As much of v as fits."""
-    for i in range(result.size):
-        result[i] = v[i]
-
-
-@loop
 def is_finite(v: Vector) -> bool:
     check = 0.0
     for i in range(v.size):

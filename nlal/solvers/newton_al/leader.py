@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nlal.jit.struct import struct
+from nlal.jit.vectors import copy
 from nlal.model.arrays import Vector
 from nlal.model.result import Iterate
 from nlal.solvers.best import ROUNDING, Best
@@ -38,8 +39,8 @@ class Leader:
             excess == self._excess and merit <= self._merit + ROUNDING * abs(self._merit)
         ):
             self._excess, self._merit, self._violation, self._f = excess, merit, s.feasibility, s.point.f
-            arithmetic.copy(s.point.z, self._x)
-            arithmetic.copy(s.y, self._y)
+            copy(s.point.z, self._x)
+            copy(s.y, self._y)
 
     def hand_over(self) -> None:
         if self._best and self._excess < math.inf:

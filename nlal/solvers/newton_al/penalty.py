@@ -10,6 +10,7 @@ restoring   Newton's steps have jammed. λ = 0, and σ starts large and falls as
 import numpy as np
 
 from nlal.jit.struct import in_python, struct
+from nlal.jit.vectors import copy
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.progress import SHORT, Progress
@@ -67,7 +68,7 @@ class Penalty:
     def update_defect(self) -> None:
         s = self.state
         if self.is_following:
-            arithmetic.copy(s.y, self.lam)
+            copy(s.y, self.lam)
         arithmetic.defect(s.point.C, self.lam, s.y, self.sigma, self.defect)
 
     def stabilise(self) -> None:

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from nlal.jit.struct import struct, uncompiled_only
+from nlal.jit.vectors import copy
 from nlal.model.arrays import Vector
 from nlal.solvers.newton_al import arithmetic, log
 from nlal.solvers.newton_al.barrier import Barrier
@@ -101,7 +102,7 @@ class LineSearch:
             ):
                 return False
             if not corrections:
-                arithmetic.copy(defect, self._target)
+                copy(defect, self._target)
             arithmetic.correct(defect, self._trial_defect, alpha, self._target)
             step, corrections, last = self._corrected, corrections + 1, trial.theta
             self.newton.solve(mu, self._target, correction, step)

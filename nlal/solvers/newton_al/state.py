@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nlal.jit.struct import in_python, struct
+from nlal.jit.vectors import copy
 from nlal.model.arrays import Vector, max_norm
 from nlal.solvers.newton_al import arithmetic
 from nlal.solvers.newton_al.form import Form
@@ -122,13 +123,13 @@ class State:
         self.point, self.trial = self.trial, self.point
 
     def remember_multipliers(self) -> None:
-        arithmetic.copy(self.y, self._earlier_y)
-        arithmetic.copy(self.w, self._earlier_w)
+        copy(self.y, self._earlier_y)
+        copy(self.w, self._earlier_w)
 
     def restore_multipliers(self) -> None:
         self.set_multipliers(self._earlier_y, self._earlier_w)
 
     def set_multipliers(self, y: Vector, w: Vector) -> None:
-        arithmetic.copy(y, self.y)
-        arithmetic.copy(w, self.w)
+        copy(y, self.y)
+        copy(w, self.w)
         self.measure()
