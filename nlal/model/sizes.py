@@ -19,6 +19,8 @@ DECADES = 15  # that are searched on either side of 1
 SINGLY = 12  # odd variables that are moved one by one; more are moved in groups that look alike
 RESOLVED = 1e-13  # the least change of a function, relative to its value, that says anything of its shape
 
+some = np.count_nonzero  # several times as quick as `any` on a short array
+
 
 def variable_sizes(problem: Problem) -> Vector | None:
     """Powers of two, or None if all variables are ordinary."""
@@ -29,7 +31,7 @@ def variable_sizes(problem: Problem) -> Vector | None:
     start, g, c = np.abs(x), np.abs(problem.gradient(x)), problem.constraints(x)
     gaps = np.minimum(np.abs(c - C.lower), np.abs(c - C.upper)) if isinstance(C, Box) else np.abs(C.excess(c))
     odd = (start < SMALL) | (start > LARGE)
-    if not odd.any():
+    if not some(odd):
         return None
     gaps[~np.isfinite(gaps)] = 0.0
     pattern = problem.jacobian_pattern if problem.m else None
@@ -39,7 +41,7 @@ def variable_sizes(problem: Problem) -> Vector | None:
     if not widest or FLAT <= widest <= STEEP:
         odd &= (start > 0) | (width < SMALL) | ~((columns >= FLAT) & (columns <= STEEP))
     odd &= width > 0
-    if not odd.any():
+    if not some(odd):
         return None
 
     known = np.where(odd | (width == 0), 0.0, np.where(start > 0, start, 1.0))
@@ -48,7 +50,7 @@ def variable_sizes(problem: Problem) -> Vector | None:
     probes = [_Probe(problem, box, x, base, group) for group in _groups(odd, start, columns, width)]
     sizes, waiting = np.ones(x.size), []
     for probe in probes:
-        if length := probe.length(extents, is_level=not columns[probe.group].any()):
+        if length := probe.length(extents, is_level=not some(columns[probe.group])):
             sizes[probe.group] = length
         else:
             waiting.append(probe)
@@ -98,6 +100,7 @@ class _Probe:
         # Uneven, so that the moves of a group do not cancel in a difference of two variables.
         self.direction = np.where(above >= below, 1.0, -1.0) * (0.75 + 0.25 * np.cos(1.7 * group))
         self._changes: dict[int, Vector] = {}
+        self._shapes: dict[int, tuple[Mask, Mask]] = {}
 
     def change(self, k: int) -> Vector:
         if k not in self._changes:
@@ -115,18 +118,18 @@ class _Probe:
         if is_level and first >= -1 and FLAT <= change.max() <= STEEP:
             return 1.0
         reached, short = self._reach(first, extents)
-        if reached.any() and short.any():
+        if some(reached) and some(short):
             return self._beside_start(10.0**first)
-        rises, falls = not reached.any() and bool(np.isfinite(change).all()), True
+        rises, falls = not some(reached) and not some(~np.isfinite(change)), True
         for distance in range(DECADES):
             if rises and first + distance >= top:
                 return self._beside_start(10.0**top) if top < DECADES else None
             for k in (first + distance + 1,) * rises + (first - distance,) * falls:
                 if self._turns(k, extents) or (self.start and 10.0 ** (k - 1) < self.start <= 10.0**k):
                     return self._beside_start(10.0**k / 3)
-            rises = rises and bool(np.isfinite(self.change(first + distance + 1)).all())
+            rises = rises and not some(~np.isfinite(self.change(first + distance + 1)))
             below = first - distance - 1
-            falls = falls and bool(self._reach(below, extents)[0].any() or self._shape(below)[0].any())
+            falls = falls and bool(some(self._reach(below, extents)[0]) or some(self._shape(below)[0]))
             if not (rises or falls):
                 break
         return None
@@ -138,7 +141,7 @@ class _Probe:
     def _turns(self, k: int, extents: Vector) -> bool:
         """Whether some function reaches its extent, or bends, between the lengths 10^(k−1) and 10^k."""
         reaches = self._reach(k, extents)[0] & ~self._reach(k - 1, extents)[0]
-        return bool(reaches.any() or (self._shape(k)[0] & self._shape(k - 1)[1]).any())
+        return bool(some(reaches) or some(self._shape(k)[0] & self._shape(k - 1)[1]))
 
     def _reach(self, k: int, extents: Vector) -> tuple[Mask, Mask]:
         """The functions that have changed by their extent, and those that have changed by less."""
@@ -147,7 +150,9 @@ class _Probe:
 
     def _shape(self, k: int) -> tuple[Mask, Mask]:
         """The functions that are bent at this length, and those that are straight."""
-        long, short = self.change(k), self.change(k - 1)
-        is_straight = np.abs(long - 10 * short) <= 0.5 * np.abs(long)
-        is_resolved = ~(np.abs(short) <= RESOLVED * np.abs(self.base))
-        return is_resolved & ~is_straight, is_resolved & is_straight
+        if k not in self._shapes:
+            long, short = self.change(k), self.change(k - 1)
+            is_straight = np.abs(long - 10 * short) <= 0.5 * np.abs(long)
+            is_resolved = ~(np.abs(short) <= RESOLVED * np.abs(self.base))
+            self._shapes[k] = is_resolved & ~is_straight, is_resolved & is_straight
+        return self._shapes[k]

@@ -11,7 +11,7 @@ from nlal.model.terms import Box
 
 
 def looks_ordinary(problem: Problem, flat: float, steep: float) -> tuple[bool, bool]:
-    """Whether `variable_sizes` finds no odd variable, and if so whether each row's spread is in range."""
+    """Whether `variable_sizes` finds no odd variable, and whether then each row's spread is in range."""
     h, C, n, m = problem.h, problem.C, problem.n, problem.m
     assert isinstance(h, Box) and isinstance(C, Box)
     x = checked(h.project(problem.x0), n, "x0")
@@ -43,7 +43,7 @@ def _are_ordinary(
             zero_may_do and x[v] == 0 and width >= small and least_slope <= columns[v] <= most_slope
         )
         if width > 0 and not (small <= abs(x[v]) <= large or is_plain_zero):
-            return False, False
+            return False, rows_are_ordinary
     return True, rows_are_ordinary
 
 

@@ -121,14 +121,14 @@ def in_ordinary_units(
     A `first_order` method has f scaled in any case, and shrinks steep rows itself.
     """
     rough, h = problem.rough(), problem.h
-    has_ordinary_variables = False
+    has_ordinary_variables = has_ordinary_rows = False
     if units is None and problem.sizes is None and not first_order and is_plain(problem):
         looks_ordinary = deferred("nlal.solvers.ordinary").looks_ordinary
         has_ordinary_variables, has_ordinary_rows = looks_ordinary(problem, FLAT, STEEP)
-        if has_ordinary_rows and problem.hessian_pattern is not None:
-            return None
     if units is None and not has_ordinary_variables:
         units = variable_sizes(rough) if problem.sizes is None else problem.sizes
+    if units is None and has_ordinary_rows and problem.hessian_pattern is not None:
+        return None
     x, size = h.project(problem.x0), 1.0 if units is None else units
     t = np.maximum(np.abs(x), size)
     if isinstance(h, Box):

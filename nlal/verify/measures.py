@@ -124,9 +124,7 @@ class Answer:
 
     @cached_property
     def scale(self) -> float:
-        """What E is measured against. Capping it at S keeps a constant in f from hiding an error."""
-        size = abs(self.f)
-        return max(min(self.spread, max(size, 1.0)), RESOLUTION * size) if self.spread else math.inf
+        return scale_for(self.spread, self.f)
 
     def objective_errors(self, r: Vector, limit: float) -> Vector:
         """The terms of E/scale, for this value of ∇f + Jᵀy. `limit` is the error that would matter."""
@@ -149,23 +147,29 @@ class Answer:
         """
         problem, x, y, size = self.problem, self.x, self.y, np.abs(r)
         terms = np.maximum(self.start.slopes, np.abs(self.gradient))
-        suspects = np.flatnonzero((terms * self.t < gain) & (size > UNBALANCED * terms))
+        suspects = ((terms * self.t < gain) & (size > UNBALANCED * terms)).nonzero()[0]
         if not suspects.size or not isinstance(problem.h, Box):
             return None
         suspects = suspects[(size * kkt.room(problem.h, x, r))[suspects] > gain]
         if not suspects.size:
             return None
         shares = size[suspects] / np.maximum(np.maximum(terms, self._shifted_slopes), size)[suspects]
-        for j in suspects[shares > UNBALANCED][np.argsort(-shares[shares > UNBALANCED])][:STRETCHES]:
+        is_unbalanced, before = shares > UNBALANCED, problem.C.excess(self.c)
+        for j in suspects[is_unbalanced][(-shares[is_unbalanced]).argsort()[:STRETCHES]].tolist():
             moved = x.copy()
             moved[j] -= gain / r[j]
             with suppress(Exception):  # so far out, a user's function may raise anything
                 excess = problem.C.excess(problem.constraints(moved))
                 # A row that only slackens earns nothing.
-                fall = self.f - problem.objective(moved) + y @ (problem.C.excess(self.c) - excess)
+                fall = self.f - problem.objective(moved) + y.dot(before - excess)
                 if gain / 2 <= fall <= 2 * gain and (abs(excess) <= BEARABLE * self.a).all():
-                    return int(j)
+                    return j
         return None
+
+
+def scale_for(spread: float, f: float) -> float:
+    """What E is measured against. Capping it at S keeps a constant in f from hiding an error."""
+    return max(min(spread, max(abs(f), 1.0)), RESOLUTION * abs(f)) if spread else math.inf
 
 
 def _descent(h: Term, x: Vector, r: Vector, t: Vector) -> Vector:

@@ -13,7 +13,7 @@ from nlal.jit import loop, part, unsigned
 from nlal.model.arrays import Indices, Mask, Vector, checked
 from nlal.model.problem import Problem, jacobian_entries
 from nlal.model.terms import Box
-from nlal.verify.measures import LEAST_SIZE, UNBALANCED, Answer, Start
+from nlal.verify.measures import LEAST_SIZE, UNBALANCED, Answer, Start, scale_for
 
 MARGIN = 1 - 1e-9  # on the limits of the measures, whose sums the verdict takes in another order
 
@@ -34,14 +34,22 @@ class QuickCheck:
         if not _residuals_pass(bounds, x, y, c, g, r, self.tolerance):
             return False
         self._start = self._start or _Start(problem, h)
-        answer = _Answer(self._start, bounds, x, y, c, g, r)
-        if not (
-            answer.violation <= MARGIN * self.limit and answer.error / answer.scale <= MARGIN * self.limit
-        ):
+        answer, limit = _Answer(self._start, bounds, x, y, c, g, r), MARGIN * self.limit
+        if not answer.violation <= limit:
             return False
-        gain = 2 * self.limit * answer.scale
-        is_suspect = _has_suspect(h.lower, h.upper, x, answer.t, self._start.slopes, g, r, gain)
-        return not is_suspect or answer.undersized(r, gain) is None
+        # The scale lies between these. Its second point is spared if neither end leaves a doubt.
+        least, most = scale_for(answer.first_spread, answer.f), scale_for(math.inf, answer.f)
+        if (
+            least <= most
+            and answer.error / least <= limit
+            and not answer.has_suspect(2 * self.limit, least, most)
+        ):
+            return True
+        scale = answer.scale
+        if not answer.error / scale <= limit:
+            return False
+        gain = 2 * self.limit * scale
+        return not answer.has_suspect(2 * self.limit, scale, scale) or answer.undersized(r, gain) is None
 
 
 class _Start(Start):
@@ -50,7 +58,16 @@ class _Start(Start):
         self.least_size, self.moves = np.empty(n), np.empty(n, bool)
         units = np.empty(0) if problem.sizes is None else checked(problem.sizes, n, "sizes")
         _least_sizes(h.lower, h.upper, checked(self.x, n, "x0"), units, self.least_size, self.moves)
-        self.slopes, self.J = self.slopes_at(self.x), jacobian_entries(problem, self.x)
+        self.slopes, self.J = self.slopes_at(self.x), jacobian_entries(problem, self.x)[2]
+
+    def slopes_at(self, x: Vector) -> Vector:
+        slopes = np.zeros(x.size)
+        try:
+            gradient = self.problem.gradient(x)
+        except (ArithmeticError, ValueError):
+            return slopes
+        _slopes(checked(gradient, x.size, "∇f(x)"), self.moves, slopes)
+        return slopes
 
 
 class _Answer(Answer):
@@ -58,11 +75,19 @@ class _Answer(Answer):
         self, start: _Start, bounds: tuple[Vector, ...], x: Vector, y: Vector, c: Vector, g: Vector, r: Vector
     ) -> None:
         problem = self.problem = start.problem
-        self.start, self.x, self.y, self.c, self.gradient, self.r = start, x, y, c, g, r
+        self.start, self.bounds, self.x, self.y, self.c, self.gradient, self.r = start, bounds, x, y, c, g, r
         self.f, self.t, self.a = problem.objective(x), np.empty(x.size), np.zeros(y.size)
         rows, cols, J = jacobian_entries(problem, x)
-        _sizes(x, start.least_size, rows, cols, J, start.J[2], self.t, self.a, np.zeros(y.size))
-        self.violation, self.error = _measures(bounds, x, y, c, r, self.t, self.a)
+        _sizes(x, start.least_size, rows, cols, J, start.J, self.t, self.a, np.zeros(y.size))
+        self.violation, self.error, self.first_spread = _measures(
+            bounds, x, y, c, r, self.t, self.a, start.slopes
+        )
+
+    def has_suspect(self, share: float, least: float, most: float) -> bool:
+        """Whether `undersized` may have a variable to try, for a gain of this share of such a scale."""
+        return _has_suspect(
+            self.bounds, self.x, self.t, self.start.slopes, self.gradient, self.r, share * least, share * most
+        )
 
 
 @part
@@ -105,6 +130,12 @@ def _least_sizes(lower: Vector, upper: Vector, x: Vector, units: Vector, sizes: 
 
 
 @loop
+def _slopes(g: Vector, moves: Mask, slopes: Vector) -> None:
+    for j in range(g.size):
+        slopes[j] = abs(g[j]) if moves[j] and math.isfinite(g[j]) else 0.0
+
+
+@loop
 def _sizes(
     x: Vector, least: Vector, rows: Indices, cols: Indices, J: Vector, first_J: Vector, t: Vector, a: Vector,
     first_a: Vector,
@@ -121,32 +152,30 @@ def _sizes(
 
 @loop
 def _measures(
-    bounds: tuple[Vector, ...], x: Vector, y: Vector, c: Vector, r: Vector, t: Vector, a: Vector
-) -> tuple[float, float]:
-    """The relative violation, and E."""
-    (lower, upper, c_lower, c_upper), worst, error = bounds, 0.0, 0.0
+    bounds: tuple[Vector, ...], x: Vector, y: Vector, c: Vector, r: Vector, t: Vector, a: Vector,
+    slopes: Vector,
+) -> tuple[float, float, float]:  # fmt: skip
+    """The relative violation, E, and the spread at the start."""
+    (lower, upper, c_lower, c_upper), worst, error, spread = bounds, 0.0, 0.0, 0.0
     for j in range(x.size):
         worst = max(worst, _outside(lower[j], upper[j], x[j]) / (t[j] or 1.0))
         error += abs(r[j]) * min(_room(lower[j], upper[j], x[j], r[j]), t[j])
+        spread += slopes[j] * t[j]
     for i in range(y.size):
         v = _outside(c_lower[i], c_upper[i], c[i])
         worst = max(worst, v / (a[i] or 1.0))
         error += abs(y[i]) * max(v, min(_room(c_lower[i], c_upper[i], c[i], -y[i]), a[i]))
-    return worst, error
+    return worst, error, spread
 
 
 @loop
 def _has_suspect(
-    lower: Vector, upper: Vector, x: Vector, t: Vector, slopes: Vector, g: Vector, r: Vector, gain: float
-) -> bool:
-    """For `Answer.undersized`."""
+    bounds: tuple[Vector, ...], x: Vector, t: Vector, slopes: Vector, g: Vector, r: Vector, least: float,
+    most: float,
+) -> bool:  # fmt: skip
     for j in range(x.size):
-        term, size = max(slopes[j], abs(g[j])), abs(r[j])
-        if (
-            term * t[j] < gain
-            and size > UNBALANCED * term
-            and size * _room(lower[j], upper[j], x[j], r[j]) > gain
-        ):
+        term, size, room = max(slopes[j], abs(g[j])), abs(r[j]), _room(bounds[0][j], bounds[1][j], x[j], r[j])
+        if term * t[j] < most and size > UNBALANCED * term and size * room > least:
             return True
     return False
 
@@ -157,5 +186,6 @@ def warm_up() -> None:
     _residuals_pass((v, v, v, v), v, v, v, v, v, 0.0)
     _least_sizes(v, v, v, v, v, np.zeros(0, bool))
     _sizes(v, v, i, i, v, v, v, v, v)
-    _measures((v, v, v, v), v, v, v, v, v, v)
-    _has_suspect(v, v, v, v, v, v, v, 0.0)
+    _slopes(v, np.zeros(0, bool), v)
+    _measures((v, v, v, v), v, v, v, v, v, v, v)
+    _has_suspect((v, v, v, v), v, v, v, v, v, 0.0, 0.0)

@@ -13,7 +13,6 @@ from nlal.linalg.kkt.ordering import ordered, with_zeros_postponed
 THRESHOLDS = (1e-11, 1e-7, 1e-4)  # no entry of L exceeds the reciprocal; raised when a solve is inaccurate
 FLOORS = (1e-11, 1e-8)  # least values of σ in the factors, tried in turn when rows are dependent
 HEAVY = 600  # fronts are faster from this many operations per column
-WORTH_REORDERING = 500  # the size from which a second order is tried, to spare the fronts
 NONE = np.zeros(0, dtype=np.int64)
 
 
@@ -31,7 +30,7 @@ class SparseFactors:
         self.entries, self.operations = matrix.entries, matrix.operations
         self._in_order = None if self.operations > HEAVY * size else InOrder(matrix)
         self._pivots = self._in_order is None  # whether the present factors are by fronts
-        self._may_reorder = self._in_order is not None and size >= WORTH_REORDERING
+        self._may_reorder = self._in_order is not None
         self._level = self._wait = self._tightenings = 0
 
     @cached_property

@@ -1,0 +1,102 @@
+"""newton-al takes the same steps compiled as in Python, and skipping iterates changes no answer."""
+
+import logging
+
+import numpy as np
+import pytest
+
+import nlal
+from nlal.model.result import Status
+from nlal.model.sizes import variable_sizes
+from nlal.solvers import units
+from nlal.solvers.newton_al import descent
+from nlal.solvers.ordinary import looks_ordinary
+from nlal.verify.measures import row_sizes
+from tests.solvers.textbook import hs71
+
+# Between them: negative curvature, corrections, restoring, a long filter, pivoting and no constraints.
+NAMES = ["HS1", "HS13", "HS27", "HS71", "HS101", "HS106", "HS114", "BT7", "POLAK6", "CRESC4", "DTOC5", "HS25"]
+
+
+def facts(result):
+    return result.status, result.iterations, result.x.tolist(), result.y.tolist(), result.details
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_logged_steps_are_those_of_the_compiled_code(name, caplog):
+    problem = nlal.load("cutest", name=name)
+    compiled = nlal.solve(problem, "newton-al", max_iterations=300)
+    assert descent.advance_compiled.signatures
+    with caplog.at_level(logging.DEBUG, "nlal.steps"):
+        logged = nlal.solve(problem, "newton-al", max_iterations=300)
+    assert sum(message.startswith("step") for message in caplog.messages) >= compiled.iterations > 0
+    assert facts(logged) == facts(compiled) and logged.evaluations == compiled.evaluations
+
+
+@pytest.mark.parametrize("method", ["newton-al", "auto"])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_limit_gives_the_same_point_whether_or_not_the_run_is_watched(name, method):
+    problem = nlal.load("cutest", name=name)
+    for limit in (1, 2, 3, 5, 8, 13, 21, 34, 300):
+        alone = nlal.solve(problem, method, max_iterations=limit)
+        watched = nlal.solve(problem, method, max_iterations=limit, history=True)
+        assert facts(alone) == facts(watched)
+
+
+def test_a_time_limit_ends_a_run_of_skipped_iterates():
+    problem, now = nlal.load("cutest", name="HS38"), [0.0]
+    hessian = problem.hessian_values
+
+    def slow(*arguments):
+        now[0] += 1
+        return hessian(*arguments)
+
+    problem.hessian_values = slow
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(nlal.solvers.run.CLOCKS, "wall", lambda: now[0])
+        patch.setattr(nlal.solvers.run, "GLANCE", 0.0)
+        result = nlal.solve(problem, time_limit=9.5)
+    assert result.status is Status.TIME_LIMIT and 9 <= result.iterations <= 10
+    assert result.x.tolist() == nlal.solve(problem, max_iterations=result.iterations).x.tolist()
+
+
+@pytest.mark.parametrize("method", ["objective", "constraints", "gradient", "hessian_values"])
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+def test_an_exception_in_a_function_passes_through_the_compiled_code(method, error):
+    problem, calls = hs71(), iter(range(4))
+    function = getattr(problem, method)
+
+    def failing(*arguments):
+        if next(calls, None) is None:
+            raise error("mine")
+        return function(*arguments)
+
+    setattr(problem, method, failing)
+    with pytest.raises(error, match="mine"):
+        nlal.solve(problem, "newton-al")
+
+
+@pytest.mark.parametrize("method", ["constraints", "gradient", "jacobian_values", "hessian_values"])
+def test_a_result_of_the_wrong_length_is_refused_and_any_layout_is_taken(method):
+    problem, expected = hs71(), nlal.solve(hs71()).x
+    function = getattr(problem, method)
+    setattr(problem, method, lambda *arguments: np.repeat(function(*arguments), 2)[::2])
+    np.testing.assert_array_equal(nlal.solve(problem).x, expected)
+    setattr(problem, method, lambda *arguments: function(*arguments)[:-1])
+    with pytest.raises(nlal.InputError, match="has the shape"):
+        nlal.solve(problem, "newton-al")
+
+
+def test_what_looks_ordinary_is_so():
+    rng, seen = np.random.default_rng(0), set()
+    for name in ["HS6", "HS21", "HS44", "HS71", "HS76", "HS114", "BOOTH"] * 60:
+        original, wide = nlal.load("cutest", name=name), rng.choice([0, 3, 7])
+        rows, sizes = (10 ** rng.uniform(-wide, wide, k) for k in (original.m, original.n))
+        problem = units.Rescaled(original, rows, sizes if rng.random() < 0.6 else None)
+        x = problem.h.project(problem.x0)
+        spreads = row_sizes(problem, x)(np.maximum(np.abs(x), 1.0))
+        variables, its_rows = looks_ordinary(problem, units.FLAT, units.STEEP)
+        assert its_rows == ((spreads >= units.FLAT) & (spreads <= units.STEEP)).all()
+        assert not variables or variable_sizes(problem) is None
+        seen.add((variables, its_rows))
+    assert len(seen) == 4
