@@ -1,5 +1,6 @@
 """Objects whose methods run both as Python and as compiled code."""
 
+import pickle
 import sys
 from typing import Annotated
 
@@ -85,6 +86,14 @@ def test_compiled_code_leaks_no_reference():
     del one.total, one.seen
     alone = float("8")
     assert sys.getrefcount(total) == sys.getrefcount(alone)
+
+
+def test_a_copy_can_be_written_to():
+    one = account()
+    one.table.entries.flags.writeable = False
+    for protocol in (0, 5):
+        other = pickle.loads(pickle.dumps(one, protocol))
+        assert other.table.entries.flags.writeable and COMPILED(other) == 8.5
 
 
 def test_arrays_have_the_layout_that_compiled_code_expects():

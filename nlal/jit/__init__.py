@@ -30,13 +30,14 @@ BARE: dict[str, Any] = {"_nrt": False}
 def kernel(function: F, reaches: Iterable[str] = (), is_optional: bool = False, **options: Any) -> F:
     """The function compiled, with NumPy's treatment of division by zero, and cached on disk.
 
-    numba's cache watches only the function's own file. So the files of the functions that it calls
-    directly are put in its name, and any others that it `reaches` through them must be listed.
+    numba's cache watches only the function's own file. So its name gets a checksum of the numbers that it
+    reads, the files of the functions that it calls directly, and any others that it `reaches` through them.
     A kernel `is_optional` if it is quick enough as Python; see `cold_start`.
     """
-    called = (inspect.unwrap(function.__globals__.get(name, len)) for name in function.__code__.co_names)
+    used = [function.__globals__.get(name) for name in function.__code__.co_names]
+    called = (inspect.unwrap(one) for one in used if callable(one))
     files = {f.__code__.co_filename for f in called if inspect.isfunction(f)}.union(reaches)
-    checksum = 0
+    checksum = zlib.crc32(" ".join(repr(one) for one in used if isinstance(one, int | float)).encode())
     for file in sorted(files - {function.__code__.co_filename}):
         with suppress(OSError):
             checksum = zlib.crc32(Path(file).read_bytes(), checksum)

@@ -19,6 +19,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba.extending import overload_attribute, overload_method
 
 from nlal import jit
@@ -34,7 +35,8 @@ def struct(cls: C) -> C:
     """The class made anew with a slot for each field. It can have no base."""
     fields = inspect.get_annotations(cls)
     members = {name: member for name, member in vars(cls).items() if name not in ("__dict__", "__weakref__")}
-    made = type(cls.__name__, (), members | {"__slots__": (*fields, "__dict__"), "struct_fields": fields})
+    added = {"__slots__": (*fields, "__dict__"), "__getstate__": _state, "__setstate__": _restore}
+    made = type(cls.__name__, (), members | added | {"struct_fields": fields})
     kind = lowering.register(made, fields)
     for name, member in members.items():
         if isinstance(member, property):
@@ -42,6 +44,17 @@ def struct(cls: C) -> C:
         elif inspect.isfunction(member) and not name.startswith("__"):
             overload_method(kind, name, **INNER)(_giving(getattr(member, "compiled_as", member)))
     return cast(C, made)
+
+
+def _state(self: Any) -> dict[str, Any]:
+    return vars(self) | {name: getattr(self, name) for name in self.struct_fields if hasattr(self, name)}
+
+
+def _restore(self: Any, state: dict[str, Any]) -> None:
+    """joblib brings large arrays back in memory that cannot be written to."""
+    for name, value in state.items():
+        is_frozen = isinstance(value, np.ndarray) and not value.flags.writeable
+        setattr(self, name, np.array(value) if is_frozen else value)
 
 
 def _giving(function: Any) -> Any:

@@ -8,6 +8,6 @@ from nlal.jit import loop
 
 @loop
 def copy(v: NDArray[np.float64], out: NDArray[np.float64]) -> None:
-    """As much of v as fits."""
+    """The first entries of v, which must be at least as long as `out`."""
     for i in range(out.size):
         out[i] = v[i]

@@ -11,6 +11,7 @@ from nlal.inputs.errors import InputError
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
+Narrow = NDArray[np.uint32]
 Mask = NDArray[np.bool_]
 FLOAT = np.dtype(float)
 
@@ -18,9 +19,11 @@ FLOAT = np.dtype(float)
 def checked(values: Vector, size: int, name: str) -> Vector:
     """A vector from outside, in the length and the memory layout that compiled code takes on trust."""
     if type(values) is not np.ndarray or values.dtype is not FLOAT or not values.flags.carray:
-        values = np.array(values, dtype=float)
+        values = np.array(values, dtype=float, order="C")
     if values.ndim != 1 or values.size != size:
-        raise InputError(f"{name} has the shape {values.shape}, but it should be ({size},).")
+        if values.size != size:
+            raise InputError(f"{name} has the shape {values.shape}, but it should be ({size},).")
+        return values.ravel()
     return values
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Indices, Matrix, Vector, scatter
 
 
@@ -24,6 +25,7 @@ class Pattern:
         self.size = shape[0] * shape[1] if entries is None else entries[0].size
         if entries is not None:
             self.rows, self.cols = entries
+            _require_inside(shape, *entries)
 
     @classmethod
     def collect(
@@ -37,6 +39,7 @@ class Pattern:
         i, j = np.asarray(rows, dtype=np.int64), np.asarray(cols, dtype=np.int64)
         if symmetric:
             i, j = np.maximum(i, j), np.minimum(i, j)
+        _require_inside(shape, i, j)
         width = max(shape[1], 1)
         positions, slots = np.unique(i * width + j, return_inverse=True)
         return cls(shape, (positions // width, positions % width), symmetric), slots
@@ -99,3 +102,13 @@ class Pattern:
         if self.symmetric:
             return self.dot(values, v)
         return scatter(self.cols, values * v[self.rows], self.shape[1])
+
+
+def _require_inside(shape: tuple[int, int], rows: Indices, cols: Indices) -> None:
+    """Compiled code takes the positions on trust."""
+    if rows.size != cols.size:
+        raise InputError(f"A pattern has {rows.size} rows but {cols.size} columns for its entries.")
+    for name, indices, count in (("row", rows, shape[0]), ("column", cols, shape[1])):
+        for index in (indices.min(), indices.max()) if indices.size else ():
+            if not 0 <= index < count:
+                raise InputError(f"A pattern of shape {shape} has the {name} {index}. The first {name} is 0.")

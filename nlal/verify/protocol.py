@@ -71,7 +71,7 @@ class CheckRule(Rule):
     def __call__(self, iterate: Iterate) -> bool:
         if self._passed and self._passed[0] is iterate.x and self._passed[1] is iterate.y:
             return True  # the method has asked already, and now the driver does
-        if self._quick:
+        if self._quick:  # it names no failure
             passes = self._quick.passes(iterate.x, iterate.y)
         else:
             self.failure = self.check.failure(iterate.x, iterate.y)

@@ -33,6 +33,7 @@ class QuickCheck:
         bounds = h.lower, h.upper, C.lower, C.upper
         if not _residuals_pass(bounds, x, y, c, g, r, self.tolerance):
             return False
+        c, g = c.copy(), g.copy()  # a problem may reuse its arrays, and other points come next
         self._start = self._start or _Start(problem, h)
         answer, limit = _Answer(self._start, bounds, x, y, c, g, r), MARGIN * self.limit
         if not answer.violation <= limit:
@@ -53,12 +54,14 @@ class QuickCheck:
 
 
 class _Start(Start):
+    """This and the next hold only what `Answer.scale` and `Answer.undersized` read."""
+
     def __init__(self, problem: Problem, h: Box) -> None:
         n, self.problem, self.rough, self.x = problem.n, problem, problem, h.project(problem.x0)
         self.least_size, self.moves = np.empty(n), np.empty(n, bool)
-        units = np.empty(0) if problem.sizes is None else checked(problem.sizes, n, "sizes")
+        units = np.empty(0) if problem.sizes is None else np.full(n, problem.sizes, float)
         _least_sizes(h.lower, h.upper, checked(self.x, n, "x0"), units, self.least_size, self.moves)
-        self.slopes, self.J = self.slopes_at(self.x), jacobian_entries(problem, self.x)[2]
+        self.slopes, self.J = self.slopes_at(self.x), jacobian_entries(problem, self.x)[2].copy()
 
     def slopes_at(self, x: Vector) -> Vector:
         slopes = np.zeros(x.size)

@@ -94,3 +94,10 @@ def test_kernels_use_only_a_private_numba_cache(tmp_path, monkeypatch, recwarn, 
     finally:
         os.umask(before)
     assert any(tmp_path.rglob("*.nbi")) == stored == (not recwarn)
+
+
+def test_a_kernel_is_compiled_again_when_a_number_from_another_file_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    for factor in (2.0, 3.0):
+        monkeypatch.setitem(globals(), "FACTOR", factor)
+        assert kernel(lambda x: FACTOR * x)(1.0) == factor  # noqa: F821

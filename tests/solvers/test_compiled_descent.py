@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import nlal
+from nlal import Box
 from nlal.model.result import Status
 from nlal.model.sizes import variable_sizes
 from nlal.solvers import units
 from nlal.solvers.newton_al import descent
 from nlal.solvers.ordinary import looks_ordinary
 from nlal.verify.measures import row_sizes
-from tests.solvers.textbook import hs71
+from tests.solvers.textbook import Textbook, hs71
 
 # Between them: negative curvature, corrections, restoring, a long filter, pivoting and no constraints.
 NAMES = ["HS1", "HS13", "HS27", "HS71", "HS101", "HS106", "HS114", "BT7", "POLAK6", "CRESC4", "DTOC5", "HS25"]
@@ -85,6 +86,41 @@ def test_a_result_of_the_wrong_length_is_refused_and_any_layout_is_taken(method)
     setattr(problem, method, lambda *arguments: function(*arguments)[:-1])
     with pytest.raises(nlal.InputError, match="has the shape"):
         nlal.solve(problem, "newton-al")
+
+
+@pytest.mark.parametrize("method", ["auto", "slsqp"])
+def test_a_dense_jacobian_may_come_as_a_matrix_and_one_size_for_all(method):
+    problem, expected = hs71(), nlal.solve(hs71(), method).x
+    values, problem.sizes = problem.jacobian_values, 1.0
+    problem.jacobian_values = lambda x: np.asfortranarray(values(x).reshape(3, 4))
+    np.testing.assert_allclose(nlal.solve(problem, method).x, expected, rtol=1e-9)
+
+
+def test_a_problem_may_reuse_its_arrays():
+    fresh, reusing = (
+        Textbook(lambda x: x @ x, [1, 1], lambda x: [x[0] ** 6], Box(0, 0, 1)) for _ in range(2)
+    )
+
+    def into(array, function):
+        return lambda x: np.positive(function(x), out=array)
+
+    reusing.gradient = into(np.empty(2), reusing.gradient)
+    reusing.jacobian_values = into(np.empty(2), reusing.jacobian_values)
+    assert facts(nlal.solve(reusing)) == facts(nlal.solve(fresh))
+
+
+@pytest.mark.parametrize(("rows", "cols"), [([1, 1], [1, 2]), ([0, 0], [-1, 0]), ([0], [0, 1])])
+def test_a_pattern_with_a_position_outside_it_is_refused(rows, cols):
+    with pytest.raises(nlal.InputError, match="A pattern"):
+        nlal.Pattern((1, 2), (np.array(rows), np.array(cols)))
+
+
+@pytest.mark.parametrize("name", ["jacobian_pattern", "hessian_pattern"])
+def test_a_pattern_of_another_shape_is_refused(name):
+    problem = hs71()
+    setattr(problem, name, nlal.Pattern((5, 5)))
+    with pytest.raises(nlal.InputError, match=rf"{name} has the shape \(5, 5\)"):
+        nlal.solve(problem)
 
 
 def test_what_looks_ordinary_is_so():

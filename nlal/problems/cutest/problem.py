@@ -1,5 +1,7 @@
 """A `Structure` as a Problem in its free variables."""
 
+import threading
+
 import numpy as np
 
 from nlal.inputs.errors import InputError
@@ -65,8 +67,8 @@ class _Point:
         return self.H.copy()
 
 
-class _Memory:
-    """The last two points: a line search comes back to the one before. Copies start empty."""
+class _Memory(threading.local):
+    """A thread's last two points: a line search comes back to the one before. Copies start empty."""
 
     def __init__(self, program: Program, places: list[slice]) -> None:
         machine.warm_up()  # which no solver's clock should be charged for

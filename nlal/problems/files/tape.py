@@ -14,7 +14,7 @@ from scipy import sparse
 
 from nlal.jit.struct import entry, in_python, struct
 from nlal.jit.vectors import copy
-from nlal.model.arrays import Indices, Mask, Vector, checked
+from nlal.model.arrays import Indices, Mask, Narrow, Vector, checked
 from nlal.model.pattern import Pattern
 from nlal.problems.family import require_memory
 from nlal.problems.files import kernels
@@ -27,7 +27,6 @@ STRAIGHT = (Op.LINEAR, Op.ABS, Op.IF, *STEPS)  # without second derivatives
 VALUE, VALUES, GRADIENT, JACOBIAN, HESSIAN = range(5)  # what a run of the tape is asked for
 NOTHING = np.zeros(0)
 
-Narrow = NDArray[np.uint32]
 Table = Annotated[Narrow, 2]
 
 

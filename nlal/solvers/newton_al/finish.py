@@ -124,10 +124,8 @@ class Finish:
         last_f, self._last_f = self._last_f, s.point.f
         if not (is_feasible or self._passed):
             return iterate
-        is_falling, is_done = (
-            s.point.f < last_f - (LEAVING if self.newton.delta else FALLING) * abs(last_f),
-            False,
-        )
+        fall = (LEAVING if self.newton.delta else FALLING) * abs(last_f)
+        is_falling, is_done = s.point.f < last_f - fall, False
         if self._passed:
             self._waited += PATIENCE / LONG_PATIENCE if is_falling else 1
         if is_feasible and s.stationarity <= tolerance:

@@ -29,7 +29,8 @@ class Multipliers:
     _near: float
 
     def __init__(self, newton: Newton, spare: Step) -> None:
-        self.newton, self.state, self._spare, self._curved, self._near = newton, newton.state, spare, 0, NEAR
+        self.newton, self.state, self._spare = newton, newton.state, spare
+        self._curved, self._near = 0, NEAR
 
     def adopt(self, y: Vector, mu: float) -> None:
         """Take the original problem's y, and for the bounds what balances it or else what centres them."""

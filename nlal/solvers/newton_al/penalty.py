@@ -52,12 +52,8 @@ class Penalty:
     _goal: float  # the θ at which restoring ends
 
     def __init__(self, progress: Progress, sigma: float) -> None:
-        self.state, self.progress, self.is_following, self.is_restoring = (
-            progress.state,
-            progress,
-            True,
-            False,
-        )
+        self.state, self.progress = progress.state, progress
+        self.is_following, self.is_restoring = True, False
         self.sigma = self._first_sigma = sigma
         self.lam, self.defect = np.empty(self.state.y.size), np.empty(self.state.y.size)
 

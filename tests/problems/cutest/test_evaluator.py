@@ -1,5 +1,6 @@
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from nlal.problems.cutest import groups, layer, s2mpj, sizes
 from nlal.problems.cutest.agreement import differences
 from nlal.problems.cutest.expression import OPERATIONS, Graph
 from nlal.problems.cutest.problem import SeparableProblem
-from nlal.problems.cutest.program import Outputs, Writer
+from nlal.problems.cutest.program import Outputs, Program, Writer
 
 
 @pytest.fixture(autouse=True)
@@ -98,6 +99,20 @@ def test_the_machine_computes_each_operation_as_numpy_does(operation):
     program.run(0, v)
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(v[places], OPERATIONS[operation](*columns).astype(float), rtol=1e-14)
+
+
+def test_a_thread_does_not_disturb_the_points_of_another(monkeypatch):
+    p, expected = cutest("HS71"), cutest("HS71").objective(np.full(4, 2.0))
+    run = Program.run
+
+    def interrupted(self, stage, v):
+        monkeypatch.undo()
+        with ThreadPoolExecutor(1) as pool:
+            list(pool.map(p.objective, np.eye(4)))
+        run(self, stage, v)
+
+    monkeypatch.setattr(Program, "run", interrupted)
+    assert p.objective(np.full(4, 2.0)) == expected
 
 
 def test_results_survive_later_calls():
