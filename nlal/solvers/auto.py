@@ -54,7 +54,7 @@ LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 Solver = Callable[[Problem, Run], Iterator[Iterate]]
 
 
-@dataclass
+@dataclass(slots=True)
 class Contender:
     method: str
     setting: str

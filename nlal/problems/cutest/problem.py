@@ -19,30 +19,14 @@ from nlal.problems.cutest.structure import Structure
 class _Point:
     """A run of the program at one x. It hands out copies, since the next run overwrites its array."""
 
-    __slots__ = (
-        "H",
-        "J",
-        "c",
-        "f",
-        "g",
-        "key",
-        "new_J",
-        "new_c",
-        "new_f",
-        "new_g",
-        "program",
-        "v",
-        "weight",
-        "x",
-        "y",
-    )
     f: float
     c: Vector
     J: Vector
 
     def __init__(self, program: Program, places: list[slice]) -> None:
-        self.program, self.v = program, program.new_array()
-        views = (self.v[part] for part in places)
+        v = program.new_array()
+        self.values, self.first, self.second = (program.bound(stage, v) for stage in (VALUES, FIRST, SECOND))
+        views = (v[part] for part in places)
         self.x, self.weight, self.y, self.new_f, self.new_c, self.new_g, self.new_J, self.H = views
         self.key: bytes | None = None
         self.g: Vector | None = None
@@ -50,12 +34,12 @@ class _Point:
     def move_to(self, x: Vector, key: bytes) -> None:
         self.key = self.g = None
         self.x[:] = x
-        self.program.run(VALUES, self.v)
+        self.values()
         self.f, self.c, self.key = self.new_f.item(), self.new_c.copy(), key
 
     def differentiate(self) -> Vector:
         """Returns ∇f."""
-        self.program.run(FIRST, self.v)
+        self.first()
         self.J, self.g = self.new_J.copy(), self.new_g.copy()
         return self.g
 
@@ -63,7 +47,7 @@ class _Point:
         if self.g is None:
             self.differentiate()
         self.weight[0], self.y[:] = weight, y
-        self.program.run(SECOND, self.v)
+        self.second()
         return self.H.copy()
 
 

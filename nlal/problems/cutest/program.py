@@ -44,6 +44,15 @@ class Program:
         v[self.constants[0]] = self.constants[1]
         return v
 
+    def bound(self, stage: int, v: Vector) -> Callable[[], None]:
+        """`run` on this array, in one call where the stage has no interlude."""
+        (code, interlude), *_ = self.stages[stage]
+        return (
+            partial(self.run, stage, v)
+            if interlude
+            else partial(execute, code, self.pool, self.coefficients, v)
+        )
+
     def run(self, stage: int, v: Vector) -> None:
         for code, interlude in self.stages[stage]:
             execute(code, self.pool, self.coefficients, v)

@@ -11,7 +11,9 @@ from nlal.solvers.newton_al import NEWTON_AL, newton_system
 from nlal.solvers.run import Final, Run, Stop
 from nlal.verify import kkt
 
-SMALL = 100  # n + m below which the general method is as quick, and so no more need be compiled
+#: n + m below which the general method goes first, and no more need be compiled. That is quicker up to about
+#: 200, but less sure on badly scaled programs.
+SMALL = 100
 NEAR = 1e-3  # the violation up to which a given start is worth keeping
 FAILURES = (Status.STALLED, Status.NUMERICAL_ERROR)
 

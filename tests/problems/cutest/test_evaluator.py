@@ -10,7 +10,7 @@ from nlal.problems.cutest import groups, layer, s2mpj, sizes
 from nlal.problems.cutest.agreement import differences
 from nlal.problems.cutest.expression import OPERATIONS, Graph
 from nlal.problems.cutest.problem import SeparableProblem
-from nlal.problems.cutest.program import Outputs, Program, Writer
+from nlal.problems.cutest.program import Outputs, Writer
 
 
 @pytest.fixture(autouse=True)
@@ -101,18 +101,19 @@ def test_the_machine_computes_each_operation_as_numpy_does(operation):
         np.testing.assert_allclose(v[places], OPERATIONS[operation](*columns).astype(float), rtol=1e-14)
 
 
-def test_a_thread_does_not_disturb_the_points_of_another(monkeypatch):
+def test_a_thread_does_not_disturb_the_points_of_another():
     p, expected = cutest("HS71"), cutest("HS71").objective(np.full(4, 2.0))
-    run = Program.run
+    point = p._memory.before
+    run = point.values
 
-    def interrupted(self, stage, v):
-        monkeypatch.undo()
+    def interrupted():
+        point.values = run
         with ThreadPoolExecutor(1) as pool:
             list(pool.map(p.objective, np.eye(4)))
-        run(self, stage, v)
+        run()
 
-    monkeypatch.setattr(Program, "run", interrupted)
-    assert p.objective(np.full(4, 2.0)) == expected
+    point.values = interrupted
+    assert p.objective(np.full(4, 2.0)) == expected and point.values is run
 
 
 def test_results_survive_later_calls():
