@@ -85,7 +85,7 @@ def _compiled_as(substitute: Callable[..., None], method: F) -> F:
 
 
 def entry(cls: type, method: F, *also: ModuleType) -> F:
-    """The method as a compiled function, for Python to call.
+    """The method as a compiled function, for Python to call, always with the same types.
 
     Its cache watches the folders of all the structs that it reaches, and `also` these modules.
     """
@@ -95,7 +95,26 @@ def entry(cls: type, method: F, *also: ModuleType) -> F:
     files = [str(file) for folder in folders for file in folder.glob("*.py")] + list(
         map(inspect.getfile, also)
     )
-    return jit.kernel(method, reaches=files, is_optional=True, **jit.BARE)
+    return _undispatched(jit.kernel(method, reaches=files, is_optional=True, **jit.BARE))
+
+
+def _undispatched(kernel: Any) -> Any:
+    """numba is slow to recognise a struct, so once there is compiled code it is called directly."""
+    function: Callable[..., Any]
+
+    def first(*arguments: Any) -> Any:
+        nonlocal function
+        result = kernel(*arguments)
+        for compiled in getattr(kernel, "overloads", {}).values():
+            function = compiled.entry_point
+        return result
+
+    def call(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    function = first
+    cast(Any, call).kernel = kernel
+    return call
 
 
 def _reached(cls: Any) -> Iterator[type]:

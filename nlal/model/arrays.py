@@ -34,7 +34,8 @@ def norm(v: Vector) -> float:
 
 def max_norm(v: Vector) -> float:
     """‖v‖∞; 0 for an empty vector and NaN if any entry is NaN."""
-    return float(np.maximum.reduce(np.abs(v), None)) if v.size else 0.0
+    size = np.abs(v)
+    return float(size.item(size.argmax())) if v.size else 0.0  # on a short vector, much quicker than `max`
 
 
 def scatter(slots: Indices, contributions: Vector, size: int) -> Vector:

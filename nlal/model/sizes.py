@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Mask, Vector
+from nlal.model.arrays import Indices, Mask, Vector, max_norm
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
 
@@ -37,7 +37,7 @@ def variable_sizes(problem: Problem) -> Vector | None:
     pattern = problem.jacobian_pattern if problem.m else None
     J = np.abs(problem.jacobian_values(x)) if pattern else np.zeros(0)
     columns = g + (pattern.tdot(J, np.ones(problem.m)) if pattern else np.abs(problem.jtprod(x, np.cos(c))))
-    width, widest = box.upper - box.lower, gaps.max(initial=0.0)
+    width, widest = box.upper - box.lower, max_norm(gaps)
     if not widest or FLAT <= widest <= STEEP:
         odd &= (start > 0) | (width < SMALL) | ~((columns >= FLAT) & (columns <= STEEP))
     odd &= width > 0
@@ -46,15 +46,15 @@ def variable_sizes(problem: Problem) -> Vector | None:
 
     known = np.where(odd | (width == 0), 0.0, np.where(start > 0, start, 1.0))
     extents = _finite(np.concatenate(([g @ known], gaps + (pattern.dot(J, known) if pattern else 0.0))))
-    base = function_values(problem, x)
-    probes = [_Probe(problem, box, x, base, group) for group in _groups(odd, start, columns, width)]
+    moves = _Moves(problem, box, x)
+    probes = [_Probe(moves, group) for group in _groups(odd, start, columns, width)]
     sizes, waiting = np.ones(x.size), []
     for probe in probes:
         if length := probe.length(extents, is_level=not some(columns[probe.group])):
             sizes[probe.group] = length
         else:
             waiting.append(probe)
-    if not waiting and sizes.min() >= SMALL and sizes.max() <= LARGE:
+    if not waiting and not some(sizes != 1):
         return None
     sized = [probe for probe in probes if probe not in waiting]
     for probe in sized if waiting else ():  # the others' sizes give more functions an extent
@@ -63,7 +63,7 @@ def variable_sizes(problem: Problem) -> Vector | None:
     for probe in waiting:
         sizes[probe.group] = probe.length(extents) or probe.start or usual
     sizes = np.where((sizes < SMALL) | (sizes > LARGE), np.exp2(np.round(np.log2(sizes))), 1.0)
-    return sizes if (sizes != 1).any() else None
+    return sizes if some(sizes != 1) else None
 
 
 def function_values(problem: Problem, x: Vector) -> Vector:
@@ -72,6 +72,11 @@ def function_values(problem: Problem, x: Vector) -> Vector:
         return np.concatenate(([problem.objective(x)], problem.constraints(x)))
     except Exception:  # the point may be outside a user's function's domain
         return np.full(1 + problem.m, np.nan)
+
+
+def _largest(v: Vector) -> float:
+    """As `max`, and several times as quick on a short array."""
+    return v.item(v.argmax())
 
 
 def _finite(v: Vector) -> Vector:
@@ -90,15 +95,24 @@ def _groups(odd: Mask, start: Vector, columns: Vector, width: Vector) -> list[In
     return [chosen[group_of == k] for k in range(group_of.max() + 1)]
 
 
-class _Probe:
-    """Moves of a group of variables by powers of ten, towards their farther bounds."""
+class _Moves:
+    """Each variable's room and direction, towards its farther bound."""
 
-    def __init__(self, problem: Problem, box: Box, x: Vector, base: Vector, group: Indices) -> None:
-        self.problem, self.x, self.base, self.group, own = problem, x, base, group, x[group]
-        below, above = own - box.lower[group], box.upper[group] - own
-        self.room, self.start = 0.9 * np.maximum(below, above), float(np.abs(own).max())
+    def __init__(self, problem: Problem, box: Box, x: Vector) -> None:
+        self.problem, self.x, self.base = problem, x, function_values(problem, x)
+        below, above = x - box.lower, box.upper - x
+        self.room, self.start = 0.9 * np.maximum(below, above), np.abs(x)
         # Uneven, so that the moves of a group do not cancel in a difference of two variables.
-        self.direction = np.where(above >= below, 1.0, -1.0) * (0.75 + 0.25 * np.cos(1.7 * group))
+        self.direction = np.where(above >= below, 1.0, -1.0) * (0.75 + 0.25 * np.cos(1.7 * np.arange(x.size)))
+
+
+class _Probe:
+    """Moves of a group of variables by powers of ten."""
+
+    def __init__(self, moves: _Moves, group: Indices) -> None:
+        self.problem, self.x, self.base, self.group = moves.problem, moves.x, moves.base, group
+        self.room, self.direction = moves.room[group], moves.direction[group]
+        self.start = _largest(moves.start[group])
         self._changes: dict[int, Vector] = {}
         self._shapes: dict[int, tuple[Mask, Mask]] = {}
 
@@ -111,11 +125,11 @@ class _Probe:
 
     def length(self, extents: Vector, is_level: bool = False) -> float | None:
         """`extents` are the sizes of f and the rows, with 0 where unknown. None if nothing tells."""
-        room = self.room.max()
+        room = _largest(self.room)
         top = min(DECADES, math.floor(math.log10(room))) if room < np.inf else DECADES
         first = min(0, top)
         change = np.abs(self.change(first))
-        if is_level and first >= -1 and FLAT <= change.max() <= STEEP:
+        if is_level and first >= -1 and FLAT <= _largest(change) <= STEEP:
             return 1.0
         reached, short = self._reach(first, extents)
         if some(reached) and some(short):

@@ -27,7 +27,7 @@ def facts(result):
 def test_the_logged_steps_are_those_of_the_compiled_code(name, caplog):
     problem = nlal.load("cutest", name=name)
     compiled = nlal.solve(problem, "newton-al", max_iterations=300)
-    assert descent.advance_compiled.signatures
+    assert descent.advance_compiled.kernel.signatures
     with caplog.at_level(logging.DEBUG, "nlal.steps"):
         logged = nlal.solve(problem, "newton-al", max_iterations=300)
     assert sum(message.startswith("step") for message in caplog.messages) >= compiled.iterations > 0

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlal.jit import loop, unsigned
+from nlal.jit import loop, part, unsigned
 from nlal.jit.struct import struct
 from nlal.linalg.kkt.arrays import Arrays, Indices, Narrow, Vector
-from nlal.linalg.kkt.interface import REFINEMENTS
-from nlal.linalg.kkt.matrix import Ordered, Upper, relative_residual
+from nlal.linalg.kkt.matrix import Ordered, Upper
+from nlal.linalg.kkt.refinement import refining
 
 
 class Columns(NamedTuple):
@@ -50,28 +50,6 @@ class InOrder:
     def solve(self, b: Vector, accuracy: float, solution: Vector) -> float:
         """In the original order. Returns the relative residual."""
         return _solve(self.matrix.arrays, self._L, self.matrix.order, b, accuracy, self._work, solution)
-
-
-@loop
-def _solve(
-    K: Arrays, L: Arrays, order: Indices, given: Vector, accuracy: float, work: Arrays, solution: Vector
-) -> float:
-    """`interface.refine`, in one call."""
-    (b, v, r), best = work, np.inf
-    for k in range(order.size):
-        b[k] = r[k] = given[unsigned(order[k])]
-    for attempt in range(REFINEMENTS):
-        _substitute(L, r)
-        for k in range(order.size):
-            v[k] = v[k] + r[k] if attempt else r[k]
-        previous, size = best, relative_residual(K, b, v, r) if accuracy < np.inf else np.inf
-        if size < best or not attempt:
-            best = size
-            for k in range(order.size):
-                solution[unsigned(order[k])] = v[k]
-        if not (best > accuracy and size <= 0.5 * previous):
-            break
-    return np.inf if np.isnan(best) else best
 
 
 @loop
@@ -122,7 +100,7 @@ def _factor(
     return positive
 
 
-@loop
+@part
 def _substitute(columns: Arrays, v: Vector) -> None:
     L = Columns(*columns)
     for k in range(v.size):
@@ -135,3 +113,6 @@ def _substitute(columns: Arrays, v: Vector) -> None:
         for p in range(unsigned(L.starts[at]), unsigned(L.starts[unsigned(k + 1)])):
             entry -= L.values[p] * v[L.rows[p]]
         v[at] = entry
+
+
+_solve = refining(_substitute)

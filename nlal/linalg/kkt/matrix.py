@@ -54,10 +54,6 @@ class Ordered:
         """Write in the numbers, given that H's entries come before J's. False if one is not finite."""
         return _assemble(self.arrays, self.order, self.slots, H, d, J, sigma)
 
-    def residual(self, b: Vector, v: Vector) -> tuple[Vector, float]:
-        r = np.empty(b.size)
-        return r, relative_residual(self.arrays, b, v, r)
-
 
 @loop
 def _arrange(

@@ -12,6 +12,7 @@ from nlal.jit import loop, part, signed, summing_loop, unsigned
 from nlal.linalg.kkt.arrays import Arrays, Indices, Mask, Vector
 from nlal.linalg.kkt.front import Front, eliminate
 from nlal.linalg.kkt.matrix import Ordered
+from nlal.linalg.kkt.refinement import refining
 from nlal.linalg.kkt.tree import Tree, assembly_tree
 
 MOST_DELAYED = 24  # failed columns that a front takes from its children, beyond its planned order
@@ -41,7 +42,8 @@ class Work(NamedTuple):
 class Multifrontal:
     def __init__(self, matrix: Ordered, is_dual: Mask) -> None:
         self._tree, self._values, self._is_dual = assembly_tree(matrix), matrix.upper.values, is_dual
-        self._room = 2
+        self._matrix, self._room = matrix, 2
+        self._vectors = np.empty(is_dual.size), np.empty(is_dual.size), np.empty(is_dual.size)
         self._reserve()
 
     def _reserve(self) -> None:
@@ -67,8 +69,9 @@ class Multifrontal:
             self._room *= 2
             self._reserve()
 
-    def substitute(self, v: Vector) -> None:
-        _substitute(self._blocks, v, self._work[0])
+    def solve(self, b: Vector, accuracy: float, solution: Vector) -> float:
+        matrix, factors = self._matrix, (self._blocks, self._work[0])
+        return _solve(matrix.arrays, factors, matrix.order, b, accuracy, self._vectors, solution)
 
 
 @loop
@@ -198,3 +201,11 @@ def _substitute(blocks: Arrays, v: Vector, x: Vector) -> None:
             for i in range(unsigned(j + 1), unsigned(f)):
                 entry -= L[column + i] * x[i]
             x[unsigned(j)] = v[labels[first + unsigned(j)]] = entry
+
+
+@part
+def _substitute_with_room(factors: Arrays, v: Vector) -> None:
+    _substitute(factors[0], v, factors[1])
+
+
+_solve = refining(_substitute_with_room)

@@ -6,7 +6,6 @@ import numpy as np
 
 from nlal.linalg.kkt.arrays import Indices, Positions, Vector, plain
 from nlal.linalg.kkt.columns import InOrder
-from nlal.linalg.kkt.interface import refine
 from nlal.linalg.kkt.multifrontal import Multifrontal
 from nlal.linalg.kkt.ordering import ordered, with_zeros_postponed
 
@@ -83,12 +82,9 @@ class SparseFactors:
         return self._multifrontal.factor(diagonal, threshold) if self._pivots else positive
 
     def solve(self, b: Vector, accuracy: float) -> tuple[Vector, float]:
-        if self._in_order and not self._pivots:
-            solution = np.empty(b.size)
-            return solution, self._in_order.solve(plain(b), accuracy, solution)
-        matrix = self._matrix
-        solution, residual = refine(self._multifrontal.substitute, matrix.residual, b[matrix.order], accuracy)
-        return solution[matrix.position], residual
+        ldl = self._in_order if self._in_order and not self._pivots else self._multifrontal
+        solution = np.empty(b.size)
+        return solution, ldl.solve(plain(b), accuracy, solution)
 
     def tighten(self) -> bool | None:
         """Factor again with stricter pivoting. Whether the inertia is right; None if none is stricter."""
