@@ -96,17 +96,13 @@ def test_a_dense_jacobian_may_come_as_a_matrix_and_one_size_for_all(method):
     np.testing.assert_allclose(nlal.solve(problem, method).x, expected, rtol=1e-9)
 
 
-def test_a_problem_may_reuse_its_arrays():
-    fresh, reusing = (
-        Textbook(lambda x: x @ x, [1, 1], lambda x: [x[0] ** 6], Box(0, 0, 1)) for _ in range(2)
+def test_skipped_iterates_count_towards_a_stall():
+    problem = Textbook(lambda x: x @ x, [0])
+    problem.gradient = lambda x: np.ones(1)  # so no step lowers f
+    alone, watched = (
+        nlal.solve(problem, "newton-al", history=on, max_iterations=200) for on in (False, True)
     )
-
-    def into(array, function):
-        return lambda x: np.positive(function(x), out=array)
-
-    reusing.gradient = into(np.empty(2), reusing.gradient)
-    reusing.jacobian_values = into(np.empty(2), reusing.jacobian_values)
-    assert facts(nlal.solve(reusing)) == facts(nlal.solve(fresh))
+    assert alone.status is Status.STALLED and facts(alone) == facts(watched)
 
 
 @pytest.mark.parametrize(("rows", "cols"), [([1, 1], [1, 2]), ([0, 0], [-1, 0]), ([0], [0, 1])])
@@ -136,3 +132,8 @@ def test_what_looks_ordinary_is_so():
         assert not variables or variable_sizes(problem) is None
         seen.add((variables, its_rows))
     assert len(seen) == 4
+
+
+def test_a_narrow_box_at_zero_is_not_ordinary():
+    problem = Textbook(lambda x: x[0], [0], h=Box(0, 1e-6, 1))
+    assert variable_sizes(problem) is not None and not looks_ordinary(problem, units.FLAT, units.STEEP)[0]

@@ -51,6 +51,13 @@ def test_both_find_a_variable_that_counts_far_beyond_its_size():
     assert verdicts(problem, np.array([1.0, 1e9]), np.zeros(0), 1e-6) == (True, None)
 
 
+def test_a_row_keeps_its_size_at_the_start_though_the_problem_reuses_its_arrays():
+    problem = Textbook(lambda x: x[1] ** 2, [1, 1], lambda x: [x[0] ** 6], Box(0, 0, 1))
+    jacobian, array = problem.jacobian_values, np.empty(2)
+    problem.jacobian_values = lambda x: np.positive(jacobian(x), out=array)
+    assert verdicts(problem, np.array([0.05, 0.0]), np.zeros(1), 1e-6) == (True, None)
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("method", ["constraints", "gradient", "jacobian_values"])
 def test_nothing_passes_that_is_not_finite(method, bad):

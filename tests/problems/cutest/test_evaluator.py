@@ -66,6 +66,8 @@ def test_agrees_with_s2mpj(name, vectorised_from, monkeypatch):
     monkeypatch.setattr(layer, "VECTORISED_FROM", vectorised_from)
     problem = SeparableProblem(name, s2mpj.extract(name, ()))
     assert max(differences(problem, s2mpj.instantiate(name)).values()) < 1e-12
+    x, y = problem.h.project(problem.x0 + 0.1), np.ones(problem.m)
+    np.testing.assert_array_equal(problem.hessian_values(x, y), problem.hessian_values(x, y))
 
 
 @pytest.mark.parametrize(("name", "size"), [("DTOC4", 90), ("ORTHREGA", 3), ("DTOC1NA", "5x2x3")])
