@@ -77,7 +77,9 @@ def numba_type(annotation: Any) -> Any:
         return types.Tuple([numba_type(item) for item in get_args(annotation)])
     if get_origin(annotation) is Annotated:
         return numba_type(get_args(annotation)[0]).copy(ndim=get_args(annotation)[1])
-    (scalar,) = get_args(get_args(annotation)[-1]) or get_args(annotation)[-1:]
+    scalar = get_args(annotation)[-1]
+    if get_origin(scalar) is np.dtype:  # before NumPy 2.5, NDArray is expanded at once
+        (scalar,) = get_args(scalar)
     return numba.from_dtype(np.dtype(np.int64 if get_origin(scalar) is np.integer else scalar))[::1]
 
 
