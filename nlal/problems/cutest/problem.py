@@ -121,10 +121,8 @@ class SeparableProblem(Problem):
         if key != at.key:
             at = memory.before
             if key != at.key:
-                if x.shape != (self.n,):
-                    raise InputError(
-                        f"{self.name} has {self.n} free variables, but x has the shape {x.shape}."
-                    )
-                at.move_to(x, key)
+                if x.size != self.n:
+                    raise InputError(f"{self.name} has {self.n} free variables, but x has {x.size}.")
+                at.move_to(x.ravel(), key)
             memory.last, memory.before = at, memory.last
         return at

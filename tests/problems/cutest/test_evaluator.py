@@ -118,6 +118,11 @@ def test_a_thread_does_not_disturb_the_points_of_another():
     assert p.objective(np.full(4, 2.0)) == expected and point.values is run
 
 
+def test_x_may_be_a_column():
+    p = cutest("HS71")
+    assert p.objective(p.x0[:, None]) == 16
+
+
 def test_results_survive_later_calls():
     p, rng = cutest("HS71"), np.random.default_rng(0)
 
