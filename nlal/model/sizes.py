@@ -74,11 +74,6 @@ def function_values(problem: Problem, x: Vector) -> Vector:
         return np.full(1 + problem.m, np.nan)
 
 
-def _largest(v: Vector) -> float:
-    """As `max`, and several times as quick on a short array."""
-    return v.item(v.argmax())
-
-
 def _finite(v: Vector) -> Vector:
     return np.where(v < np.inf, v, 0.0)
 
@@ -112,7 +107,7 @@ class _Probe:
     def __init__(self, moves: _Moves, group: Indices) -> None:
         self.problem, self.x, self.base, self.group = moves.problem, moves.x, moves.base, group
         self.room, self.direction = moves.room[group], moves.direction[group]
-        self.start = _largest(moves.start[group])
+        self.start = max_norm(moves.start[group])
         self._changes: dict[int, Vector] = {}
         self._shapes: dict[int, tuple[Mask, Mask]] = {}
 
@@ -125,11 +120,11 @@ class _Probe:
 
     def length(self, extents: Vector, is_level: bool = False) -> float | None:
         """`extents` are the sizes of f and the rows, with 0 where unknown. None if nothing tells."""
-        room = _largest(self.room)
+        room = max_norm(self.room)
         top = min(DECADES, math.floor(math.log10(room))) if room < np.inf else DECADES
         first = min(0, top)
         change = np.abs(self.change(first))
-        if is_level and first >= -1 and FLAT <= _largest(change) <= STEEP:
+        if is_level and first >= -1 and FLAT <= max_norm(change) <= STEEP:
             return 1.0
         reached, short = self._reach(first, extents)
         if some(reached) and some(short):

@@ -43,7 +43,7 @@ def with_zeros_postponed(matrix: Ordered) -> Ordered | None:
     K = matrix.upper
     zeros = np.flatnonzero((K.diagonal == 0) & (K.starts[1:] == K.starts[:-1]))
     parents = matrix.parent[zeros]
-    if not zeros.size or parents.min() < 0 or len(set(parents.tolist())) < zeros.size:
+    if not zeros.size or parents.min() < 0 or np.bincount(parents).max() > 1:
         return None
     places = np.arange(matrix.order.size, dtype=float)
     places[zeros] = parents + 0.5

@@ -124,7 +124,7 @@ def memory(parameters: Parameters) -> float:
 
 
 def warm_up() -> None:
-    from nlal.problems.cutest.problem import machine
+    from nlal.problems.cutest import machine  # imports numba
 
     machine.warm_up()
 

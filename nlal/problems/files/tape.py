@@ -24,7 +24,7 @@ BYTES_PER_STEP = 100  # while the steps are worked out
 STEPS = (Op.FLOOR, Op.LESS, Op.EQUAL)  # piecewise constant
 BINARY = (Op.PRODUCT, Op.QUOTIENT, Op.GENERAL_POWER, Op.ATAN2)
 STRAIGHT = (Op.LINEAR, Op.ABS, Op.IF, *STEPS)  # without second derivatives
-VALUE, VALUES, GRADIENT, JACOBIAN, HESSIAN = range(5)  # what a run of the tape is asked for
+VALUES, GRADIENT, JACOBIAN, HESSIAN = range(4)  # what a run of the tape is asked for
 NOTHING = np.zeros(0)
 
 Table = Annotated[Narrow, 2]
@@ -180,31 +180,22 @@ class Tape:
 
     def value(self, x: Vector) -> float:
         """The last output."""
-        return _run(self, VALUE, checked(x, self.n, "x"), NOTHING, NOTHING)
+        return _run(self, VALUES, checked(x, self.n, "x"), NOTHING, NOTHING)
 
     def values(self, x: Vector) -> Vector:
-        _run(self, VALUES, checked(x, self.n, "x"), NOTHING, out := np.empty(self.outputs))
+        out = np.empty(self.outputs)
+        _run(self, VALUES, checked(x, self.n, "x"), NOTHING, out)
         return out
 
     def gradient(self, x: Vector, weights: Vector) -> Vector:
         """Of Σ weights·outputs."""
-        _run(
-            self,
-            GRADIENT,
-            checked(x, self.n, "x"),
-            checked(weights, self.outputs, "y"),
-            out := np.empty(self.n),
-        )
+        out = np.empty(self.n)
+        _run(self, GRADIENT, checked(x, self.n, "x"), checked(weights, self.outputs, "y"), out)
         return out
 
     def jacobian(self, x: Vector) -> Vector:
-        _run(
-            self,
-            JACOBIAN,
-            checked(x, self.n, "x"),
-            NOTHING,
-            out := np.empty(self._g.size - self._first_output),
-        )
+        out = np.empty(self._g.size - self._first_output)
+        _run(self, JACOBIAN, checked(x, self.n, "x"), NOTHING, out)
         return out
 
     def add_hessian(self, x: Vector, weights: Vector, out: Vector) -> None:

@@ -116,7 +116,7 @@ class State:
     @in_python
     def _accept(self) -> None:
         self.trial.differentiate()
-        self.point, self.trial = self.trial, self.point
+        self._swap()
 
     @in_python
     def _swap(self) -> None:
