@@ -19,9 +19,9 @@ import yaml
 
 import nlal
 from nlal.problems.cutest.selection import select
-from nlal.solvers.newton_al import descent
-from nlal.solvers.newton_al.log import Verdict
-from nlal.solvers.newton_al.search import LineSearch
+from nlal.solvers.native.newton_al import descent
+from nlal.solvers.native.newton_al.log import Verdict
+from nlal.solvers.native.newton_al.search import LineSearch
 
 NEVER, LOWERS_MERIT = math.inf, LineSearch._lowers_merit
 SWITCHES = {
@@ -78,7 +78,7 @@ def main() -> None:
     for name, patches in SWITCHES.items():
         with ExitStack() as stack:
             for target, value in patches.items():
-                stack.enter_context(mock.patch(f"nlal.solvers.newton_al.{target}", value))
+                stack.enter_context(mock.patch(f"nlal.solvers.native.newton_al.{target}", value))
             runs = [(problem, before, solve(problem, 3.0)) for problem, before in whole]
         changes = [after.verified - before.verified for _, before, after in runs]
         both = [run for run in runs if run[1].verified and run[2].verified]

@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import nlal
-from nlal.solvers.baselines.ipopt import MUMPS
+from nlal.solvers.outside.ipopt import MUMPS
 from nlal.solvers.run import CLOCKS
 
 TARGET, REPEATS = 1.25, 15

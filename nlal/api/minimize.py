@@ -26,7 +26,8 @@ from nlal.model.result import Result, Status
 from nlal.problems.functions import FunctionProblem, make_problem
 from nlal.problems.functions.quasi_newton import with_bfgs
 from nlal.problems.gathering import NewEntries
-from nlal.solvers import METHODS, needs, units
+from nlal.solvers import METHODS, needs
+from nlal.solvers.auto import units
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget
 from nlal.verify.protocol import DEFAULT_TOLERANCE, KKT

@@ -11,7 +11,7 @@ from nlal.cli import reporting
 from nlal.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from nlal.papers.comparison import Plot
+    from nlal.report.exhibits import Plot
     from nlal.report.grid import Grid
 
 KINDS = ("png", "pdf", "svg", "tex", "csv")

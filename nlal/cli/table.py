@@ -10,7 +10,7 @@ from nlal.cli import reporting
 from nlal.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from nlal.papers.comparison import Table
+    from nlal.report.exhibits import Table
     from nlal.report.grid import Grid
 
 

@@ -160,15 +160,6 @@ class Problem(ABC):
         return pattern
 
 
-def require_fitting_patterns(problem: Problem) -> None:
-    n, m = problem.n, problem.m
-    for name, shape in (("jacobian_pattern", (m, n)), ("hessian_pattern", (n, n))):
-        if shape[0] and (pattern := getattr(problem, name)) and tuple(pattern.shape) != shape:
-            raise InputError(
-                f"{problem.name}: {name} has the shape {pattern.shape}, but it should be {shape}."
-            )
-
-
 def is_plain(problem: Problem) -> bool:
     """Whether it has boxes, exact derivatives, and a Jacobian that is quickly read entry by entry."""
     J = problem.jacobian_pattern if problem.m else None

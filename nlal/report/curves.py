@@ -8,8 +8,8 @@ import numpy as np
 
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
-from nlal.papers.comparison import Plot
 from nlal.report.caveats import some, unequal_limits
+from nlal.report.exhibits import Plot
 from nlal.report.grid import Grid, unit
 from nlal.report.plots import Chart, Line
 

@@ -9,9 +9,9 @@ from enum import StrEnum
 from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.model.result import Status
-from nlal.papers.comparison import Best, Table
 from nlal.report import replicates
 from nlal.report.caveats import build_notes, builds, judge, some, warnings
+from nlal.report.exhibits import Best, Table
 from nlal.report.grid import EVALUATIONS, IMPORTED, ITERATIONS, TIME, outcome
 from nlal.report.scorecard import one_run_of_each
 from nlal.report.tables import cost_text

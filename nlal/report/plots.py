@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from nlal.papers.comparison import Panel, Series
+from nlal.report.exhibits import Panel, Series
 
 
 @dataclass(frozen=True)

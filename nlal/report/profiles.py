@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlal.model.arrays import Matrix
-from nlal.papers.comparison import Plot
 from nlal.report import statistics
 from nlal.report.caveats import some, unequal_limits
+from nlal.report.exhibits import Plot
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid, attempted, unit
 from nlal.report.plots import Line, Profile
 

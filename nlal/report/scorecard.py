@@ -8,8 +8,9 @@ from pathlib import Path
 from nlal.inputs.errors import suggestion
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
-from nlal.papers.comparison import Cell, Comparison, Match, Paper, Plot, Table, Verdict
+from nlal.papers.comparison import Cell, Comparison, Match, Paper, Verdict
 from nlal.report import caveats
+from nlal.report.exhibits import Plot, Table
 from nlal.report.grid import TIME, Grid, counted
 from nlal.report.profiles import performance_profile
 from nlal.report.render.formats import FORMATS, markdown, markdown_table

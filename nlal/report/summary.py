@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlal.model.arrays import Mask
-from nlal.papers.comparison import Best, Table
 from nlal.report import statistics
 from nlal.report.caveats import build_notes, derivative_warnings, replicate_notes, unequal_terms
+from nlal.report.exhibits import Best, Table
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid
 from nlal.report.tables import BLANK, Entry, every_digit, figure
 

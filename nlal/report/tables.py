@@ -10,8 +10,8 @@ import numpy as np
 
 from nlal.model.arrays import Mask
 from nlal.model.record import Record
-from nlal.papers.comparison import Best, Table
 from nlal.report import statistics
+from nlal.report.exhibits import Best, Table
 from nlal.report.grid import EVALUATIONS, MEASURES, TIME, Cost, Grid, attempted, outcome
 
 Entry = str | Best

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from nlal.inputs.errors import Unavailable, Unsupported
+from nlal.model.admission import admitted
 from nlal.model.arrays import Vector
-from nlal.model.problem import Problem, require_fitting_patterns
+from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
 from nlal.solvers.best import Best
 from nlal.solvers.counting import counted
@@ -44,7 +45,7 @@ def drive(
     `x0` and `y0` are where the method starts. The verdict does not depend on them.
     Without `warm`, the method is not told that they may be near a solution.
     """
-    require_fitting_patterns(problem)
+    problem = admitted(problem)
     start = Iterate(
         problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
     )

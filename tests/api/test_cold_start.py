@@ -9,7 +9,7 @@ from nlal.cold_start import NOTICE
 SCRIPT = """
 import numpy as np, nlal
 from scipy.optimize import rosen, rosen_der
-from nlal.solvers.newton_al import arithmetic
+from nlal.solvers.native.newton_al import arithmetic
 
 disc = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: -2 * x}
 result = nlal.minimize(rosen, [0.0, 0.0], jac=rosen_der, constraints=disc)
@@ -28,7 +28,7 @@ def test_a_small_problem_is_answered_without_compiling_and_a_compilation_is_anno
 
 def test_the_warm_up_leaves_no_kernel_to_be_compiled_on_the_clock():
     check = (
-        "from nlal.solvers.newton_al import arithmetic, warm_up; warm_up();"
+        "from nlal.solvers.native.newton_al import arithmetic, warm_up; warm_up();"
         "print([name for name, one in vars(arithmetic).items() if getattr(one, 'signatures', 0) == []])"
     )
     assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "[]\n"

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from nlal.papers import PAPERS
-from nlal.papers.comparison import Best, Cell, Claim, Comparison, Match, Panel, Paper, Plot, Series, Table
+from nlal.papers.comparison import Cell, Claim, Comparison, Match, Paper
+from nlal.report.exhibits import Best, Panel, Plot, Series, Table
 from tests.report.made_up import AWKWARD, history, nlal, run, save, unwrapped
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -15,8 +15,8 @@ from nlal.model.record import Experiment
 from nlal.papers import PAPERS
 from nlal.papers.audit import worst
 from nlal.papers.comparison import Control, Finding, Verdict, judged
-from nlal.solvers.holal.holal import Schedule
-from nlal.solvers.xie_wright import prox_al
+from nlal.solvers.published.holal.holal import Schedule
+from nlal.solvers.published.xie_wright import prox_al
 
 HOLDS, FAILS, LOOSE = Verdict.HOLDS, Verdict.FAILS, Verdict.LOOSE
 

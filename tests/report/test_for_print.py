@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from nlal.papers.comparison import Table
 from nlal.report.curves import curves
+from nlal.report.exhibits import Table
 from nlal.report.grid import TIME
 from nlal.report.profiles import performance_profile
 from nlal.report.render.drawing import image

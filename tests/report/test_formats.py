@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from markdown_it import MarkdownIt
 
-from nlal.papers.comparison import Best, Panel, Plot, Series, Table
+from nlal.report.exhibits import Best, Panel, Plot, Series, Table
 from nlal.report.render.drawing import image, panel_images
 from nlal.report.render.formats import csv_table, markdown_table
 from nlal.report.render.latex import latex_table

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from nlal.papers.comparison import Best
 from nlal.report import statistics
 from nlal.report.caveats import unequal_terms, warnings
 from nlal.report.curves import curves
+from nlal.report.exhibits import Best
 from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME
 from nlal.report.profiles import cost_notes, data_profile, performance_profile
 from nlal.report.summary import summary_table

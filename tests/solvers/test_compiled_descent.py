@@ -9,9 +9,9 @@ import nlal
 from nlal import Box
 from nlal.model.result import Status
 from nlal.model.sizes import variable_sizes
-from nlal.solvers import units
-from nlal.solvers.newton_al import descent
-from nlal.solvers.ordinary import looks_ordinary
+from nlal.solvers.auto import units
+from nlal.solvers.auto.ordinary import looks_ordinary
+from nlal.solvers.native.newton_al import descent
 from nlal.verify.measures import row_sizes
 from tests.solvers.textbook import Textbook, hs71
 

@@ -14,9 +14,9 @@ from nlal.model.terms import Box
 from nlal.problems.files.sparse_qp import SparseQp
 from nlal.problems.readers.outline import Outline, QuadraticProgram
 from nlal.solvers import auto
-from nlal.solvers.convex_qp import certificates, newton, path
-from nlal.solvers.convex_qp.convexity import is_semidefinite
-from nlal.solvers.convex_qp.program import Program
+from nlal.solvers.native.convex_qp import certificates, newton, path
+from nlal.solvers.native.convex_qp.convexity import is_semidefinite
+from nlal.solvers.native.convex_qp.program import Program
 from tests.solvers.textbook import Textbook
 
 INF = np.inf

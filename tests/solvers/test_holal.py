@@ -4,7 +4,7 @@ import pytest
 import nlal
 from nlal.model.quadratic import Quadratics
 from nlal.problems.quadratic import QuadraticProblem
-from nlal.solvers.holal.holal import Options, Schedule
+from nlal.solvers.published.holal.holal import Options, Schedule
 
 both = pytest.mark.parametrize("method", ["holal", "ladmm"])
 

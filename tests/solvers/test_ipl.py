@@ -9,8 +9,8 @@ from scipy.linalg import blas, lapack
 
 import nlal
 from nlal.model.terms import L1, Blocks, Box, SpectralBox
-from nlal.solvers.inner.conic_lagrangian import Lagrangian, Point
-from nlal.solvers.kong.acg import Subproblem
+from nlal.solvers.published.kong.acg import Subproblem
+from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.run import Budget, Run
 from nlal.verify.protocol import Rule
 from tests.solvers.textbook import Textbook, contradictory

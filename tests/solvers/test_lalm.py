@@ -146,7 +146,7 @@ def test_the_kernels_take_the_steps_of_the_general_path(make, shrink):
 
 
 def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
-    from nlal.solvers.xu.kernels import compiled
+    from nlal.solvers.published.xu.kernels import compiled
 
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     double = compiled("int64(int64)")(lambda k: 2 * k)

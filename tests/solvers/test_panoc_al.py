@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 import nlal
 from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
-from nlal.solvers.panoc_al.lbfgs import LBFGS
+from nlal.solvers.native.panoc_al.lbfgs import LBFGS
 from nlal.verify import kkt
 from nlal.verify.relative_kkt import RelativeRule
 from tests.solvers.textbook import HS71_X, HS71_Y, Textbook, contradictory, hs71, rosenbrock, unbounded

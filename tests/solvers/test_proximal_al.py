@@ -4,7 +4,7 @@ import pytest
 import nlal
 from nlal.model.pattern import Pattern
 from nlal.model.terms import Box
-from nlal.solvers.xie_wright import prox_al_trial
+from nlal.solvers.published.xie_wright import prox_al_trial
 
 every_method = pytest.mark.parametrize("method", ["classic-al", "prox-al", "prox-al-trial"])
 

@@ -10,9 +10,9 @@ import nlal
 from nlal.model.semidefinite import Program
 from nlal.problems.sdp import bounds
 from nlal.problems.sdp.burer_monteiro import BurerMonteiro
-from nlal.solvers.semidefinite import factor, interior
-from nlal.solvers.semidefinite.directions import Cholesky, Orthogonal
-from nlal.solvers.semidefinite.schur import Layout
+from nlal.solvers.native.semidefinite import factor, interior
+from nlal.solvers.native.semidefinite.directions import Cholesky, Orthogonal
+from nlal.solvers.native.semidefinite.schur import Layout
 
 METHODS = ["auto", "sdp-ipm", "low-rank-al"]
 
@@ -86,7 +86,7 @@ def test_auto_does_not_factorise_the_newton_system_of_the_factor(build, order, c
 
 
 def test_the_rank_grows_until_the_gap_closes(monkeypatch):
-    monkeypatch.setattr("nlal.solvers.semidefinite.low_rank.FIRST_WIDTH", 0.0)
+    monkeypatch.setattr("nlal.solvers.native.semidefinite.low_rank.FIRST_WIDTH", 0.0)
     result = nlal.solve(nlal.load("maxcut", n=80), "low-rank-al")
     assert result.verified and result.details["rank"] > 2 and 0 <= result.measures["gap"] < 2e-5
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from nlal.model.record import Experiment, Record, all_records
-from nlal.papers.comparison import Best, Cell, Comparison, Match, Paper, Table, part
+from nlal.papers.comparison import Cell, Comparison, Match, Paper, part
 from nlal.papers.el_bourkhissi import experiments as section_5
 from nlal.papers.el_bourkhissi import theory
 from nlal.papers.el_bourkhissi.published import (
@@ -16,6 +16,7 @@ from nlal.papers.el_bourkhissi.published import (
     power,
     table1,
 )
+from nlal.report.exhibits import Best, Table
 
 OTHER_PARTS = ("/settings", "/proximal")
 DEPENDS = (

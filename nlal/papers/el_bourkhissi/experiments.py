@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from nlal.model.record import Record
-from nlal.papers.comparison import Claim, Control, Finding, Panel, Plot, Series, judged
+from nlal.papers.comparison import Claim, Control, Finding, judged
 from nlal.papers.el_bourkhissi.published import SOLVERS, Measured, Row, Runs, is_on, matching_runs, table1
+from nlal.report.exhibits import Panel, Plot, Series
 
 Costs = list[dict[str, float]]  # for each row, by method; infinite for a failure
 

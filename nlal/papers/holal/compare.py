@@ -11,21 +11,10 @@ import numpy as np
 
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.audit import labelled, subjects
-from nlal.papers.comparison import (
-    Claim,
-    Comparison,
-    Control,
-    Finding,
-    Panel,
-    Paper,
-    Plot,
-    Series,
-    Table,
-    judged,
-    part,
-)
+from nlal.papers.comparison import Claim, Comparison, Control, Finding, Paper, judged, part
 from nlal.papers.holal import lemmas
 from nlal.papers.rates import fitted_slope, worst_from_here
+from nlal.report.exhibits import Panel, Plot, Series, Table
 
 METHODS = {"holal": ("Theorem 1", "HoLAL"), "ladmm": ("Theorem 2", "linearized ADMM")}
 RATES = {"feasibility": ("violation", "1/√k", -0.5), "stationarity": ("stationarity", "k^−1/4", -0.25)}

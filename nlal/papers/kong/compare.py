@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
-from nlal.papers.comparison import Best, Cell, Comparison, Match, Paper, Table, part
+from nlal.papers.comparison import Cell, Comparison, Match, Paper, part
 from nlal.papers.kong import conclusions, theory
 from nlal.papers.kong.published import SOLVER_NAMES, SOURCES, Entry, Row, Runs, entries, matching_runs
+from nlal.report.exhibits import Best, Table
 
 CLOSE = 0.05
 DASH = "–"

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from nlal.model.record import Record
 from nlal.papers import rates
 from nlal.papers.audit import labelled, subjects
-from nlal.papers.comparison import Claim, Control, Finding, Panel, Plot, Series, Table, judged
+from nlal.papers.comparison import Claim, Control, Finding, judged
+from nlal.report.exhibits import Panel, Plot, Series, Table
 
 ETAS = (0, 1, 2)
 SLOW_GROWTH = ("control-slow-growth", "ρ and T grow by √2 from trial to trial, where the test allows for 2")

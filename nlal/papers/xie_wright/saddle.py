@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from nlal.model.record import Record
-from nlal.papers.comparison import Claim, Control, Finding, Panel, Plot, Series, Table, judged
+from nlal.papers.comparison import Claim, Control, Finding, judged
+from nlal.report.exhibits import Panel, Plot, Series, Table
 
 SADDLE, MINIMUM = 0.0, -1.0
 NEAR = 1e-3

@@ -11,22 +11,10 @@ import numpy as np
 
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers import rates
-from nlal.papers.comparison import (
-    Best,
-    Claim,
-    Comparison,
-    Control,
-    Finding,
-    Panel,
-    Paper,
-    Plot,
-    Series,
-    Table,
-    judged,
-    part,
-)
+from nlal.papers.comparison import Claim, Comparison, Control, Finding, Paper, judged, part
 from nlal.papers.xu import theory
 from nlal.papers.xu.curves import Curve, race
+from nlal.report.exhibits import Best, Panel, Plot, Series, Table
 
 SLOPE_WITHIN = 0.15  # of −1
 LEVELS = (1e-3, 1e-6, 1e-9)

@@ -25,7 +25,7 @@ class NlProblem(FileProblem):
     """f and c have a tape each, so that neither pays for the other. Constant derivatives are stored."""
 
     def __init__(self, model: Model) -> None:
-        from nlal.problems.files.tape import Tape  # imports numba
+        from nlal.problems.autodiff.tape import Tape  # imports numba
 
         super().__init__(model.outline, model.x0)
         rows = model.objective + 1

@@ -11,7 +11,7 @@ import numpy as np
 from nlal.inputs.errors import InputError
 from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.model.arrays import Matrix, Vector
-from nlal.problems.files.graph import ONE, Form, Graph, scaled, total
+from nlal.problems.autodiff.graph import ONE, Form, Graph, scaled, total
 from nlal.problems.readers import nl_operators
 from nlal.problems.readers.lines import LineError
 from nlal.problems.readers.nl_source import CUT_SHORT, open_nl

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial, reduce
 
-from nlal.problems.files.graph import ONE, Form, Graph, Op, scaled, total
+from nlal.problems.autodiff.graph import ONE, Form, Graph, Op, scaled, total
 
 COUNTED, PIECEWISE = 0, -1  # in place of a number of operands: the file gives it next
 Operator = tuple[int, Callable[..., Form]]

@@ -1,7 +1,7 @@
 """The points of a plot as CSV, to be drawn by another program."""
 
 from nlal.harness.storage.csv_text import csv_text
-from nlal.papers.comparison import Plot
+from nlal.report.exhibits import Plot
 from nlal.report.plots import Chart, Line
 
 

@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
 
 from nlal.inputs.errors import InputError
-from nlal.papers.comparison import Panel, Plot
+from nlal.report.exhibits import Panel, Plot
 from nlal.report.plots import Line, Profile
 from nlal.report.render.latex import MATHS, escape
 from nlal.report.render.look import Look, Stroke, columns_of, drawable, marked_points, strokes, y_limits

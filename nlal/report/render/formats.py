@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from nlal.harness.storage.csv_text import csv_text
-from nlal.papers.comparison import Best, Table
+from nlal.report.exhibits import Best, Table
 from nlal.report.render.latex import latex_table
 from nlal.report.render.text import Row, column_groups, numeric_columns, plain, text_table
 from nlal.report.tables import BLANK

@@ -9,9 +9,10 @@ from pathlib import Path
 import jinja2
 
 from nlal.model.record import Experiment, Record, all_records
-from nlal.papers.comparison import Best, Match, Plot, Table
+from nlal.papers.comparison import Match
 from nlal.report import caveats, replicates, scorecard
 from nlal.report.curves import curves, with_history
+from nlal.report.exhibits import Best, Plot, Table
 from nlal.report.grid import EVALUATIONS, Grid, attempted, counted, outcome
 from nlal.report.profiles import cost_notes, data_profile, performance_profile
 from nlal.report.render import text

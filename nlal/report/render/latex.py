@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from nlal.papers.comparison import Best, Table
+from nlal.report.exhibits import Best, Table
 from nlal.report.render.text import Row, numeric_columns, plain
 
 ROWS_ON_A_PAGE = 40

@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib import colors, style
 
 from nlal.inputs.errors import InputError, suggestion
-from nlal.papers.comparison import Panel, Plot, Series
+from nlal.report.exhibits import Panel, Plot, Series
 from nlal.report.plots import Line, Profile
 
 # The three cycles have coprime lengths. The first colours are Okabe and Ito's, safe for the colour-blind.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from nlal.papers.comparison import Panel, Plot
+from nlal.report.exhibits import Panel, Plot
 from nlal.report.plots import Line, Profile
 from nlal.report.render.latex import escape
 from nlal.report.render.look import Look, Stroke, columns_of, drawable, marked_points, strokes, y_limits

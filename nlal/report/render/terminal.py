@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 import click
 
 from nlal.model.record import Experiment
-from nlal.papers.comparison import Match, Table
+from nlal.papers.comparison import Match
 from nlal.report.caveats import reasons, warnings
+from nlal.report.exhibits import Table
 from nlal.report.grid import Grid
 from nlal.report.render.text import paragraph, text_table
 from nlal.report.scorecard import NOTHING_TO_COMPARE, REMATCH_INTRODUCTION, Reproduction, Scorecard, score

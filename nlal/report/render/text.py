@@ -7,7 +7,7 @@ from itertools import groupby
 
 from rich.cells import cell_len
 
-from nlal.papers.comparison import Best, Table
+from nlal.report.exhibits import Best, Table
 
 GAP = "  "
 #: The heading of a last column of prose, which moves below its row when space is short.

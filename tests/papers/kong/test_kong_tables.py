@@ -6,9 +6,10 @@ import pytest
 import nlal
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
-from nlal.papers.comparison import Best, Match
+from nlal.papers.comparison import Match
 from nlal.papers.kong.compare import compare
 from nlal.papers.kong.published import SOURCES, Row, entries
+from nlal.report.exhibits import Best
 
 
 def solve(table, row, method, protocol="kong"):

@@ -14,9 +14,9 @@ from numpy.linalg import norm
 import nlal
 from nlal.model.structure import Constants
 from nlal.model.terms import L1, Box
-from nlal.solvers.kong import constants
-from nlal.solvers.kong import hiapem as hpm
-from nlal.solvers.kong.acg import Subproblem
+from nlal.solvers.published.kong import constants
+from nlal.solvers.published.kong import hiapem as hpm
+from nlal.solvers.published.kong.acg import Subproblem
 from tests.solvers.first_steps.toy import Toy, agree, clip, first, shrink
 from tests.solvers.textbook import Textbook
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.linalg import norm
 
 import nlal
-from nlal.solvers.xie_wright import classic_al, prox_al, prox_al_trial
+from nlal.solvers.published.xie_wright import classic_al, prox_al, prox_al_trial
 from tests.solvers.first_steps.toy import Toy, first
 from tests.solvers.textbook import Textbook
 

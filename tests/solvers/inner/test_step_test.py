@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nlal.model.result import Status
-from nlal.solvers.inner.step_test import Step, accepts, backtrack
+from nlal.solvers.published.shared.step_test import Step, accepts, backtrack
 from nlal.solvers.run import Budget, Run, Stop
 
 

@@ -1,0 +1,1 @@
+"""Reformulations: each takes a problem, and gives another with the map back to the first."""

@@ -1,0 +1,217 @@
+"""SciPy's SLSQP as one of `auto`'s contenders.
+
+Its BFGS model needs no second differences, and it copes with kinks, at which Newton's method jams. It is
+given rough derivatives until they are nearly stationary, and ends as soon as the run's rule holds.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+
+from nlal.model.arrays import Vector, max_norm
+from nlal.model.multipliers import least_squares_multipliers
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.model.terms import Box
+from nlal.solvers.auto.kinks import NEARBY, kinked_function
+from nlal.solvers.outside.scipy_methods import run_slsqp
+from nlal.solvers.run import Final, Run, Stop
+from nlal.verify import kkt
+
+INSIDE = 1e-12  # the bounds are narrowed by this, since users' functions may be undefined on them
+SHORT = 1e-7  # a step, relative to max(1, |x|), that the error of rough derivatives could explain
+PATIENCE = 15  # iterations, and one for each variable, in which the point must improve
+GAIN = 1e-10  # the relative fall of f that counts as an improvement
+MOST_ITERATIONS = 100, 20  # for any problem, and for each variable
+AT_A_KINK = 4  # only one iterate in this many is then measured
+PROMISING = 1e-3  # and the last one is checked only if it is as stationary as this
+RESTARTS = (0.0, 1e-3, 1e-2, 1e-1)  # distances from a kink, relative to max(1, |x|)
+ALONG_KINKS = 700  # iterations after which no restart begins
+DEAR = 40_000  # values, for differences, after which none begins either
+IDLE_RESTARTS, SAME = 3, 1e-7  # that end the search if they change f by no more than this, relatively
+AT_THE_END = 1e-2  # a kink this near the best point explains why it fails the check
+FAR = 1e12  # relative to the start; the other contenders decide whether f is unbounded
+SADDLE, SMALL = 1e-4, 6  # a curvature, and the n up to which equal variables are a reason to measure it
+
+
+class _End(Exception):
+    """Leaves SciPy's loop."""
+
+
+class _Attempt(Problem):
+    """The problem as one run of SLSQP sees it. Each point at which it asks for derivatives is an iterate."""
+
+    def __init__(self, problem: Problem, x: Vector, run: Run, kink: str | None = None) -> None:
+        h = problem.h
+        assert isinstance(h, Box)
+        margin = np.minimum(INSIDE * np.maximum(1.0, np.abs(h.project(0 * x))), (h.upper - h.lower) / 4)
+        inside = Box(h.lower + margin, h.upper - margin)
+        super().__init__(x, inside, problem.C)
+        self.problem, self.run, self.jacobian_pattern = problem, run, problem.jacobian_pattern
+        self.source = self.rough_problem = problem.rough()
+        self.last: Iterate | None = None
+        self.has_passed, self.was_short, self.steps, self.waited = False, False, 0, 0
+        #: The function that was seen to have a kink. Careful differences are then wasted on short steps.
+        self.kink, self.first_slope = kink, 0.0
+        self.record = (math.inf, math.inf, math.inf)
+
+    def objective(self, x: Vector) -> float:
+        """SLSQP backs away from an infinite value, but not from NaN."""
+        self.run.check_time()
+        f = self.problem.objective(x)
+        return f if math.isfinite(f + self.problem.constraints(x).sum()) else math.inf
+
+    def constraints(self, x: Vector) -> Vector:
+        c = self.problem.constraints(x)
+        return c if math.isfinite(c.sum()) else np.where(np.isfinite(c), c, 0.0)
+
+    def gradient(self, x: Vector) -> Vector:
+        self.visit(x)
+        return self.source.gradient(x)
+
+    def jacobian_values(self, x: Vector) -> Vector:
+        self.visit(x)
+        return self.source.jacobian_values(x)
+
+    def visit(self, x: Vector) -> None:
+        before, run = self.last, self.run
+        if before is not None and (before.x == x).all():
+            return
+        if not math.isfinite(self.objective(x)) or max_norm(x) > FAR * max(1.0, max_norm(self.x0)):
+            raise _End
+        self.source, self.steps = self.rough_problem, self.steps + 1
+        violation, tolerance = kkt.feasibility(self.problem, x), run.rule.feasibility_tolerance
+        if self.kink and before is not None and self.steps % AT_A_KINK:
+            self.last, error = Iterate(x, before.y, count=0), math.inf
+        else:
+            error = self._measure(x)
+        is_short = before is not None and max_norm((x - before.x) / np.maximum(1.0, np.abs(x))) <= SHORT
+        if is_short and not (self.kink or self.was_short):
+            self.kink = kinked_function(self.problem, x, run.rng)
+        self.was_short = is_short
+        slope = max_norm(self.source.gradient(x))
+        self.first_slope = self.first_slope or slope
+        # Where f is flat, the error should be small beside its slope too.
+        aim = run.rule.stationarity_tolerance * min(1.0, max(slope, self.first_slope / 10))
+        if violation <= tolerance and (error <= aim or (is_short and not self.kink)):
+            if self.problem.uses_differences:
+                self.source = self.problem
+                error = self._measure(x)
+            assert self.last is not None
+            self.has_passed = run.rule(self.last)
+        if before is not None:
+            run.iterations += 1
+        run.observe(lambda: replace(self.last, ready=False))  # type: ignore[type-var, return-value, arg-type]
+        if self.has_passed or not self._gains(violation, self.problem.objective(x), error):
+            raise _End
+        run.check_limits()
+
+    def _measure(self, x: Vector) -> float:
+        """Sets `last` with estimated multipliers, and returns its stationarity."""
+        y = least_squares_multipliers(self.source, x, 10 * self.run.rule.feasibility_tolerance, quickly=True)
+        if y is None:
+            raise _End
+        self.last = Iterate(x, y, count=0)
+        return kkt.stationarity(self.source, x, y)
+
+    def _gains(self, violation: float, f: float, error: float) -> bool:
+        least_violation, least_f, least_error = self.record
+        violation = max(violation, self.run.rule.feasibility_tolerance)
+        is_lower = f < least_f - GAIN * abs(f) and violation <= 1e3 * least_violation
+        is_nearer = violation < 0.9 * least_violation
+        if is_lower or is_nearer or error < 0.5 * least_error:
+            self.record = (
+                min(violation, least_violation),
+                f if is_lower or is_nearer else least_f,
+                min(error, least_error),
+            )
+            self.waited = 0
+        self.waited += 1
+        return (
+            self.waited <= PATIENCE + self.n * (3 if self.kink else 1)
+            and self.steps <= MOST_ITERATIONS[0] + MOST_ITERATIONS[1] * self.n
+        )
+
+    def solve(self) -> Iterate | None:
+        """The last iterate. `has_passed` tells whether it meets the rule."""
+        with suppress(_End):
+            self.visit(self.h.project(run_slsqp(self, self.x0, {"ftol": 1e-16})[0]))
+        if self.last is not None and not self.has_passed and self.source is self.rough_problem:
+            with suppress(_End):
+                if not self.kink or self._measure(self.last.x) <= PROMISING:
+                    self.source = self.problem
+                    self._measure(self.last.x)
+                    self.has_passed = self.run.rule(self.last)
+        return self.last
+
+
+def iterates(problem: Problem, run: Run) -> Iterator[Iterate]:
+    """Yields an answer if it finds one. At a kink it ends the whole contest, since no rival does better."""
+    start = problem.h.project(problem.x0)
+    attempt = _Attempt(problem, start, run)
+    last = attempt.solve()
+    if last is None:
+        raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite at the start")
+    if attempt.has_passed:
+        yield replace(last, ready=not _is_saddle(problem, start, last))
+    elif kink := attempt.kink or _kink_near(problem, last.x, run):
+        run.details["kink"] = kink
+        yield from _along_kinks(problem, last, kink, run)
+        x = run.best_iterate().x
+        is_feasible = run.best is not None and not run.best.excess
+        if is_feasible and (kink := kinked_function(problem, x, run.rng, AT_THE_END)):
+            raise Final(
+                Status.STALLED,
+                f"{kink} has a kink here, as from abs or max, so the KKT conditions cannot be checked. "
+                "The point is feasible and the best that was found, but it is not verified to be optimal",
+            )
+    raise Stop(Status.STALLED, "SLSQP made no more progress")
+
+
+def _kink_near(problem: Problem, x: Vector, run: Run) -> str | None:
+    return kinked_function(problem, x, run.rng) or kinked_function(problem, x, run.rng, NEARBY)
+
+
+def _along_kinks(problem: Problem, last: Iterate, kink: str, run: Run) -> Iterator[Iterate]:
+    """A kink spoils the BFGS model, so begin anew, from further off when that gains nothing."""
+    level, idle, end = math.inf, 0, run.iterations + ALONG_KINKS
+    for distance in cycle(RESTARTS):
+        yield Iterate(_pulled_back(problem, last.x, run), last.y, count=0, ready=False)
+        x = run.best_iterate().x
+        level, before = problem.objective(x), level
+        idle = idle + 1 if abs(before - level) <= SAME * abs(level) else 0
+        is_dear = problem.uses_differences and run.iterations * problem.n >= DEAR
+        if idle >= IDLE_RESTARTS or run.iterations >= end or is_dear:
+            return
+        shift = distance * np.maximum(max_norm(x) / 10, np.abs(x)) * run.rng.uniform(-1, 1, x.size)
+        attempt = _Attempt(problem, problem.h.project(x + shift), run, kink)
+        last = attempt.solve() or last
+        if attempt.has_passed and problem.objective(last.x) <= level:
+            yield last
+        end -= 1  # even if it took no step
+
+
+def _pulled_back(problem: Problem, x: Vector, run: Run) -> Vector:
+    """x, moved towards the best point until it is as feasible. SLSQP often ends just outside a kinked row."""
+    best = run.best_iterate().x
+    allowed = max(kkt.feasibility(problem, best), run.rule.feasibility_tolerance / 100)
+    points = (x + share * (best - x) for share in (0.0, *4.0 ** np.arange(-14, 0)))
+    return next((z for z in points if kkt.feasibility(problem, z) <= allowed), best)
+
+
+def _is_saddle(problem: Problem, start: Vector, answer: Iterate) -> bool:
+    """Steps keep any symmetry of the start. Only where there are signs of one is the curvature measured."""
+    from nlal.verify.curvature import least_tangent_curvature
+
+    h, x = problem.h, answer.x
+    assert isinstance(h, Box)
+    is_inside = np.minimum(x - h.lower, h.upper - x) > 1e-6
+    has_rested = (np.abs(x - start) <= 1e-6)[is_inside].any()
+    has_twins = x.size <= SMALL and (np.diff(np.sort(np.abs(x[is_inside]))) <= 1e-6).any()
+    if problem.hessian_pattern is None or not (has_rested or has_twins):
+        return False
+    return least_tangent_curvature(problem, x, answer.y) < -SADDLE

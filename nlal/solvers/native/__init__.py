@@ -1,0 +1,1 @@
+"""nlal's own methods."""

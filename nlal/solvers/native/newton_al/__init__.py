@@ -1,0 +1,119 @@
+"""newton-al, nlal's own primal-dual augmented Lagrangian method, with a barrier for bounds.
+
+With slacks s for the rows, it solves   min f(x)  s.t.  C = c(x) − s = 0,  bounds on z = (x, s).
+Each iteration is one Newton step on the optimality conditions of
+
+    f + λᵀC + ‖C‖²/(2σ) − μ Σ log gap,
+
+where the gaps are the distances to the bounds. With w their multipliers, Σ = w/gap, A the Jacobian of C,
+H the Lagrangian's Hessian and g the gradient of f and the barrier,
+
+    [ H + Σ + δI   Aᵀ  ] [ dz ]     [ g + Aᵀy      ]
+    [ A            −σI ] [ dy ] = − [ C + σ(λ − y) ].
+
+This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The modules, in reading order:
+
+    descent      the loop
+    iteration    one step
+    point        f, c and their derivatives
+    state        the multipliers and the residuals
+    newton       the system above, and δ
+    search       the step length
+    filter       which trial points the filter accepts
+    penalty      λ and σ
+    multipliers  y at the start, and where it is needlessly large
+    progress     when Newton's steps have jammed
+    barrier      μ
+    finish       when to stop
+    leader       the best iterate that was not yielded
+    unbounded    what happens before `unbounded` is said
+    restarts     what happens at a saddle, and before `infeasible` is said
+    warm         a start near a solution
+    form         scaling and slacks
+    log          why each step was accepted or rejected
+    arithmetic   the compiled loops
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlal.cold_start import deferred, once
+from nlal.linalg import kkt
+from nlal.model.arrays import Vector
+from nlal.model.pattern import Pattern
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate
+from nlal.model.terms import Box
+from nlal.solvers import needs
+from nlal.solvers.method import Method
+from nlal.solvers.native.newton_al import log
+from nlal.solvers.native.newton_al.options import Options
+from nlal.solvers.run import Budget, Run
+from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
+
+
+def newton_system(problem: Problem) -> kkt.KKTSystem:
+    jacobian = problem.jacobian_pattern if problem.m else None
+    return kkt.KKTSystem(problem.n, problem.m, problem.hessian_pattern, jacobian)
+
+
+def iterate(
+    problem: Problem, options: Options, run: Run, system: kkt.KKTSystem | None = None, warm: bool = True
+) -> Iterator[Iterate]:
+    """Solves may share a `system`, since each step factors it anew. `warm` allows a warm start."""
+    restarts = deferred("nlal.solvers.native.newton_al.restarts")
+    return restarts.iterates(problem, system or newton_system(problem), options, run, warm and run.is_warm)
+
+
+class _Disc(Problem):
+    """min x₁ + x₂ subject to ‖x‖² ≤ 1 and x ≥ −2."""
+
+    jacobian_pattern, hessian_pattern = Pattern((1, 2)), Pattern((2, 2), symmetric=True)
+
+    def __init__(self) -> None:
+        super().__init__([1.0, 0.5], Box(-2.0, np.inf, 2), Box(-np.inf, 1.0, 1))
+
+    def objective(self, x: Vector) -> float:
+        return float(x.sum())
+
+    def gradient(self, x: Vector) -> Vector:
+        return np.ones(2)
+
+    def constraints(self, x: Vector) -> Vector:
+        return np.array([x @ x])
+
+    def jacobian_values(self, x: Vector) -> Vector:
+        return 2 * x
+
+    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        return 2 * y[0] * np.eye(2).ravel()
+
+
+@once
+def warm_up() -> None:
+    """Compile or load every kernel, by solving a small problem."""
+    from nlal.solvers.native.newton_al import arithmetic
+
+    kkt.warm_up()
+    none = np.zeros(0)  # these are for steps that the disc does not need
+    arithmetic.penalty(none, none, none, none, 0.0, 1.0, none)
+    arithmetic.correct(none, none, 1.0, none)
+    arithmetic.is_finite(none)
+    arithmetic.weighted_norm(none, none)
+    for is_logged in (False, True):  # logged steps call the loops one by one
+        problem = _Disc()
+        run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
+        with log.silenced(seems_on=is_logged):
+            next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))
+
+
+NEWTON_AL = Method(
+    "newton-al",
+    "primal-dual Newton steps on an augmented Lagrangian with a barrier",
+    "nlal",
+    Options,
+    iterate,
+    needs=(needs.box, needs.intervals, needs.jacobian, needs.hessian),
+    warm_up=warm_up,
+)

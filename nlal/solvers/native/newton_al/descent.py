@@ -1,0 +1,103 @@
+"""The iterations from one starting point.
+
+They run as one piece of compiled code, which calls the problem's functions in Python. Where nobody watches,
+it goes on by itself until an iterate may end the solve.
+"""
+
+from collections.abc import Iterator
+
+from nlal.jit.struct import entry, struct
+from nlal.linalg.kkt import KKTSystem
+from nlal.model.arrays import Vector
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.solvers import best
+from nlal.solvers.native.newton_al import log
+from nlal.solvers.native.newton_al.finish import Finish
+from nlal.solvers.native.newton_al.form import Form
+from nlal.solvers.native.newton_al.iteration import Iteration
+from nlal.solvers.native.newton_al.leader import Leader
+from nlal.solvers.native.newton_al.newton import Newton
+from nlal.solvers.native.newton_al.options import Options
+from nlal.solvers.native.newton_al.penalty import Stuck
+from nlal.solvers.native.newton_al.state import State
+from nlal.solvers.native.newton_al.unbounded import Divergence
+from nlal.solvers.run import Final, Run, Stop
+
+LOOSEST = 1e-4  # of the tolerances on the violation that the method works to
+
+
+@struct
+class Descent:
+    """With `feasibility_only` the objective is ignored, and the iterates end at the first feasible one."""
+
+    iteration: Iteration
+    finish: Finish
+    divergence: Divergence
+    leader: Leader
+    tolerance: float
+    _unreported: int  # iterations since the last yield
+
+    def __init__(
+        self, problem: Problem, x0: Vector, system: KKTSystem, options: Options, run: Run,
+        feasibility_only: bool = False, y0: Vector | None = None,
+    ) -> None:  # fmt: skip
+        self.run, self.system, self.tolerance = run, system, min(run.rule.feasibility_tolerance, LOOSEST)
+        form = Form(problem, x0, options, level=feasibility_only)
+        self.state = s = State(form, 0.0 if feasibility_only else form.weight)
+        self.iteration = Iteration(Newton(s, system, run), options, self.tolerance)
+        begin = Iteration.begin if log.is_on() else begin_compiled
+        self.is_defined = begin(self.iteration, y0 is None and form.m > 0 and s.weight > 0)
+        if self.is_defined and y0 is not None:
+            self.iteration.multipliers.adopt(y0, options.mu)
+        self.finish, self.leader, self._unreported = Finish(self.iteration.newton), Leader(s, run.best), 0
+        self.divergence = Divergence(s, run.rule.feasibility_tolerance)
+
+    def advance(self, most_to_skip: int) -> None:
+        finish = self.finish
+        while True:
+            self.iteration.run(finish.least_mu(), self.tolerance * finish.strictness)
+            self._unreported += 1
+            if self._unreported > most_to_skip or self.divergence.is_suspected or not finish.skips():
+                return
+            self.leader.consider()
+            self.iteration.newton.check_time()
+
+    def _report(self) -> int:
+        count, self._unreported = self._unreported, 0
+        self.leader.hand_over()
+        self.iteration.newton.report()
+        return count
+
+    def iterates(self, may_skip: bool) -> Iterator[Iterate]:
+        """Raises Stuck if it cannot reach a feasible point."""
+        s, finish, run = self.state, self.finish, self.run
+        advance, may_skip = (Descent.advance, False) if log.is_on() else (advance_compiled, may_skip)
+        yield finish.offer(0)
+        try:
+            while s.weight or not finish.is_feasible:
+                unwatched = run.unwatched_until - run.iterations - 1 if may_skip else 0
+                advance(self, int(min(unwatched, finish.most_to_skip())))
+                yield finish.offer(self._report())
+                if s.weight:
+                    self.divergence.check(finish.was_feasible)
+                if finish.has_stalled():
+                    raise Stop(Status.STALLED, "the iterates have stopped moving")
+        except (Stop, Stuck) as reason:
+            if count := self._report():
+                yield finish.current(count)
+            if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
+                raise
+            yield from finish.last_passed()
+            failed = isinstance(reason, Stuck) or reason.status in (Status.STALLED, Status.NUMERICAL_ERROR)
+            if failed and not finish.is_feasible:
+                raise Stuck from None
+            if isinstance(reason, Stuck):
+                raise Stop(Status.STALLED, "no multipliers were found at a feasible point") from None
+            raise
+
+    def is_saddle(self) -> bool:
+        return self.iteration.newton.is_saddle(self.iteration.penalty.sigma)
+
+
+begin_compiled, advance_compiled = entry(Iteration, Iteration.begin), entry(Descent, Descent.advance, best)

@@ -1,0 +1,217 @@
+"""panoc-al, nlal's own first-order method for   minimise f(x) + h(x)  subject to  c(x) ∈ C.
+
+The method of multipliers on rows of balanced size, with PANOC for its subproblems:
+
+    x⁺ ≈ argmin f(x) + h(x) + (ρ/2)·dist(c(x) + y/ρ, C)²,        y⁺ = ρ(v − Π_C(v)),  v = c(x⁺) + y/ρ.
+
+Replacing y by y⁺ moves the subproblem's gradient by Jᵀ(y⁺ − y), so a subproblem is solved only to a
+fraction of that. (y⁺ − y)/ρ bounds both violation and complementarity, and ρ rises when it does not halve.
+"""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Le
+
+from nlal.inputs.settings import Count, Positive
+from nlal.model.arrays import Vector, max_norm, norm
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.model.terms import Box
+from nlal.solvers.auto.units import iterate_in_ordinary_units
+from nlal.solvers.method import Method
+from nlal.solvers.native.panoc_al.panoc import Panoc, State
+from nlal.solvers.native.panoc_al.restoration import Restored, is_stuck, restore
+from nlal.solvers.native.panoc_al.scaling import balanced, curvatures
+from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
+from nlal.solvers.run import Run, Stop
+
+#: The penalty term starts with the curvature of f. That of inequalities and cones starts with this
+#: share of it, because it switches on and off, which L-BFGS cannot learn.
+KINKED = 0.03
+INEXACTNESS = 0.2  # a subproblem's residual, as a share of ‖Jᵀ(y⁺ − y)‖
+REVIEW = 16  # steps after which that bound is computed again
+HALVED, STALLED = 0.5, 0.9  # ratios of successive ‖y⁺ − y‖/ρ
+RISE, STEEP_RISE = 4.0, 10.0  # factors on ρ when those ratios are exceeded
+STALLS = 3  # in a row, before the violation is minimised alone
+LARGEST_RISE = 1e25
+RUNAWAY = 1e4  # growth of the violation within a subproblem that shows ρ to be too small
+FAR = 1e15  # the ‖x‖∞ of a problem that may be unbounded
+ROUND_OFF, DRIFT = 1e-12, 1e-8  # violations, relative to ‖x‖∞, that count as none and as no sign of a low ρ
+SETBACKS = 30  # subproblems that were meant to be the last, before giving up
+IDLE_SETBACKS = 5  # what a subproblem counts for that ends without progress
+#: Under a relative rule, a fall in f by this share over so many steps delays the end, by at most so many.
+FALLING, WINDOW, EXTRA_STEPS = 1e-3, 10, 30
+TIGHTER = 0.5  # the factor on the method's own tolerances for each setback
+
+
+@dataclass(frozen=True)
+class Options:
+    #: The first penalty. Left out, it is set from the curvature of f and the size of the Jacobian.
+    rho: Positive | None = None
+    #: L-BFGS pairs.
+    memory: Annotated[Count, Le(1000)] = 20
+
+
+class MultiplierMethod:
+    """y, ρ and every `Point` belong to the balanced problem."""
+
+    def __init__(self, problem: Problem, options: Options, run: Run) -> None:
+        self.problem, self.memory, self.run = problem, options.memory, run
+        self.x, self.y = problem.h.project(problem.x0), np.zeros(problem.m)
+        self.scaled = balanced(problem, self.x, run.rng)
+        if run.y0 is not None:
+            self.y = run.y0 / self.scaled.rows
+        curvature, stiffness = curvatures(self.scaled, self.x, run.rng)
+        share = 1.0 if problem.C.is_point else KINKED
+        self.rho = self.first_rho = options.rho or share * curvature / max(stiffness, 1.0)
+        self.gamma = 1 / (curvature + self.rho * stiffness)
+        self.panoc = Panoc(problem.h, self.memory, run)
+        self.euclidean = run.rule.euclidean
+        self.size = norm if self.euclidean else max_norm
+        self.accuracy = math.inf  # asked of the last subproblem
+        self.setbacks = self.extra_steps = 0
+        self.values: deque[float] = deque(maxlen=WINDOW)  # of f + h
+
+    def iterates(self) -> Iterator[Iterate]:
+        before, stalls, tolerance = math.inf, 0, self.run.rule.feasibility_tolerance
+        while self.setbacks < SETBACKS:
+            self.run.counts["outer_iterations"] += 1
+            self.run.details["rho"] = self.rho
+            end = yield from self._subproblem()
+            if end is None:
+                self._change_penalty(STEEP_RISE)
+                continue
+            change, settled = norm(end.multiplier - self.y) / self.rho, self._gap(end) <= tolerance
+            self.x, self.y = end.z, end.multiplier
+            stalls = stalls + 1 if change > STALLED * before and self._violation(end.z) > tolerance else 0
+            if stalls >= STALLS and is_stuck(self.scaled, self.x):
+                yield from self._restore()
+                change, stalls = math.inf, 0
+            elif change > HALVED * before and not settled:
+                self._change_penalty(STEEP_RISE if stalls else RISE)
+            elif settled and self.panoc.is_idle:
+                self._change_penalty(1 / STEEP_RISE)  # round-off in ρ·c(x) hides the rest of the gradient
+            before = change
+        raise Stop(Status.STALLED, "round-off or a kink keeps the residuals above the tolerance")
+
+    def _subproblem(self) -> Generator[Iterate, None, Point | None]:
+        """Yields PANOC's iterates. Returns the last, or None if they run away from the feasible set."""
+        state = self.panoc.start(Lagrangian(self.scaled, self.rho, self.y), self.x, self.gamma)
+        leash = RUNAWAY * max(1.0, max_norm(state.at.multiplier) / self.rho)
+        enough, steps = self._required_accuracy(state.at)[0], 0
+        while True:
+            state, steps = self.panoc.step(state), steps + 1
+            end, residual, final = state.ahead, self.size(state.residual), False
+            if residual <= enough or steps % REVIEW == 0 or self.panoc.is_idle:
+                enough, final = self._required_accuracy(end)
+            done = residual <= enough or self.panoc.is_idle
+            if done and final and not self.run.rule.bounds_residuals:
+                state = yield from self._settle(state, enough)
+                end = state.ahead
+            yield self._iterate(end, ready=done and final)
+            if (yield from self._runs_away(state, leash)):
+                return None
+            if done:
+                self.gamma, self.accuracy = state.gamma, enough
+                self.setbacks += IDLE_SETBACKS if self.panoc.is_idle else final
+                return end
+
+    def _settle(self, state: State, enough: float) -> Generator[Iterate, None, State]:
+        """A relative rule can hold while f is still falling. Returns the last state that is as accurate."""
+        accurate, run = state, self.run
+        while self.extra_steps < EXTRA_STEPS and self._is_falling() and not run.must_settle:
+            yield self._iterate(state.ahead, ready=False)
+            state, self.extra_steps = self.panoc.step(state), self.extra_steps + 1
+            if self.size(state.residual) <= enough and self._required_accuracy(state.ahead)[1]:
+                accurate = state
+        return accurate
+
+    def _is_falling(self) -> bool:
+        return bool(self.values) and self.values[0] - self.values[-1] > FALLING * abs(self.values[-1])
+
+    def _iterate(self, at: Point, ready: bool) -> Iterate:
+        """With its standing, so that keeping the best point costs no evaluation or eigendecomposition."""
+        C, rows = self.scaled.C, self.scaled.rows
+        # Outside a box, (y⁺ − y)/ρ stands in for the violation: it leads from c(x) to a point of C.
+        excess = C.excess(at.c) if isinstance(C, Box) else (at.multiplier - self.y) / self.rho
+        standing = max_norm(excess / rows), at.f + self.problem.h.value(at.z)
+        self.values.append(standing[1])
+        return Iterate(at.z, rows * at.multiplier, ready=ready, standing=standing)
+
+    def _required_accuracy(self, at: Point) -> tuple[float, bool]:
+        """The residual at which the subproblem may end, and whether the run's rule should then hold."""
+        rule, margin = self.run.rule, TIGHTER**self.setbacks
+        scale = 1.0 if self.euclidean else max(1.0, max_norm(self.problem.gradient(at.z)))
+        target = margin * rule.stationarity_tolerance * scale
+        if self._gap(at) <= margin * rule.feasibility_tolerance:
+            return target, True
+        shift = self.size(self.scaled.jtprod(at.z, at.multiplier - self.y))
+        return max(target, min(INEXACTNESS * shift, self.accuracy)), False
+
+    def _gap(self, at: Point) -> float:
+        """The size of (y⁺ − y)/ρ, in the units of the original rows."""
+        return self.size((at.multiplier - self.y) / self.scaled.rows) / self.rho
+
+    def _violation(self, x: Vector) -> float:
+        return self.size(self.problem.C.excess(self.problem.constraints(x)))
+
+    def _change_penalty(self, factor: float) -> None:
+        self.rho *= factor
+        self.panoc.lbfgs.clear()
+        if self.rho > LARGEST_RISE * self.first_rho:
+            raise Stop(Status.STALLED, "the violation does not fall, however large the penalty")
+
+    def _runs_away(self, state: State, leash: float) -> Generator[Iterate, None, bool]:
+        size, distance = max_norm(state.ahead.z), max_norm(state.ahead.multiplier) / self.rho
+        if size > FAR * max(1.0, max_norm(self.problem.x0)):
+            if self._violation(state.ahead.z) <= ROUND_OFF * size:
+                yield from self._require_feasible_point()
+                raise Stop(Status.UNBOUNDED, f"the objective keeps falling at feasible points beyond {FAR:g}")
+            return True
+        return distance > max(leash, DRIFT * size)
+
+    def _restore(self) -> Iterator[Iterate]:
+        self.run.counts["restorations"] += 1
+        found = restore(self.scaled, self.x, self.memory, self.run)
+        if found.is_better or self._violation(found.x) <= self.run.rule.feasibility_tolerance:
+            self.x, self.y = found.x, np.zeros(self.problem.m)
+        elif found.is_minimum:
+            yield self._infeasible(found.x)
+        self._change_penalty(STEEP_RISE)
+
+    def _require_feasible_point(self) -> Iterator[Iterate]:
+        """Far out, round-off would hide that there is none. So it is sought from the start."""
+        found = Restored(self.problem.h.project(self.problem.x0), is_better=True)
+        while not self._violation(found.x) <= self.run.rule.feasibility_tolerance:
+            if found.is_minimum:
+                yield self._infeasible(found.x)
+            if not found.is_better:
+                raise Stop(Status.STALLED, "the objective keeps falling, but no feasible point was found")
+            found = restore(self.scaled, found.x, self.memory, self.run)
+
+    def _infeasible(self, x: Vector) -> Iterate:
+        message = "the violation is at a local minimum, and searches from other points found none lower"
+        return Iterate(x, self.scaled.rows * self.y, 0, status=Status.INFEASIBLE, message=message)
+
+
+def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
+    """A user's functions, which come with their sizes, are put in ordinary units unless ρ is given."""
+    if problem.sizes is None or options.rho:
+        yield from _iterate(problem, options, run)
+    else:
+        yield from iterate_in_ordinary_units(_iterate, problem, options, run, first_order=True)
+
+
+def _iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
+    return MultiplierMethod(problem, options, run).iterates()
+
+
+PANOC_AL = Method(
+    "panoc-al", "augmented Lagrangian around PANOC; first derivatives only", "nlal", Options, iterate,
+    keeps_best=True,
+)  # fmt: skip

@@ -1,0 +1,84 @@
+"""Minimising the violation alone, to leave a point where it has stalled or to show that it cannot fall."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nlal.model.arrays import Vector, norm
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate
+from nlal.model.terms import L1, Box, concatenate
+from nlal.solvers.native.panoc_al.panoc import Panoc
+from nlal.solvers.native.panoc_al.scaling import nearby
+from nlal.solvers.published.shared.conic_lagrangian import Lagrangian
+from nlal.solvers.run import Run
+
+DISTANCES = (1e-3, 0.1, 1.0, 1.0, 10.0)  # of the random starts, relative to max(1, ‖x‖∞)
+MAX_STEPS = 1000  # from each start
+ENOUGH, BETTER = 0.02, 0.5  # shares of the squared violation at which a search ends, and succeeds
+STUCK, STATIONARY = 1e-2, 1e-8  # the relative change in the squared violation per relative change in x
+
+
+class Restored(NamedTuple):
+    x: Vector
+    is_better: bool
+    is_minimum: bool = False
+
+
+class ConstraintsOnly(Problem):
+    """Find x in dom h with c(x) ∈ C. With y = 0, its augmented Lagrangian is (ρ/2)·dist(c(x), C)²."""
+
+    def __init__(self, original: Problem) -> None:
+        domains = [Box.free(part.size) if isinstance(part, L1) else part for _, part in original.h.parts()]
+        super().__init__(original.x0, concatenate(*domains), original.C)
+        self.original = original
+
+    def objective(self, x: Vector) -> float:
+        return 0.0
+
+    def gradient(self, x: Vector) -> Vector:
+        return np.zeros(self.n)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.original.constraints(x)
+
+    def jtprod(self, x: Vector, y: Vector) -> Vector:
+        return self.original.jtprod(x, y)
+
+
+def is_stuck(original: Problem, x: Vector) -> bool:
+    """Whether x is roughly stationary for the violation."""
+    problem = ConstraintsOnly(original)
+    e = problem.C.excess(problem.constraints(x))
+    slope = norm(problem.h.normal_residual(x, -problem.jtprod(x, e)))
+    return 2 * slope * max(1.0, norm(x)) <= STUCK * float(e @ e)
+
+
+def restore(original: Problem, x: Vector, memory: int, run: Run) -> Restored:
+    """A clearly less violated point if a search finds one, else the end of the search from nearest x.
+
+    The starts are random, so a saddle of the violation is not taken for a minimum.
+    """
+    problem = ConstraintsOnly(original)
+    squared = norm(problem.C.excess(problem.constraints(x))) ** 2
+    psi = Lagrangian(problem, 2 / squared, np.zeros(problem.m))  # 1 at x
+    ends = []
+    for distance in DISTANCES:
+        start = problem.h.project(nearby(problem, x, run.rng.normal(size=x.size), distance))
+        if not np.isfinite(problem.jtprod(start, problem.constraints(start))).all():
+            continue
+        panoc = Panoc(problem.h, memory, run)
+        state, is_minimum = panoc.start(psi, start, squared), False
+        for _ in range(MAX_STEPS):
+            is_minimum = norm(state.residual) * max(1.0, norm(state.image)) <= STATIONARY
+            if is_minimum or state.ahead.value <= ENOUGH or panoc.is_idle:
+                break
+            run.tick()
+            state = panoc.step(state)
+            run.observe(partial(Iterate, state.image, np.zeros(problem.m)))
+        end = state.ahead
+        if end.value <= BETTER:
+            return Restored(end.z, is_better=True)
+        ends.append(Restored(end.z, False, is_minimum))
+    return ends[0] if ends else Restored(x, is_better=False)

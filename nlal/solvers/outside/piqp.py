@@ -1,0 +1,104 @@
+"""PIQP, a proximal interior-point method for convex quadratic programs:
+
+    minimise ½xᵀPx + qᵀx   subject to   Ax = b,   l ≤ Gx ≤ u,   x_L ≤ x ≤ x_U.
+
+By R. Schwan, Y. Jiang, D. Kuhn and C. N. Jones, https://github.com/PREDICT-EPFL/piqp.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nlal.inputs.errors import SettingError
+from nlal.linalg import kkt
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.model.terms import Box
+from nlal.solvers.method import Method
+from nlal.solvers.native.convex_qp.convexity import convex_qp
+from nlal.solvers.outside.adapter import LOOSEST, SMOOTH, OutsideOptions, Progress, until_accepted
+from nlal.solvers.outside.foreign import loaded, with_booleans
+from nlal.solvers.run import Run
+
+STATUSES = {  # anything else is a numerical error
+    "PIQP_SOLVED": Status.CONVERGED,
+    "PIQP_MAX_ITER_REACHED": Status.STALLED,  # its own limit, unless the run's is reached too
+    "PIQP_PRIMAL_INFEASIBLE": Status.INFEASIBLE,
+    "PIQP_DUAL_INFEASIBLE": Status.UNBOUNDED,
+}
+ROUNDING = 1e-4  # negative curvature below this share of the diagonal is the data's rounding
+
+
+def _configure(settings: Any, chosen: dict[str, Any]) -> None:
+    for name, value in chosen.items():
+        try:
+            if isinstance(getattr(settings, name), bool) and value not in (0, 1):
+                raise TypeError
+            setattr(
+                settings, name, getattr(loaded("piqp").KKTSolver, value) if name == "kkt_solver" else value
+            )
+        except (AttributeError, TypeError):
+            raise SettingError("native", f"PIQP does not accept {name}={value}.") from None
+
+
+def iterate(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Iterate]:
+    piqp, native, h, C = loaded("piqp"), with_booleans(options), problem.h, problem.C
+    assert isinstance(h, Box) and isinstance(C, Box)
+    run.details["build"] = f"PIQP {piqp.__version__}"
+    zero = np.zeros(problem.n)
+    P = problem.hessian(zero, np.zeros(problem.m))
+    J = problem.jacobian(zero) if problem.m else np.zeros((0, problem.n))
+    offset = problem.constraints(zero)
+    lower, upper = C.lower - offset, C.upper - offset
+    equal, ranged = (
+        np.flatnonzero(C.equal),
+        np.flatnonzero(~C.equal & (np.isfinite(lower) | np.isfinite(upper))),
+    )
+    is_dense = not (sparse.issparse(P) or sparse.issparse(J))
+    solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
+    P, A, G = map(np.asfortranarray if is_dense else sparse.csc_matrix, (P, J[equal], J[ranged]))
+    _configure(solver.settings, native)  # some act on the set-up
+    solver.setup(
+        P, problem.gradient(zero), A, lower[equal], G, lower[ranged], upper[ranged], h.lower, h.upper
+    )
+    own_limit, last = solver.settings.max_iter, Iterate(h.project(problem.x0), np.zeros(problem.m))
+
+    def attempt(factor: float) -> Iterate:
+        """PIQP cannot be stopped or resumed, so limits are checked around each solve, which starts afresh."""
+        nonlocal last
+        progress = Progress(run)
+        if not progress.goes_on(0, lambda: last):
+            return progress.outcome(last, Status.STALLED, "")
+        accuracy = factor * min(run.rule.joint_tolerance, LOOSEST) / 100
+        chosen: dict[str, Any] = dict.fromkeys(("eps_abs", "eps_duality_gap_abs"), accuracy)
+        chosen |= dict.fromkeys(("eps_rel", "eps_duality_gap_rel"), accuracy / 10)
+        _configure(solver.settings, chosen | native | {"max_iter": min(own_limit, run.iterations_left)})
+        ending, result, y = solver.solve().name, solver.result, np.zeros(problem.m)
+        if native and ending in ("PIQP_INVALID_SETTINGS", "PIQP_UNSOLVED"):
+            raise SettingError("native", f"PIQP does not accept {options.native!r}.")
+        y[equal], y[ranged] = result.y, result.z_u - result.z_l
+        last = Iterate(h.project(np.array(result.x)), y, count=0)
+        progress.goes_on(result.info.iter, lambda: last)
+        status, message = STATUSES.get(ending, Status.NUMERICAL_ERROR), f"PIQP reports: {ending}"
+        if status is Status.STALLED:
+            return progress.outcome(last, status, message)
+        return replace(last, status=status, message=message)
+
+    yield from until_accepted(problem, attempt, run)
+
+
+@cache
+def warm_up() -> None:
+    loaded("piqp")
+    kkt.warm_up()
+
+
+PIQP = Method(
+    "piqp", "proximal interior point for convex QPs", "PIQP", OutsideOptions, iterate,
+    needs=(*SMOOTH, partial(convex_qp, rounding=ROUNDING)), requires=("piqp", "peers"),
+    warm_up=warm_up,
+)  # fmt: skip
