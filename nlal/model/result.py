@@ -23,6 +23,14 @@ class Status(StrEnum):
     CRASHED = "crashed"
 
 
+class Evidence(StrEnum):
+    """What nlal's own check makes of a solver's status `infeasible` or `unbounded`."""
+
+    CONFIRMED = "confirmed"
+    REFUTED = "refuted"  # a false claim
+    UNCHECKED = "unchecked"  # the answer neither proves the claim nor disproves it
+
+
 @dataclass(slots=True)
 class Iterate:
     """A primal-dual point of the original problem. The arrays must not change once yielded."""
@@ -81,3 +89,5 @@ class Result:
     failure: str = ""
     #: Calls of the problem's functions by the stopping rule, which are not in `evaluations`.
     rule_evaluations: dict[str, int] = field(default_factory=dict)
+    #: The verdict on a status `infeasible` or `unbounded`, and None for any other status.
+    evidence: Evidence | None = None
