@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nlal.model.result import Status
+from nlal.model.result import Evidence, Status
 
 #: The default protocol, and the weaker check that had its name in format 1.
 KKT, EARLIER_KKT = "kkt", "kkt-residuals"
@@ -59,8 +59,16 @@ class Record:
     history: dict[str, list[float]] = field(default_factory=dict)
     x: list[float] | None = None
     y: list[float] | None = None
-    #: The older format that the run was stored in. Format 1 counted the stopping test's among `evaluations`.
+    #: 1 for a run first stored in format 1, which counted the stopping test's among `evaluations`.
     migrated_from: int | None = None
+    #: The cost of first passing the check at 1e-1, 1e-2, ... down to `tolerance`, for those that were passed.
+    #: Each has the keys tolerance, iterations, seconds, rule_seconds, evaluations (by kind) and objective.
+    first_passes: list[dict[str, Any]] = field(default_factory=list)
+    first_passes_recorded: bool = False  # if not, an empty list does not mean that none was passed
+    rule_seconds: float = math.nan  # spent in nlal's stopping test
+    rule_timed: bool = True  # `seconds` includes `rule_seconds`
+    expect: str = ""  # "infeasible" or "unbounded", if the config says that the problem is so
+    evidence: str = ""  # a value of `Evidence`, if the solver made one of those two claims
 
     @property
     def build(self) -> str:
@@ -69,7 +77,12 @@ class Record:
 
     @property
     def solved(self) -> bool:
-        """The answer passed the protocol's check, and no limit cut the run short."""
+        """The answer passed the protocol's check, and no limit cut the run short.
+
+        Where the config expects a verdict, the solver gave that verdict and the check confirmed it.
+        """
+        if self.expect:
+            return self.status == self.expect and self.evidence == Evidence.CONFIRMED
         return self.verified and (self.spent_budget or self.status not in _LIMITS)
 
     @property
@@ -79,8 +92,13 @@ class Record:
 
     @property
     def false_claim(self) -> bool:
-        """The solver claimed success, and the check disagrees."""
-        return self.status is Status.CONVERGED and not self.verified
+        """The solver claimed success, infeasibility or unboundedness, and the check refutes that."""
+        return (self.status is Status.CONVERGED and not self.verified) or self.evidence == Evidence.REFUTED
+
+    @property
+    def contradicts_expectation(self) -> bool:
+        """The answer is a verified optimum of a problem that the config calls infeasible or unbounded."""
+        return bool(self.expect) and self.verified
 
 
 @dataclass

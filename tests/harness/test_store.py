@@ -74,10 +74,10 @@ def test_other_versions_are_pointed_out_and_newer_formats_refused(space):
     (path,) = space.out.glob("runs/*.json")
     rewrite(path, versions={"nlal": "0.0.1"})
     assert "made by nlal 0.0.1" in space.run()
-    rewrite(path, format=3)
+    rewrite(path, format=4)
     before = path.read_bytes()
-    assert "format 3" in space.run(status=2)
-    assert "format 3" in space.nlal("table", space.out, status=2)
+    assert "format 4" in space.run(status=2)
+    assert "format 4" in space.nlal("table", space.out, status=2)
     assert path.read_bytes() == before
 
 

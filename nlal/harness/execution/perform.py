@@ -136,6 +136,7 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
     return fields | {
         "iterations": None if uncounted else result.iterations,
         "objective": float(result.objective),
+        "evidence": str(result.evidence or ""),
         "details": plain_data({str(name): value for name, value in result.details.items()}),
         "measures": {str(name): _number(name, value) for name, value in result.measures.items()},
         "x": result.x.tolist(),

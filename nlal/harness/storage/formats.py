@@ -12,13 +12,10 @@ from pydantic_core import from_json, to_json
 from nlal.harness.storage.csv_text import csv_text
 from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Record
+from nlal.model.record_table import columns
 from nlal.model.result import Result
 
-FORMAT = 2
-COLUMNS = (
-    "problem", "family", "solver", "method", "n", "m", "status", "verified", "iterations", "seconds",
-    "objective", "feasibility", "stationarity",
-)  # fmt: skip
+FORMAT = 3
 
 T = TypeVar("T", Record, "Index")
 
@@ -83,7 +80,7 @@ def _decode(adapter: TypeAdapter[T], data: bytes, path: Path, dropped: tuple[str
     except ValidationError as error:
         first = error.errors()[0]
         raise Damaged(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-    if version == 1:
+    if version == 1:  # format 2 only lacks fields, and their defaults are true of its runs
         _migrate_format_1(item)
     return item
 
@@ -100,41 +97,6 @@ def _migrate_format_1(item: Record | Index) -> None:
 
 
 def results_csv(records: Iterable[Record]) -> bytes:
-    """A row for each run. Each measure that a family or protocol adds gets a column."""
-    records = list(records)
-    extra = [
-        "protocol",
-        "maximise",
-        "optimum",
-        "peak_memory",
-        "seed",
-        "start",
-        "tolerance",
-        "fixed_budget",
-        "clock",
-    ]
-    counts, last = (
-        ["evaluations", "rule_evaluations"],
-        ["failure", "warning", "machine", "build", "migrated_from", "message", "key"],
-    )
-    measures = [
-        name
-        for name in dict.fromkeys(n for r in records for n in r.measures)
-        if name not in (*COLUMNS, *extra, *counts, *last)
-    ]
-    rows = [
-        [
-            *(getattr(r, name) for name in (*COLUMNS, *extra)),
-            *(sum(calls.values()) if calls else None for calls in (r.evaluations, r.rule_evaluations)),
-            *(r.measures.get(name) for name in measures),
-            r.failure,
-            r.warning,
-            r.machine.get("id"),
-            r.build,
-            r.migrated_from,
-            " ".join(r.message.split()),
-            r.key,
-        ]
-        for r in records
-    ]
-    return csv_text([[*COLUMNS, *extra, *counts, *measures, *last], *rows]).encode()
+    """The file results.csv, with a row for each run."""
+    table = columns(records)
+    return csv_text([table, *zip(*table.values(), strict=True)]).encode()
