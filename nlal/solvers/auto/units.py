@@ -1,115 +1,25 @@
 """A problem in other units, and running a method on it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nlal.cold_start import deferred
 from nlal.model.arrays import Vector
-from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem, is_plain
 from nlal.model.result import Iterate
 from nlal.model.sizes import function_values, variable_sizes
-from nlal.model.terms import Box, Term, concatenate
+from nlal.model.terms import Box
+from nlal.reformulations.scaling import Rescaled
 from nlal.solvers.best import Best
+from nlal.solvers.reformulated import iterates_on
 from nlal.solvers.run import Run
 from nlal.verify.measures import row_sizes
-from nlal.verify.protocol import Rule
 
 FLAT, STEEP = 1e-3, 1e6  # a function that varies by an amount between these keeps its unit
 USUAL = 100.0
 SHIFT = 0.5  # in sizes, to the point that tells a flat function from one that is level only at the start
-
-
-class Rescaled(Problem):
-    """min weight·f(x) subject to rows·c(x) ∈ rows·C, in z = x/units. Only intervals are scaled."""
-
-    def __init__(
-        self, original: Problem, rows: Vector, units: Vector | None = None, weight: float = 1.0
-    ) -> None:
-        self.original, self.weight, self.units = original, weight, np.ones(original.n)
-        h, (C, self.rows) = original.h, _scaled(original.C, rows)
-        if units is not None:
-            h, self.units = _scaled(h, 1 / units)[0], units
-        super().__init__(original.x0 / self.units, h, C, original.name)
-        self.quadratic_objective = original.quadratic_objective
-        self.affine_constraints = original.affine_constraints
-        self.uses_differences = original.uses_differences
-
-    def objective(self, x: Vector) -> float:
-        return self.weight * self.original.objective(self.units * x)
-
-    def gradient(self, x: Vector) -> Vector:
-        return self.weight * self.units * self.original.gradient(self.units * x)
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.rows * self.original.constraints(self.units * x)
-
-    def constraints_above(self, x: Vector, floor: Vector) -> Vector:
-        return self.rows * self.original.constraints_above(self.units * x, floor / self.rows)
-
-    def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return self.units * self.original.jtprod(self.units * x, self.rows * y)
-
-    @cached_property
-    def jacobian_pattern(self) -> Pattern | None:  # type: ignore[override]
-        return self.original.jacobian_pattern
-
-    @cached_property
-    def hessian_pattern(self) -> Pattern | None:  # type: ignore[override]
-        return self.original.hessian_pattern
-
-    @cached_property
-    def _jacobian_factors(self) -> Vector:
-        J = self._pattern("jacobian")
-        return self.rows[J.rows] * self.units[J.cols]
-
-    @cached_property
-    def _hessian_factors(self) -> Vector:
-        H = self._pattern("hessian")
-        return self.units[H.rows] * self.units[H.cols]
-
-    def jacobian_values(self, x: Vector) -> Vector:
-        return self._jacobian_factors * self.original.jacobian_values(self.units * x)
-
-    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
-        H = self.original.hessian_values(self.units * x, self.rows * y, self.weight * weight)
-        return self._hessian_factors * H
-
-    def rough(self) -> Problem:
-        if not self.uses_differences:
-            return self
-        return Rescaled(self.original.rough(), self.rows, self.units, self.weight)
-
-    def name_row(self, i: int) -> str:
-        return self.original.name_row(i)
-
-    def in_original(self, iterate: Iterate) -> Iterate:
-        return replace(
-            iterate,
-            x=self.units * iterate.x,
-            y=self.rows / self.weight * iterate.y,
-            standing=None,
-            is_moderate=False,
-        )
-
-    def from_original(self, iterate: Iterate) -> Iterate:
-        return replace(
-            iterate, x=iterate.x / self.units, y=self.weight / self.rows * iterate.y, standing=None
-        )
-
-
-def _scaled(term: Term, wanted: Vector) -> tuple[Term, Vector]:
-    """The term with its intervals multiplied, and the factors, which are 1 elsewhere."""
-    factors, parts = np.ones(term.size), []
-    for i, part in term.parts():
-        if isinstance(part, Box):
-            factors[i], part = wanted[i], Box(wanted[i] * part.lower, wanted[i] * part.upper)
-        parts.append(part)
-    return parts[0] if len(parts) == 1 else concatenate(*parts), factors
 
 
 def in_ordinary_units(
@@ -170,38 +80,7 @@ def iterate_in_ordinary_units(
     if not rescaled:
         return iterate(problem, options, run)
     run.details["rescaled"] = True
-    run.unwatched_until = 0  # the method cannot tell which point is best in the original units
     if run.best is not None:
         tolerance = run.rule.feasibility_tolerance
         run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(rescaled.rows, 1.0))
-    return map(rescaled.in_original, iterate(rescaled, options, _RunInUnits(run, rescaled)))
-
-
-class _RuleInUnits(Rule):
-    def __init__(self, rule: Rule, problem: Rescaled) -> None:
-        super().__init__(problem, rule.stationarity_tolerance)
-        self.rule, self.convert = rule, problem.in_original
-        self.feasibility_tolerance = rule.feasibility_tolerance
-
-    def __call__(self, iterate: Iterate) -> bool:
-        passes = self.rule(self.convert(iterate))
-        self.failure = self.rule.failure
-        return passes
-
-
-class _RunInUnits(Run):
-    def __init__(self, run: Run, problem: Rescaled) -> None:
-        y0 = None if run.y0 is None else problem.weight / problem.rows * run.y0
-        vars(self).update(run=run, problem=problem, rule=_RuleInUnits(run.rule, problem), y0=y0)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.run, name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(self.run, name, value)
-
-    def observe(self, iterate: Callable[[], Iterate]) -> None:
-        self.run.observe(lambda: self.problem.in_original(iterate()))
-
-    def best_iterate(self) -> Iterate:
-        return self.problem.from_original(self.run.best_iterate())
+    return iterates_on(rescaled, lambda scaled, mapped: iterate(scaled, options, mapped), run)

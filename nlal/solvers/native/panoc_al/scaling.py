@@ -8,7 +8,7 @@ import numpy as np
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
-from nlal.solvers.auto.units import Rescaled
+from nlal.reformulations.scaling import Rescaled
 
 PROBES = 4  # random directions that size the rows
 POWER_STEPS = 2
