@@ -49,6 +49,17 @@ class Check:
             "objective_error": float(answer.objective_errors(answer.r, self.limit).sum()),
         }
 
+    def sizes(self, x: Vector) -> Vector:
+        """The size of each variable at x. A fixed one counts as 1."""
+        t = np.maximum(np.abs(x), self._start.least_size)
+        return np.where(t > 0, t, 1.0)
+
+    def is_feasible(self, x: Vector) -> bool:
+        """Whether x passes both tests of the violation."""
+        if not kkt.feasibility(self.problem, x) <= self.tolerance:
+            return False
+        return max_norm(Answer(self._start, x, np.zeros(self.problem.m)).relative_violations()) <= self.limit
+
     def failure(self, x: Vector, y: Vector) -> Failure | None:
         """The first test that the point fails. The cheapest come first."""
         problem = self.problem

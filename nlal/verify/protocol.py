@@ -7,11 +7,14 @@ from typing import Any
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem, is_plain
-from nlal.model.result import Iterate, Result, Status
+from nlal.model.result import Evidence, Iterate, Result, Status
 from nlal.model.structure import Optimum
 from nlal.model.terms import Term
 from nlal.verify import kkt
 from nlal.verify.check import Check, Failure
+from nlal.verify.divergence import check_unbounded
+from nlal.verify.evidence import Finding
+from nlal.verify.infeasibility import check_infeasible
 
 DEFAULT_TOLERANCE = 1e-6
 
@@ -119,8 +122,11 @@ class Protocol:
         """Why the answer is not good, or "" if it is."""
         return str(check.residual_failure(result.x, result.y) or "")
 
-    def judge(self, problem: Problem, result: Result, tolerance: float) -> None:
-        """Recompute the result's objective, residuals and verdict from its x and y."""
+    def judge(self, problem: Problem, result: Result, tolerance: float, ray: Vector | None = None) -> None:
+        """Recompute the result's objective, residuals and verdict from its x and y.
+
+        The statuses `infeasible` and `unbounded` are checked too, the second with the solver's `ray`.
+        """
         x, y, check = result.x, result.y, Check(problem, tolerance)
         result.objective = problem.value(x)
         result.feasibility = kkt.feasibility(problem, x)
@@ -136,6 +142,10 @@ class Protocol:
             result.measures["curvature"] = curvature = least_tangent_curvature(problem, x, y)
             if not result.failure and not curvature >= -tolerance:
                 result.failure = f"the curvature along the constraints is {curvature:.1e}"
+        if result.status is Status.INFEASIBLE:
+            _record(check_infeasible(check, x, y), result)
+        elif result.status is Status.UNBOUNDED:
+            _record(check_unbounded(check, x, ray), result)
         result.verified = not result.failure
 
     def contradiction(
@@ -143,6 +153,14 @@ class Protocol:
     ) -> str:
         """Why a verified answer is wrong after all. It is apart from `judge` because it may be slow."""
         return ""
+
+
+def _record(finding: Finding, result: Result) -> None:
+    result.evidence = finding.evidence
+    if finding.evidence is Evidence.CONFIRMED:
+        result.failure = result.failure or finding.reason
+    elif result.failure:
+        result.failure = f"the claim `{result.status}` is {finding.evidence}: {finding.reason}"
 
 
 class FullCheck(Protocol):

@@ -1,0 +1,184 @@
+"""The one test for divergence: following a ray x + t·d, along which f falls, to the end of the numbers.
+
+The ray is open if no bound and no row ever blocks it. If f then falls without bound, the problem is
+unbounded. If f only creeps down to a limit, as 1/x does, x is no minimiser however small its residuals.
+Methods ask before they say `unbounded`, and the verdict asks again.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from enum import IntEnum
+
+import numpy as np
+
+from nlal.model.arrays import Vector, max_norm
+from nlal.model.problem import Problem
+from nlal.model.result import Evidence
+from nlal.model.terms import Ball, Box
+from nlal.verify.check import Check
+from nlal.verify.evidence import CANCELS, NOISE, Finding, jacobian_matrix, without_noise
+from nlal.verify.measures import row_sizes
+
+FAR = 1e5  # iterates this many times as large as the start are suspected of diverging
+#: The values of t·‖d‖, in sizes of x. Squares of the last still fit in a float.
+STRIDES = np.array([1.0, 10.0, *10.0 ** np.arange(2, 131, 4)])
+WITHOUT_BOUND = 1e10  # a fall, relative to f and to its first fall, after which rounding may hide the rest
+SHARE = 1e-2  # of |f|: a smaller fall along an open ray leaves x as good as a minimiser
+FLAT = 1e-14  # dᵀPd relative to its terms, where only rounding is left
+
+
+class Trend(IntEnum):
+    """What f does along a ray."""
+
+    STOPS = 0  # the ray is blocked, or f does not keep falling
+    CREEPS = 1
+    UNBOUNDED = 2
+
+
+def is_far(problem: Problem, x: Vector) -> bool:
+    return max_norm(x) > FAR * max(1.0, max_norm(problem.x0))
+
+
+def trend(problem: Problem, x: Vector, d: Vector, tolerance: float, sizes: Vector | None = None) -> Trend:
+    """From the feasible x along d, which need only be roughly right. Rows may miss by `tolerance`."""
+    sizes, best = np.ones(x.size) if sizes is None else sizes, Trend.STOPS
+    d = np.nan_to_num(d)
+    if isinstance(problem.h, Box):
+        d = np.where(np.isinf(np.where(d > 0, problem.h.upper, problem.h.lower)), d, 0.0)
+    for ray in without_noise(d, sizes, (*NOISE, 0.5)):
+        ray *= max(1.0, max_norm(x * (ray != 0) / sizes))
+        with suppress(Exception), np.errstate(all="ignore"):  # so far out, a user's function may raise
+            best = max(best, _follow(problem, x, ray, tolerance))
+        if best is Trend.UNBOUNDED:
+            break
+    return best
+
+
+def _follow(problem: Problem, x: Vector, d: Vector, tolerance: float) -> Trend:
+    is_exact = problem.quadratic_objective and problem.hessian_pattern is not None and problem.h.is_set
+    found = _quadratic_trend(problem, x, d) if is_exact else Trend.UNBOUNDED
+    values = _values(problem, x, d)
+    if found and not is_exact and not next(values) > (first := next(values)):
+        return Trend.STOPS
+    if not found or not _is_open(problem, x, d, tolerance):
+        return Trend.STOPS
+    return found if is_exact else _sampled_trend(problem, x, d, [_value(problem, x), first], values)
+
+
+def _value(problem: Problem, x: Vector) -> float:
+    return problem.objective(x) + problem.h.value(x)
+
+
+def _values(problem: Problem, x: Vector, d: Vector) -> Iterator[float]:
+    for t in (0.0, *STRIDES):
+        try:
+            yield _value(problem, x + t * d)
+        except OverflowError:  # as from math.exp
+            yield np.nan
+
+
+def _quadratic_trend(problem: Problem, x: Vector, d: Vector) -> Trend:
+    """Far out, the values of a quadratic drown in rounding. But its slope and curvature tell all."""
+    pattern, zero = problem._pattern("hessian"), np.zeros(x.size)
+    P, q, sizes = problem.hessian_values(zero, np.zeros(problem.m)), problem.gradient(zero), np.abs(d)
+    curvature, rounding = d @ pattern.dot(P, d), FLAT * sizes @ pattern.dot(np.abs(P), sizes)
+    slope, terms = d @ (q + pattern.dot(P, x)), sizes @ (np.abs(q) + pattern.dot(np.abs(P), np.abs(x)))
+    falls = curvature < -rounding / CANCELS**0.5 or (curvature <= rounding and slope < -CANCELS * terms)
+    return Trend.UNBOUNDED if falls else Trend.STOPS
+
+
+def _sampled_trend(problem: Problem, x: Vector, d: Vector, seen: list[float], rest: Iterator[float]) -> Trend:
+    huge = WITHOUT_BOUND * max(abs(seen[0]), seen[0] - seen[1])
+    for t, f in zip(STRIDES[1:], rest, strict=True):
+        if f == -np.inf:
+            return Trend.UNBOUNDED
+        if not f <= seen[-1]:  # that ends it, unless the error in d or an overflow explains it
+            z = x + t * d
+            is_lost = (
+                np.isnan(f) or f - seen[-1] <= CANCELS * np.abs(problem.gradient(z)) @ np.abs(z) < np.inf
+            )
+            return Trend.UNBOUNDED if is_lost and seen[0] - seen[-1] > huge else Trend.STOPS
+        seen.append(f)
+    if seen[-2] - seen[-1] >= (seen[3] - seen[4]) / 2 > 0:  # at least as steadily as a logarithm
+        return Trend.UNBOUNDED
+    return Trend.CREEPS if seen[0] - seen[-1] > SHARE * abs(seen[0]) else Trend.STOPS
+
+
+def _is_open(problem: Problem, x: Vector, d: Vector, tolerance: float) -> bool:
+    """Whether every row holds all along the ray, as nearly as it can be computed there."""
+    h, C, c = problem.h, problem.C, problem.constraints(x).copy()
+    if problem.affine_constraints and (J := jacobian_matrix(problem, x)) is not None:
+        slopes = J @ d
+        slopes[np.abs(slopes) <= CANCELS * (abs(J) @ np.abs(d))] = 0.0
+        beyond = STRIDES[-1] * np.concatenate([d, slopes])
+        excess = np.concatenate([h.excess(x + beyond[: x.size]), C.excess(c + beyond[x.size :])])
+        rounding = 0.0 if isinstance(h, Box) and isinstance(C, Box) else CANCELS * max_norm(beyond)
+        return max_norm(excess) <= tolerance + max_norm(C.excess(c)) + rounding
+    allowed = tolerance + np.abs(C.excess(c))
+    for t in STRIDES:
+        z = x + t * d
+        excess = np.abs(C.excess(np.nan_to_num(problem.constraints(z), nan=np.nan)))
+        if max_norm(h.excess(z)) > CANCELS * max_norm(z):
+            return False
+        if (excess <= allowed).all():
+            continue
+        if not (excess <= allowed + CANCELS * row_sizes(problem, z)(np.abs(z))).all():
+            return False
+    return True
+
+
+def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
+    """The verdict on the claim at x. Without a `ray`, the way from the start to x is tried."""
+    problem, start = check.problem, check.problem.h.project(check.problem.x0)
+    if _is_bounded(problem):
+        return Finding(Evidence.REFUTED, "the bounds and the linear rows leave no variable unlimited")
+    # Where x is so large that the rows' rounding exceeds the tolerance, it shows nothing to be feasible.
+    origins = [z for z in (x, start) if is_clearly_feasible(check, z)]
+    if not origins:
+        return Finding(Evidence.UNCHECKED, "it gives no point that is feasible beyond doubt")
+    directions = [d for d in (ray, x - start) if d is not None]
+    if any(trend(problem, z, d, check.tolerance) is Trend.UNBOUNDED for z in origins for d in directions):
+        return Finding(Evidence.CONFIRMED, unbounded_message(problem))
+    return Finding(
+        Evidence.UNCHECKED, "it gives no open ray along which the objective improves without bound"
+    )
+
+
+def is_clearly_feasible(check: Check, x: Vector) -> bool:
+    problem = check.problem
+    if not check.is_feasible(x):
+        return False
+    c, rounding = problem.constraints(x), np.finfo(float).eps * row_sizes(problem, x)(np.abs(x))
+    excess = [max_norm(problem.C.excess(c + side * rounding)) for side in (1, -1)]
+    return max(excess) <= 2 * check.tolerance
+
+
+def unbounded_message(problem: Problem) -> str:
+    return f"the objective {'rises' if problem.maximise else 'falls'} without bound along a feasible ray"
+
+
+def _is_bounded(problem: Problem) -> bool:
+    """Whether bounds, and affine rows taken one at a time, confine every variable on both sides."""
+    is_held = np.zeros((2, problem.n), bool)  # from below, and from above
+    for i, part in problem.h.parts():
+        is_held[:, i] = np.isfinite([part.lower, part.upper]) if isinstance(part, Box) else type(part) is Ball
+    J = jacobian_matrix(problem, problem.x0) if problem.affine_constraints else None
+    if J is not None and isinstance(problem.C, Box):
+        rising, falling, count = (J > 0).astype(float), (J < 0).astype(float), -1
+        while count != (count := int(is_held.sum())):
+            for limit, up, down in ((problem.C.upper, rising, falling), (problem.C.lower, falling, rising)):
+                # A row whose terms are all bounded on one side limits each of them on the other.
+                holds = np.isfinite(limit) & (up @ ~is_held[0] + down @ ~is_held[1] == 0)
+                is_held |= np.array([holds @ down, holds @ up]) > 0
+    return bool(is_held.all())
+
+
+def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
+    """Whether f, at an x that passes the check, keeps falling on the way that x has come."""
+    problem = check.problem
+    start = problem.h.project(problem.x0)
+    d, r = x - start, problem.gradient(x) + problem.jtprod(x, y)
+    d[(np.abs(x) <= np.abs(start)) | (r * d >= 0)] = 0.0
+    if not -(r @ d) > SHARE * abs(_value(problem, x)):
+        return False
+    return trend(problem, x, d, check.tolerance, check.sizes(start)) is not Trend.STOPS

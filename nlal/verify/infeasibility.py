@@ -1,0 +1,171 @@
+"""Checking the claim that a problem is infeasible.
+
+The evidence is a weighted sum of the rows that cannot be met. With weights y, every feasible point z has
+yᵀc(z) ≤ σ(y), the largest value of yᵀv over v ∈ C. At the claimed point x, let
+
+    gap = yᵀc(x) − σ(y) > 0   and   u = Jᵀy.
+
+affine rows   y is a Farkas certificate if no move d within the bounds makes uᵀd close the gap. So u_j must
+              be zero wherever no bound stops x_j. That proves the claim.
+other rows    The violation is stationary if no move of the variables' own size closes more than a small
+              share of the gap, to first order. That claim is local: there may be feasible points elsewhere.
+
+Each sum is compared with the size of its own terms, so no choice of units makes evidence of what is none.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from nlal.model.arrays import Vector, max_norm, norm
+from nlal.model.problem import Problem
+from nlal.model.result import Evidence
+from nlal.model.terms import Box, Term
+from nlal.verify.check import Check
+from nlal.verify.evidence import CANCELS, ROUNDING, Finding, jacobian_matrix, without_noise
+
+STATIONARY = 1e-2  # the share of the gap that a move of the variables' size may close
+NEARBY, LOWER = 0.1, 1e-3  # a move, in sizes, and the fall in violation over it that rules out a minimum
+WHOLE_SET = 1e12  # a step, in sizes, that reaches across a set other than a box
+PROJECTIONS = 4  # that bring a rough certificate to where its columns cancel
+DENSE_ENTRIES = 250_000
+
+
+def check_infeasible(check: Check, x: Vector, y: Vector) -> Finding:
+    """The verdict on the claim at x. The weights are sought in y, and in the violations themselves."""
+    problem = check.problem
+    x = problem.h.project(x)
+    for point, name in ((x, "the point that it returns"), (problem.h.project(problem.x0), "the start")):
+        if check.is_feasible(point):
+            return Finding(Evidence.REFUTED, f"{name} is feasible")
+    if problem.factored and _contradicts_definiteness(problem, y):
+        return Finding(Evidence.CONFIRMED, "a weighted sum of the rows contradicts Y ⪰ 0")
+    if (J := jacobian_matrix(problem, x)) is None:
+        return Finding(Evidence.UNCHECKED, "the Jacobian is not at hand there")
+    rows = _Rows(check, x, J)
+    if problem.affine_constraints:
+        if any(rows.is_certificate(weights) for weights in rows.candidates(y)):
+            return Finding(Evidence.CONFIRMED, "a weighted sum of the rows cannot be met within the bounds")
+        return Finding(Evidence.UNCHECKED, "its multipliers are no Farkas certificate")
+    if any(rows.is_stationary(weights) for weights in rows.candidates(y)):
+        return Finding(Evidence.CONFIRMED, "the violation is stationary, though other points may be feasible")
+    return Finding(Evidence.UNCHECKED, "the violation is not at a stationary point that is locally least")
+
+
+def _contradicts_definiteness(problem: Problem, y: Vector) -> bool:
+    """Farkas's lemma for a semidefinite program: Σ y_k F_k ⪰ 0 and cᵀy < 0."""
+    assert problem.factored
+    program = problem.factored.program
+    if not np.isfinite(y).all() or not program.c @ y < -CANCELS * (np.abs(program.c) @ np.abs(y)):
+        return False
+    S = program.combination(0.0, y)
+    least = min(np.linalg.eigvalsh(S[i][:, i].toarray())[0] for rows in problem.factored.blocks for i in rows)
+    return bool(least >= -CANCELS * (program.norms[1:] @ np.abs(y)))
+
+
+class _Rows:
+    """The rows, linearised at x."""
+
+    def __init__(self, check: Check, x: Vector, J: sparse.csr_array) -> None:
+        self.problem, self.x, self.J, self.magnitudes = check.problem, x, J, abs(J)
+        self.c, self.t = self.problem.constraints(x).copy(), check.sizes(x)
+        self.excess, self.a = self.problem.C.excess(self.c), self.magnitudes @ self.t
+        #: The violation of each row that the feasibility test would let pass.
+        self.allowed = np.minimum(check.tolerance, check.limit * np.where(self.a > 0, self.a, 1.0))
+
+    def candidates(self, y: Vector) -> Iterator[Vector]:
+        """The solver's weights, and those of the least-squares violation in two scalings of the rows."""
+        size = np.maximum(self.a, np.abs(self.excess))
+        for weights in (y, self.excess, self.excess / np.where(size > 0, size, 1.0) ** 2):
+            yield from without_noise(self._admissible(weights)[0], np.where(size > 0, 1 / size, 1.0))
+
+    def _admissible(self, y: Vector) -> tuple[Vector, Vector]:
+        """The nearest weights whose σ is finite, and the point of C that attains it."""
+        y, v = np.nan_to_num(y, posinf=0.0, neginf=0.0), self.c.copy()
+        for i, part in self.problem.C.parts():
+            if isinstance(part, Box):
+                limit = np.where(y[i] > 0, part.upper, part.lower)
+                y[i], v[i] = np.where(np.isfinite(limit), y[i], 0.0), np.where(np.isfinite(limit), limit, 0.0)
+            elif y[i].any():
+                length = WHOLE_SET**0.5 * max(1.0, norm(self.c[i])) / norm(y[i])
+                beyond = part.project(self.c[i]) + length * y[i]
+                y[i], v[i] = part.excess(beyond) / length, part.project(beyond)
+        return y, v
+
+    def _gap(self, y: Vector) -> tuple[Vector, float]:
+        """The admissible weights, and their gap beyond what rounding and the tolerance explain."""
+        y, v = self._admissible(y)
+        forgiven = self.allowed + ROUNDING * (np.abs(v) + self.magnitudes @ np.abs(self.x))
+        return y, float(y @ (self.c - v) - np.abs(y) @ forgiven)
+
+    def _falls(self, u: Vector, reach: float) -> Vector:
+        """How far uᵀd falls by moves d of up to `reach` sizes that stay within the bounds, by variable."""
+        parts = [_fall(term, self.x[i], u[i], reach * self.t[i]) for i, term in self.problem.h.parts()]
+        return np.concatenate(parts)
+
+    def is_certificate(self, y: Vector) -> bool:
+        """A rough y is first moved, as little as possible, to where the columns without a bound cancel."""
+        must_cancel = np.zeros(self.x.size, bool)
+        for _ in range(1 + PROJECTIONS):
+            y, gap = self._gap(y)
+            u, terms = y @ self.J, np.abs(y) @ self.magnitudes
+            falls = self._falls(np.where(np.abs(u) <= CANCELS * terms, 0.0, u), np.inf)
+            if gap - np.abs(u) * (falls == 0) * (np.abs(u) <= CANCELS * terms) @ self.t > falls.sum():
+                return True
+            # Only what is nearly a certificate is worth the least-squares problem.
+            if not self._falls(u, 1.0).sum() < gap:
+                return False
+            must_cancel |= falls > gap / falls.size
+            y = _projected(y, self.J[:, must_cancel & (terms > 0)])
+        return False
+
+    def is_stationary(self, y: Vector) -> bool:
+        y, gap = self._gap(y)
+        u = y @ self.J
+        return bool(self._falls(u, 1.0).sum() < STATIONARY * gap) and not any(
+            map(self._is_less_violated, self._trial_moves(u, gap))
+        )
+
+    def _trial_moves(self, u: Vector, gap: float) -> Iterator[Vector]:
+        """Random ones find a saddle. The long one finds a variable far larger than its start suggests."""
+        for d in np.random.default_rng(0).uniform(-NEARBY, NEARBY, (2, u.size)) * self.t:
+            yield from (d, -d)
+        d = -u * self.t**2 * (self._falls(u, 1.0) > 0)
+        if u @ d < 0:
+            yield d * (gap / -(u @ d))
+
+    def _is_less_violated(self, move: Vector) -> bool:
+        """In every row, so that x is no minimiser of the violation, however the rows are weighted."""
+        with suppress(Exception):  # the point is ours, and may be outside the domain of a user's function
+            excess = self.problem.C.excess(self.problem.constraints(self.problem.h.project(self.x + move)))
+            return bool((np.abs(excess) <= np.maximum((1 - LOWER) * np.abs(self.excess), self.allowed)).all())
+        return False
+
+
+def _fall(h: Term, x: Vector, u: Vector, reach: Vector) -> Vector:
+    if isinstance(h, Box) or not h.is_set:
+        room = np.where(u > 0, x - h.lower, h.upper - x) if isinstance(h, Box) else np.inf
+        return np.abs(u) * np.where(u == 0, 0.0, np.minimum(room, reach))
+    if not u.any():
+        return np.zeros(x.size)
+    longest = WHOLE_SET * max(1.0, norm(x))
+    move = h.project(x - min(norm(reach), longest) / norm(u) * u) - x
+    is_open = np.isinf(reach).any() and norm(move) > longest * CANCELS**0.5
+    return np.full(x.size, np.inf if is_open else max(0.0, -float(u @ move)) / x.size)
+
+
+def _projected(y: Vector, columns: sparse.csr_array) -> Vector:
+    """The weights with yᵀ·columns = 0 whose relative change from y is least."""
+    used = np.flatnonzero(y)
+    A = sparse.csr_array(columns[used].T * y[used])
+    A = sparse.diags_array(1 / np.maximum(abs(A).sum(axis=1), 1e-300)) @ A
+    if A.shape[0] * A.shape[1] <= DENSE_ENTRIES:
+        change = np.linalg.lstsq(A.toarray(), A.sum(axis=1))[0]
+    else:
+        change = lsqr(A, A.sum(axis=1), atol=1e-14, btol=1e-14, conlim=0)[0]
+    moved = np.zeros(y.size)
+    moved[used] = y[used] * np.where(np.abs(1 - change) > CANCELS**0.5, 1 - change, 0.0)
+    return moved / (max_norm(moved) / max_norm(y) or 1.0)
