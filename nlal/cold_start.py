@@ -3,30 +3,62 @@
 It is compiled, with a notice. Inside `interpreting()` it runs as plain Python instead, which answers a small
 problem long before a compiler could, until that has cost as much as a user would notice.
 An optional kernel, which only joins others together, stays plain Python there for good.
+
+A kernel that this numba cannot load or compile runs as plain Python too, with one warning for them all.
 """
 
 import logging
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, wraps
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 MOST_SECONDS = 2.0  # that one process spends in interpreted kernels
 NOTICE = "nlal is compiling its inner loops. This takes up to a minute, and only once after installing."
+NOT_KEPT = (
+    "nlal is compiling its inner loops. This takes up to a minute, and will happen at every start, because "
+    "there is nowhere to keep them. Set NUMBA_CACHE_DIR to a folder that only you can write to."
+)
 
 _wanted: ContextVar[bool] = ContextVar("interpreting", default=False)
-#: While a kernel is being loaded: whether it may be compiled.
-_may_compile: ContextVar[bool | None] = ContextVar("may_compile", default=None)
+#: While a kernel is being loaded: the notice if it may be compiled, and else False.
+_may_compile: ContextVar[str | Literal[False] | None] = ContextVar("may_compile", default=None)
 _spent = [0.0]
+_failures: list[str] = []
 #: A module that imports numba, at its first use. An import statement in a function costs each call.
 deferred: Callable[[str], Any] = cache(import_module)
 
 
 class _NotCached(Exception):
     """Leaves numba before it begins to compile."""
+
+
+class FallbackWarning(RuntimeWarning):
+    """Code that should be compiled runs as Python."""
+
+
+@contextmanager
+def falling_back() -> Iterator[None]:
+    """Around a use of numba that nlal can do without. An error ends the block, and the first is reported."""
+    try:
+        yield
+    except Exception as error:
+        _failures.append(f"{type(error).__name__}: {' '.join(str(error).split()):.300}")
+        if len(_failures) == 1:
+            message = (
+                f"nlal cannot use some of its compiled code with numba {deferred('numba').__version__}, and "
+                "runs it as plain Python, which is slower. Reinstalling nlal brings a numba that it has been "
+                f"tested with. The cause is {_failures[0]}"
+            )
+            warnings.warn(message, FallbackWarning, stacklevel=3)
+
+
+def has_fallen_back() -> bool:
+    return bool(_failures)
 
 
 @contextmanager
@@ -48,10 +80,10 @@ def once(warm_up: Callable[[], None]) -> Callable[[], None]:
     return wraps(warm_up)(lambda: by_mode(_interprets()))
 
 
-def watch(kernel: Any, is_optional: bool) -> None:
+def watch(kernel: Any, is_optional: bool, is_kept: bool) -> None:
     """numba calls `_compile_for_args` when a kernel has no code for the arguments, and then its result."""
     _listen()
-    load_or_compile, is_cold = getattr(kernel, "_compile_for_args", None), False
+    load_or_compile, is_cold, has_failed = kernel._compile_for_args, False, False
 
     def interpreted(*arguments: Any) -> Any:
         started, before = time.process_time(), _spent[0]
@@ -60,20 +92,19 @@ def watch(kernel: Any, is_optional: bool) -> None:
         return result
 
     def provide(*arguments: Any) -> Any:
-        nonlocal is_cold
+        nonlocal is_cold, has_failed
         stays_plain = _wanted.get() if is_optional else _interprets()
-        if not (is_cold and stays_plain):
-            token = _may_compile.set(not stays_plain)
+        if not (has_failed or (is_cold and stays_plain)):
+            token = _may_compile.set(False if stays_plain else NOTICE if is_kept else NOT_KEPT)
             try:
-                return load_or_compile(*arguments)  # type: ignore[misc]
-            except _NotCached:
-                is_cold = True
+                with falling_back(), suppress(_NotCached):
+                    return load_or_compile(*arguments)
             finally:
                 _may_compile.reset(token)
+            is_cold, has_failed = True, not stays_plain
         return kernel.py_func if is_optional else interpreted
 
-    if load_or_compile:
-        kernel._compile_for_args = provide
+    kernel._compile_for_args = provide
 
 
 @cache
@@ -84,8 +115,8 @@ def _listen() -> None:
         def on_start(self, event: Any) -> None:
             if _may_compile.get() is False:
                 raise _NotCached
-            if _may_compile.get():
-                _announce()
+            if notice := _may_compile.get():
+                _announce(notice)
 
         def on_end(self, event: Any) -> None:
             pass
@@ -94,5 +125,5 @@ def _listen() -> None:
 
 
 @cache
-def _announce() -> None:
-    logging.getLogger("nlal").warning(NOTICE)
+def _announce(notice: str) -> None:
+    logging.getLogger("nlal").warning(notice)

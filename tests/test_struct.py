@@ -10,7 +10,7 @@ import pytest
 from numpy.typing import NDArray
 
 from nlal.jit import BARE, lowering
-from nlal.jit.struct import in_python, struct, uncompiled_only
+from nlal.jit.struct import entry, in_python, struct, uncompiled_only
 from nlal.model.arrays import Indices, Vector
 
 
@@ -98,3 +98,37 @@ def test_a_copy_can_be_written_to():
 
 def test_arrays_have_the_layout_that_compiled_code_expects():
     assert lowering.knows_the_layout_of_arrays()
+
+
+def read_only(array):
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize(
+    ("make", "field", "value"),
+    [
+        (Table, "entries", np.zeros((2, 3), np.int64)),
+        (Table, "entries", np.zeros(6, np.uint32)),
+        (Table, "entries", np.zeros((3, 2), np.uint32).T),
+        (Table, "entries", read_only(np.zeros((2, 3), np.uint32))),
+        (Table, "entries", [[0, 0, 0]]),
+        (Table, "pair", (np.zeros(2, np.int32), np.zeros(2))),
+        (Table, "pair", (np.zeros(2, np.int64), np.zeros(4)[::2])),
+        (Table, "pair", (np.zeros(2, np.int64),)),
+        (Account, "table", None),
+        (Account, "total", np.zeros(1)),
+        (Account, "calls", 1.0),
+        (Account, "is_large", 1),
+    ],
+)
+def test_the_suite_checks_the_type_and_layout_of_each_field(make, field, value):
+    with pytest.raises(TypeError, match=f"{make.__name__}.{field} should be"):
+        setattr(make(), field, value)
+
+
+def test_the_suite_checks_the_arguments_of_an_entry():
+    first = entry(Table, lambda table, v: v[0])
+    assert first(Table(), np.ones(2)) == 1
+    with pytest.raises(TypeError, match="of int64"):
+        first(Table(), np.ones(2, np.int64))

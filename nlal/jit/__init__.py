@@ -1,11 +1,6 @@
 """Compiling loops with numba. Importing this module imports numba, so do it lazily."""
 
-import inspect
-import warnings
-import zlib
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +8,7 @@ import numpy as np
 from numba.extending import overload, register_jitable
 
 from nlal import cold_start
-from nlal.privacy import others_can_write
+from nlal.jit import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,25 +25,14 @@ BARE: dict[str, Any] = {"_nrt": False}
 def kernel(function: F, reaches: Iterable[str] = (), is_optional: bool = False, **options: Any) -> F:
     """The function compiled, with NumPy's treatment of division by zero, and cached on disk.
 
-    numba's cache watches only the function's own file. So its name gets a checksum of the numbers that it
-    reads, the files of the functions that it calls directly, and any others that it `reaches` through them.
+    It `reaches` any files that it depends on and that `caching` cannot find by itself.
     A kernel `is_optional` if it is quick enough as Python; see `cold_start`.
     """
-    used = [function.__globals__.get(name) for name in function.__code__.co_names]
-    called = (inspect.unwrap(one) for one in used if callable(one))
-    files = {f.__code__.co_filename for f in called if inspect.isfunction(f)}.union(reaches)
-    checksum = zlib.crc32(" ".join(repr(one) for one in used if isinstance(one, int | float)).encode())
-    for file in sorted(files - {function.__code__.co_filename}):
-        with suppress(OSError):
-            checksum = zlib.crc32(Path(file).read_bytes(), checksum)
-    function.__qualname__ += f"_{checksum:x}" if checksum else ""
-    options |= OPTIONS
-    compiled: Any = None
-    with suppress(RuntimeError, OSError):  # no folder can be written to
-        cached: Any = numba.njit(cache=True, **options)(function)
-        compiled = cached if cached is function or _trusted(Path(cached.stats.cache_path), function) else None
-    compiled = compiled or numba.njit(**options)(function)
-    cold_start.watch(compiled, is_optional)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled, is_kept = caching.cached(function, reaches, options | OPTIONS)
+    with cold_start.falling_back():
+        cold_start.watch(compiled, is_optional, is_kept)
     return cast(F, compiled)
 
 
@@ -72,15 +56,5 @@ def summing_loop(function: F) -> F:
 
 def part(function: F) -> F:
     """A piece of a `loop`. It is compiled into its caller, and stays plain Python for everyone else."""
+    cast(Any, function).is_part = True
     return cast(F, register_jitable(forceinline=True, **OPTIONS, **BARE)(function))
-
-
-def _trusted(folder: Path, function: Callable[..., Any]) -> bool:
-    """numba unpickles its cache. One beside the source is as safe as Python's own bytecode there."""
-    if folder.parent == Path(function.__code__.co_filename).absolute().parent:
-        return True
-    if not any(others_can_write(path.stat()) for path in (folder.parent, folder, *folder.glob("*.nb?"))):
-        return True
-    message = f"Others can write to numba's cache in {folder.parent}, so nlal compiles its kernels afresh."
-    warnings.warn(message, stacklevel=1)
-    return False

@@ -28,7 +28,6 @@ def _word(address: int) -> int | None:
 
 
 def knows_the_layout_of_arrays() -> bool:
-    """If this NumPy has another, methods stay uncompiled."""
     array = np.zeros((3, 5))
     return (
         _word(id(array) + DATA) == array.ctypes.data
@@ -41,7 +40,7 @@ def _offsets(cls: Any, names: Iterable[str]) -> dict[str, int]:
     """Of the slots, found by looking for the objects that were put there."""
     probe, marks = cls.__new__(cls), {name: object() for name in names}
     for name, mark in marks.items():
-        setattr(probe, name, mark)
+        object.__setattr__(probe, name, mark)
     found = {_word(id(probe) + offset): offset for offset in range(0, cls.__basicsize__, WORD)}
     return {name: found[id(mark)] for name, mark in marks.items()}
 
@@ -60,7 +59,7 @@ class StructType(types.Type):
 _TYPES: dict[Any, Any] = dict(NUMBERS)
 
 
-def register(cls: Any, annotations: dict[str, Any]) -> type:
+def register(cls: Any, annotations: dict[str, Any]) -> type[StructType]:
     fields = {name: numba_type(annotation) for name, annotation in annotations.items()}
     offsets = _offsets(cls, fields)
     kind = type(f"{cls.__name__}Type", (StructType,), {"struct": cls, "fields": fields, "offsets": offsets})

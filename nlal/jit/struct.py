@@ -8,7 +8,9 @@ marked `in_python`.
 
 Compiled code trusts the annotations: a field must be set, and an array contiguous and of the declared type.
 It owns no reference, so it must not keep in a variable an object that loses its last field meanwhile.
-numba cannot type `:=` on the result of a method.
+numba cannot type `:=` on the result of a method. `checking` holds Python's assignments to the annotations.
+
+All this rests on numba's private names. If one is gone, or `self_test` fails, the methods run as Python.
 
 numba's own classes do not serve here: a jitclass is not cached, and a structref cannot run uncompiled.
 """
@@ -22,8 +24,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba.extending import overload_attribute, overload_method
 
-from nlal import jit
-from nlal.jit import lowering
+from nlal import cold_start, jit
+from nlal.jit import checking
+
+with cold_start.falling_back():
+    from nlal.jit import lowering
 
 F = TypeVar("F", bound=Callable[..., Any])
 C = TypeVar("C", bound=type)
@@ -37,13 +42,21 @@ def struct(cls: C) -> C:
     members = {name: member for name, member in vars(cls).items() if name not in ("__dict__", "__weakref__")}
     added = {"__slots__": (*fields, "__dict__"), "__getstate__": _state, "__setstate__": _restore}
     made = type(cls.__name__, (), members | added | {"struct_fields": fields})
-    kind = lowering.register(made, fields)
+    if not cold_start.has_fallen_back():
+        with cold_start.falling_back():
+            _lower(made, fields, members)
+    return cast(C, made)
+
+
+def _lower(cls: type, fields: dict[str, Any], members: dict[str, Any]) -> None:
+    kind = lowering.register(cls, fields)
+    if checking.IS_ON:
+        checking.watch_fields(cls, kind.fields)
     for name, member in members.items():
         if isinstance(member, property):
             overload_attribute(kind, name, **INNER)(_giving(member.fget))
         elif inspect.isfunction(member) and not name.startswith("__"):
             overload_method(kind, name, **INNER)(_giving(getattr(member, "compiled_as", member)))
-    return cast(C, made)
 
 
 def _state(self: Any) -> dict[str, Any]:
@@ -67,8 +80,11 @@ def _giving(function: Any) -> Any:
 
 def in_python(method: F) -> F:
     """Compiled code calls this method uncompiled. It has no arguments and no result, but may raise."""
-    call = lowering.python_call(method.__name__)
-    return _compiled_as(lambda self: call(self), method)
+    if not cold_start.has_fallen_back():
+        with cold_start.falling_back():
+            call = lowering.python_call(method.__name__)
+            _compiled_as(lambda self: call(self), method)
+    return method
 
 
 def uncompiled_only(method: F) -> F:
@@ -89,24 +105,18 @@ def entry(cls: type, method: F, *also: ModuleType) -> F:
 
     Its cache watches the folders of all the structs that it reaches, and `also` these modules.
     """
-    if not lowering.knows_the_layout_of_arrays():
-        return method
-    folders = {Path(inspect.getfile(one)).parent for one in _reached(cls)} | {Path(__file__).parent}
-    files = [str(file) for folder in folders for file in folder.glob("*.py")] + list(
-        map(inspect.getfile, also)
-    )
-    return _undispatched(jit.kernel(method, reaches=files, is_optional=True, **jit.BARE))
-
-
-def _undispatched(kernel: Any) -> Any:
-    """numba is slow to recognise a struct, so once there is compiled code it is called directly."""
+    kernel = as_kernel(cls, method, *also)
     function: Callable[..., Any]
 
     def first(*arguments: Any) -> Any:
+        """numba is slow to recognise a struct, so once there is compiled code it is called directly."""
         nonlocal function
+        if not cold_start.deferred("nlal.jit.self_test").has_passed():
+            return method(*arguments)
         result = kernel(*arguments)
-        for compiled in getattr(kernel, "overloads", {}).values():
-            function = compiled.entry_point
+        for signature, compiled in getattr(kernel, "overloads", {}).items():
+            function = getattr(compiled, "entry_point", kernel)
+            function = checking.watch_arguments(function, signature) if checking.IS_ON else function
         return result
 
     def call(*arguments: Any) -> Any:
@@ -114,7 +124,14 @@ def _undispatched(kernel: Any) -> Any:
 
     function = first
     cast(Any, call).kernel = kernel
-    return call
+    return cast(F, call)
+
+
+def as_kernel(cls: type, method: F, *also: ModuleType) -> F:
+    """An `entry` that does not wait for the self-test."""
+    folders = {Path(inspect.getfile(one)).parent for one in _reached(cls)} | {Path(__file__).parent}
+    files = [str(file) for folder in folders for file in folder.glob("*.py")]
+    return jit.kernel(method, [*files, *map(inspect.getfile, also)], is_optional=True, **jit.BARE)
 
 
 def _reached(cls: Any) -> Iterator[type]:
