@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -11,7 +12,6 @@ import pytest
 
 import nlal
 from nlal.cli import main
-from nlal.former_paths import FORMER_PATHS
 from nlal.harness import config
 from nlal.harness.config.limits import Limits
 from nlal.model.record import Experiment, Record
@@ -97,6 +97,11 @@ def test_the_documented_paths_lead_to_the_exported_objects():
         assert getattr(nlal, exported.__name__) is exported
 
 
-def test_a_former_path_gives_the_module_of_today():
-    for former, today in FORMER_PATHS.items():
-        assert import_module(former) is import_module(today)
+@pytest.mark.parametrize("package", RELEASED["modules"])
+def test_a_released_path_gives_the_module_of_today(package):
+    """The list has all of the first release's modules but four, which the second release had dropped."""
+    for name in RELEASED["modules"][package]:
+        module = import_module(f"{package}.{name}")
+        assert sys.modules[module.__name__] is module
+        home = Path(module.__file__).relative_to(Path(nlal.__file__).parents[1]).with_suffix("")
+        assert ".".join(home.parts).removesuffix(".__init__") == module.__name__  # so it is no second copy

@@ -77,11 +77,15 @@ def test_blocks_of_every_kind_in_the_interior_method():
 
 @pytest.mark.parametrize(
     ("build", "order", "chosen"),
-    [(theta_of_paley, 29, "sdp-ipm"), (theta_of_paley, 101, "low-rank-al"), (bisection_of_cycle, 150, None)],
+    [
+        (theta_of_paley, 29, "sdp-ipm"),
+        (theta_of_paley, 101, "low-rank-al"),
+        (bisection_of_cycle, 150, "low-rank-al"),
+    ],
 )
 def test_auto_does_not_factorise_the_newton_system_of_the_factor(build, order, chosen):
     result = solved(*build(order), "auto")
-    assert result.details["chosen"] == (chosen or result.details["chosen"])
+    assert result.details["chosen"] == chosen
     assert "factorisations" not in result.details
 
 
