@@ -67,6 +67,7 @@ class Record:
     first_passes_recorded: bool = False  # if not, an empty list does not mean that none was passed
     rule_seconds: float = math.nan  # spent in nlal's stopping test
     rule_timed: bool = True  # `seconds` includes `rule_seconds`
+    warm_up: int = 0  # the iterations of an untimed solve that went before
     expect: str = ""  # "infeasible" or "unbounded", if the config says that the problem is so
     evidence: str = ""  # a value of `Evidence`, if the solver made one of those two claims
 

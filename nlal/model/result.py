@@ -82,8 +82,8 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     #: What the family and the protocol add, such as a dual bound or relative residuals.
     measures: dict[str, float] = field(default_factory=dict)
-    #: Thinned columns: iterations, seconds, objective, feasibility, stationarity, and for methods
-    #: with an average ergodic_objective and ergodic_feasibility.
+    #: Thinned columns: iterations, seconds, evaluations, evaluations.KIND, objective, feasibility,
+    #: stationarity, the measures, and for methods with an average ergodic_objective and ergodic_feasibility.
     history: dict[str, list[float]] = field(default_factory=dict)
     #: Why the answer is not verified: the measure that failed, and at which variable or row.
     failure: str = ""
@@ -91,3 +91,22 @@ class Result:
     rule_evaluations: dict[str, int] = field(default_factory=dict)
     #: The verdict on a status `infeasible` or `unbounded`, and None for any other status.
     evidence: Evidence | None = None
+    #: The part of the solve that was spent in the stopping rule.
+    rule_seconds: float = float("nan")
+    #: As `Record.first_passes`. Only experiments record them.
+    first_passes: list[dict[str, Any]] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Result {outcome_text(self)}>"
+
+
+def outcome_text(run: Any) -> str:
+    """Of a Result or Record, such as "converged, verified, objective 17.014, 8 iterations, 0.0012 s"."""
+    parts = [str(run.status), str(run.evidence or ("verified" if run.verified else "not verified"))]
+    if not math.isnan(run.objective):
+        parts.append(f"objective {run.objective:.8g}")
+    if not math.isnan(run.seconds):
+        parts += [f"{run.iterations} iterations"] * (run.iterations is not None) + [f"{run.seconds:.2g} s"]
+    elif run.message:  # it never ran, or left no answer
+        parts.append(" ".join(run.message.split())[:100])
+    return ", ".join(parts)

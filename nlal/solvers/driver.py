@@ -14,6 +14,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
 from nlal.solvers.best import Best
 from nlal.solvers.counting import counted
+from nlal.solvers.first_passes import FirstPasses
 from nlal.solvers.history import History
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Callback, Run, Stop
@@ -39,11 +40,17 @@ def drive(
     y0: Vector | None = None,
     warm: bool = True,
     consult_optimum: bool = True,
+    first_passes: bool = False,
+    twin: Problem | None = None,
+    on_excused: Callable[[float], object] | None = None,
 ) -> Result:
     """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock.
 
     `x0` and `y0` are where the method starts. The verdict does not depend on them.
     Without `warm`, the method is not told that they may be near a solution.
+    `twin` is a second instance of the problem, for the stopping rule. A rule that is off the clock needs
+    one, or the method would find the rule's evaluations in the problem's caches and have them for free.
+    `on_excused` hears of seconds that the time limit does not count: those of recording, and of such a rule.
     """
     problem = admitted(problem)
     start = Iterate(
@@ -57,21 +64,22 @@ def drive(
             options = protocol.complete(problem, method.name, options)
             seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
             _get_ready(method, seen)
-            rule = protocol.rule(counted(prepared, rule_evaluations), tolerance)
-            recorder = History(problem, evaluations) if history else None
-            if recorder:
-                recorder.add(start, 0, 0.0)
+            tested = prepared if twin is None else protocol.prepare(admitted(twin))
+            rule = protocol.rule(counted(tested, rule_evaluations), tolerance)
+            passes = FirstPasses(problem, protocol, tolerance, evaluations) if first_passes else None
+            recorder = History(problem, protocol, tolerance, evaluations, start) if history else None
             on_phase("solve")
-            run = Run(rule, budget, seed, recorder, callback)
+            run = Run(rule, budget, seed, recorder, callback, passes, on_excused)
+            run.clock.time_calls(rule, budget.rule_timed)
             run.steps = [] if problem.n <= protocol.audits_up_to else None
             run.is_warm, run.y0 = warm and (x0 is not None or y0 is not None), y0
-            run.unwatched_until = 0 if recorder or callback else budget.iterations
+            run.unwatched_until = 0 if recorder or passes or callback else budget.iterations
             if method.keeps_best:
                 run.best = Best(seen, rule.feasibility_tolerance, start)
             last, stop = _follow(lambda: method.iterate(seen, options, run), start, run)
             if run.best is not None and stop.status not in CONCLUSIVE:
                 last = Iterate(run.best.iterate.x, np.nan_to_num(run.best.iterate.y))
-            seconds = run.seconds
+            seconds = run.clock.stop()
         except (Unsupported, Unavailable) as reason:
             status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
             return Result(start.x, start.y, status, str(reason), iterations=0, seconds=math.nan)
@@ -80,7 +88,7 @@ def drive(
             stop = Stop(Status.TIME_LIMIT, f"finished only after the limit of {budget.seconds:g} s")
         result = Result(last.x.copy(), last.y.copy(), stop.status, stop.message, run.iterations, seconds)
         result.order, result.evaluations = run.order, dict(evaluations)
-        result.rule_evaluations = dict(rule_evaluations)
+        result.rule_evaluations, result.rule_seconds = dict(rule_evaluations), run.clock.rule_seconds
         result.details = {**run.counts, **run.details}
         if method.unit != "iterations":
             result.details["unit"] = method.unit
@@ -91,9 +99,19 @@ def drive(
             result.failure = protocol.contradiction(problem, result.objective, tolerance)
             result.verified = not result.failure
         if recorder:
-            recorder.add(last, run.iterations, seconds)
-            result.history = recorder.columns()
+            recorder.add(last, run.iterations, seconds, run.clock)
+            result.history = recorder.columns(run.clock)
+        if passes:
+            result.first_passes = [
+                p for p in passes.finish(result, run.clock) if _is_within(p, budget, result)
+            ]
     return result
+
+
+def _is_within(cost: dict[str, Any], budget: Budget, result: Result) -> bool:
+    """Whether a run that had stopped at this cost would have kept to its limits."""
+    is_late = result.status is Status.ITERATION_LIMIT and cost["iterations"] > budget.iterations
+    return cost["seconds"] <= budget.seconds and not is_late
 
 
 def _get_ready(method: Method, problem: Problem) -> None:

@@ -3,8 +3,8 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -15,10 +15,12 @@ import numpy as np
 from nlal.model.arrays import Vector
 from nlal.model.result import Iterate, Status
 from nlal.solvers.best import Best
+from nlal.solvers.clock import CLOCKS as CLOCKS
+from nlal.solvers.clock import Clock
+from nlal.solvers.first_passes import FirstPasses
 from nlal.solvers.history import History
 from nlal.verify.protocol import Rule
 
-CLOCKS: dict[str, Callable[[], float]] = {"wall": time.perf_counter, "cpu": time.process_time}
 GLANCE = 1e-3  # seconds between readings of the clock by `check_time`. The CPU clock is slow to read
 MAX_TRACED = 10_000  # iterations
 
@@ -44,6 +46,7 @@ class Budget:
     iterations: int = 100_000
     clock: str = "wall"
     fixed: bool = False  # the driver does not ask the stopping rule
+    rule_timed: bool = True  # the stopping rule's time counts in `seconds` and against the limit
 
 
 class Run:
@@ -54,6 +57,8 @@ class Run:
         seed: int = 0,
         history: History | None = None,
         callback: Callback | None = None,
+        passes: FirstPasses | None = None,
+        on_excused: Callable[[float], object] | None = None,
     ) -> None:
         self.rule, self.budget, self.seed = rule, budget, seed
         self.iterations = 0
@@ -68,12 +73,11 @@ class Run:
         self.best: Best | None = None
         #: What `trace` was given, if the protocol wants it.
         self.steps: list[SimpleNamespace] | None = None
-        self._history, self._callback = history, callback
+        self._history, self._callback, self._passes = history, callback, passes
         #: Until this count of iterations, a method need not yield points that fail the rule.
         self.unwatched_until: float = 0
-        self._now = CLOCKS[budget.clock]
-        self._start = self._now()
-        self._untimed = self._next_glance = 0.0
+        self._next_glance = 0.0
+        self.clock = Clock(budget.clock, on_excused)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -82,12 +86,12 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return self._now() - self._start - self._untimed
+        return self.clock.seconds
 
     @property
     def seconds_left(self) -> float:
-        """Untimed work counts here, so that the limit bounds the real wait."""
-        return self.budget.seconds - (self._now() - self._start)
+        """A callback and `untimed` work count here, so that the limit bounds the wait for them too."""
+        return self.budget.seconds - self.clock.seconds_of_limit
 
     @property
     def iterations_left(self) -> int:
@@ -121,19 +125,17 @@ class Run:
         if self.steps is not None and len(self.steps) < MAX_TRACED:
             self.steps.append(SimpleNamespace(**symbols))
 
-    @contextmanager
-    def untimed(self) -> Iterator[None]:
-        start = self._now()
-        try:
-            yield
-        finally:
-            self._untimed += self._now() - start
+    def untimed(self) -> AbstractContextManager[None]:
+        """Stops the clock within a `with` block, as for compiling."""
+        return self.clock.untimed()
 
     @property
     def watched(self) -> bool:
-        """Whether the history or a callback wants the current iterate."""
-        return self._callback is not None or (
-            self._history is not None and self._history.due(self.iterations)
+        """Whether the records or a callback want the current iterate."""
+        return (
+            self._callback is not None
+            or (self._passes is not None and self._passes.due)
+            or (self._history is not None and self._history.due(self.iterations))
         )
 
     def best_iterate(self) -> Iterate:
@@ -141,7 +143,7 @@ class Run:
         return self.best.iterate
 
     def observe(self, iterate: Callable[[], Iterate]) -> None:
-        """Show the current iterate to the history and the callback, off the clock.
+        """Show the current iterate to the records and the callback, off the clock.
 
         The driver does this for every yield. An outside solver calls it from its own callback.
         """
@@ -149,14 +151,18 @@ class Run:
             self.best.add(iterate())
         if not self.watched:
             return
-        seconds = self.seconds
-        with self.untimed():
-            current = iterate()
+        self.clock.pause()
+        try:
+            current, seconds = iterate(), self.seconds
+            if self._passes is not None and self._passes.due:
+                self._passes.add(current, self.iterations, self.order, self.clock)
             if self._history is not None and self._history.due(self.iterations):
-                self._history.add(current, self.iterations, seconds)
+                self._history.add(current, self.iterations, seconds, self.clock)
             if self._callback is not None:
                 try:
                     self._callback(current, self.iterations, seconds)
                 except StopIteration:
                     self.best = None  # the answer is the point that the callback chose
                     raise Stop(Status.ITERATION_LIMIT, "stopped by the callback", current) from None
+        finally:  # recording must not cost a run any of its time limit
+            self.clock.resume(excused=self._callback is None)

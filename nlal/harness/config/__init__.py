@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from annotated_types import Le
+from pydantic import BeforeValidator
 
 from nlal.harness.config.labels import value_text
 from nlal.harness.config.limits import Limits
 from nlal.harness.config.yaml_file import Items, Map, Place, read_yaml
 from nlal.inputs.errors import InputError, SettingError, suggestion
-from nlal.inputs.settings import Count, Positive, Seed, as_dict, field_types, parse, spelled_as
+from nlal.inputs.settings import Count, Natural, Positive, Seed, as_dict, field_types, parse, spelled_as
 from nlal.inputs.user_code import names_source
 from nlal.papers import PAPERS, PROTOCOLS
 from nlal.verify.protocol import DEFAULT_TOLERANCE
@@ -22,6 +23,11 @@ PROBLEM_KEYS = ("family", "label", "options", "limits", "solvers", "tolerance", 
 SOLVER_KEYS = ("method", "source", "label", "limits", "scale", "inputs")
 LISTS = ("problems", "solvers", "limits")
 REMATCH = "rematch"
+WARM_UP = 10  # the iterations that `warm_up: true` stands for
+
+
+def _iterations(value: Any) -> Any:
+    return WARM_UP * value if isinstance(value, bool) else value
 
 
 @dataclass(frozen=True)
@@ -36,9 +42,18 @@ class Settings:
     seed: Seed = 0  # of the solvers' random choices; an instance's seed is a key of its family
     threads: Annotated[Count, Le(1024)] = 1
     clock: Literal["wall", "cpu"] = "wall"
+    time_stopping_test: bool = True  # false leaves nlal's stopping test out of `seconds` and the time limit
+    warm_up: Annotated[Natural, BeforeValidator(_iterations, json_schema_input_type=Natural | bool)] = 0
     history: bool = True
     fixed_budget: bool = False  # runs go on to their limits on purpose
     check_derivatives: bool = True  # of each `python` problem, once before its runs
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The key of a problem that is known to have no solution."""
+
+    expect: Literal["infeasible", "unbounded"] | None = None
 
 
 @dataclass(frozen=True)

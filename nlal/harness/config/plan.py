@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nlal.harness import config as configs
-from nlal.harness.config import Config, Entry, Scale, Settings, axis, mapping_at
+from nlal.harness.config import Config, Entry, Expectation, Scale, Settings, axis, mapping_at
 from nlal.harness.config.inputs import Inputs, plugin_release
 from nlal.harness.config.labels import label
 from nlal.harness.config.starts import START_KEYS, Start, read_starts
@@ -27,6 +27,7 @@ from nlal.solvers import METHODS
 
 MAX_RUNS = 500_000
 EXAMPLES = {"family": "cutest, name: HS71", "method": "lal, rho: 1e5", "source": "model.py:make_problem"}
+_UNUSED = dict.fromkeys(START_KEYS, "makes no starts from it") | {"expect": "expects no verdict"}
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,11 @@ class Plan:
 def make_plan(config: Config, scale: Scale = "full", check_memory: bool = True) -> Plan:
     """`check_memory` refuses instances that cannot fit in this machine."""
     planner = _Planner(config, scale, check_memory)
-    entries = [planner.with_starts(entry) for entry in config.problems if entry.runs_at(scale)]
+    entries = [planner.posed(entry) for entry in config.problems if entry.runs_at(scale)]
     planner.refuse_huge_grids(entries)
     tasks: dict[tuple[str, str, int, int], Task] = {}
-    for entry, starts in entries:
-        for task in planner.tasks(entry, starts):
+    for entry, starts, expect in entries:
+        for task in planner.tasks(entry, starts, expect):
             names = task.problem.label, task.solver.label, task.settings.seed, task.start.number
             if tasks.setdefault(names, task).key != task.key:
                 raise entry.own.place.error(
@@ -115,15 +116,20 @@ class _Planner:
             raise problem.own.place.error("solvers: a config needs this key, with a list of solvers.")
         return found
 
-    def with_starts(self, entry: Entry) -> tuple[Entry, list[Start]]:
-        """The entry without the keys that give its starts. A problem that has such a key itself keeps it."""
-        given = [key for key in START_KEYS if spelled_as(key, entry.rest)]
+    def posed(self, entry: Entry) -> tuple[Entry, list[Start], str]:
+        """The entry without the keys that give its starts and its expected verdict, and then those.
+
+        A problem that has such a key itself keeps it.
+        """
+        given = [key for key in (*START_KEYS, "expect") if spelled_as(key, entry.rest)]
         with entry.own.blame(entry.rest):
             theirs = [key for key in given if self.is_parameter(entry, key)]
         for key in theirs:
-            self.notes[key] = f"{key}: the problem takes this key itself, so nlal makes no starts from it."
+            self.notes[key] = f"{key}: the problem takes this key itself, so nlal {_UNUSED[key]}."
         keys = configs.split(entry.rest, set(given) - set(theirs))
-        return Entry(entry.own, keys.rest), read_starts(keys.own, self.inputs)
+        with keys.own.blame():
+            expect = parse(Expectation, {"expect": keys.own.get("expect")}, "a problem").expect
+        return Entry(entry.own, keys.rest), read_starts(keys.own, self.inputs), expect or ""
 
     def is_parameter(self, entry: Entry, key: str) -> bool:
         if source := spelled_as("source", entry.rest):
@@ -136,10 +142,10 @@ class _Planner:
                 return True
         return False
 
-    def refuse_huge_grids(self, problems: list[tuple[Entry, list[Start]]]) -> None:
+    def refuse_huge_grids(self, problems: list[tuple[Entry, list[Start], str]]) -> None:
         """By counting, before anything is expanded."""
         runs = 0
-        for problem, starts in problems:
+        for problem, starts, _ in problems:
             overrides = [
                 keys for keys in mapping_at(problem.own, "options").values() if isinstance(keys, Map)
             ]
@@ -149,7 +155,7 @@ class _Planner:
             runs += _grid_size(problem.rest) * each * (solvers + sum(map(_grid_size, overrides)))
             _check_count(runs, problem.own.place)
 
-    def tasks(self, entry: Entry, starts: list[Start]) -> Iterator[Task]:
+    def tasks(self, entry: Entry, starts: list[Start], expect: str) -> Iterator[Task]:
         limits = configs.read_limits(entry.own, self.config.limits)
         tolerances = configs.tolerances(entry.own, self.config.tolerances)
         overrides = mapping_at(entry.own, "options")
@@ -171,7 +177,9 @@ class _Planner:
                 problem = replace(problem, label=label(problem.label, {"tolerance": tolerance}))
             for (part, own_limits), replicate in product(solvers, replicates):
                 settings, start, name = replicate
-                yield Task(problem, part, tolerance, own_limits, settings, self.inputs.folder, start, name)
+                yield Task(
+                    problem, part, tolerance, own_limits, settings, self.inputs.folder, start, name, expect
+                )
 
     def replicates(self, starts: list[Start]) -> Iterator[tuple[Settings, Start, str]]:
         for seed, start in product(self.config.seeds, starts):

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from nlal.harness.config import PROBLEM_KEYS, SOLVER_KEYS, Settings
+from nlal.harness.config import PROBLEM_KEYS, SOLVER_KEYS, Expectation, Settings
 from nlal.harness.config.limits import Limits
 from nlal.harness.config.starts import START_KEYS, StartKeys
 from nlal.inputs.settings import field_types
@@ -33,9 +33,14 @@ def config_schema() -> Schema:
     }
     top |= {"problems": _ref("problems"), "solvers": _ref("solvers"), "limits": _ref("limits")}
     problem = {"family": _axis({"enum": FAMILIES.names()}), "options": {"type": "object"}, **shared}
-    problem |= {"solvers": top["solvers"], "tolerance": top["tolerance"], **_fields(StartKeys)}
+    problem |= {
+        "solvers": top["solvers"],
+        "tolerance": top["tolerance"],
+        **_fields(StartKeys),
+        **_fields(Expectation),
+    }
     problem["x0"] = {"type": ["number", "string", "array"]}
-    own = (*PROBLEM_KEYS, *START_KEYS)
+    own = (*PROBLEM_KEYS, *START_KEYS, "expect")
     solver = {"method": _axis({"enum": METHODS.names()}), "source": _axis(text), **shared}
     families = [_case("family", name, FAMILIES[name].parameters, own) for name in FAMILIES.builtin]
     methods = [_case("method", name, METHODS[name].options, SOLVER_KEYS) for name in METHODS.builtin]

@@ -66,6 +66,7 @@ class Task:
     folder: Path  # the run's working directory: that of the config
     start: Start = field(default_factory=Start)
     replicate: str = ""  # such as "seed=2 start=3", if the run has replicates
+    expect: str = ""  # "infeasible" or "unbounded", if that verdict counts as solved
     only_checks: bool = False  # no run, but the check of the problem's derivatives
 
     @property
@@ -79,7 +80,9 @@ class Task:
         protocol = _PROTOCOL_IN_KEY.get(s.protocol, s.protocol)
         conditions = (protocol, s.repeats, s.seed, s.threads, s.clock, s.history, self.tolerance)
         text = repr((self.problem.identity, self.solver.identity, conditions, as_dict(self.limits)))
-        text += " fixed budget" * s.fixed_budget
+        # Later keys leave no trace at their defaults, so that runs stored before them still count.
+        text += " fixed budget" * s.fixed_budget + " untimed test" * (not s.time_stopping_test)
+        text += f" warm-up {s.warm_up}" * bool(s.warm_up) + f" expect {self.expect}" * bool(self.expect)
         if self.start != Start():
             text += f" start {self.start.number} {self.start.digest} {self.start.is_drawn}"
         return hashlib.sha256(text.encode()).hexdigest()[:20]
@@ -110,5 +113,8 @@ class Task:
             start=self.start.number,
             threads=self.settings.threads,
             clock=self.settings.clock,
+            rule_timed=self.settings.time_stopping_test,
+            warm_up=self.settings.warm_up,
+            expect=self.expect,
             **measured,
         )

@@ -6,6 +6,8 @@ import random
 import statistics
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from nlal.harness.storage.formats import plain_data
 from nlal.inputs.errors import InputError, Unavailable, Unsupported
 from nlal.inputs.settings import parse
 from nlal.inputs.user_code import load_source, print_traceback
+from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Result, Status
 from nlal.papers import PROTOCOLS
@@ -26,9 +29,11 @@ from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
 from nlal.solvers.run import Budget
 
-#: Hears each phase ("build", "solve", "check", "reference", "done") with the record's fields so far.
+#: Hears each phase ("build", "warm-up", "solve", "check", "reference", "done") with the record's fields so
+#: far. It also hears "excused", with the `seconds` that the present phase's limit is not to count.
 Tell = Callable[[str, dict[str, Any]], object]
 
+TWIN_STEP = 0.1  # from the start, where random data often has no effect, to where two instances are compared
 _EXPECTED = {Unavailable: Status.UNAVAILABLE, Unsupported: Status.UNSUPPORTED, InputError: Status.CRASHED}
 _TELLING = {MemoryError: Status.OUT_OF_MEMORY, ModuleNotFoundError: Status.UNAVAILABLE}
 
@@ -115,24 +120,44 @@ def _changed_file(task: Task) -> Unavailable | None:
 def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str, Any]:
     settings = task.settings
     options: Any = parse(method.options, task.solver.keys, method.name)
-    budget = Budget(task.limits.time, task.limits.iterations, settings.clock, settings.fixed_budget)
+    budget = Budget(
+        task.limits.time,
+        task.limits.iterations,
+        settings.clock,
+        settings.fixed_budget,
+        settings.time_stopping_test,
+    )
     x0 = task.start.point(problem, settings.seed)
+    twin = None if settings.time_stopping_test else _twin(task, problem)
 
-    def once(history: bool) -> Result:
+    def once(history: bool, budget: Budget = budget, phase: str = "") -> Result:
         _seed_global_generators(settings.seed)
         return drive(
             problem, method, options, PROTOCOLS[settings.protocol], task.tolerance, budget,
-            seed=settings.seed, history=history, on_phase=lambda phase: tell(phase, {}),
+            seed=settings.seed, history=history, first_passes=history, twin=twin,
+            on_phase=lambda reached: tell(phase or reached, {}),
+            on_excused=lambda seconds: tell("excused", {"seconds": seconds}),
             x0=x0, warm=False, consult_optimum=False,
         )  # fmt: skip
 
+    if settings.warm_up:  # compiling may take longer than a solve is allowed
+        once(
+            False,
+            replace(budget, iterations=settings.warm_up, seconds=task.limits.setup_seconds / 2),
+            "warm-up",
+        )
     result = once(settings.history)
     if math.isnan(result.seconds):
         return {"status": result.status, "message": result.message, "seconds": math.nan}
     repeats = 1 if result.status is Status.TIME_LIMIT else settings.repeats
-    timings = [result.seconds, *(once(history=False).seconds for _ in range(repeats - 1))]
+    timings, rule_timings = [result.seconds], [result.rule_seconds]
+    for again in (once(history=False) for _ in range(repeats - 1)):
+        timings.append(again.seconds)
+        rule_timings.append(again.rule_seconds)
     fields = {name: value for name, value in vars(result).items() if name != "order"}
     uncounted = method.origin == "plug-in" and not result.iterations  # zero would win every profile
+    if task.expect and result.verified:
+        fields["failure"] = f"the answer is a verified optimum, which contradicts `expect: {task.expect}`"
     return fields | {
         "iterations": None if uncounted else result.iterations,
         "objective": float(result.objective),
@@ -143,7 +168,33 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
         "y": result.y.tolist(),
         "seconds": statistics.median(timings),
         "timings": timings,
+        "rule_seconds": statistics.median(rule_timings),
+        "first_passes": plain_data(
+            [one | {"iterations": None} if uncounted else one for one in result.first_passes]
+        ),
+        "first_passes_recorded": settings.history,
     }
+
+
+def _twin(task: Task, problem: Problem) -> Problem:
+    """A second instance, which shares no cached evaluation with the first."""
+    _seed_global_generators(task.settings.seed)
+    twin, x = _build(task.problem), problem.h.project(problem.x0)
+    if twin is not problem and (twin.n, twin.m) == (problem.n, problem.m):
+        x = problem.h.project(x + np.random.default_rng(0).uniform(0, TWIN_STEP, x.size))
+        if np.allclose(_values(twin, x), _values(problem, x), equal_nan=True):
+            return twin
+    raise InputError(
+        "time_stopping_test: false gives the stopping test an instance of its own, so each call of the "
+        "problem's function must build the same problem anew."
+    )
+
+
+def _values(problem: Problem, x: Vector) -> Vector:
+    _seed_global_generators(0)  # for a function with noise
+    with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+        return np.append(problem.objective(x), problem.constraints(x))
+    return np.full(1, math.nan)
 
 
 def _number(name: str, measure: Any) -> float:
@@ -163,9 +214,11 @@ def _reference(task: Task, problem: Problem, solved: dict[str, Any]) -> dict[str
         known = None
     if known is None:
         return {"optimum": math.nan}
-    protocol, objective = PROTOCOLS[task.settings.protocol], solved["objective"]
-    failure = solved["verified"] and protocol.contradiction(problem, objective, task.tolerance, known)
-    return {"optimum": float(known.value)} | ({"verified": False, "failure": failure} if failure else {})
+    contradiction = partial(PROTOCOLS[task.settings.protocol].contradiction, problem, optimum=known)
+    passes = [one for one in solved["first_passes"] if not contradiction(one["objective"], one["tolerance"])]
+    failure = solved["verified"] and contradiction(solved["objective"], task.tolerance)
+    fields = {"optimum": float(known.value), "first_passes": passes}
+    return fields | ({"verified": False, "failure": failure} if failure else {})
 
 
 def _failure(error: BaseException, context: str) -> dict[str, Any]:

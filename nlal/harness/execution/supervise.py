@@ -19,11 +19,14 @@ from nlal.harness.execution import provenance
 from nlal.harness.execution.perform import perform
 from nlal.model.record import Record
 from nlal.model.result import Status
+from nlal.solvers.clock import cpu_seconds
 
 GRACE = 1.0  # seconds past the time limit in which a solver may still stop by itself
 POLL = 0.05
 LOG_BYTES = 16_384  # kept from each end of a run's output
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+IDLE = (psutil.STATUS_SLEEPING, psutil.STATUS_ZOMBIE, psutil.STATUS_STOPPED)
+WORK = {"build": "building the problem", "warm-up": "the warm-up"}
 
 _LIBC = ctypes.CDLL(None)
 
@@ -99,6 +102,7 @@ class _Watch:
         self.log, self.skipped = bytearray(), 0
         self.phase, self.began, self.cpu_began = "build", time.monotonic(), 0.0
         self.cpu_seen, self.idle_polls = 0.0, 0
+        self.excused = 0.0  # seconds of this phase that its limit does not count
 
     def follow(self, harness: Connection) -> None:
         sources: list[Any] = [self.messages, self.output, harness]
@@ -122,11 +126,14 @@ class _Watch:
                     self.enforce_limits()
 
     def hear(self, phase: str, fields: dict[str, Any]) -> None:
+        if phase == "excused":
+            self.excused += fields["seconds"]
+            return
         self.fields |= fields
-        self.phase, self.began = phase, time.monotonic()
+        self.phase, self.began, self.excused, self.idle_polls = phase, time.monotonic(), 0.0, 0
         if phase == "solve" and self.task.settings.clock == "cpu":
             with suppress(psutil.Error):
-                self.cpu_began = sum(self.process.cpu_times()[:2])
+                self.cpu_began = cpu_seconds(self.family())
 
     def read_output(self) -> bool:
         chunk = os.read(self.output, 1 << 16)
@@ -136,14 +143,18 @@ class _Watch:
             self.skipped += surplus
         return bool(chunk)
 
+    def family(self) -> list[psutil.Process]:
+        return [self.process, *self.process.children(recursive=True)]
+
     def elapsed(self) -> float:
         """Seconds in this phase. By the CPU clock, waiting counts too, so that a sleeping solver ends."""
         if self.phase != "solve" or self.task.settings.clock == "wall":
-            return time.monotonic() - self.began
-        cpu = sum(self.process.cpu_times()[:2])
-        self.idle_polls += cpu == self.cpu_seen and self.process.status() == psutil.STATUS_SLEEPING
+            return time.monotonic() - self.began - self.excused
+        family = self.family()
+        cpu = cpu_seconds(family)
+        self.idle_polls += cpu == self.cpu_seen and all(process.status() in IDLE for process in family)
         self.cpu_seen = cpu
-        return cpu - self.cpu_began + POLL * self.idle_polls
+        return cpu - self.cpu_began + POLL * self.idle_polls - self.excused
 
     def enforce_limits(self) -> None:
         limits, elapsed = self.task.limits, self.elapsed()
@@ -151,11 +162,10 @@ class _Watch:
             self.fields["seconds"] = elapsed
             self.stop(Status.TIME_LIMIT, f"killed: it did not stop at the limit of {limits.time:g} s")
         elif self.phase != "solve" and elapsed > limits.setup_seconds:
-            work = "building the problem" if self.phase == "build" else "checking the answer"
+            work = WORK.get(self.phase, "checking the answer")
             self.stop(Status.TIME_LIMIT, f"killed: {work} passed limits.setup, {limits.setup_seconds:g} s")
         elif limits.memory:
-            family = [self.process, *self.process.children(recursive=True)]
-            self.check_memory(sum(process.memory_info().rss for process in family))
+            self.check_memory(sum(process.memory_info().rss for process in self.family()))
 
     def check_memory(self, used: int) -> None:
         if (limit := self.task.limits.memory) and used > limit:

@@ -14,7 +14,10 @@ from nlal.inputs.files import write_atomically
 from nlal.model.record import Experiment, Record
 
 LOG_CHARACTERS = 2000
-ROUNDED_COLUMNS = ("seconds", "feasibility", "stationarity", "ergodic_feasibility")
+ROUNDED_COLUMNS = (
+    "seconds", "feasibility", "stationarity", "ergodic_feasibility", "relative_violation", "objective_error",
+    "relative_stationarity", "relative_feasibility", "violation",
+)  # fmt: skip
 
 
 def write_archive(experiment: Experiment, folder: Path, history: bool) -> None:
