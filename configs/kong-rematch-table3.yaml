@@ -4,7 +4,9 @@ reproduces: rematch/kong-table3
 protocol: relative-kkt
 clock: cpu
 limits: {time: 20, iterations: 10_000_000}
-solvers: [ialm, qp, qp-a, ipl, ipl-a, auto]
+# The method as Section 4 of the paper describes it. ipl-a is the method as it was run for the tables.
+x-described: &described {method: ipl-a, label: ipl-a-section-4, variant: section-4}
+solvers: [ialm, qp, qp-a, ipl, ipl-a, *described, auto]
 problems:
   - {family: qsdp, n: 50, r: 1, m_f: 1, L_f: 10}
   - {family: qsdp, n: 50, r: 1, m_f: 1, L_f: 20, scale: full}

@@ -4,7 +4,9 @@ reproduces: rematch/kong-table5
 protocol: relative-kkt
 clock: cpu
 limits: {time: 20, iterations: 10_000_000}
-solvers: [ialm, ipl, ipl-a, hiapem, auto, ipopt]
+# The method as Section 4 of the paper describes it. ipl-a is the method as it was run for the tables.
+x-described: &described {method: ipl-a, label: ipl-a-section-4, variant: section-4}
+solvers: [ialm, ipl, ipl-a, *described, hiapem, auto, ipopt]
 problems:
   - {family: qc-qp, n: 250, r: 1, m_f: 1, L_f: 1e3}
   - {family: qc-qp, n: 250, r: 1, m_f: 1, L_f: 1e4, scale: full}

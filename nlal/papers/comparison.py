@@ -63,7 +63,8 @@ class Claim:
     statement: str
     measured: str  # how it is judged, where the evidence does not show that
     holds: bool | None  # whether the runs pass its test; None if runs are missing
-    topic: str = ""  # a few plain words for the first screen, which several claims may share
+    #: A few plain words for the first screen, without equation numbers. Several claims may share them.
+    topic: str = ""
     evidence: Table | None = None
     control: Control | None = None
     testable: bool = True
@@ -135,3 +136,5 @@ class Paper:
     #: Takes the experiments that reproduce name/… or rematch/name-…. Any run may be missing.
     compare: Callable[[Sequence[Experiment]], Comparison]
     close: str = ""  # what counts as a close match: "within 5%"
+    #: The parts that only test theorems or settings, so that their times say nothing.
+    untimed_parts: tuple[str, ...] = ()

@@ -1,5 +1,6 @@
 """The reproduction scorecard: which runs each paper is given, how they compare, and the fair rematch."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +9,13 @@ from pathlib import Path
 from nlal.inputs.errors import suggestion
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
+from nlal.papers.audit import THEOREMS
 from nlal.papers.comparison import Cell, Comparison, Match, Paper, Verdict
 from nlal.report import caveats
 from nlal.report.exhibits import Plot, Table
 from nlal.report.grid import TIME, Grid, counted
 from nlal.report.profiles import performance_profile
+from nlal.report.readings import with_the_authors_reading
 from nlal.report.render.formats import FORMATS, markdown, markdown_table
 from nlal.report.render.places import distinct_slugs, slug, write
 from nlal.report.render.text import REMARK
@@ -21,8 +24,14 @@ from nlal.report.summary import SUMMARY_LEGEND, summary_table
 from nlal.report.tables import BLANK
 
 REMATCH = "rematch"
+IN_BRIEF, THE_REMATCH, PROVENANCE = "In brief", "The fair rematch", "Provenance"
 REMATCH_INTRODUCTION = (
     "Every applicable solver under one correct stopping rule, with each verdict recomputed."
+)
+OPENING = (
+    "nlal has rerun each paper's experiments with its own code, and tested the paper's statements on those "
+    "runs. A cell is one figure of a published table. Where something does not reproduce, the cause may lie "
+    "in our code or our reading, so each verdict comes with its evidence."
 )
 VERDICTS = (
     "A claim holds if the runs pass its test and a negative control, which is a broken variant or a violated "
@@ -169,6 +178,7 @@ class Scorecard:
 
 def score(experiments: Sequence[Experiment]) -> Scorecard:
     chosen, notes = one_run_of_each(experiments)
+    chosen = list(map(with_the_authors_reading, chosen))
     by_paper: dict[str, list[Experiment]] = {name: [] for name in (*PAPERS.names(), REMATCH)}
     for experiment in chosen:
         name = experiment.reproduces.partition("/")[0].strip().lower() or experiment.protocol
@@ -228,6 +238,14 @@ def _preference(experiment: Experiment) -> tuple[bool, bool, int, str]:
     return bool(experiment.records), not experiment.archived, len(experiment.records), latest
 
 
+def is_untimed(experiment: Experiment) -> bool:
+    """Whether it only tests theorems or settings, often beside broken variants. It then gets no profile."""
+    paper, _, part = experiment.reproduces.partition("/")
+    return experiment.protocol == THEOREMS.name or (
+        paper in PAPERS.names() and part in PAPERS[paper].untimed_parts
+    )
+
+
 def write_scorecard(experiments: Sequence[Experiment], folder: Path) -> list[Path]:
     """Write scorecard.md with the tables and figures that it links to. Returns the paths, its own last."""
     return write_documents(score(experiments), folder)
@@ -259,31 +277,43 @@ def _profiles(card: Scorecard) -> dict[int, Plot]:
     return {
         id(grid.experiment): replace(performance_profile(grid, TIME), name=f"profile-time-{name}")
         for name, grid in grids
-        if grid.worth_a_profile
+        if grid.worth_a_profile and not is_untimed(grid.experiment)
     }
 
 
 def _markdown(card: Scorecard) -> str:
     profiles = _profiles(card)
-    blocks = ["# Reproduction scorecard"]
+    blocks = ["# Reproduction scorecard", OPENING * bool(card.reproductions), _contents(card)]
+    blocks.append(f"## {IN_BRIEF}" * bool(card.reproductions))
     for reproduction in card.reproductions:
         lines = (f"- **{heading}:** {markdown(text)}" for heading, text in reproduction.in_plain_words)
         blocks += [f"**{markdown(reproduction.paper.title)}**", "\n".join(lines)]
     if card.reproductions:
         blocks.append(markdown_table(replace(card.overview, title="", groups=[("", 5), ("claims:", 5)])))
-    blocks.append(_bullets(f"{what}: {text}" for what, text in caveats.provenance(card.experiments)))
     blocks += [_bullets(card.notes), _bullets(f"Warning: {warning}" for warning in card.warnings)]
     for reproduction in card.reproductions:
         blocks += _paper_markdown(reproduction, profiles)
     if card.rematch:
-        blocks += ["## The fair rematch", markdown(f"{REMATCH_INTRODUCTION} {SUMMARY_LEGEND}")]
+        blocks += [f"## {THE_REMATCH}", markdown(f"{REMATCH_INTRODUCTION} {SUMMARY_LEGEND}")]
     for grid, table in zip(card.rematch, card.rematch_tables, strict=True):
         blocks.append(markdown_table(table))
         if plot := profiles.get(id(grid.experiment)):
             blocks.append(f"![Performance profile by time](figures/{slug(plot.name)}.png)")
+    blocks.append(f"## {PROVENANCE}")
+    blocks.append(_bullets(f"{what}: {text}" for what, text in caveats.provenance(card.experiments)))
     if not card.experiments:
         blocks = [blocks[0], NOTHING_TO_COMPARE]
     return "\n\n".join(block.strip() for block in blocks if block) + "\n"
+
+
+def _contents(card: Scorecard) -> str:
+    """Links to the headings, by the anchors that GitHub and most other viewers give them."""
+    headings = [IN_BRIEF] * bool(card.reproductions) + [r.paper.title for r in card.reproductions]
+    headings += [THE_REMATCH] * bool(card.rematch) + [PROVENANCE]
+    anchors = (re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)
+    return "\n".join(
+        f"- [{markdown(heading)}](#{anchor})" for heading, anchor in zip(headings, anchors, strict=True)
+    )
 
 
 def _paper_markdown(reproduction: Reproduction, profiles: dict[int, Plot]) -> list[str]:

@@ -5,9 +5,13 @@
 
 N_{K*}(y) is the face of C that y exposes, so the second distance covers complementarity too.
 Both distances jump at the boundary, so an interior-point answer must be put on its active set first.
+
+Where x is a symmetric matrix and the data are not symmetric, the paper allows two readings of ∇f(x₀). Its
+authors take it as the data give it, and so does this rule. Its symmetric part would give a smaller ρ.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,6 +23,19 @@ from nlal.verify.check import Check
 from nlal.verify.protocol import Protocol, Rule
 
 CONE_ROUNDING = 1e-10  # the relative distance from K* at which a matrix multiplier still belongs to it
+#: The measure that holds the first residual under the other reading, on problems that allow two.
+SYMMETRIC_READING = "relative_stationarity_symmetric"
+
+
+def gradient_scales(problem: Problem) -> tuple[float, float]:
+    """1 + ‖∇f(x₀)‖ as the authors read it, and with the gradient that solvers are given.
+
+    The two differ only for a problem that has the method `unsymmetrised_gradient(x)`.
+    """
+    x0 = problem.h.project(problem.x0)
+    given = 1 + norm(problem.gradient(x0))
+    unsymmetrised = getattr(problem, "unsymmetrised_gradient", None)
+    return 1 + norm(unsymmetrised(x0)) if unsymmetrised else given, given
 
 
 def stationarity_distance(problem: Problem, x: Vector, y: Vector) -> float:
@@ -57,9 +74,8 @@ class RelativeRule(Rule):
     def __init__(self, problem: Problem, tolerance: float) -> None:
         super().__init__(problem, tolerance)
         self.rho_hat, self.eta_hat = problem.relative_tolerances or (tolerance, tolerance)
-        x0 = problem.h.project(problem.x0)
-        self.stationarity_scale = 1 + norm(problem.gradient(x0))
-        self.feasibility_scale = 1 + violation(problem, x0)
+        self.stationarity_scale, self.symmetric_scale = gradient_scales(problem)
+        self.feasibility_scale = 1 + violation(problem, problem.h.project(problem.x0))
         self.stationarity_tolerance = self.rho_hat * self.stationarity_scale
         self.feasibility_tolerance = self.eta_hat * self.feasibility_scale
         # Fixed now, so that it stays that of (66) where a subclass changes one of the two.
@@ -90,15 +106,24 @@ class RelativeKKT(Protocol):
         return RelativeRule(problem, tolerance)
 
     def measures(self, problem: Problem, result: Result, tolerance: float) -> dict[str, float]:
-        first, second = RelativeRule(problem, tolerance).residuals(result.x, result.y)
-        return {"relative_stationarity": first, "relative_feasibility": second}
+        rule = RelativeRule(problem, tolerance)
+        first, second = rule.residuals(result.x, result.y)
+        measures = {"relative_stationarity": first, "relative_feasibility": second}
+        if hasattr(problem, "unsymmetrised_gradient"):
+            measures[SYMMETRIC_READING] = first * rule.stationarity_scale / rule.symmetric_scale
+        return measures
 
     def failure(self, check: Check, result: Result) -> str:
         limits = check.problem.relative_tolerances or (check.tolerance, check.tolerance)
-        for name, limit in zip(("stationarity", "feasibility"), limits, strict=True):
-            if not (value := result.measures[f"relative_{name}"]) <= limit:
-                return f"the relative {name} of rule (66) is {value:.1e}, above {limit:.1e}"
-        return ""
+        return excess(result.measures, limits)
+
+
+def excess(measures: Mapping[str, float], limits: tuple[float, float]) -> str:
+    """Which of the two relative residuals is above its limit in (ρ̂, η̂), or "" if neither is."""
+    for name, limit in zip(("stationarity", "feasibility"), limits, strict=True):
+        if not (value := measures[f"relative_{name}"]) <= limit:
+            return f"the relative {name} of rule (66) is {value:.1e}, above {limit:.1e}"
+    return ""
 
 
 RELATIVE_KKT = RelativeKKT()

@@ -75,9 +75,20 @@ def test_the_written_scorecard_is_complete():
     assert "Abacus" in page and "numpy 2.9" in page
     assert "| q | b | 10 | 11 | differs |" in page and "| huge | a | 99 | - | not run |" in page
     assert "| p | a |" not in page
-    linked = {Path("out", link) for link in re.findall(r"\]\((.*?)\)", page)}
+    linked = {Path("out", link) for link in re.findall(r"\]\(([^#].*?)\)", page)}
     assert linked == set(Path("out").glob("*/*"))
     assert {path.name for path in linked} == {"t1.md", "t1.csv", "t1.tex", "f1.png", "profile-time-trial.png"}
+
+
+def test_the_scorecard_has_contents_and_a_check_of_lemmas_no_profile():
+    records = [run(p, s) for p in "pq" for s in "ab"]
+    save(Path("r/a"), records, reproduces="kong/lemmas", protocol="theorems")
+    save(Path("r/b"), records, "fair", reproduces="rematch/all")
+    nlal("compare", "r", "--out", "out")
+    page = Path("out/scorecard.md").read_text()
+    headings = [heading.lower().replace(" ", "-") for heading in re.findall("^## (.*)", page, re.M)]
+    assert re.findall(r"\]\(#(.*)\)", page) == headings and len(headings) == 4
+    assert [path.name for path in Path("out/figures").glob("profile*")] == ["profile-time-fair.png"]
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Measured runs beside Tables 3-6 of Kong, Melo and Monteiro (2022), and the claims of the whole paper."""
 
-import math
 from collections.abc import Sequence
 
 from nlal.model.record import Experiment, Record
@@ -14,25 +13,27 @@ CLOSE = 0.05
 DASH = "–"
 LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 DEPENDS = (
-    "The counts need seven departures from the paper's text. Each can be seen in the authors' public code, "
-    "https://github.com/wwkong/nc_opt, which the paper's footnote 4 names. One of them gives most of "
-    "IPL(A)'s lead over IPL in Table 3."
+    "The counts need thirteen departures from the paper's text: seven in the stopping tests and constants, "
+    "and six in the methods and data. They follow the authors' public code, "
+    "https://github.com/wwkong/nc_opt. One of them gives most of IPL(A)'s lead over IPL in Table 3."
 )
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
     runs, corrected = matching_runs(experiments), matching_runs(experiments, "relative-kkt")
+    described = matching_runs(experiments, "relative-kkt", "section-4")
     counted = [record for entry, record in runs.items() if entry.iterations and _count(record) is not None]
     failing = sum(not record.verified for record in counted)
     return Comparison(
         cells=[
             _cell(e, runs.get(e)) for table in SOURCES for e in entries(table) if e.iterations is not None
         ],
-        claims=conclusions.claims(runs, corrected) + theory.claims(part(experiments, "theory")),
+        claims=conclusions.claims(runs, corrected, described) + theory.claims(part(experiments, "theory")),
         tables=[_table(table, runs) for table in SOURCES if any(entry.table == table for entry in runs)],
         notes=_dash_notes(runs),
         depends=DEPENDS
-        + f" Of the {len(counted)} answers, {failing} fail the paper's rule (66)." * bool(failing),
+        + f" Of the {len(counted)} answers of our reruns, {failing} fail the paper's stopping rule."
+        * bool(failing),
     )
 
 
@@ -53,7 +54,7 @@ def _cell(entry: Entry, record: Record | None) -> Cell:
         return Cell(*place, "", Match.NOT_RUN)
     if (count := _count(record)) is None:
         return Cell(*place, str(record.status), Match.DIFFERS, record.message)
-    notes = [] if record.verified else ["the answer fails the correct rule (66)"]
+    notes = [] if record.verified else ["our answer fails rule (66)"]
     if _as_printed(count, SOURCES[entry.table].digits) == entry.iterations:
         match = Match.EXACT
     else:
@@ -82,42 +83,46 @@ def _dash_notes(runs: Runs) -> list[str]:
 
 
 def _table(table: int, runs: Runs) -> Table:
-    """The measured figures in the paper's layout. Table 5 has no times, and Table 6 has residuals."""
+    """The measured figures in the paper's layout. Tables 4 and 5 have L_g, and Table 5 has no times."""
     by_row: dict[Row, list[Record | None]] = {}
     for entry in entries(table):
         by_row.setdefault(entry.row, []).append(runs.get(entry))
     solvers = [SOLVER_NAMES[solver] for solver in dict.fromkeys(entry.solver for entry in entries(table))]
-    groups = [("Parameters", 4), ("Iteration count", len(solvers))]
+    L_g = {entry.row: f"{entry.L_g:.1f}" for entry in entries(table) if entry.L_g is not None}
+    parameters = ["n", "r", "m_f", "L_f", *["L_g"] * bool(L_g)]
+    groups = [("Parameters", len(parameters)), ("Iteration count", len(solvers))]
     if table != 5:
-        groups.append(("Residual (67) or run time" if table == 6 else "Run time", len(solvers)))
+        groups.append(("Run time", len(solvers)))
     rows = []
     for row, records in by_row.items():
         if any(records):
             line: list[str | Best] = [f"{value:g}" for value in row]
-            line += _figures(records, "iterations", ",", residuals=False)
-            rows.append(line + (_figures(records, "seconds", ".2f", table == 6) if table != 5 else []))
+            line += [L_g[row]] if L_g else []
+            line += _figures(records, "iterations", ",")
+            rows.append(line + (_figures(records, "seconds", ".2f") if table != 5 else []))
     note = "A dash is a run that did not meet the stopping test within its limit; an empty cell was not run."
     if table != 5:
         note += " Times are in seconds."
+    if L_g:
+        note += " L_g is as published."
     if table == 6:
-        note += " A residual is that of the last iterate at this config's limit, not at the paper's 3000 s."
-    header = ["n", "r", "m_f", "L_f", *solvers * (len(groups) - 1)]
+        note += (
+            " The paper gives residuals after 3000 s in place of dashes. Our short runs cannot match that."
+        )
+    header = [*parameters, *solvers * (len(groups) - 1)]
     return Table(f"kong-table{table}", f"Table {table}: {SOURCES[table].subject}", header, rows, groups, note)
 
 
-def _figures(records: list[Record | None], figure: str, form: str, residuals: bool) -> list[str | Best]:
+def _figures(records: list[Record | None], figure: str, form: str) -> list[str | Best]:
     least = min((getattr(r, figure) for r in records if _count(r) is not None), default=None)
 
     def text(record: Record | None) -> str | Best:
         if record is None:
             return ""
-        if _count(record) is not None:
-            value = getattr(record, figure)
-            return Best(format(value, form)) if value == least else format(value, form)
-        parts = [
-            record.measures.get(f"relative_{kind}", math.nan) for kind in ("stationarity", "feasibility")
-        ]
-        return f"{max(parts):.0e}" if residuals and math.isfinite(sum(parts)) else DASH
+        if _count(record) is None:
+            return DASH
+        value = getattr(record, figure)
+        return Best(format(value, form)) if value == least else format(value, form)
 
     return [text(record) for record in records]
 
@@ -130,4 +135,5 @@ PAPER = Paper(
     "Mathematics of Operations Research, 2022.",
     compare,
     close="within 5%",
+    untimed_parts=("theory",),
 )

@@ -11,6 +11,7 @@ from statistics import median, pstdev
 from nlal.model.result import Status
 from nlal.papers.comparison import Claim, Control, Finding, judged
 from nlal.papers.kong.published import SOURCES, Row, Runs, entries
+from nlal.verify.relative_kkt import SYMMETRIC_READING
 
 Counts = dict[tuple[int, Row], dict[str, float]]  # by table, row and solver; infinite if it did not finish
 Test = Callable[[Counts], list[Finding]]
@@ -18,6 +19,7 @@ Test = Callable[[Counts], list[Finding]]
 OURS = ("ipl", "ipl-a")
 SUBSTANTIAL = 1.5
 LEAST_ROWS = 5  # for a standard deviation
+PENALTY_METHODS = "QP and QP(A), which have no multiplier step, take their place"
 BY_TABLE = [*(f"Table {table}" for table in SOURCES), "all"]
 
 
@@ -57,6 +59,10 @@ def _wins(counts: Counts, ours: Iterable[str] = OURS) -> list[Finding]:
     parts = [wins(table) for table in (*SOURCES, None)]
     figures = [f"{sum(part)} of {len(part)}" if part else "" for part in parts]
     return [Finding(2 * sum(parts[-1]) > len(parts[-1]), figures)] if parts[-1] else []
+
+
+def _penalty_wins(counts: Counts) -> list[Finding]:
+    return _wins({key: row for key, row in counts.items() if "qp-a" in row}, ("qp", "qp-a"))
 
 
 def _speed_up(counts: Counts, slow: str = "ipl", fast: str = "ipl-a") -> list[Finding]:
@@ -113,7 +119,7 @@ class Conclusion:
         source = "correct rule" if corrected else "measured"
         return judged(
             f"{self.statement}, {'under the correct rule (66)' if corrected else 'as the tables were made'}.",
-            self.topic + ", under the correct rule" * corrected, ["counts", *self.header],
+            self.topic + " under corrected stopping tests" * corrected, ["counts", *self.header],
             named(source, self.test(counts)), Control(self.control, named(source, self.broken(counts))),
             self.reading, named("published", self.test(published)),
         )  # fmt: skip
@@ -123,8 +129,7 @@ CONCLUSIONS = (
     Conclusion(
         "Overall, the NL-IAPIAL variants are the most efficient methods", "NL-IAPIAL's lead",
         "It is read as the fewest iterations on most rows.", BY_TABLE, _wins,
-        "QP and QP(A), which have no multiplier step, take their place",
-        lambda counts: _wins({key: row for key, row in counts.items() if "qp-a" in row}, ("qp", "qp-a")),
+        PENALTY_METHODS, _penalty_wins,
     ),
     Conclusion(
         "IPL(A) is substantially more efficient than IPL", "IPL(A)'s lead over IPL",
@@ -133,7 +138,7 @@ CONCLUSIONS = (
     ),
     Conclusion(
         "With linear constraints, IPL(A) does particularly well where L_f/m_f is small",
-        "the remark on small L_f/m_f",
+        "IPL(A)'s advantage at a small ratio of the curvatures",
         "The figures are medians of the best baseline's count over IPL(A)'s, and inf where none finishes.",
         ["table", "smaller L_f/m_f", "larger L_f/m_f"], _small_ratio,
         "the constraints are not linear", lambda counts: _small_ratio(counts, (4, 5)),
@@ -146,21 +151,41 @@ CONCLUSIONS = (
 )  # fmt: skip
 
 
-def _answers_pass(runs: Runs) -> Claim:
-    findings = []
-    for table in SOURCES:
-        counted = [r for entry, r in runs.items() if entry.table == table and entry.iterations]
-        if verdicts := [record.verified for record in counted if record.status is Status.CONVERGED]:
-            findings.append(
-                Finding(all(verdicts), [f"Table {table}", str(len(verdicts)), str(sum(verdicts))])
-            )
+def _lead_as_described(runs: Runs) -> Claim:
+    """`runs` has the variant `section-4` as IPL(A). It meets the baselines alone, without IPL."""
+    counts = {
+        key: {solver: count for solver, count in row.items() if solver != "ipl"}
+        for key, row in _measured(runs, corrected=True).items()
+    }
     return judged(
-        "The counts are those needed to reach a pair that satisfies (66).",
-        "that every answer satisfies (66)", ["table", "answers", "that satisfy (66)"], findings,
+        "IPL(A) as Section 4 describes it is more efficient than the baselines, under the correct rule (66).",
+        "the lead of the method as the text describes it", BY_TABLE, _wins(counts),
+        Control(PENALTY_METHODS.replace("their", "its"), _penalty_wins(counts)),
+        "It is read as the fewest iterations on most rows.",
     )  # fmt: skip
 
 
-def claims(runs: Runs, corrected_runs: Runs) -> list[Claim]:
+def _answers_pass(runs: Runs) -> Claim:
+    findings = []
+    for table, source in SOURCES.items():
+        counted = [r for entry, r in runs.items() if entry.table == table and entry.iterations]
+        if answers := [record for record in counted if record.status is Status.CONVERGED]:
+            passing = [record for record in answers if record.verified]
+            # An answer without this measure has only one reading, or is stored as passing the stricter.
+            strictly = [r for r in passing if r.measures.get(SYMMETRIC_READING, 0.0) <= source.rho_hat]
+            figures = [f"Table {table}", *(str(len(part)) for part in (answers, passing, strictly))]
+            findings.append(Finding(len(passing) == len(answers), figures))
+    return judged(
+        "The counts are those needed to reach a pair that satisfies (66).",
+        "that every answer satisfies the paper's stopping rule",
+        ["table", "answers", "that satisfy (66)", "with ∇f(z₀) symmetrised"], findings,
+        remark="The answers are those of our reruns, and not the authors' own. The verdict takes ∇f(z₀) in "
+        "the denominator as the data give it, as the authors' code does. The text also allows its symmetric "
+        "part, which is stricter on Tables 3 and 4.",
+    )  # fmt: skip
+
+
+def claims(runs: Runs, corrected_runs: Runs, described_runs: Runs) -> list[Claim]:
     counts = {False: _measured(runs, False), True: _measured(corrected_runs, True)}
     judged_twice = [one.claim(counts[corrected], corrected) for one in CONCLUSIONS for corrected in counts]
-    return [*judged_twice, _answers_pass(runs)]
+    return [*judged_twice, _answers_pass(runs), _lead_as_described(described_runs)]

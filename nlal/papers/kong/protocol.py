@@ -1,6 +1,7 @@
 """The stopping tests and constants with which Tables 3-6 of Kong, Melo and Monteiro (2022) were made.
 
-They depart from the paper's text in seven ways, all of which are in this module:
+They depart from the paper's text in seven ways, which are in this module. Six further departures, in the
+methods and the data, are the defaults of those methods and families.
 
 D1  η is scaled by the distance from g(z₀) to +K, not to −K.
 D2  For K = R₊ only the violation is tested, and not complementarity.
@@ -12,7 +13,7 @@ D6  On qp, m_f and L_f are the curvatures of the objective with A in place of C.
 D7  B0 is 0 everywhere.
 
 docs/reproduction/kong.md says where each can be seen in the authors' public code. The verdict on an answer
-is the correct rule (66).
+is the correct rule (66), whose denominator is read as the authors read it.
 """
 
 import math

@@ -27,14 +27,15 @@ class Source(NamedTuple):
     family: str
     seed: int
     subject: str
+    rho_hat: float
     digits: int | None = None  # significant digits of the counts, where they are rounded
 
 
 SOURCES = {
-    3: Source("qsdp", 777, "nonconvex QSDP"),
-    4: Source("qc-qsdp", 777, "nonconvex QC-QSDP"),
-    5: Source("qc-qp", 77777, "nonconvex QC-QP"),
-    6: Source("qp", 777, "nonconvex QP", digits=5),
+    3: Source("qsdp", 777, "nonconvex QSDP", 1e-2),
+    4: Source("qc-qsdp", 777, "nonconvex QC-QSDP", 1e-3),
+    5: Source("qc-qp", 77777, "nonconvex QC-QP", 1e-5),
+    6: Source("qp", 777, "nonconvex QP", 1e-5, digits=5),
 }
 
 
@@ -77,12 +78,17 @@ def entries(table: int) -> tuple[Entry, ...]:
 Runs = dict[Entry, Record]
 
 
-def matching_runs(experiments: Sequence[Experiment], protocol: str = KONG.name) -> Runs:
-    """The run of each entry that has one: the paper's instance and options, under this protocol."""
+def matching_runs(
+    experiments: Sequence[Experiment], protocol: str = KONG.name, variant: str = "tables"
+) -> Runs:
+    """The run of each entry that has one: the paper's instance and options, under this protocol.
+
+    `variant` is that of IPL(A). The other methods are always as they were run for the tables.
+    """
     runs = {
         (r.family, r.parameters.get("seed"), *(r.parameters.get(name) for name in Row._fields), r.method): r
         for r in all_records(experiments)
-        if r.protocol == protocol and _has_paper_options(r)
+        if r.protocol == protocol and _has_paper_options(r, variant)
     }
     return {
         entry: runs[key]
@@ -92,13 +98,14 @@ def matching_runs(experiments: Sequence[Experiment], protocol: str = KONG.name) 
     }
 
 
-def _has_paper_options(record: Record) -> bool:
+def _has_paper_options(record: Record, variant: str) -> bool:
     expected: dict[str, object] = dict.fromkeys(("m_f", "L_f", "L_g", "B0", "B1", "beta"))
     expected |= {
-        "variant": "tables",
+        "variant": variant if record.method == "ipl-a" else "tables",
         "sigma": math.sqrt(0.3) if record.method in ("qp", "qp-a") else None,
         "gamma": 10 if record.method == "spa2" else 1,
         "first_steps": 100,
         **(KONG.default_options(record.method) if record.protocol == KONG.name else {}),
     }
-    return all(record.options.get(name, value) == value for name, value in expected.items())
+    options = {"variant": "tables"} | record.options
+    return all(options.get(name, value) == value for name, value in expected.items())

@@ -38,4 +38,5 @@ PAPER = Paper(
     "Y. Xie and S. J. Wright, Complexity of proximal augmented Lagrangian for nonconvex optimization "
     "with nonlinear equality constraints",
     compare,
+    untimed_parts=(*PARTS, "complexity", "saddle"),
 )

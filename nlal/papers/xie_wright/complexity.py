@@ -111,7 +111,7 @@ def trial_claim(records: Sequence[Record]) -> Claim:
 
     return judged(
         "Theorem 5: with q = 2, Algorithm 3 takes at most max(2 − η, η)·log₂(1/ε) + O(1) trials.",
-        "the number of trials in Algorithm 3", rates.GROWTH_HEADER,
+        "the number of trial penalties", rates.GROWTH_HEADER,
         findings([record for record in subjects(records) if record.options.get("q", 2) == 2]),
         Control(SLOW_GROWTH[1], findings(labelled(records, SLOW_GROWTH[0]))),
         "The growth is in trials for each halving of ε. Here a small ρ leaves L_ρ unbounded below.",

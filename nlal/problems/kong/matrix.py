@@ -51,6 +51,10 @@ class MatrixProblem(Problem):
     def gradient(self, x: Vector) -> Vector:
         return self.as_gradient(self._gradient(x))
 
+    def unsymmetrised_gradient(self, x: Vector) -> Vector:
+        """∇f over all square matrices. Its norm at the start scales the authors' stopping rule."""
+        return self._gradient(x)
+
     def as_gradient(self, v: Vector) -> Vector:
         return self.h.symmetric(v).ravel() if self.symmetric_gradients else v
 

@@ -15,6 +15,7 @@ from nlal.report.curves import curves, with_history
 from nlal.report.exhibits import Best, Plot, Table
 from nlal.report.grid import EVALUATIONS, Grid, attempted, counted, outcome
 from nlal.report.profiles import cost_notes, data_profile, performance_profile
+from nlal.report.readings import with_the_authors_reading
 from nlal.report.render import text
 from nlal.report.render.drawing import panel_images
 from nlal.report.render.places import write
@@ -59,7 +60,7 @@ class Section:
 def write_report(experiments: Sequence[Experiment], path: Path) -> Path:
     """The scorecard, and for each experiment its tables, figures, failures and provenance."""
     shown, notes = scorecard.one_run_of_each(experiments)
-    card = scorecard.score(experiments)
+    shown, card = list(map(with_the_authors_reading, shown)), scorecard.score(experiments)
     grids = [Grid(experiment) for experiment in shown if experiment.records]
     panels = min(max(CURVES_IN_ALL // max(1, len(grids)), CURVES_EACH[0]), CURVES_EACH[1])
     logs = sum(1 for grid in grids for record in grid.records if record.log and not record.solved)
@@ -103,6 +104,7 @@ def _template(log_characters: int) -> jinja2.Template:
     environment.globals |= {
         "version": __version__,
         "matches": list(Match),
+        "opening": scorecard.OPENING,
         "rematch_introduction": scorecard.REMATCH_INTRODUCTION,
         "summary_legend": SUMMARY_LEGEND,
     }
@@ -122,7 +124,7 @@ def _pictures(plot: Plot) -> list[Picture]:
 def _section(grid: Grid, panels: int) -> Section:
     costs = [cost for cost in grid.known_costs if cost != EVALUATIONS] or grid.known_costs
     plots = []
-    if grid.worth_a_profile:
+    if grid.worth_a_profile and not scorecard.is_untimed(grid.experiment):
         plots = [performance_profile(grid, cost) for cost in costs]
         plots.append(data_profile(grid, costs[0]))
     unsolved = [record for record in grid.records if not (record.solved or record.spent_budget)]

@@ -1,6 +1,8 @@
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nlal
@@ -10,8 +12,11 @@ from nlal.papers.comparison import Match
 from nlal.papers.kong.compare import compare
 from nlal.papers.kong.published import SOURCES, Row, entries
 from nlal.report.exhibits import Best
+from nlal.report.render.html import write_report
+from nlal.report.scorecard import score
 
 
+@cache
 def solve(table, row, method, protocol="kong"):
     problem = nlal.load(SOURCES[table].family, **Row(*row)._asdict())
     return nlal.solve(problem, method, protocol=protocol, max_iterations=300_000)
@@ -116,4 +121,62 @@ def test_unequal_limits_decide_nothing_under_the_correct_rule():
 
 def test_the_answers_that_fail_the_rule_are_counted():
     comparison = compared(record("qsdp", "qp", 9), record("qsdp", "ipl", 9, verified=False))
-    assert comparison.claims[8].holds is False and "Of the 2 answers, 1 fail" in comparison.depends
+    assert (
+        comparison.claims[8].holds is False and "Of the 2 answers of our reruns, 1 fail" in comparison.depends
+    )
+
+
+def test_the_method_as_described_meets_the_baselines_alone():
+    def lead(factor):
+        runs = with_published_counts("relative-kkt", ipl=1e-3)
+        described = [
+            replace(r, options={"variant": "section-4"}, iterations=r.iterations * factor)
+            for r in runs
+            if r.method == "ipl-a"
+        ]
+        return compared(*runs, *described * bool(factor)).claims[9].verdict
+
+    assert [lead(factor) for factor in (0, 1, 10_000)] == ["not run", "holds", "does not hold"]
+
+
+def test_tables_4_and_5_have_the_column_L_g_and_table_6_no_residuals():
+    stopped = {"relative_stationarity": 0.1, "relative_feasibility": 0.1}
+    tables = compared(*(replace(r, measures=stopped) for r in with_published_counts())).tables
+    assert [table.rows[0][4] for table in tables if table.header[4] == "L_g"] == ["6.2", "7.3"]
+    assert tables[3].rows[0][-1] == "–"
+    assert all(sum(span for _, span in t.groups) == len(t.header) == len(t.rows[0]) for t in tables)
+
+
+NARROW = (3, (50, 1, 5, 40), "qp-a")  # its answer lies between the two readings of (66)
+
+
+def test_the_denominator_is_the_authors_and_the_other_reading_is_stated():
+    result, problem = solve(*NARROW), nlal.load("qsdp", n=50, r=1, m_f=5, L_f=40)
+    at_zero = problem.weights[0] * (problem.target[:10] @ problem.W[:10]).reshape(50, 50)  # −∇f(0) = α₂Cᵀd
+    ratio = (1 + np.linalg.norm(at_zero)) / (1 + np.linalg.norm(at_zero + at_zero.T) / 2)
+    authors, symmetric = (result.measures[f"relative_stationarity{end}"] for end in ("", "_symmetric"))
+    assert result.verified and authors <= 1e-2 < symmetric
+    assert symmetric / authors == pytest.approx(ratio)
+
+
+def test_answers_stored_under_the_symmetric_reading_are_judged_again(tmp_path):
+    fresh = solve(*NARROW).measures
+
+    def stored(method, factor):
+        measures = {
+            "relative_stationarity": factor * fresh["relative_stationarity_symmetric"],
+            "relative_feasibility": fresh["relative_feasibility"],
+        }
+        made = record("qsdp", method, 9, verified=False, failure="(66)", measures=measures, solver=method)
+        return replace(made, parameters=made.parameters | {"m_f": 5.0, "L_f": 40.0})
+
+    experiment = Experiment("old", [stored("ipl-a", 1), stored("ipl", 2)], Path(), protocol="kong")
+    card = score([experiment])
+    narrow, wide = card.experiments[0].records
+    assert narrow.verified and not narrow.failure and not wide.verified
+    assert narrow.measures["relative_stationarity"] == pytest.approx(fresh["relative_stationarity"])
+    assert card.reproductions[0].comparison.claims[8].evidence.rows == [["Table 3", "2", "1", "0", "fails"]]
+    assert "1 of the 2 answers that are stored as failing pass" in card.warnings[0]
+    assert not experiment.records[0].verified
+    page = write_report([experiment], tmp_path / "report.html").read_text()
+    assert "1 claim of success that failed" in page and "stricter reading" in page
