@@ -22,5 +22,6 @@ problems:
     solvers:
       - {method: ladmm, label: ladmm-draft, preset: draft}
       - {method: ladmm, label: ladmm, preset: radius}
+      - {method: holal, label: control-one-block, preset: radius}
       - {method: ladmm, label: control-fixed-penalty, preset: constant, beta: 0.1, sigma: 1e-12}
   - {family: cutest, name: FLT, solvers: {method: holal, label: control-irregular}}

@@ -21,6 +21,7 @@ from nlal.verify.protocol import Protocol
 
 Audit = Callable[[Problem, Any, float, Sequence[Any]], dict[str, float]]  # options, tolerance, steps
 ROUNDING = 1e-11  # of a function value, relative
+SAME_POINT = 1e-9  # the relative distance within which a recomputed step is the one that was taken
 LARGEST = 5e7  # entries in the dense Jacobians of all the iterates
 CONTROL = "control"  # the label of a negative control begins with this
 
@@ -31,6 +32,7 @@ AUDITS: Registry[Audit] = Registry(
         "lal": "el_bourkhissi.theory:audit",
         "ipl": "kong.theory:audit",
         "lalm": "xu.theory:audit",
+        "blalm": "xu.block_theory:audit",
         "prox-al": "xie_wright.lemmas:audit",
         "holal": "holal.lemmas:audit",
         "ladmm": "holal.lemmas:audit",
@@ -62,6 +64,11 @@ def worst(left: ArrayLike, right: ArrayLike, values: ArrayLike = 0.0) -> float:
     room = np.asarray(right) + ROUNDING * np.abs(values)
     ratios = np.where(room > 0, np.asarray(left) / room, np.where((left == room) & (room == 0), 0.0, np.inf))
     return float(np.nan_to_num(ratios, nan=np.inf, posinf=np.inf).max(initial=0.0))
+
+
+def mismatch(taken: Vector, recomputed: Vector) -> float:
+    """The distance between two points over what rounding can explain, so that it passes if it is ≤ 1."""
+    return norm(taken - recomputed) / (SAME_POINT * max(1.0, norm(recomputed)))
 
 
 def dense_jacobian(problem: Problem, x: Vector) -> Matrix:

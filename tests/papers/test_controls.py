@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ from nlal.harness.config import bundled_configs, read_config
 from nlal.harness.config.plan import make_plan
 from nlal.harness.execution.perform import perform
 from nlal.model.record import Experiment
-from nlal.papers import PAPERS
 from nlal.papers.audit import worst
 from nlal.papers.comparison import Control, Finding, Verdict, judged
-from nlal.solvers.published.holal.holal import Schedule
+from nlal.report.scorecard import score
+from nlal.solvers.published.holal import ladmm
+from nlal.solvers.published.holal.holal import Schedule, homotopy
 from nlal.solvers.published.xie_wright import prox_al
+from nlal.solvers.published.xu import blalm, caches
 
 HOLDS, FAILS, LOOSE = Verdict.HOLDS, Verdict.FAILS, Verdict.LOOSE
 
@@ -26,20 +29,29 @@ def plan_of(name):
 
 
 @pytest.fixture
-def verdicts(monkeypatch):
-    """Those of the claims that one config decides, on its problems whose label has one of these words."""
+def scored(monkeypatch):
+    """A paper's part of the scorecard, from the runs of one config whose problem has one of these words."""
     monkeypatch.chdir(".")
 
-    def run(name, *words):
-        plan = plan_of(name)
-        records, reproduces = [], plan.config.settings.reproduces
+    def run(name, *words, iterations=None):
+        plan, records = plan_of(name), []
         for task in plan.tasks:
             if not words or any(word in task.problem.label for word in words):
-                told = {}
-                perform(task, told.__setitem__)
+                limits, told = replace(task.limits, iterations=iterations or task.limits.iterations), {}
+                perform(replace(task, limits=limits), told.__setitem__)
                 records.append(task.record(**told["reference"] | told["done"]))
-        experiment = Experiment(name, records, Path(), reproduces=reproduces)
-        claims = PAPERS[reproduces.partition("/")[0]].compare([experiment]).claims
+        experiment = Experiment(name, records, Path(), reproduces=plan.config.settings.reproduces)
+        return score([experiment]).reproductions[0]
+
+    return run
+
+
+@pytest.fixture
+def verdicts(scored):
+    """Those of the claims that these runs decide."""
+
+    def run(name, *words):
+        claims = scored(name, *words).comparison.claims
         return [claim.verdict for claim in claims if claim.testable and claim.holds is not None]
 
     return run
@@ -49,8 +61,9 @@ def verdicts(monkeypatch):
     ("name", "words", "expected"),
     [
         ("xie-wright-lemmas", [], [HOLDS] * 5),
-        ("xu-theory", ["equalities=3"], [HOLDS] * 2),
+        ("xu-theory", ["equalities=3", "equalities=2"], [HOLDS] * 4),
         ("holal-lemmas", ["gen-eig", "FLT"], [HOLDS] * 5),
+        ("el-bourkhissi-settings", ["ORTHREGA size=4", "moved size=4"], [HOLDS]),
         ("holal-second-order", ["seed=1", "saddle"], [FAILS, HOLDS]),
         ("holal-community", ["seed=0", "0.35"], [HOLDS]),
         ("kong-theory", ["n=40"], [HOLDS] * 4),
@@ -70,6 +83,55 @@ def test_proximal_al_without_its_proximal_term(verdicts, monkeypatch):
 def test_holal_without_its_dual_step(verdicts, monkeypatch):
     monkeypatch.setattr(Schedule, "sigma", lambda *arguments: 0.0)
     assert verdicts("holal-lemmas", "kmeans")[-1] is FAILS
+
+
+def test_linearized_admm_with_its_two_blocks_merged(scored, monkeypatch):
+    def opening():
+        return dict(scored("holal-lemmas", "trust-region", iterations=50).in_plain_words)
+
+    topic = "the alternating steps of linearized ADMM"
+    assert topic in opening()["Reproduces"]
+    monkeypatch.setattr(ladmm, "homotopy", lambda problem, _, *rest: homotopy(problem, [slice(None)], *rest))
+    assert topic in opening()["Does not"]
+
+
+@pytest.mark.parametrize(
+    "order",
+    [np.arange, np.random.default_rng(0).permutation],
+    ids=["cyclic", "without replacement"],
+)
+def test_blalm_with_blocks_that_are_not_drawn_independently(scored, monkeypatch, order):
+    traced = blalm._traced_epoch
+    monkeypatch.setattr(blalm, "_traced_epoch", lambda state, i, *rest: traced(state, order(i.size), *rest))
+    opening = dict(scored("xu-theory", "equalities=2", iterations=150).in_plain_words)
+    assert "BLALM's random block steps" in opening["Does not"]
+
+
+def test_blalm_whose_kernel_cycles_whatever_is_drawn(scored, monkeypatch):
+    kernel = caches.QuadraticBlocks._kernel
+
+    def cyclic(self, order, done):
+        return kernel(self, (done + np.arange(order.size)) % len(self.blocks), done)
+
+    monkeypatch.setattr(caches.QuadraticBlocks, "_kernel", cyclic)
+    opening = dict(scored("xu-theory", "equalities=2", iterations=5).in_plain_words)
+    assert "BLALM's random block steps" in opening["Does not"]
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_the_audited_blalm_takes_the_steps_of_the_ordinary_one(compiled):
+    problem = nlal.load("convex-qcqp", n=20, m=4, equalities=2)
+    audited, ordinary = (
+        nlal.solve(problem, "blalm", protocol=protocol, max_iterations=10, blocks=4, compiled=compiled)
+        for protocol in ("theorems", "kkt-residuals")
+    )
+    assert audited.x == pytest.approx(ordinary.x, abs=1e-12) and audited.measures["update_47a"] <= 1
+
+
+def test_the_witness_against_condition_36_has_the_drafts_own_y_max(scored):
+    (claim,) = (c for c in scored("holal-second-order", "saddle").comparison.claims if c.verdict is FAILS)
+    # (71) with σ₁ = 0.1 and ρ = 1: the sum of 1/(k·log₂²(k + 1)) is 1.63.
+    assert claim.evidence.rows[0][3:5] == ["-2", "0.16"]
 
 
 @pytest.mark.parametrize(

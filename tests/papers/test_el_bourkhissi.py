@@ -131,22 +131,31 @@ def test_the_published_table_passes_every_test_of_its_own_claims():
     scp, ipopt, *others = claims_on(table1())
     assert scp.evidence.rows[1][1:5] == ["23", "4.86", "1.79", "8.38"]
     assert ipopt.evidence.rows[1][1:5] == ["19", "24.6", "7.86", "4"]
-    assert [claim.holds for claim in (scp, ipopt, *others[:5])] == [True] * 5 + [None, True]
+    assert [claim.holds for claim in others[2:5]] == [True, None, True]
     assert others[5].verdict == "not tested"
 
 
-def test_the_claims_on_speed_follow_the_times():
-    assert [claim.holds for claim in claims_on(table1(), lal=3)[:5]] == [False] * 4 + [True]
-
-
-def test_rows_on_which_the_published_times_fail_decide_nothing():
-    assert claims_on(table1()[:1])[0].holds is None
+def test_the_claims_on_speed_show_the_times_and_give_no_verdict():
+    claims = claims_on(table1(), lal=3)[:4]
+    assert all(c.verdict == "not tested" and "depends on the implementation" in c.remarks for c in claims)
+    assert claims[0].evidence.rows[1][:3] == ["measured", "23", "1.62"]
 
 
 def test_the_quickest_failure_is_not_the_fastest_solver():
     lal, *rivals = as_published(table1()[0])
-    assert compared(lal, *rivals).claims[2].holds is True
-    assert compared(replace(lal, verified=False), *rivals).claims[2].holds is False
+    assert compared(lal, *rivals).claims[2].evidence.rows[1] == ["measured", "1", "0", "0"]
+    failed = replace(lal, verified=False)
+    assert compared(failed, *rivals).claims[2].evidence.rows[1] == ["measured", "0", "1", "0"]
+
+
+def test_figure_1_has_time_on_the_left_and_one_set_of_axes_in_each_column():
+    (plot,) = compared(*(run for row in table1() for run in as_published(row, ipopt=0.01))).plots
+    assert [panel.x_label.split()[0] for panel in plot.panels] == ["Time", "Iterations"] * 2
+
+    def extent(panel):
+        return [end(end(getattr(s, axis)) for s in panel.series) for axis in "xy" for end in (min, max)]
+
+    assert list(map(extent, plot.panels[:2])) == list(map(extent, plot.panels[2:]))
 
 
 @pytest.mark.parametrize(("seconds", "holds"), [(100, True), (1, False)])

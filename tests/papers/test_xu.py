@@ -44,6 +44,13 @@ def test_a_figure_says_that_its_limits_differ():
     assert all("3,000 for PD-YN" in panel.warning for panel in plot.panels)
 
 
+def test_a_figure_says_why_a_violation_has_no_line():
+    run = record("convex-qcqp", "pd-yn", 1 / K)
+    run.history["feasibility"][0] = 1e3
+    (plot,) = compare([Experiment("x", [run], Path())]).plots
+    assert {panel.series[0].label for panel in plot.panels} == {"PD-YN (no violation from epoch 2 on)"}
+
+
 @pytest.mark.parametrize(
     ("error", "holds"), [(np.exp(-K / 500), True), (K**-2, False), (K**-4, False), (K**-0.5, False)]
 )

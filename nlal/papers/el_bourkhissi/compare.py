@@ -3,25 +3,27 @@
 from collections.abc import Sequence
 
 from nlal.model.record import Experiment, Record, all_records
-from nlal.papers.comparison import Cell, Comparison, Match, Paper, part
+from nlal.papers.comparison import Cell, Claim, Comparison, Control, Finding, Match, Paper, judged, part
 from nlal.papers.el_bourkhissi import experiments as section_5
 from nlal.papers.el_bourkhissi import theory
 from nlal.papers.el_bourkhissi.published import (
+    DEFAULT_RHO,
     SOLVERS,
     Entry,
     Measured,
     Row,
-    is_on,
     matching_runs,
+    moved_by,
     power,
     table1,
 )
 from nlal.report.exhibits import Best, Table
 
+SAME_OBJECTIVE = 0.02
 OTHER_PARTS = ("/settings", "/proximal")
 DEPENDS = (
     "Eight of Linearized AL's counts need a ρ that we inferred, since the printed 1e3 does not give them. "
-    "The speed-ups depend on the implementation: here Linearized AL and SCP share one linear solver."
+    "Our SCP is Linearized AL's own code with ρ = ∞, so our times cannot test the paper's speed-ups."
 )
 NOTES = [
     "The paper prints ρ = 1e3, which does not give its counts on OPTCTRL3, DTOC4 or DTOC5. Values marked "
@@ -45,7 +47,7 @@ def _match(entry: Entry, record: Record) -> Match:
     """The paper mostly truncates its objective values, and sometimes rounds them."""
     apart = abs((record.iterations or 0) - int(entry.iterations))
     error = record.objective - float(entry.objective)
-    if not record.solved or apart > 1 or not abs(error) <= 0.02:
+    if not record.solved or apart > 1 or not abs(error) <= SAME_OBJECTIVE:
         return Match.DIFFERS
     return Match.EXACT if apart == 0 and -0.005 <= error < 0.01 else Match.CLOSE
 
@@ -86,7 +88,7 @@ def _table(measured: Measured) -> Table:
 def _settings_table(records: Sequence[Record]) -> Table:
     lines = [
         [
-            row.label,
+            row.label + f", start moved by {power(move)}" if move else row.label,
             *(power(v) if isinstance(v, float) else str(v) for v in map(r.options.get, ("rho", "beta"))),
             f"{row.entries['lal'].iterations}, {row.entries['lal'].objective}",
             _outcome(r),
@@ -94,14 +96,39 @@ def _settings_table(records: Sequence[Record]) -> Table:
         ]
         for row in table1()
         for r in records
-        if r.method == "lal" and not row.is_repeat and is_on(r, row)
+        if r.method == "lal" and not row.is_repeat and (move := moved_by(r, row)) is not None
     ]
     return Table(
         "el-bourkhissi-settings",
-        "Linearized AL with the printed ρ, and with other settings on ORTHREGA",
+        "Linearized AL with the printed ρ, and with other settings and starts on ORTHREGA",
         ["problem (n, m)", "ρ", "β", "published iter, f", "measured iter, f", "‖F‖"],
         lines,
     )
+
+
+def _orthrega(records: Sequence[Record]) -> Claim:
+    def findings(moved: bool) -> list[Finding]:
+        return [
+            Finding(
+                r.solved and abs(r.objective - float(row.entries["lal"].objective)) <= SAME_OBJECTIVE,
+                [row.label, f"{move:g}", row.entries["lal"].objective, f"{r.objective:.3f}"],
+            )
+            for row in table1()
+            for r in records
+            if row.problem == "ORTHREGA"
+            and (r.method, r.options.get("rho"), r.options.get("beta")) == ("lal", DEFAULT_RHO, 1)
+            and (move := moved_by(r, row)) is not None
+            and bool(move) is moved
+        ]
+
+    return judged(
+        "Table 1: on ORTHREGA, Linearized AL reaches the published objective values.",
+        "the objective values on ORTHREGA", ["problem (n, m)", "start moved by", "published", "measured"],
+        findings(True), Control("the start is not moved", findings(False)),
+        "The data and the start are symmetric in x and y, our steps keep that symmetry, and the minimiser "
+        f"does not have it. So the start is moved slightly. A run passes within {SAME_OBJECTIVE:g}. The "
+        "published counts stay unmatched.",
+    )  # fmt: skip
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
@@ -115,8 +142,11 @@ def compare(experiments: Sequence[Experiment]) -> Comparison:
             for method in SOLVERS
             if not row.is_random and (method == "lal" or not row.is_repeat)  # those repeat the row above
         ],
-        claims=section_5.claims(measured, part(experiments, "proximal"))
-        + theory.claims(part(experiments, "theory")),
+        claims=[
+            *section_5.claims(measured, part(experiments, "proximal")),
+            _orthrega(settings),
+            *theory.claims(part(experiments, "theory")),
+        ],
         plots=section_5.figure_1(measured),
         tables=[_table([pair for pair in measured if pair[1]])] * bool(records)
         + [_settings_table(settings)] * bool(settings),
@@ -132,4 +162,5 @@ PAPER = Paper(
     "nonlinear equality constraints",
     compare,
     close="within one iteration, and within 0.02 in the objective",
+    untimed_parts=("theory", "settings"),
 )

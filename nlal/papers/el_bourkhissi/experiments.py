@@ -1,14 +1,17 @@
-"""What Section 5 concludes from Table 1 and Figure 1. Each test is put to the published figures too."""
+"""What Section 5 concludes from Table 1 and Figure 1. Each test is put to the published figures too.
+
+The claims on speed get figures but no verdict, since the times of another implementation cannot test them.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from nlal.model.record import Record
 from nlal.papers.comparison import Claim, Control, Finding, judged
 from nlal.papers.el_bourkhissi.published import SOLVERS, Measured, Row, Runs, is_on, matching_runs, table1
-from nlal.report.exhibits import Panel, Plot, Series
+from nlal.report.exhibits import Panel, Plot, Series, Table
 
 Costs = list[dict[str, float]]  # for each row, by method; infinite for a failure
 
@@ -16,7 +19,7 @@ CLAIMED_SPEED = {"scp": 4, "ipopt": 10}
 VERY_SLOW = 10  # times
 SAME_VALUE = 0.01  # relative; the paper calls 1.54 the same value as 1.53
 NAMES = SOLVERS | {"prox-al": "Proximal AL"}
-STAND_IN = "Proximal AL takes the place of Linearized AL"
+SAME_CODE = "Our SCP is Linearized AL's own code with ρ = ∞, so the two are about equally fast by design."
 RATIOS = ["times", "rows", "arithmetic mean", "geometric mean", "ratio of the totals"]
 
 
@@ -24,9 +27,10 @@ def claims(measured: Measured, proximal_runs: Sequence[Record]) -> list[Claim]:
     complete = [(row, runs) for row, runs in measured if len(runs) == len(SOLVERS)]
     proximal = _with_proximal_al(proximal_runs)
     return [
-        *(_speed(complete, proximal, rival) for rival in CLAIMED_SPEED),
-        _fastest(complete, proximal),
-        *_profiles(complete, proximal),
+        *(_speed(complete, rival) for rival in CLAIMED_SPEED),
+        _fastest(complete),
+        _profile_by_time(complete),
+        _profile_by_iterations(complete, proximal),
         _very_slow(proximal),
         _penalty(complete),
         Claim(
@@ -61,39 +65,48 @@ def _spent(proximal: Measured, cost: str = "seconds") -> Costs:
     return [costs | {"prox-al": getattr(runs["prox-al"], cost)} for costs, (_, runs) in rows]
 
 
-def _ratio(label: str, costs: Costs, slow: str, fast: str, least: float) -> list[Finding]:
-    """Whether the arithmetic mean of slow/fast is at least so much, over the rows that `slow` solves."""
+def _means(costs: Costs, slow: str, fast: str) -> list[float]:
+    """The figures of RATIOS for slow/fast, over the rows that `slow` solves. Empty if there are none."""
     pairs = np.array([(row[slow], row[fast]) for row in costs if math.isfinite(row[slow]) and row[fast] > 0])
     if not pairs.size:
         return []
     ratios = pairs[:, 0] / pairs[:, 1]
-    means = ratios.mean(), np.prod(ratios ** (1 / ratios.size)), pairs[:, 0].sum() / pairs[:, 1].sum()
-    return [Finding(bool(means[0] >= least), [label, str(ratios.size), *(f"{m:.3g}" for m in means)])]
+    totals = pairs[:, 0].sum() / pairs[:, 1].sum()
+    return [ratios.size, float(ratios.mean()), np.prod(ratios ** (1 / ratios.size)), totals]
 
 
-def _speed(measured: Measured, proximal: Measured, rival: str) -> Claim:
-    claimed, name = CLAIMED_SPEED[rival], SOLVERS[rival]
+def _on_speed(
+    statement: str, remark: str, header: Sequence[str], figures: dict[str, Sequence[float]]
+) -> Claim:
+    rows = [[label, *(f"{value:.3g}" for value in row)] for label, row in figures.items() if len(row)]
+    return Claim(
+        statement, f"It depends on the implementation. {remark}", None,
+        "the claims on speed, which depend on the implementation",
+        Table("evidence", "", header, rows) if rows else None, testable=False,
+    )  # fmt: skip
+
+
+def _speed(measured: Measured, rival: str) -> Claim:
     timed = [(row, runs) for row, runs in measured if row.entries[rival].seconds]
-    published = _ratio("published, all rows", _published(table1()), rival, "lal", claimed)
-    if len(timed) < sum(bool(row.entries[rival].seconds) for row in table1()):
-        published += _ratio("published, rows run", _published([r for r, _ in timed]), rival, "lal", claimed)
-    return judged(
-        f"On average Linearized AL is {claimed} times faster than {name}.",
-        f"the speed-up of {claimed} over {name}", RATIOS,
-        _ratio("measured", _costs(timed), rival, "lal", claimed),
-        Control(STAND_IN, _ratio("Proximal AL", _spent(proximal), rival, "prox-al", claimed)),
-        f"It is judged by the arithmetic mean of {name}'s time over Linearized AL's, as the published table "
-        "supports that reading." + " IPOPT keeps its own, stricter stopping test." * (rival == "ipopt"),
-        published,
+    times = {
+        "published": _published(table1()),
+        "measured": _costs(timed),
+        "measured, without our random instances": _costs([pair for pair in timed if not pair[0].is_random]),
+    }
+    return _on_speed(
+        f"On average Linearized AL is {CLAIMED_SPEED[rival]} times faster than {SOLVERS[rival]}.",
+        SAME_CODE if rival == "scp" else "The paper's is in MATLAB. IPOPT keeps its own, stricter test.",
+        RATIOS, {label: _means(costs, rival, "lal") for label, costs in times.items()},
     )  # fmt: skip
 
 
 def _very_slow(proximal: Measured) -> Claim:
     def findings(slow: str) -> list[Finding]:
-        others = [method for method in SOLVERS if method != slow]
-        labels = (f"{NAMES[slow]} over {NAMES[method]}" for method in others)
-        pairs = zip(labels, others, strict=True)
-        return [f for label, m in pairs for f in _ratio(label, _spent(proximal), slow, m, VERY_SLOW)]
+        return [
+            Finding(means[1] >= VERY_SLOW, [f"{NAMES[slow]} over {name}", *(f"{m:.3g}" for m in means)])
+            for method, name in SOLVERS.items()
+            if method != slow and (means := _means(_spent(proximal), slow, method))
+        ]
 
     return judged(
         "Proximal AL is very slow compared to Linearized AL, SCP and IPOPT.",
@@ -104,25 +117,24 @@ def _very_slow(proximal: Measured) -> Claim:
     )  # fmt: skip
 
 
-def _as_lal(costs: Costs) -> Costs:
-    return [{m: row["prox-al" if m == "lal" else m] for m in SOLVERS} for row in costs]
-
-
-def _fastest(measured: Measured, proximal: Measured) -> Claim:
-    def finding(label: str, costs: Costs) -> list[Finding]:
-        winners = [min(row, key=row.__getitem__) for row in costs if min(row.values()) < math.inf]
-        counts = [str(winners.count(method)) for method in SOLVERS]
-        return [Finding(set(winners) == {"lal"}, [label, *counts])] if winners else []
-
+def _fastest(measured: Measured) -> Claim:
     cutest = [(row, runs) for row, runs in measured if not (row.is_random or row.is_repeat)]
-    return judged(
+    return _on_speed(
         "Linearized AL is the fastest of the three on each CUTEst problem.",
-        "that Linearized AL is always the fastest on CUTEst", ["fastest on so many rows", *SOLVERS.values()],
-        finding("measured", _costs(cutest)),
-        Control(STAND_IN, finding("Proximal AL", _as_lal(_spent(proximal)))),
-        "Linearized AL and SCP often differ by less than the noise of the timings.",
-        finding("published", _published([row for row, _ in cutest])),
-    )  # fmt: skip
+        f"{SAME_CODE} They often differ by less than the noise of the timings.",
+        ["fastest on so many rows", *SOLVERS.values()],
+        {label: _best_on(costs) for label, costs in _both(cutest, "seconds").items()},
+    )
+
+
+def _both(measured: Measured, cost: str) -> dict[str, Costs]:
+    return {"published": _published([row for row, _ in measured], cost), "measured": _costs(measured, cost)}
+
+
+def _best_on(costs: Costs) -> list[int]:
+    """On how many rows each solver costs the least. Empty if no row is solved."""
+    best = (_performance_ratios(costs) == 1).sum(axis=0)
+    return best.tolist() if best.any() else []
 
 
 def _performance_ratios(costs: Costs) -> np.ndarray:
@@ -132,61 +144,63 @@ def _performance_ratios(costs: Costs) -> np.ndarray:
     return table / table.min(axis=1, keepdims=True)
 
 
-def _profiles(measured: Measured, proximal: Measured) -> list[Claim]:
-    def leads(label: str, costs: Costs) -> list[Finding]:
-        if not (ratios := _performance_ratios(costs)).size:
-            return []
-        means = np.exp(np.log(ratios).mean(axis=0))
-        return [Finding(bool(means[0] < means[1:].min()), [label, *(f"{mean:.2f}" for mean in means)])]
+def _profile_by_time(measured: Measured) -> Claim:
+    ratios = {label: _performance_ratios(costs) for label, costs in _both(measured, "seconds").items()}
+    return _on_speed(
+        "Figure 1, left: by time, the profile of Linearized AL approaches 1 the fastest.",
+        f"{SAME_CODE} The random rows are our own instances.",
+        ["time over the best, geometric mean", *SOLVERS.values()],
+        {label: np.exp(np.log(table).mean(axis=0)) for label, table in ratios.items() if table.size},
+    )
 
+
+def _profile_by_iterations(measured: Measured, proximal: Measured) -> Claim:
     def is_overtaken(label: str, costs: Costs) -> list[Finding]:
-        best = (_performance_ratios(costs) == 1).sum(axis=0)
-        return [Finding(bool(best[0] < best[1:].max()), [label, *map(str, best)])] if best.any() else []
+        best = _best_on(costs)
+        return [Finding(best[0] < max(best[1:]), [label, *map(str, best)])] if best else []
 
-    def claim(statement: str, cost: str, test: Callable, heading: str, control: str, broken: Costs) -> Claim:
-        return judged(
-            statement, f"Figure 1's profile by {'time' if cost == 'seconds' else cost}",
-            [heading, *SOLVERS.values()], test("measured", _costs(measured, cost)),
-            Control(control, test("Proximal AL", broken)),
-            published=test("published", _published([row for row, _ in measured], cost)),
-        )  # fmt: skip
-
-    iterations = _spent(proximal, "iterations")
-    return [
-        claim(
-            "Figure 1, left: by time, the profile of Linearized AL approaches 1 the fastest.",
-            "seconds", leads, "time over the best, geometric mean", STAND_IN, _as_lal(_spent(proximal)),
-        ),
-        claim(
-            "Figure 1, right: by iterations, Linearized AL does not always lead.",
-            "iterations", is_overtaken, "fewest iterations on so many rows",
-            "Proximal AL takes the place of both rivals",
-            [{m: row["lal" if m == "lal" else "prox-al"] for m in SOLVERS} for row in iterations],
-        ),
-    ]  # fmt: skip
+    counts = _both(measured, "iterations")
+    broken = [
+        {m: row["lal" if m == "lal" else "prox-al"] for m in SOLVERS}
+        for row in _spent(proximal, "iterations")
+    ]
+    return judged(
+        "Figure 1, right: by iterations, Linearized AL does not always lead.",
+        "Figure 1's profile by iterations", ["fewest iterations on so many rows", *SOLVERS.values()],
+        is_overtaken("measured", counts["measured"]),
+        Control("Proximal AL takes the place of both rivals", is_overtaken("Proximal AL", broken)),
+        published=is_overtaken("published", counts["published"]),
+    )  # fmt: skip
 
 
 def figure_1(measured: Measured) -> list[Plot]:
-    def panel(title: str, cost: str, costs: Costs) -> Panel:
-        ratios, series = _performance_ratios(costs), []
-        end = 1.2 * ratios[np.isfinite(ratios)].max(initial=2.0)
-        for name, column in zip(SOLVERS.values(), ratios.T, strict=True):
-            tau = np.unique([1.0, *column[np.isfinite(column)], end])
-            share = (column <= tau[:-1, None]).mean(axis=1)
-            series.append(Series(name, tau.repeat(2)[1:-1].tolist(), share.repeat(2).tolist()))
-        axes = f"{cost.capitalize()} as a multiple of the best solver's", "Share of rows solved"
-        return Panel(title, *axes, series, log_x=True, log_y=False)
-
+    """Time is on the left and iterations are on the right, as in the paper. A column has one set of axes."""
     complete = [(row, runs) for row, runs in measured if len(runs) == len(SOLVERS)]
     if not _performance_ratios(_costs(complete)).size:
         return []
-    rows, panels = [row for row, _ in complete], []
-    for cost in ("seconds", "iterations"):
-        panels += [
-            panel("Published", cost, _published(rows, cost)),
-            panel("Measured", cost, _costs(complete, cost)),
-        ]
-    return [Plot("el-bourkhissi-figure1", f"Figure 1, on {len(rows)} of Table 1's 23 rows", panels)]
+    columns = [_profiles(complete, "seconds", "Time"), _profiles(complete, "iterations", "Iterations")]
+    panels = [panel for row in zip(*columns, strict=True) for panel in row]
+    return [Plot("el-bourkhissi-figure1", f"Figure 1, on {len(complete)} of Table 1's 23 rows", panels)]
+
+
+def _profiles(measured: Measured, cost: str, name: str) -> list[Panel]:
+    """The published profile and the measured one. Both span the same range, from 0 to all rows."""
+    ratios = {source: _performance_ratios(costs) for source, costs in _both(measured, cost).items()}
+    end = 1.2 * max(table[np.isfinite(table)].max(initial=2.0) for table in ratios.values())
+
+    def steps(solver: str, column: np.ndarray) -> Series:
+        tau = np.unique([1.0, *column[np.isfinite(column)], end])
+        share = (column <= tau[:-1, None]).mean(axis=1)
+        return Series(solver, tau.repeat(2)[:-1].tolist(), [0.0, *share.repeat(2).tolist()])
+
+    return [
+        Panel(
+            f"{name}, {source}", f"{name} as a multiple of the best solver's", "Share of rows solved",
+            [*map(steps, SOLVERS.values(), table.T), Series("all rows", [1.0, end], [1.0, 1.0], guide=True)],
+            log_x=True, log_y=False,
+        )
+        for source, table in ratios.items()
+    ]  # fmt: skip
 
 
 def _penalty(measured: Measured) -> Claim:

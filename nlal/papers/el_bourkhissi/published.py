@@ -96,6 +96,14 @@ def is_on(record: Record, row: Row) -> bool:
     return record.family == "cutest" and (p.get("name"), str(p.get("size"))) == (row.problem, row.size)
 
 
+def moved_by(record: Record, row: Row) -> float | None:
+    """How far the run's start is from the row's own, as in configs/moved_start.py. None for other rows."""
+    p = record.parameters
+    if p.get("source") == "moved_start.py:cutest":
+        return p["move"] if (p["name"], str(p["size"])) == (row.problem, row.size) else None
+    return 0.0 if is_on(record, row) else None
+
+
 def _find(records: Sequence[Record], row: Row, method: str, rho: float) -> Record | None:
     papers: dict[str, dict[str, object]] = {
         "lal": {"rho": rho, "beta": 1},

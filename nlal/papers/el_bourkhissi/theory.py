@@ -64,18 +64,28 @@ def claims(records: Sequence[Record]) -> list[Claim]:
     """Runs with `beta: paper` meet inequality (3), and those with a constant β are to meet (10)."""
     by_3 = [r for r in records if r.options.get("beta") == "paper" or r.solver.startswith(CONTROL)]
     by_10 = [r for r in records if r.measures.get("condition_10", 2) <= 1 or r.solver == LARGE_BETA[0]]
-    drawn, topic = [record for record in by_3 if record.history], "the descent inequalities"
+    drawn = [record for record in by_3 if record.history]
     return [
         inequality(
             "Lemma 3 as printed: L_ρ(·, λ_k) falls by at least ((ρσ² + αβ)/2)‖Δx‖².",
-            "Lemma 3 as printed", by_3, "lemma_3_printed",
+            "the descent lemma as printed", by_3, "lemma_3_printed",
             remark="The proof takes ‖∇F·Δx‖ ≥ σ‖Δx‖, which need not hold where m < n.",
         ),
-        inequality("Lemma 3, with ‖∇F·Δx‖ in place of σ‖Δx‖.", topic, by_3, "lemma_3", SMALL_BETA),
         inequality(
-            "Where ρ and β meet (10), the Lyapunov function P_k falls at every iteration as (14) says.",
-            topic, by_10, "lyapunov", LARGE_BETA, {"left/right of (10)": "condition_10"},
+            "Lemma 3, with ‖∇F·Δx‖ in place of σ‖Δx‖.", "a corrected descent lemma",
+            by_3, "lemma_3", SMALL_BETA,
+        ),
+        inequality(
+            "With linear constraints, and ρ and β that meet (10), the Lyapunov function falls as (14) says.",
+            "the descent of the Lyapunov function with linear constraints",
+            by_10, "lyapunov", LARGE_BETA, {"left/right of (10)": "condition_10"},
             "Here γ_k = αβ_k/2 and η = 2. No run of ours meets both (3) and (10).",
+        ),
+        Claim(
+            "The same descent (14) with nonlinear constraints.",
+            "None of our runs on them meets (10). The proof uses the term ρσ²‖Δx‖² that Lemma 3 loses, so "
+            "the question is open.",
+            None, "the descent of the Lyapunov function with nonlinear constraints", testable=False,
         ),
         inequality("Lemma 4: ‖Δλ_{k+1}‖² is within the bound (8).", "", by_3, "lemma_4"),
         inequality("Lemma 5: ‖λ_k‖ ≤ (M_f + βD_S)/σ.", "", by_3, "multiplier_bound"),

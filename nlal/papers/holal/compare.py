@@ -129,4 +129,5 @@ PAPER = Paper(
     "The HoLAL draft",
     "Linearized augmented Lagrangian framework for solving non-convex problems, an unpublished draft",
     compare,
+    untimed_parts=(*PARTS, "rate"),
 )

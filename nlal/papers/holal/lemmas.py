@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from nlal.model.problem import Problem
 from nlal.model.record import Record
 from nlal.model.terms import Box
 from nlal.papers.audit import (
+    SAME_POINT,
     dense_jacobian,
     inequality,
     labelled,
     lengths,
     lipschitz,
+    mismatch,
     singular_values,
     subjects,
     worst,
@@ -26,7 +29,7 @@ from nlal.papers.audit import (
 from nlal.papers.comparison import Claim, Control, Finding, judged
 from nlal.verify.curvature import least_tangent_curvature
 
-DUAL_SUM = 0.63  # above Σ 1/(k·log₂²(k + 1)) from k = 2 on
+DUAL_SUM = 0.63  # above Σ 1/(k·log₂²(k + 1)) from k = 2 on. The c·log²2 of (71) starts at k = 1, so is 1 more
 SAMPLES = 50  # of the last nine tenths of a run, on which Jacobians are formed
 SECOND_ORDER_UP_TO = 50  # variables
 FLAT = 1e-6
@@ -34,7 +37,19 @@ FLAT = 1e-6
 NO_SCHEDULES = ("control-no-schedules", "β and σ stay at their first values")
 FIXED_PENALTY = ("control-fixed-penalty", "β does not grow, and there is no dual step")
 NO_DUAL_STEP = ("control-no-dual-step", "there is no dual step")
+ONE_BLOCK = ("control-one-block", "x and z take one joint step, which is HoLAL")
 IRREGULAR = ("control-irregular", "the constraints' gradients are dependent")
+
+
+def _residual(problem: Problem, x: Vector) -> Vector:
+    """A(x)."""
+    return problem.C.excess(problem.constraints(x))
+
+
+def _lagrangian(problem: Problem, x: Vector, y: Vector, beta: float) -> float:
+    """L_β(x, y) + g(x)."""
+    A = _residual(problem, x)
+    return problem.objective(x) + problem.h.value(x) + float((y + beta / 2 * A) @ A)
 
 
 def audit(problem: Problem, options: Any, tolerance: float, steps: Sequence[Any]) -> dict[str, float]:
@@ -42,12 +57,7 @@ def audit(problem: Problem, options: Any, tolerance: float, steps: Sequence[Any]
         return {}
     schedule, k = steps[0].schedule, np.arange(1, len(steps) + 1)
     betas, y_max = schedule.beta_1 * np.sqrt(k) * np.log2(k + 1), DUAL_SUM * schedule.sigma_1 * schedule.R
-
-    def A(x: Vector) -> Vector:
-        return problem.C.excess(problem.constraints(x))
-
-    def L(x: Vector, y: Vector, beta: float) -> float:
-        return problem.objective(x) + problem.h.value(x) + float((y + beta / 2 * A(x)) @ A(x))
+    A, L = partial(_residual, problem), partial(_lagrangian, problem)
 
     # Each block's step, over its γ, is the gradient mapping.
     moves = np.array([[norm((s.x - s.start)[block]) for block in s.blocks] for s in steps])
@@ -60,6 +70,8 @@ def audit(problem: Problem, options: Any, tolerance: float, steps: Sequence[Any]
         "dual_bound_71": worst([norm(s.y) for s in steps], y_max),
         "penalty_share": worst(norm(penalty_part), norm(last.y + penalty_part)),
     }
+    if problem.split is not None:
+        measures |= _alternation(problem, steps, betas)
     if not problem.h.is_set:  # cone(∂g) is then no normal cone
         return measures
 
@@ -78,8 +90,30 @@ def audit(problem: Problem, options: Any, tolerance: float, steps: Sequence[Any]
         "lemma_4": worst([norm(A(z)) for z in x], 2 * pull / (nu * betas[late])),
     }
     if free and problem.n <= SECOND_ORDER_UP_TO and problem.hessian_pattern is not None:
+        # (71) in full. Its ρ bounds the violation of every iterate, and not only of the first.
+        rho = max(schedule.R, *(norm(A(s.x)) for s in steps))
+        y_max = (1 + DUAL_SUM) * schedule.sigma_1 * rho
         measures |= _condition_36(problem, last.x, last.y + penalty_part, y_max)
     return measures
+
+
+def _alternation(problem: Problem, steps: Sequence[Any], betas: Vector) -> dict[str, float]:
+    """The updates (93) and the descent (96) of each block. The blocks are the problem's, not the run's."""
+    rows = []
+    for s, beta in zip(steps, betas, strict=True):
+        between = np.concatenate([s.x[: problem.split], s.start[problem.split :]])  # (x_{k+1}, z_k)
+        for block, start, end, gamma in (
+            (slice(0, problem.split), s.start, between, s.gammas[0]),
+            (slice(problem.split, None), between, s.x, s.gammas[-1]),
+        ):
+            gradient = problem.gradient(start) + problem.jtprod(start, s.y + beta * _residual(problem, start))
+            expected = problem.h.prox(start - gamma * gradient, gamma)
+            before, after = (_lagrangian(problem, point, s.y, beta) for point in (start, end))
+            error = mismatch(end[block], expected[block])
+            rows.append((error, norm(end - start) ** 2 / (2 * gamma), before - after, before))
+    errors, promised, fall, values = np.array(rows).T
+    parts = {"update_93": worst(errors, 1.0), "descent_96": worst(promised, fall, values)}
+    return parts | {"alternation": max(parts.values())}
 
 
 def _condition_36(problem: Problem, x: Vector, multiplier: Vector, y_max: float) -> dict[str, float]:
@@ -90,6 +124,7 @@ def _condition_36(problem: Problem, x: Vector, multiplier: Vector, y_max: float)
 
     bend = max(np.abs(spectrum(row, 0.0)).max() for row in np.eye(problem.m))
     return {
+        "y_max": y_max,
         "condition_36": worst(math.sqrt(problem.m) * y_max * bend, spectrum(0 * multiplier, 1.0)[0]),
         "multiplier_over_y_max": worst(norm(multiplier), y_max),
         "last_curvature": least_tangent_curvature(problem, x, multiplier),
@@ -116,14 +151,22 @@ def _dual_step(records: Sequence[Record]) -> Claim:
 
 def claims(records: Sequence[Record]) -> list[Claim]:
     topic = "the descent and feasibility lemmas"
+    alternating = [r for r in records if r.method == "ladmm" or r.solver == ONE_BLOCK[0]]
     return [
         inequality(
             "Lemmas 2 and 6: each iteration lowers the augmented Lagrangian by at least γ‖G‖²/2.",
             topic, records, "lemma_2", NO_SCHEDULES,
         ),
         inequality(
+            "Linearized ADMM steps in x and then in z at the new x, as in (93). Each step descends by (96).",
+            "the alternating steps of linearized ADMM", alternating, "alternation", ONE_BLOCK,
+            {"error in (93)": "update_93", "(96)": "descent_96"},
+            f"Each step is recomputed, and its error is in units of a relative {SAME_POINT:g}.",
+        ),
+        inequality(
             "The dual iterates stay within y_max of (71).",
             "the bound on the dual iterates", records, "dual_bound_71", NO_SCHEDULES,
+            remark="They are held to 0.63·σ₁R, which is smaller.",
         ),
         inequality(
             "Definition 2: along the iterates, the regularity constant ν is positive and meets (28).",
@@ -137,9 +180,11 @@ def claims(records: Sequence[Record]) -> list[Claim]:
 
 
 def second_order_claims(records: Sequence[Record]) -> list[Claim]:
-    names = ("condition_36", "multiplier_over_y_max", "last_curvature")
-    met = [r for r in records if r.measures.get(names[0], math.inf) < 1]
-    header = ["problem", "right/left of (36)", "‖y + βA(x)‖/y_max", "least tangent curvature"]
+    """Only runs with the draft's own dual step count, since (71) is derived for that."""
+    names = ("condition_36", "multiplier_over_y_max", "last_curvature", "y_max")
+    own = [r for r in records if r.options.get("preset") == "draft" and r.options.get("radius") is None]
+    met = [r for r in own if "y_max" in r.measures and r.measures[names[0]] < 1]
+    header = ["problem", "right/left of (36)", "‖y + βA(x)‖/y_max", "least tangent curvature", "y_max"]
 
     def findings(bounded: bool) -> list[Finding]:
         return [
@@ -151,12 +196,12 @@ def second_order_claims(records: Sequence[Record]) -> list[Claim]:
     return [
         judged(
             "Section 5: under condition (36), HoLAL reaches a second-order point.",
-            "condition (36) as printed", header, findings(True) + findings(False),
+            "the condition for a second-order point as printed", header, findings(True) + findings(False),
             remark="y_max bounds y_k, but the multiplier of the limit is y + βA(x) and may be larger.",
         ),
         judged(
             "The same, where y_max also bounds the multiplier y + βA(x).",
-            "condition (36) with the whole multiplier", header, findings(True),
+            "a corrected condition for a second-order point", header, findings(True),
             Control("the multiplier exceeds y_max", findings(False)),
         ),
     ]  # fmt: skip

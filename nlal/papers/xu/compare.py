@@ -12,7 +12,7 @@ import numpy as np
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers import rates
 from nlal.papers.comparison import Claim, Comparison, Control, Finding, Paper, judged, part
-from nlal.papers.xu import theory
+from nlal.papers.xu import block_theory, theory
 from nlal.papers.xu.curves import Curve, race
 from nlal.report.exhibits import Best, Panel, Plot, Series, Table
 
@@ -35,10 +35,15 @@ Test = Callable[[str, Instance], Finding | None]  # of the named method; None if
 
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
-    records = all_records(experiments)
+    records, checked = all_records(experiments), part(experiments, "theory")
     bpdn, qcqp = _instances(records, "bpdn"), _instances(records, "convex-qcqp")
     comparison = Comparison(
-        claims=[*_figure1_claims(bpdn), *_figure2_claims(qcqp), *theory.claims(part(experiments, "theory"))],
+        claims=[
+            *_figure1_claims(bpdn),
+            *_figure2_claims(qcqp),
+            *theory.claims(checked),
+            *block_theory.claims(checked),
+        ],
         notes=[
             "The error is the larger of |f − f*| and the violation, at its worst from an epoch on.",
             "The violation is that of the worst row. The paper sums over the rows.",
@@ -195,7 +200,10 @@ def _plot(number: int, index: int, instance: Instance) -> Plot:
 
 
 def _series(label: str, curve: Curve, values: Sequence[float] | np.ndarray) -> Series:
-    """Zeros become gaps in the line, as in the paper."""
+    """Zeros become gaps in the line, as in the paper. Where little is left of a line, its label says why."""
+    last_violated = np.flatnonzero(curve.violation > 0).max(initial=-1)
+    if last_violated < curve.epochs.size // 2:
+        label += f" (no violation from epoch {curve.epochs[last_violated + 1]:,.0f} on)"
     return Series(label, curve.epochs.tolist(), [float(v) if v > 0 else math.nan for v in values])
 
 
@@ -205,4 +213,5 @@ PAPER = Paper(
     "Y. Xu, First-order methods for constrained convex programming based on linearized augmented "
     "Lagrangian function",
     compare,
+    untimed_parts=("theory", "controls"),
 )

@@ -49,7 +49,7 @@ def audit(problem: Problem, options: Any, tolerance: float, steps: Sequence[Any]
 
 
 def claims(records: Sequence[Record]) -> list[Claim]:
-    topic = "LALM's two main inequalities"
+    topic, records = "LALM's two main inequalities", [r for r in records if r.method == "lalm"]
     return [
         inequality(
             "Theorem 3.1: each iteration of LALM comes closer to the KKT point by at least Φ(x_{k+1}; w*).",

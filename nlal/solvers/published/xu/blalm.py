@@ -95,7 +95,11 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     n, done = state.eta.size, 0
     run.details.update(path=state.path, blocks=n)
     while True:
-        state.epoch(run.rng.integers(n, size=n), done)
+        order = run.rng.integers(n, size=n)
+        if run.steps is None:
+            state.epoch(order, done)
+        else:
+            _traced_epoch(state, order, done, run)
         done += n
         x, y = state.x.copy(), state.y.copy()
         average = partial(_ergodic_point, x, state.lag.copy(), n + done - 1)
@@ -103,6 +107,15 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
             yield Iterate(average(), y, average=average)
         else:
             yield Iterate(x, y, ready=state.may_have_converged(), average=average)
+
+
+def _traced_epoch(state: GeneralBlocks | CachedBlocks, order: Indices, done: int, run: Run) -> None:
+    """The same updates one at a time, for a protocol that checks each of them."""
+    for t, i in enumerate(order):
+        state.epoch(order[t : t + 1], done + t)
+        x = state.x.copy()
+        average = _ergodic_point(x, state.lag, order.size + done + t)
+        run.trace(i=i, blocks=state.blocks, x=x, y=state.y.copy(), eta=state.eta.copy(), average=average)
 
 
 def _state(problem: Problem, options: Options, run: Run) -> GeneralBlocks | CachedBlocks:

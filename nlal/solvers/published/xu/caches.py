@@ -39,7 +39,7 @@ class CachedBlocks(Problem):
 
     def __init__(self, problem: Problem, blocks: list[slice], options: SharedOptions, run: Run) -> None:
         super().__init__(problem.h.project(problem.x0), problem.h, problem.C)
-        self.problem, self.run, self.epochs = problem, run, 0
+        self.problem, self.blocks, self.run, self.epochs = problem, blocks, run, 0
         self.x, self.y, self.c = self.x0, np.zeros(self.m), np.zeros(self.m)
         self.eta, self.lag = np.full(len(blocks), options.eta), np.zeros(self.n)
         self.state = State(
