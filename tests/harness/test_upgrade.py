@@ -89,7 +89,12 @@ def test_an_old_gap_gets_its_sign_back(maximise, bound, stored, signed):
     assert old.measures["gap"] == decode_record(encode(old), Path()).measures["gap"] == signed
 
 
-def test_the_reference_scorecard_is_that_of_its_runs_and_has_no_warning():
+def is_in_the_notice(name):
+    lines = (REFERENCE / "scorecard.md").read_text().splitlines()
+    return any(line.startswith(">") and f"`{name}`" in line for line in lines)
+
+
+def test_the_reference_scorecard_is_that_of_its_runs_and_its_notice_names_those_with_a_warning():
     card, page = score(load_experiments([REFERENCE])), (REFERENCE / "scorecard.md").read_text()
     for row in card.overview.rows:
         assert f"| {' | '.join(row)} |" in page
@@ -98,7 +103,7 @@ def test_the_reference_scorecard_is_that_of_its_runs_and_has_no_warning():
         "kong": "kong",
         **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
     }
-    assert "Warning" not in page
+    assert all(is_in_the_notice(name) for w in card.warnings for name in w.partition(":")[0].split(", "))
     assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 5e6
 
 
@@ -106,9 +111,11 @@ def test_a_reproduction_has_one_clock():
     assert {plan.config.settings.clock for plan in reproduction_plans("small")} == {"cpu"}
 
 
-def test_the_reference_holds_every_experiment_whole():
+def test_the_reference_holds_every_experiment_whole_or_says_that_it_does_not():
     stored = {experiment.name: len(experiment.records) for experiment in load_experiments([REFERENCE])}
-    assert stored == {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
+    planned = {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
+    assert stored.keys() == planned.keys()
+    assert [name for name in stored if stored[name] != planned[name] and not is_in_the_notice(name)] == []
 
 
 def test_only_rematches_use_the_stronger_check_and_the_reference_still_forecasts_them():

@@ -106,9 +106,7 @@ def _table(table: int, runs: Runs) -> Table:
     if L_g:
         note += " L_g is as published."
     if table == 6:
-        note += (
-            " The paper gives residuals after 3000 s in place of dashes. Our short runs cannot match that."
-        )
+        note += " The paper's residuals after 3000 s have no counterpart, since our dashes get about 1 s."
     header = [*parameters, *solvers * (len(groups) - 1)]
     return Table(f"kong-table{table}", f"Table {table}: {SOURCES[table].subject}", header, rows, groups, note)
 

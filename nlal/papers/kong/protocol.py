@@ -5,7 +5,7 @@ methods and the data, are the defaults of those methods and families.
 
 D1  η is scaled by the distance from g(z₀) to +K, not to −K.
 D2  For K = R₊ only the violation is tested, and not complementarity.
-D3  On the matrix families, gradients and residuals keep their skew part.
+D3  On the matrix families, residuals keep their skew part.
 D4  iALM's inner test takes a spectral norm without the slacks on the matrix families, and holds the
     slacks to the box of the variables on qc-qp.
 D5  On qsdp, B1 is the square of ‖A‖₂.

@@ -19,6 +19,7 @@ from nlal.report.exhibits import Best, Panel, Plot, Series, Table
 SLOPE_WITHIN = 0.15  # of −1
 LEVELS = (1e-3, 1e-6, 1e-9)
 RACE_LEVEL = 1e-6
+FEW_POINTS = 3  # of a line, up to which it is easy to overlook
 NAMES = ("BLALM", "LALM", "PD-YN", "PD-YN, safe test")
 BROKEN = ", no dual step"  # ends the name of a control
 
@@ -202,7 +203,7 @@ def _plot(number: int, index: int, instance: Instance) -> Plot:
 def _series(label: str, curve: Curve, values: Sequence[float] | np.ndarray) -> Series:
     """Zeros become gaps in the line, as in the paper. Where little is left of a line, its label says why."""
     last_violated = np.flatnonzero(curve.violation > 0).max(initial=-1)
-    if last_violated < curve.epochs.size // 2:
+    if last_violated < min(FEW_POINTS, curve.epochs.size - 1):
         label += f" (no violation from epoch {curve.epochs[last_violated + 1]:,.0f} on)"
     return Series(label, curve.epochs.tolist(), [float(v) if v > 0 else math.nan for v in values])
 
