@@ -175,10 +175,13 @@ def _answers_pass(runs: Runs) -> Claim:
             strictly = [r for r in passing if r.measures.get(SYMMETRIC_READING, 0.0) <= source.rho_hat]
             figures = [f"Table {table}", *(str(len(part)) for part in (answers, passing, strictly))]
             findings.append(Finding(len(passing) == len(answers), figures))
+    cut_short = [record.verified for record in runs.values() if record.status is Status.TIME_LIMIT]
+    control = [Finding(all(cut_short), ["all", str(len(cut_short)), str(sum(cut_short)), ""])]
     return judged(
         "The counts are those needed to reach a pair that satisfies (66).",
         "that every answer satisfies the paper's stopping rule",
         ["table", "answers", "that satisfy (66)", "with ∇f(z₀) symmetrised"], findings,
+        Control("the runs are cut short by their time limit", control) if cut_short else None,
         remark="The answers are those of our reruns, and not the authors' own. The verdict takes ∇f(z₀) in "
         "the denominator as the data give it, as the authors' code does. The text also allows its symmetric "
         "part, which is stricter on Tables 3 and 4.",
