@@ -12,6 +12,7 @@ from nlal.version import __version__
 if TYPE_CHECKING:
     from nlal.api.core import load, solve
     from nlal.api.minimize import minimize
+    from nlal.harness.running import run
     from nlal.harness.storage.store import load_experiments
     from nlal.inputs.errors import InputError, Unsupported
     from nlal.model.pattern import Pattern
@@ -30,6 +31,7 @@ keep_former_paths()
 _HOMES = {
     "nlal.api.core": ("load", "solve"),
     "nlal.api.minimize": ("minimize",),
+    "nlal.harness.running": ("run",),
     "nlal.harness.storage.store": ("load_experiments",),
     "nlal.inputs.errors": ("InputError", "Unsupported"),
     "nlal.model.pattern": ("Pattern",),
@@ -47,7 +49,7 @@ _HOMES = {
 __all__ = [
     "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "InputError", "Iterate", "Method", "Pattern", "Problem",
     "Result", "SpectralBox", "Status", "Unsupported", "__version__", "check_derivatives", "jax_problem",
-    "load", "load_experiments", "make_problem", "minimize", "solve",
+    "load", "load_experiments", "make_problem", "minimize", "run", "solve",
 ]  # fmt: skip
 
 

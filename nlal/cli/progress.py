@@ -1,62 +1,21 @@
-"""Doing runs while showing how far they are."""
+"""How the commands that do runs end when a run cannot be stored."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
 
-from nlal.harness.config.task import Task
-from nlal.harness.execution.execute import execute
-from nlal.harness.storage.folder import Folder, StorageError
-from nlal.model.record import Record
+from nlal.harness import progress
+from nlal.harness.progress import duration_text as duration_text
+from nlal.harness.storage.folder import StorageError
 
 
-def duration_text(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+@contextmanager
+def storage_errors_as_messages() -> Iterator[None]:
+    try:
+        yield
+    except StorageError as error:
+        raise click.ClickException(str(error)) from None
 
 
-def execute_with_progress(
-    work: list[tuple[Folder, Task]],
-    jobs: int,
-    scheduler: str | None = None,
-    expected: Callable[[Task], float] | None = None,
-) -> None:
-    """A bar on a terminal, else a line for each run. `expected` gives a run's likely seconds."""
-    cost = expected or (lambda task: 1.0)
-    total, began = sum(cost(task) for _, task in work), time.monotonic()
-    done, done_cost = 0, 0.0
-    # Expected seconds count as a minute's evidence, so that the first few runs do not decide the estimate.
-    prior = 60.0 if expected else 0.0
-    console = Console(stderr=True)
-    columns = BarColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        line = bar.add_task(f"0/{len(work)}", total=total)
-
-        def show(task: Task, record: Record) -> None:
-            nonlocal done, done_cost
-            done, done_cost = done + 1, done_cost + cost(task)
-            pace = (time.monotonic() - began + prior) / (done_cost + prior * jobs)
-            left = duration_text(max(0.0, total - done_cost) * pace)
-            outcome = f"{', '.join(task.names)}: {record.status}"
-            text = f"{done}/{len(work)}, about {left} left | {' '.join(outcome.split())}"
-            bar.update(line, completed=done_cost, description=text)
-            if not console.is_terminal:
-                click.echo(text, err=True)
-
-        def warn(task: Task, check: Record) -> None:
-            if check.warning:
-                console.out(f"Warning: {check.problem}: {check.warning}", highlight=False)
-            elif check.message and check.n is not None:  # of a problem that cannot be built, its runs tell
-                console.out(f"Note: {check.problem}: derivatives unchecked: {check.message}", highlight=False)
-
-        try:
-            execute(work, jobs, scheduler, show, warn)
-        except StorageError as error:
-            raise click.ClickException(str(error)) from None
-        except KeyboardInterrupt:
-            click.echo("Finished runs are stored. The same command goes on from here.", err=True)
-            raise
+execute_with_progress = storage_errors_as_messages()(progress.execute_with_progress)

@@ -1,13 +1,9 @@
 """`nlal run`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-
-if TYPE_CHECKING:
-    from nlal.harness.config.task import Task
-    from nlal.harness.storage.folder import Folder
 
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this address or scheduler file."
@@ -41,58 +37,24 @@ scheduler_option = click.option(
     help="small leaves out entries marked `scale: full`.",
 )
 @click.option("--clock", type=click.Choice(["wall", "cpu"], False), help="Overrides the config's clock.")
-@click.option("--dry-run", is_flag=True, help="List the runs, and do nothing.")
+@click.option("--dry-run", is_flag=True, help="List the runs and which are unsupported, and solve nothing.")
 @click.option("--force", is_flag=True, help="Do stored runs again.")
-def command(
-    config: str,
-    out: Path | None,
-    jobs: int,
-    scheduler: str | None,
-    only: tuple[str, ...],
-    scale: Any,
-    clock: Any,
-    dry_run: bool,
-    force: bool,
-) -> None:
+def command(config: str, dry_run: bool, **options: Any) -> None:
     """Run the experiment in CONFIG, a file or a bundled config's name.
 
     Each run is stored as it ends, and the same command later does only what is missing.
     """
-    from dataclasses import replace
+    from nlal.cli.progress import storage_errors_as_messages
+    from nlal.harness import running
 
-    from nlal.cli.progress import execute_with_progress
-    from nlal.harness.config import find_config, read_config
-    from nlal.harness.config.plan import make_plan
-    from nlal.harness.storage.folder import Folder, default_folder
-
-    read = read_config(find_config(config))
-    if clock:
-        read = replace(read, settings=replace(read.settings, clock=clock))
-    plan = make_plan(read, scale, check_memory=scheduler is None)
-    chosen = plan.matching(only)
-    folder = Folder(out, plan) if out else default_folder(plan)
+    request = running.Request(**options)
     if dry_run:
-        folder.read()
-        missing = {task.key for task in _announce(folder, chosen, force)}
-        for task in chosen:
-            click.echo(f"{'to do ' if task.key in missing else 'stored'}  {'  '.join(task.names)}")
+        running.dry_run(config, request)
         return
-    with folder:
-        execute_with_progress([(folder, task) for task in _announce(folder, chosen, force)], jobs, scheduler)
+    with storage_errors_as_messages():
+        folder = running.carry_out(config, request, progress=True)
 
     from nlal.report.render.terminal import print_experiment
 
     print_experiment(folder.experiment())
     click.echo(f"Results are in {folder.path}. Next: nlal profile {folder.path}")
-
-
-def _announce(folder: "Folder", chosen: list["Task"], force: bool) -> list["Task"]:
-    missing = folder.missing(chosen, force)
-    for note in folder.notes:
-        click.echo(f"Note: {note}", err=True)
-    keys = {task.key for task in chosen}  # one run may stand under several labels
-    stored = [folder.records[key] for key in keys if key in folder.records and not force]
-    if crashed := sum(record.status == "crashed" for record in stored):
-        click.echo(f"Note: {crashed} stored runs crashed. --force with --only tries them again.", err=True)
-    click.echo(f"{folder.plan.name}: {len(keys)} runs, {len(missing)} to do.")
-    return missing

@@ -4,9 +4,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from nlal.model.result import Evidence, Status
+from nlal.model.record_table import columns
+from nlal.model.result import Evidence, Status, outcome_text
+
+if TYPE_CHECKING:
+    import pandas
 
 #: The default protocol, and the weaker check that had its name in format 1.
 KKT, EARLIER_KKT = "kkt", "kkt-residuals"
@@ -71,6 +75,9 @@ class Record:
     expect: str = ""  # "infeasible" or "unbounded", if the config says that the problem is so
     evidence: str = ""  # a value of `Evidence`, if the solver made one of those two claims
 
+    def __repr__(self) -> str:
+        return f"<Record {self.solver} on {self.problem}: {outcome_text(self)}>"
+
     @property
     def build(self) -> str:
         """An outside solver's version and parts, if it states them."""
@@ -119,10 +126,43 @@ class Experiment:
     warnings: list[str] = field(default_factory=list)  # such as a damaged record that was left out
     plan: list[tuple[str, str]] = field(default_factory=list)  # the problem and solver of each planned run
 
+    def __repr__(self) -> str:
+        records = self.records
+        problems, solvers = len({r.problem for r in records}), len({r.solver for r in records})
+        counts = {
+            "solved": sum(r.solved for r in records),
+            "with a false claim": sum(r.false_claim for r in records),
+            "crashed": sum(r.status is Status.CRASHED for r in records),
+            "to do": max(0, self.planned - len(records)),
+        }
+        outcomes = ", ".join(f"{count} {what}" for what, count in counts.items() if count or what == "solved")
+        return (
+            f"<Experiment {self.name}: {_counted(len(records), 'run')} of {_counted(solvers, 'solver')} "
+            f"on {_counted(problems, 'problem')}, {outcomes}>"
+        )
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas DataFrame with a row for each run, and the columns of results.csv.
+
+        These include `solved`, `parameter.KEY` for each of the problems' keys, `option.KEY` for the solvers',
+        `evaluations.KIND` and `detail.KEY`. What a run does not have is missing (NaN or None).
+
+        Example:
+            frame = experiment.to_frame()
+            frame[frame.solved].groupby("solver").seconds.median()
+        """
+        import pandas
+
+        return pandas.DataFrame(columns(self.records))
+
     @property
     def pairs(self) -> list[tuple[str, str]]:
         """The problem and solver of each run, whether it is done or not."""
         return self.plan or [(record.problem, record.solver) for record in self.records]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def all_records(experiments: Iterable[Experiment]) -> list[Record]:

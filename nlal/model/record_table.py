@@ -2,10 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from nlal.model.record import Record
+from typing import Any
 
 FIRST = (
     "problem", "family", "solver", "method", "n", "m", "status", "verified", "iterations", "seconds",
@@ -21,7 +18,7 @@ LATER = (
 PREFIXES = {"parameters": "parameter", "options": "option", "evaluations": "evaluations", "details": "detail"}
 
 
-def columns(records: Iterable["Record"]) -> dict[str, list[Any]]:
+def columns(records: Iterable[Any]) -> dict[str, list[Any]]:
     """Each column's name and values. A value that a run does not have is None."""
     records = list(records)
     table = {name: [_summary(r, name) for r in records] for name in FIRST}
@@ -40,7 +37,7 @@ def columns(records: Iterable["Record"]) -> dict[str, list[Any]]:
     return table
 
 
-def _summary(record: "Record", name: str) -> Any:
+def _summary(record: Any, name: str) -> Any:
     value = getattr(record, name)
     match name:
         case "evaluations" | "rule_evaluations":

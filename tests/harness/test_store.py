@@ -95,6 +95,16 @@ def test_a_format_2_folder_opens_whole():
         assert_whole(record, experiment.folder)
 
 
+def test_a_format_3_folder_opens_whole():
+    (experiment,) = load_experiments(FORMAT_1.with_name("format-3"), vectors=True)
+    assert [(r.solved, r.expect, len(r.first_passes)) for r in experiment.records] == [
+        (True, "", 6),
+        (False, "infeasible", 6),
+    ]
+    for record in experiment.records:
+        assert_whole(record, experiment.folder)
+
+
 def test_a_format_1_folder_opens_whole():
     (experiment,) = load_experiments([FORMAT_1], vectors=True)
     assert (experiment.name, experiment.planned, experiment.warnings) == ("config", 3, [])

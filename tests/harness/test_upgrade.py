@@ -1,4 +1,4 @@
-"""Folders that nlal 0.1.0 wrote in format 1, resumed and reported on today."""
+"""Folders that earlier releases wrote in formats 1 and 2, resumed and reported on today."""
 
 import json
 import shutil
@@ -55,6 +55,17 @@ def test_runs_under_an_unchanged_check_are_kept(space, stored, protocol):
     assert "Evaluations do not compare" in space.run("--force", "--only", "newton")
     assert "Evaluations do not compare" in space.nlal("table", space.out / "results.csv")
     assert [r.migrated_from for r in space.records(space.out / ".format-1")] == [1, 1]
+
+
+def test_a_folder_of_format_2_is_resumed_without_running_anything(space):
+    resume(space, "../format-2", "kkt")
+    assert "2 runs, 0 to do" in space.run()
+    assert files(space.out) == files(UPGRADE / "../format-2")
+    assert [(row["solved"], row["rule_seconds"], row["rule_timed"]) for row in space.rows()] == [
+        ("true", "", "true"),
+        ("false", "", "true"),
+    ]
+    assert not any(record.first_passes_recorded for record in space.records())
 
 
 def test_runs_whose_settings_changed_are_named(space):

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from annotated_types import Le
 from pydantic import BeforeValidator
 
+from nlal.harness.config.inputs import Pickled
 from nlal.harness.config.labels import value_text
 from nlal.harness.config.limits import Limits
 from nlal.harness.config.yaml_file import Items, Map, Place, read_yaml
@@ -89,6 +90,12 @@ class Config:
     limits: Limits
     problems: list[Entry]
     solvers: list[Entry]
+    is_file: bool = True  # if not, `path` only gives the name, and the folder that files are found from
+    pickled: dict[str, Pickled] = field(default_factory=dict)  # the sources that stand for Python objects
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
 
 
 def bundled_configs() -> dict[str, Path]:
@@ -116,6 +123,10 @@ def read_config(path: Path) -> Config:
         raise InputError(f"{path}: the file is empty. `nlal init` writes a config to start from.")
     if not isinstance(top, Map):
         raise Place(path, 1).error("a config is a mapping with the keys 'problems' and 'solvers'.")
+    return config_from(top, path)
+
+
+def config_from(top: Map, path: Path) -> Config:
     keys = split(top, (*LISTS, *field_types(Settings)))
     own = keys.own
     with top.blame():

@@ -8,9 +8,11 @@ import glob
 import hashlib
 import os
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from importlib.metadata import EntryPoint
 from inspect import Parameter, Signature
+from itertools import chain
 from pathlib import Path
 
 from nlal.inputs.errors import SettingError, did_you_mean, suggestion
@@ -33,11 +35,20 @@ def plugin_release(point: EntryPoint | None) -> str:
     return f"{point.dist.version if point.dist else ''} {digest(Path(file)) if file else ''}"
 
 
+@dataclass(frozen=True)
+class Pickled:
+    """What the text of a source does not tell, if it only loads a pickled object."""
+
+    name: str
+    signature: Signature | None
+    modules: list[Path]  # the user's own, which the object refers to
+
+
 class Inputs:
     """Finds files relative to a config, and reads each once however many runs use it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, pickled: Mapping[str, Pickled]) -> None:
+        self.folder, self.pickled = folder, pickled
         self._digests: dict[Path, str] = {}
         self._trees: dict[Path, ast.Module] = {}
         self._imports: dict[Path, list[Path]] = {}
@@ -105,6 +116,10 @@ class Inputs:
         """The file and function, checked against the keywords, and the local files that it imports."""
         name, function = split_source(text)
         path = self.find("source", name)
+        if pickled := self.pickled.get(str(text)):
+            if pickled.signature is not None:
+                check_call(pickled.signature, keywords, pickled.name, solver)
+            return (path, function), [path, *chain.from_iterable(map(self._imported, pickled.modules))]
         tree = self._tree(path)
         defined = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
         if function in defined and not defined[function].decorator_list:
@@ -115,12 +130,17 @@ class Inputs:
             if isinstance(node, ast.ImportFrom) and node.level:
                 cause = "a source runs outside any package, so import its siblings without the dot"
                 raise SettingError("source", f"{path}, line {node.lineno}: {cause}.")
+        return (path, function), self._imported(path)
+
+    def _imported(self, path: Path) -> list[Path]:
         if path not in self._imports:
             self._imports[path] = self._local_imports(path)
-        return (path, function), self._imports[path]
+        return self._imports[path]
 
     def takes(self, text: object, key: str) -> bool:
         """Whether the source's function or class has this argument, or takes any, by its text."""
+        if pickled := self.pickled.get(str(text)):
+            return pickled.signature is not None and accepts(pickled.signature, key)
         name, function = split_source(text)
         for path in self._local_imports(self.find("source", name)):
             for node in self._tree(path).body:

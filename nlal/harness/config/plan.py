@@ -75,7 +75,7 @@ def make_plan(config: Config, scale: Scale = "full", check_memory: bool = True) 
             _check_count(len(tasks), entry.own.place)
     if not tasks:
         raise InputError(f"{config.path}: no run is left at the scale '{scale}'.")
-    return Plan(config.path.stem, config, scale, list(tasks.values()), tuple(planner.notes.values()))
+    return Plan(config.name, config, scale, list(tasks.values()), tuple(planner.notes.values()))
 
 
 def _check_count(runs: int, place: Place) -> None:
@@ -106,7 +106,7 @@ def _overridden(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]
 class _Planner:
     def __init__(self, config: Config, scale: Scale, check_memory: bool) -> None:
         self.config, self.scale, self.check_memory = config, scale, check_memory
-        self.inputs = Inputs(config.path.absolute().parent)
+        self.inputs = Inputs(config.path.absolute().parent, config.pickled)
         self.protocol = PROTOCOLS[config.settings.protocol]
         self.notes: dict[str, str] = {}  # by key, so that a grid of files gets one
 
@@ -239,7 +239,8 @@ class _Planner:
         elif name == "cutest":
             text = label(str(part.keys["name"]), {k: v for k, v in shown.items() if k != "name"})
         else:
-            text = label(str(shown.pop(source_key)) if source_key else name, shown)
+            head = str(shown.pop(source_key)) if source_key else name
+            text = label(self.config.pickled[head].name if head in self.config.pickled else head, shown)
         return replace(part, label=text, release=plugin_release(FAMILIES.plugins.get(name)))
 
     def solvers(self, entry: Entry, overrides: Map) -> Iterator[Part]:
@@ -250,7 +251,7 @@ class _Planner:
             sources = axis("source", own.get("source"))
             if "source" in own:
                 sources = [str(source) for source in sources]
-                names = [str(own.get("method") or _source_name(source)) for source in sources]
+                names = [str(own.get("method") or self.source_name(source)) for source in sources]
             else:
                 names = [METHODS.canonical(name) for name in axis("method", own["method"])]
                 sources *= len(names)
@@ -263,6 +264,12 @@ class _Planner:
             layers = [mapping_at(overrides, key) for key in matches if key]
             with own.blame(*reversed(layers), entry.rest):
                 yield from self.variants(entry, name, source, head, layers)
+
+    def source_name(self, source: str) -> str:
+        if source in self.config.pickled:
+            return self.config.pickled[source].name
+        file, _, function = source.rpartition(":")
+        return Path(file).stem if function == "solve" else function
 
     def variants(self, entry: Entry, name: str, source: Any, head: str, layers: list[Map]) -> Iterator[Part]:
         keys = _overridden(self.protocol.default_options(name), entry.rest)
@@ -301,11 +308,6 @@ class _Planner:
                     f"{key}: {value} is a file. Name it under `inputs`, or edits to it go unnoticed."
                 )
         return Part(name, name, values, function, self.inputs.digests(files))
-
-
-def _source_name(source: Any) -> str:
-    file, _, function = str(source).rpartition(":")
-    return Path(file).stem if function == "solve" else function
 
 
 def _missing(key: str, owner: str, entry: Entry) -> SettingError:

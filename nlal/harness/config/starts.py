@@ -3,7 +3,7 @@
 import hashlib
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from annotated_types import Le
 
 from nlal.harness.config.inputs import Inputs
-from nlal.harness.config.yaml_file import Map
+from nlal.harness.config.yaml_file import Map, Place
 from nlal.inputs.errors import InputError, SettingError
 from nlal.inputs.settings import Count, parse
 from nlal.model.arrays import Vector
@@ -35,6 +35,20 @@ class Start:
     number: int = 1  # among the problem's starts
     given: Point | None = None  # in place of the problem's own
     is_drawn: bool = False  # at random, near that point
+    place: Place | None = field(default=None, compare=False)  # of `x0` in the config
+
+    @property
+    def has_length(self) -> bool:
+        """Whether it is a vector, which may have the wrong one."""
+        return isinstance(self.given, tuple)
+
+    def misfit(self, problem: Problem) -> str:
+        """Why the given point is no start for this problem, or "" if it is one."""
+        try:
+            _fitted(self.given or 0.0, problem)
+        except InputError as error:
+            return f"{error}."
+        return ""
 
     @cached_property
     def digest(self) -> str:
@@ -53,11 +67,12 @@ def read_starts(keys: Map, inputs: Inputs) -> list[Start]:
     with keys.blame():
         count = parse(StartKeys, {"starts": keys.get("starts", 1)}, "a problem").starts
         points = _points(keys["x0"], inputs) if "x0" in keys else [None]
+        place = keys.places.get("x0")
         if len(points) == 1:
-            return [Start(number, points[0], number > 1) for number in range(1, count + 1)]
+            return [Start(number, points[0], number > 1, place) for number in range(1, count + 1)]
         if "starts" in keys:
             raise SettingError("starts", f"x0 gives {len(points)} starts already. Leave out one of the keys.")
-        return [Start(number, point) for number, point in enumerate(points, 1)]
+        return [Start(number, point, False, place) for number, point in enumerate(points, 1)]
 
 
 def _points(value: Any, inputs: Inputs) -> list[Point]:

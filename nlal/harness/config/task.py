@@ -57,6 +57,14 @@ def under(root: Path, path: Path) -> Path:
 
 
 @dataclass(frozen=True)
+class Survey:
+    """Questions about a problem: whether these starts fit it, and whether these methods apply to it."""
+
+    starts: tuple[Start, ...]
+    methods: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Task:
     problem: Part
     solver: Part
@@ -68,6 +76,7 @@ class Task:
     replicate: str = ""  # such as "seed=2 start=3", if the run has replicates
     expect: str = ""  # "infeasible" or "unbounded", if that verdict counts as solved
     only_checks: bool = False  # no run, but the check of the problem's derivatives
+    survey: Survey | None = None  # no run either, but the answers to these questions
 
     @property
     def names(self) -> tuple[str, str]:

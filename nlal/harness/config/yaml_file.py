@@ -35,8 +35,11 @@ class Place:
     path: Path
     line: int
 
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.line}"
+
     def error(self, cause: object) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {cause}")
+        return InputError(f"{self}: {cause}")
 
 
 class Map(dict[str, Any]):

@@ -1,7 +1,8 @@
 """Doing the missing runs of one or more experiments, and storing each as it ends."""
 
 import signal
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import takewhile
@@ -22,7 +23,7 @@ def execute(
     on_record: Callable[[Task, Record], object] = lambda task, record: None,
     on_check: Callable[[Task, Record], object] = lambda task, record: None,
 ) -> None:
-    """Call this from the main thread. A signal raises KeyboardInterrupt, never in the middle of storing.
+    """In the main thread, a signal raises KeyboardInterrupt, never in the middle of storing.
 
     When a record cannot be stored, no further run starts; those under way finish, and StorageError follows.
     """
@@ -32,7 +33,7 @@ def execute(
     folders = {id(task): folder for folder, task in work}
     failures: list[StorageError] = []
     tasks = takewhile(lambda _: not failures, (task for _, task in work))
-    runs = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, jobs)
+    runs = run_each(tasks, jobs, scheduler)
     with _handling(signal.default_int_handler), closing(runs):
         for task, record in runs:
             caught: list[int] = []
@@ -51,6 +52,13 @@ def execute(
         raise failures[0]
 
 
+def run_each(
+    tasks: Iterator[Task], jobs: int, scheduler: str | None
+) -> Generator[tuple[Task, Record], None, None]:
+    """Yield each task as it ends, here or on a cluster. Closing the generator ends those under way."""
+    return run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, jobs)
+
+
 def _with_checks(work: list[tuple[Folder, Task]]) -> list[tuple[Folder, Task]]:
     """The derivatives of the user's own problems are checked first, once for each problem."""
     checks: dict[tuple[int, str], tuple[Folder, Task]] = {}
@@ -63,8 +71,14 @@ def _with_checks(work: list[tuple[Folder, Task]]) -> list[tuple[Folder, Task]]:
 
 @contextmanager
 def _handling(handler: Callable[..., object]) -> Iterator[None]:
-    """A hang-up that is ignored, as under nohup, stays ignored."""
-    numbers = [n for n in INTERRUPTS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
+    """A hang-up that is ignored, as under nohup, stays ignored.
+
+    Only the main thread has signals, and a handler that was not set from Python could not be put back.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in INTERRUPTS if is_main and signal.getsignal(n) is not None]
+    if signal.SIGHUP in numbers and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        numbers.remove(signal.SIGHUP)
     previous = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield

@@ -41,9 +41,11 @@ _TELLING = {MemoryError: Status.OUT_OF_MEMORY, ModuleNotFoundError: Status.UNAVA
 def preload(task: Task) -> None:
     """Import and compile nlal's own code for a task, once for all the processes forked afterwards."""
     with suppress(Exception):  # the run will meet the same error, and record it
-        PROTOCOLS[task.settings.protocol].warm_up()
         if task.problem.name in FAMILIES.builtin:
             FAMILIES[task.problem.name].warm_up()
+        if task.survey:
+            return
+        PROTOCOLS[task.settings.protocol].warm_up()
         if task.solver.name in METHODS.builtin and not task.solver.source:
             method = METHODS[task.solver.name]
             if method.warm_up and not method.missing():
@@ -58,6 +60,9 @@ def perform(task: Task, tell: Tell) -> None:
         problem = _build(task.problem)
         context = ""
         tell("build", {"n": problem.n, "m": problem.m, "maximise": problem.maximise})
+        if task.survey:
+            tell("done", {"status": Status.CONVERGED, "message": "", "details": _answers(task, problem)})
+            return
         if task.only_checks:
             tell("done", {"status": Status.CONVERGED, "message": "", "warning": _doubt(task, problem)})
             return
@@ -83,6 +88,16 @@ def _build(part: Part) -> Problem:
     family = FAMILIES[part.name]
     source = {"source": f"{part.source[0]}:{part.source[1]}"} if part.source else {}
     return family.make(family.parameters(**part.keys, **source))
+
+
+def _answers(task: Task, problem: Problem) -> dict[str, Any]:
+    """To the task's survey. Where nothing stands in the way, the answer is empty."""
+    assert task.survey is not None
+    seen = PROTOCOLS[task.settings.protocol].prepare(problem)
+    return {
+        "misfits": [start.misfit(problem) for start in task.survey.starts],
+        "obstacles": {name: METHODS[name].obstacle(seen) or "" for name in task.survey.methods},
+    }
 
 
 def _doubt(task: Task, problem: Problem) -> str:

@@ -21,6 +21,7 @@ THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
 )  # fmt: skip
+IN_A_RUN = "NLAL_IN_A_RUN"  # an environment variable that the runs' processes have
 _START = """
 import sys
 descriptor, *sys.path[:] = sys.argv[1:]
@@ -83,7 +84,9 @@ class Server:
             # Ctrl-C then reaches the harness alone, and the id marks all that the server starts.
             self._process = subprocess.Popen(
                 [sys.executable, "-u", "-c", _START, str(far_end.fileno()), *map(os.path.abspath, sys.path)],
-                env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads)) | {"PYTHONHASHSEED": "0"},
+                env=os.environ
+                | dict.fromkeys(THREAD_VARIABLES, str(threads))
+                | {"PYTHONHASHSEED": "0", IN_A_RUN: "1"},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[far_end.fileno()],
@@ -100,7 +103,9 @@ def serve(descriptor: int) -> None:
     with suppress(EOFError, ConnectionError):
         while True:
             task: Task = harness.recv()
-            if (kind := (task.problem.name, task.solver.name, task.settings.protocol)) not in loaded:
+            if (
+                kind := (task.problem.name, task.solver.name, task.settings.protocol, not task.survey)
+            ) not in loaded:
                 loaded.add(kind)
                 preload(task)
                 gc.freeze()  # keeps the collector from copying the shared pages in each run

@@ -40,6 +40,8 @@ def _stands(record: Record) -> bool:
 
 def _config_from(folder: Path, plan: Plan) -> str:
     """Relative, so that a project may be moved. A bundled config is the same wherever nlal is installed."""
+    if not plan.config.is_file:
+        return ""
     config = plan.config.path.resolve()
     is_bundled = config in (path.resolve() for path in bundled_configs().values())
     return f"{BUNDLED}{config.stem}" if is_bundled else os.path.relpath(config, folder.resolve())

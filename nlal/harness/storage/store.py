@@ -14,10 +14,17 @@ from nlal.model.record import Experiment, Record
 INDEX, RUNS, TABLE, ARCHIVE = "experiment.json", "runs", "results.csv", "records.jsonl.gz"
 
 
-def load_experiments(paths: Iterable[Path | str], vectors: bool = False) -> list[Experiment]:
-    """Every experiment in or below the folders. `vectors` keeps each record's x and y."""
+def load_experiments(paths: Path | str | Iterable[Path | str], vectors: bool = False) -> list[Experiment]:
+    """Read every stored experiment in or below a folder, or several folders, and return them as a list.
+
+    `vectors` keeps each record's answer, x and y. A folder without results raises InputError.
+
+    Example:
+        (experiment,) = nlal.load_experiments("results/demo")
+        experiment.to_frame()
+    """
     experiments: dict[Path, list[Experiment]] = {}
-    for path in map(Path, paths):
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not path.is_dir():
             raise InputError(f"{path}: {'not a' if path.exists() else 'no such'} folder.")
         folders = list(experiment_folders(path))
