@@ -72,6 +72,27 @@ def test_a_wide_file_keeps_a_solver_and_a_problem_without_any_success(tmp_path):
     assert costs(read(tmp_path, "problem,a,b\np,1,fail\nq,,\n")) == [[1, INF], [INF, INF]]
 
 
+@pytest.mark.parametrize("blank", ["", "n/a", "-", "NaN"])
+def test_a_missing_time_beside_a_count_is_a_failure(tmp_path, blank):
+    grid = read(tmp_path, f"problem,a_time,a_iter,b_time,b_iter\np,{blank},900,2,20\nq,1,4,2,20\n")
+    assert grid.costs(grid.cost("iterations")).tolist() == [[INF, 20], [4, 20]]
+    assert "lacks one of its costs counts as a failure: line 2." in grid.experiment.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("rows", "solved"),
+    [
+        ("\np,a,,9\nq,a,,4\np,b,2,7", [False, False, True]),
+        ("\np,a,3,\nq,a,1,4\np,b,2,", [False, True, True]),  # b never counts its iterations
+        ("\np,a,,9\nq,a,,4\np,b,,7", [True, True, True]),  # nothing was timed
+        (",status\np,a,,9,ok\nq,a,1,,ok\nr,a,1,2,ok\np,b,,7,ok", [False, True, True, True]),
+    ],
+)
+def test_a_figure_that_is_never_reported_marks_no_failure(tmp_path, rows, solved):
+    records = read(tmp_path, f"problem,solver,time,iterations{rows}\n").experiment.records
+    assert [record.solved for record in records] == solved
+
+
 def test_a_named_cost_is_never_answered_from_another_column(tmp_path):
     grid = read(tmp_path, "problem,solver,cost,time\np,a,1,20\np,b,2,10\n")
     assert grid.costs(grid.cost("time")).tolist() == [[20, 10]]

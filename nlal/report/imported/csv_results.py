@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Record
@@ -79,6 +80,7 @@ class _Reader:
         texts = ((sheet.place(row, j), row.cells[j]) for row, j in marked)
         self.mark = reading.mark or cells.decimal_mark(texts, sheet.delimiter)
         self.costless: list[int] = []
+        self.incomplete: list[int] = []
 
     def _take_the_lone_cost(self) -> None:
         sheet, others = self.sheet, self.columns.unused
@@ -98,6 +100,9 @@ class _Reader:
         if self.costless:
             lines = some([str(line) for line in dict.fromkeys(self.costless)])
             self.warnings.append(f"A success without a cost counts as a failure: line {lines}.")
+        if self.incomplete:
+            lines = some([str(line) for line in dict.fromkeys(self.incomplete)])
+            self.warnings.append(f"A run that lacks one of its costs counts as a failure: line {lines}.")
         if not self.columns.has(*VERDICTS):
             self._point_out_a_limit([record for _, record in found if record.solved])
         if self.sheet.was_wide:
@@ -132,7 +137,7 @@ class _Reader:
             values[role] = read(self._text(row, role), self.mark, self.sheet.place(row, j))
         if "seconds" in self.numeric:
             values["seconds"] *= headings.seconds_in_unit(row.headings[self.numeric["seconds"]])
-        record = self._ours(row) if self.is_ours else self._theirs(row, any(values[r] >= 0 for r in COSTS))
+        record = self._ours(row) if self.is_ours else self._theirs(row, values)
         record.seconds, record.objective, record.optimum = (
             values[r] for r in ("seconds", "objective", "optimum")
         )
@@ -150,16 +155,40 @@ class _Reader:
         record.details[REPLICATE] = {name: text.removesuffix(".0") for name, text in marks.items() if text}
         return record
 
-    def _theirs(self, row: Row, has_cost: bool) -> Record:
+    def _theirs(self, row: Row, values: dict[str, float]) -> Record:
         assert self.verdicts is not None
         success, word = self.verdicts(row)
         costs = [self._text(row, role) for role in self.columns.costs]
         # A word in place of a cost speaks for the whole run, whatever its other figures are.
         stated = next((text for text in costs if cells.states_a_failure(text)), None)
-        if success and (stated or not has_cost):
+        if success and (stated or not any(values[role] >= 0 for role in COSTS)):
             success, word = False, stated or costs[0]
             self.costless += [row.line] * self.columns.has("success", "status")
+        elif success and any(
+            self._lacks(row, role) for role in self.columns.costs if math.isnan(values[role])
+        ):
+            success, word = False, ""
+            self.incomplete.append(row.line)
         return cells.imported_record(*self.labels(row), success, word)
+
+    def _lacks(self, row: Row, role: str) -> bool:
+        """Whether an empty cost beside a filled one marks a failure, and not a figure that is never reported.
+
+        Without verdicts, an empty time does, and so does a count that the solver gives in other rows.
+        Against a verdict of success, only a time that the solver gives in other rows does.
+        """
+        solvers = self._solvers_with_cost[role]
+        if not solvers or row.cells[self.numeric[role]] == ABSENT:
+            return False
+        is_time, is_usual = role in ("cost", "seconds"), self.labels(row)[1] in solvers
+        return (is_time and is_usual) if self.columns.has(*VERDICTS) else (is_time or is_usual)
+
+    @cached_property
+    def _solvers_with_cost(self) -> dict[str, set[str]]:
+        return {
+            role: {self.labels(row)[1] for row in self.sheet.rows if cells.is_number(self._text(row, role))}
+            for role in self.columns.costs
+        }
 
     def _ours(self, row: Row) -> Record:
         own = dict(zip(self.sheet.header, row.cells, strict=True))
