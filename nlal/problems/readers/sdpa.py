@@ -13,8 +13,8 @@ from nlal.problems.readers.lines import MAX_ORDER, Lines, is_number
 def read_sdpa(path: Path) -> Program:
     """The program in the file. An entry may be given in either triangle, or in both if they agree."""
     lines = Lines(path)
-    m = _count(lines, "the number of constraints")
-    blocks = _count(lines, "the number of blocks")
+    m = _count(lines, "the number of constraints", 0)
+    blocks = _count(lines, "the number of blocks", 1)
     sizes = [
         lines.integer(word, "a block size", -MAX_ORDER, MAX_ORDER)
         for word in _numbers(lines, blocks, "block sizes")
@@ -47,11 +47,11 @@ def read_sdpa(path: Path) -> Program:
     return program.without_zeros()
 
 
-def _count(lines: Lines, what: str) -> int:
+def _count(lines: Lines, what: str, least: int) -> int:
     words = lines.expect(what)
     if len(words) > 1 and is_number(words[1]):
         raise lines.error(f"{what} should be the only number on its line")
-    return lines.integer(words[0], what, 1, MAX_ORDER)
+    return lines.integer(words[0], what, least, MAX_ORDER)
 
 
 def _numbers(lines: Lines, count: int, what: str) -> list[str]:

@@ -72,6 +72,12 @@ def test_c_may_span_lines_and_drop_the_exponent_letter(read):
     assert read("2\n1\n1\n1.5-100\n2D1\n1 1 1 1 1\n2 1 1 1 1\n").c.tolist() == [1.5e-100, 20]
 
 
+@pytest.mark.parametrize("c", ["", "\n", "{}\n"])
+def test_a_program_may_have_no_constraints(read, c):
+    program = read(f"0\n1\n2\n{c}0 1 1 1 -2\n0 1 1 2 1\n")
+    assert program.m == 0 and matrices(program).tolist() == [[[-2, 1], [1, 0]]]
+
+
 def test_an_entry_given_in_both_triangles_counts_once(read):
     assert matrices(read(HEADER + "1 1 1 2 3\n1 1 2 1 3\n"))[1].sum() == 6
 
