@@ -10,6 +10,7 @@ import numpy as np
 
 from nlal.jit import kernel, loop
 from nlal.model.arrays import Indices, Mask, Vector
+from nlal.problems.autodiff.decimals import rounded, significant, truncated
 from nlal.problems.autodiff.graph import Op
 
 NONLINEAR = 3  # stands for every degree above 2
@@ -79,6 +80,9 @@ def values(
             r = abs(a)
         elif kind == Op.FLOOR:
             r = np.floor(a)
+        elif kind == Op.LOGISTIC:
+            t = math.exp(-abs(a))
+            r = (t if a < 0 else 1.0) / (1 + t)
         else:
             b = v[operands[e + 1]]
             if kind == Op.ATAN2:
@@ -87,6 +91,16 @@ def values(
                 r = a if a != a else b if a else v[operands[e + 2]]
             elif a != a or b != b:
                 r = math.nan
+            elif kind == Op.SIGNED_POWER:
+                r = -((-a) ** b) if a < 0 else abs(a) ** b
+            elif kind == Op.REMAINDER:
+                r = np.fmod(a, b)
+            elif kind == Op.ROUND:
+                r = rounded(a, b)
+            elif kind == Op.TRUNC:
+                r = truncated(a, b)
+            elif kind == Op.PRECISION:
+                r = significant(a, b)
             else:
                 r = 1.0 if (a < b if kind == Op.LESS else a == b) else 0.0
         v[i] = r
@@ -112,15 +126,16 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
             for _ in range(int(p) - 3):
                 t *= a
             first, second = p * t * a, p * (p - 1) * t
-        elif kind == Op.POWER or kind == Op.GENERAL_POWER:
+        elif kind == Op.POWER or kind == Op.GENERAL_POWER or kind == Op.SIGNED_POWER:
             p = numbers[i] if kind == Op.POWER else v[operands[e + 1]]
+            base = abs(a) if kind == Op.SIGNED_POWER else a
             if 1e-100 < abs(r) < 1e100:
                 t, u = r / a, r / a / a
             else:
-                t, u = a ** (p - 1), a ** (p - 2)
+                t, u = base ** (p - 1), (1 if base == a else -1) * base ** (p - 2)
             first, second = p * t if p else 0.0, p * (p - 1) * u if p * (p - 1) else 0.0
-            if kind == Op.GENERAL_POWER:
-                log = math.log(a)
+            if kind != Op.POWER:
+                log = math.log(base)
                 d[e + 1], s[3 * k + 2] = (r * log, r * log * log) if r else (0.0, 0.0)
                 s[3 * k + 1] = t * (1 + p * log) if t else 0.0
         elif kind == Op.SQRT:
@@ -155,6 +170,12 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
         elif kind == Op.ATANH:
             first = 1 / ((1 - a) * (1 + a))
             second = 2 * a * first * first
+        elif kind == Op.LOGISTIC:
+            t = math.exp(-abs(a))
+            first = t / ((1 + t) * (1 + t))
+            second = -first * math.tanh(a / 2)
+        elif kind == Op.REMAINDER:
+            first, d[e + 1] = 1.0, np.rint((r - a) / v[operands[e + 1]])
         elif kind == Op.ABS:
             first = 1.0 if a > 0 else -1.0 if a < 0 else a
         elif kind == Op.ATAN2:

@@ -21,9 +21,9 @@ from nlal.problems.autodiff.graph import Graph, Op
 from nlal.problems.family import require_memory
 
 BYTES_PER_STEP = 100  # while the steps are worked out
-STEPS = (Op.FLOOR, Op.LESS, Op.EQUAL)  # piecewise constant
-BINARY = (Op.PRODUCT, Op.QUOTIENT, Op.GENERAL_POWER, Op.ATAN2)
-STRAIGHT = (Op.LINEAR, Op.ABS, Op.IF, *STEPS)  # without second derivatives
+STEPS = (Op.FLOOR, Op.LESS, Op.EQUAL, Op.ROUND, Op.TRUNC, Op.PRECISION)  # piecewise constant
+BINARY = (Op.PRODUCT, Op.QUOTIENT, Op.GENERAL_POWER, Op.SIGNED_POWER, Op.ATAN2)
+STRAIGHT = (Op.LINEAR, Op.ABS, Op.IF, Op.REMAINDER, *STEPS)  # without second derivatives
 VALUES, GRADIENT, JACOBIAN, HESSIAN = range(4)  # what a run of the tape is asked for
 NOTHING = np.zeros(0)
 

@@ -12,10 +12,13 @@ Operator = tuple[int, Callable[..., Form]]
 FUNCTIONS = {
     13: Op.FLOOR, 15: Op.ABS, 37: Op.TANH, 38: Op.TAN, 39: Op.SQRT, 40: Op.SINH, 41: Op.SIN, 43: Op.LOG,
     44: Op.EXP, 45: Op.COSH, 46: Op.COS, 47: Op.ATANH, 49: Op.ATAN, 50: Op.ASINH, 51: Op.ASIN, 52: Op.ACOSH,
-    53: Op.ACOS,
+    53: Op.ACOS, 79: Op.LOGISTIC,
+}  # fmt: skip
+BINARY_FUNCTIONS = {
+    4: Op.REMAINDER, 48: Op.ATAN2, 56: Op.PRECISION, 57: Op.ROUND, 58: Op.TRUNC, 80: Op.SIGNED_POWER,
 }  # fmt: skip
 REFUSED = {
-    56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
+    59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
     65: "if with strings", 66: "exactly", 67: "!atleast", 68: "!atmost", 69: "!exactly", 74: "alldiff",
     75: "!alldiff",
 }  # fmt: skip
@@ -46,18 +49,8 @@ def operators(graph: Graph) -> dict[int, Operator]:
     def ceiling(a: Form) -> Form:
         return scaled(floor(scaled(a, -1.0)), -1.0)
 
-    def shortened(shift: float, a: Form, digits: Form) -> Form:
-        """Cut off towards zero after a shift away from it."""
-        scale = graph.power({ONE: 10.0}, digits)
-        a = graph.product(a, dict(scale))
-        up, down = ceiling(total(dict(a), {ONE: -shift})), floor(total(dict(a), {ONE: shift}))
-        return graph.quotient(choice(less(a, {ONE: 0.0}), up, down), scale)
-
     def whole_quotient(a: Form, b: Form) -> Form:
-        return shortened(0.0, graph.apply(Op.QUOTIENT, a, b), {ONE: 0.0})
-
-    def remainder(a: Form, b: Form) -> Form:
-        return minus(dict(a), graph.product(dict(b), whole_quotient(a, b)))
+        return graph.apply(Op.TRUNC, graph.apply(Op.QUOTIENT, a, b), {ONE: 0.0})
 
     def piecewise(*forms: Form) -> Form:
         """Slopes and breakpoints in turn, then the argument. The function is 0 at 0."""
@@ -70,11 +63,11 @@ def operators(graph: Graph) -> dict[int, Operator]:
 
     return {
         **{code: (1, partial(graph.apply, op)) for code, op in FUNCTIONS.items()},
+        **{code: (2, partial(graph.apply, op)) for code, op in BINARY_FUNCTIONS.items()},
         0: (2, total),
         1: (2, minus),
         2: (2, graph.product),
         3: (2, graph.quotient),
-        4: (2, remainder),
         5: (2, graph.power),
         6: (2, lambda a, b: greatest(minus(a, b), {ONE: 0.0})),
         11: (COUNTED, lambda *forms: reduce(least, forms)),
@@ -92,11 +85,8 @@ def operators(graph: Graph) -> dict[int, Operator]:
         34: (1, lambda a: equal(a, {ONE: 0.0})),
         35: (3, choice),
         42: (1, lambda a: scaled(graph.apply(Op.LOG, a), 1 / math.log(10))),
-        48: (2, partial(graph.apply, Op.ATAN2)),
         54: (COUNTED, total),
         55: (2, whole_quotient),
-        57: (2, partial(shortened, 0.5)),
-        58: (2, partial(shortened, 0.0)),
         64: (PIECEWISE, piecewise),
         70: (COUNTED, lambda *forms: reduce(both, forms)),
         71: (COUNTED, lambda *forms: reduce(either, forms)),
