@@ -1,6 +1,7 @@
 """`nlal solve`."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -63,11 +64,11 @@ def command(
     if out and (out.is_dir() or not out.absolute().parent.is_dir()):
         raise InputError(f"--out: {out} should name a file in a folder that exists.")
     job = Job(_pairs(options), **controls)
-    with _showing_tracebacks(EXIT_BAD_INPUT):
+    with _showing_tracebacks(EXIT_BAD_INPUT), _showing_warnings() as doubts:
         instance = _load(problem, _pairs(keys) | ({"size": typed(size)} if size else {}))
     with _showing_steps() if steps else nullcontext():
         result = job.run(instance, quiet)
-    _summarise(result)
+    _summarise(result, doubts)
     if out:
         out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
     raise SystemExit(0 if result.verified else 1)
@@ -124,6 +125,26 @@ def _showing_steps() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(logging.NOTSET)
+
+
+@contextmanager
+def _showing_warnings() -> Iterator[list[str]]:
+    """Prints the doubts about a file as plain text, and collects them for the summary."""
+    from nlal.problems.readers.outline import FileWarning
+
+    doubts: list[str] = []
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, FileWarning):
+            doubts.append(str(message))
+            click.echo(f"Warning: {message}", err=True)
+        else:
+            show_other(message, category, *place, **more)
+
+    with warnings.catch_warnings(action="always", category=FileWarning):
+        warnings.showwarning = show
+        yield doubts
 
 
 @contextmanager
@@ -228,7 +249,7 @@ def _logger(problem: "Problem") -> "Callback":
     return log
 
 
-def _summarise(result: "Result") -> None:
+def _summarise(result: "Result", doubts: list[str]) -> None:
     from nlal.model.result import Status
 
     rows: dict[str, Any] = {"status": f"{result.status} ({result.message})"}
@@ -243,6 +264,8 @@ def _summarise(result: "Result") -> None:
                 rows[name] = f"{measures.pop(name):.{digits}e}"
         rows |= {"iterations": result.iterations, "seconds": f"{result.seconds:.3g}"}
         rows |= measures | result.details
+    if doubts:
+        rows["warning"] = " ".join(doubts)
     click.echo()
     width = max(map(len, rows))
     for name, value in rows.items():

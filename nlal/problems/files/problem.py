@@ -1,6 +1,7 @@
 """What problems from model files share: names, the sense, and for a QP its CVXPY model and constants."""
 
 import math
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +14,11 @@ from nlal.model.problem import Problem
 from nlal.model.spectrum import Operator, least_eigenvalue
 from nlal.model.structure import Constants, ConvexModel
 from nlal.model.terms import Box
-from nlal.problems.readers.outline import Outline
+from nlal.problems.readers.outline import FileWarning, Outline
 
 #: A negative eigenvalue within this share of ‖P‖ is put down to the few digits that files give their data.
 ROUNDING = 1e-5
+CALLER_OF_LOAD = 6  # frames up: two constructors, the family's `build` and `make`, and `load`
 
 
 class FileProblem(Problem):
@@ -29,6 +31,9 @@ class FileProblem(Problem):
         super().__init__(x0, *outline.boxes(), outline.path.name)
         self.maximise = outline.maximise
         self.variable_names, self.row_names = outline.variable_names, outline.row_names
+        self.warning = " Also, ".join(outline.doubts)
+        for doubt in outline.doubts:
+            warnings.warn(f"{outline.path}, {doubt}", FileWarning, stacklevel=CALLER_OF_LOAD)
 
     def value(self, x: Vector) -> float:
         return 0.0 - self.objective(x) if self.maximise else self.objective(x)

@@ -1,69 +1,44 @@
-"""CPLEX's LP format, as CPLEX, Gurobi, HiGHS, Pyomo, JuMP and PuLP write it."""
+"""CPLEX's LP format, and the dialects in which other programs write it."""
 
-import io
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from nlal.inputs.text import MAX_DATA_BYTES, read_text
-from nlal.problems.readers.lines import LineError
-from nlal.problems.readers.outline import Outline, QuadraticProgram, matrix, refusal
+from nlal.problems.readers.dialect import Dialect
+from nlal.problems.readers.lines import LineError, is_number
+from nlal.problems.readers.lp_tokens import SENSE, SPACING_WRITERS, tokens
+from nlal.problems.readers.outline import SEVERAL_OBJECTIVES, Outline, QuadraticProgram, matrix, refusal
 
-_COMMENT = re.compile(r"\\\*[^\\]*\*\\|\\[^\n]*")
-_SENSE = re.compile(r"\s*(?:(?P<min>min)|(?P<max>max))(?:imi[sz]e|imum)?(?=\s|$)", re.IGNORECASE)
-# A word that is followed by an operator is a name, whatever its spelling.
-_SECTION = re.compile(
-    r"""\s*(?: (?P<rows>(?:subject\s+to|such\s+that|lazy\s+constraints):?|s\.t\.|st\.?) | (?P<bounds>bounds?)
-    | (?P<general>general\s+constraints) | (?P<integer>gen(?:erals?)?|integers?|bin(?:ary|aries)?)
-    | (?P<semi>semi(?:s|-continuous)?) | (?P<sos>sos) | (?P<piecewise>pwlobj) | (?P<end>end)
-    )(?=\s*$|\s+(?![\s:<>=+*^-]|free\b))""",
-    re.IGNORECASE | re.VERBOSE,
-)
-_WORD = r"[^\s\d.:<>=+*^/\[\]-](?:[^\s:<>=+*^\[\]-]|\[[^\s\]]*\])*"
-_TOKEN = re.compile(
-    rf"""(?P<label>[^\s:<>=+*^]+)\s*:
-    | (?P<number>(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?(?![^\s<>=]))
-    | (?P<name>{_WORD}) | (?P<relation>[<>]=?|=[<>=]?) | ->|\S""",
-    re.IGNORECASE | re.VERBOSE,
-)
 REFUSED = {
     "integer": "integer variables", "semi": "semi-continuous variables", "sos": "special ordered sets",
-    "general": "general constraints", "piecewise": "a piecewise-linear objective",
+    "general": "general constraints", "piecewise": "a piecewise-linear objective", "cuts": "user cuts",
+    "scenario": "several scenarios",
 }  # fmt: skip
 SECTIONS = ("rows", "bounds", "end", *REFUSED)
+INFINITY = ("inf", "infinity")  # where a limit can stand. Elsewhere these are names
 
-
-class _Token(NamedTuple):
-    kind: str  # a group of the patterns above, or the character itself
-    text: str
-    line: int
+_RANKED_OBJECTIVE = re.compile(
+    r"^[ \t]*m(?:in|ax)\w*[ \t]+multi-objective|^[^\\\n:]*:\s*Priority=\S+ +Weight=",
+    re.IGNORECASE | re.MULTILINE,
+)
+_GLPK_CONSTANT = re.compile(r"^\\\* constant term = (\S+) \*\\", re.MULTILINE)
 
 
 def read_lp(path: Path) -> QuadraticProgram:
     return _Reader(path).read()
 
 
-def _tokens(path: Path) -> Iterator[_Token]:
-    text = read_text(path, MAX_DATA_BYTES, fallback="cp1252")
-    text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
-    heading, number = _SENSE, 1
-    for number, line in enumerate(io.StringIO(text), start=1):
-        if head := heading.match(line):
-            heading = _SECTION
-            yield _Token(str(head.lastgroup), head[0].strip(), number)
-        for found in _TOKEN.finditer(line, head.end() if head else 0):
-            yield _Token(found.lastgroup or found[0], found[found.lastgroup or 0], number)
-    raise LineError(path, number, "the file ends without the word End. It may be cut short")
-
-
 class _Reader:
     def __init__(self, path: Path) -> None:
-        self.path, self.tokens = path, _tokens(path)
+        self.path, self.text = path, read_text(path, MAX_DATA_BYTES, fallback="cp1252")
+        self.dialect = Dialect(self.text)
+        self.is_spaced = self.dialect.writer in SPACING_WRITERS
+        self.tokens = tokens(path, self.text, self.dialect)
         self.next, self.line = next(self.tokens), 0  # the line is that of the token before
         self.columns: dict[str, int] = {}
         self.entries: dict[tuple[int, int], float] = {}
@@ -76,8 +51,7 @@ class _Reader:
         maximise = self._accept("max") is not None
         if not maximise:
             self._expect("min", "Minimize or Maximize, with which a file in CPLEX's LP format starts")
-        self._accept("label")
-        costs, constant = self._sum(None)
+        costs, constant = self._objective()
         while (section := self.next.kind) != "end":
             self._expect(section if section in SECTIONS else "", "+, − or a section such as Subject To")
             while self.next.kind not in SECTIONS:
@@ -86,16 +60,36 @@ class _Reader:
                 self._row() if section == "rows" else self._bound()
         n = len(self.columns)
         bounds, names = np.array([self.bounds[j] for j in range(n)]), list(self.columns)
-        outline = Outline(self.path, bounds, np.array(self.limits), maximise, names, self.names)
+        limits = np.array(self.limits)
+        outline = Outline(self.path, bounds, limits, maximise, names, self.names, self.dialect.doubts)
         P, q = matrix(self.products, (n, n)), np.array([costs.get(j, 0.0) for j in range(n)])
         return QuadraticProgram(outline, P + P.T, q, constant, matrix(self.entries, (len(self.names), n)))
+
+    def _objective(self) -> tuple[dict[int, float], float]:
+        if ranked := _RANKED_OBJECTIVE.search(self.text):
+            raise LineError(self.path, self._line_of(ranked), refusal(SEVERAL_OBJECTIVES))
+        self._accept("label")
+        costs, constant = self._sum(None)
+        if self.next.kind == "label":
+            raise self._error(f"{refusal(SEVERAL_OBJECTIVES)}, or else Subject To is missing here")
+        if SENSE.fullmatch(self.next.text):
+            raise self._error(refusal(SEVERAL_OBJECTIVES))
+        if (remark := _GLPK_CONSTANT.search(self.text)) and is_number(remark[1]):
+            constant += float(remark[1])
+            cause = f"the constant {remark[1]} in GLPK's comment is added to the objective"
+            self.dialect.doubt("remark", self._line_of(remark), f"{cause}, though other programs omit it")
+        return costs, constant
+
+    def _line_of(self, found: re.Match[str]) -> int:
+        return self.text.count("\n", 0, found.start()) + 1
 
     def _error(self, cause: str) -> LineError:
         return LineError(self.path, self.next.line, cause)
 
     def _refusal(self, what: str) -> LineError:
-        line, names = self.next.line, [self._expect(self.next.kind, "")]
-        while name := self._accept("name"):
+        line, is_row = self.next.line, self.next.kind == "label"
+        names = [self._expect(self.next.kind, "")]
+        while not is_row and (name := self._accept("name")):
             names.append(name)
         return LineError(self.path, line, refusal(what, names))
 
@@ -108,17 +102,25 @@ class _Reader:
     def _expect(self, kind: str, what: str) -> str:
         text = self._accept(kind)
         if text is None:
-            raise self._error(f"expected {what}, but found {self.next.text[:40]!r}")
+            is_misplaced = self.next.kind == "number" and self.next.line == self.line
+            hint = ". A name cannot be a number, or in CPLEX's format start with one" if is_misplaced else ""
+            raise self._error(f"expected {what}, but found {self.next.text[:40]!r}{hint}")
         return text
 
     def _sign(self) -> float:
         sign = 1.0
         while symbol := self._accept("+") or self._accept("-"):
             sign = -sign if symbol == "-" else sign
+            if self.is_spaced:  # a second sign would be a variable's name
+                break
         return sign
 
     def _number(self) -> float:
-        return self._sign() * float(self._expect("number", "a number"))
+        sign = self._sign()
+        return sign * float(self._expect("name" if self._at_infinity() else "number", "a number"))
+
+    def _at_infinity(self) -> bool:
+        return self.next.kind == "name" and self.next.text.lower() in INFINITY
 
     def _variable(self) -> int:
         return self.columns.setdefault(self._expect("name", "a variable"), len(self.columns))
@@ -144,6 +146,13 @@ class _Reader:
                 self._bracket(value)
             elif written and self.next.kind != "name":
                 constant += value
+            elif (
+                row and not (linear or written) and self._at_infinity() and self.next.text not in self.columns
+            ):
+                name = self._expect("name", "")
+                if self.next.kind == "relation":  # as in -inf <= x + y <= 1
+                    return linear, value * math.inf
+                linear[self.columns.setdefault(name, len(self.columns))] += value
             else:
                 linear[self._variable()] += value
         return linear, constant
@@ -163,6 +172,9 @@ class _Reader:
             if self._number() != 2:
                 raise self._error("a bracket may be divided only by 2")
             factor /= 2
+        else:
+            cause = "the bracket has no / 2, and is taken as it stands, as Gurobi does. CPLEX would halve it"
+            self.dialect.doubt("bracket", self.line, cause)
         for i, j, value in found:
             self.products[i, j] += factor * value
 
@@ -176,20 +188,24 @@ class _Reader:
 
     def _row(self) -> None:
         name, ends = self._accept("label") or f"c{len(self.names) + 1}", [-math.inf, math.inf]
+        is_empty = self.next.kind == "relation"
         linear, constant = self._sum(name)
         relation = self._relation()
-        if linear:
+        if linear or is_empty:
             self._limit(ends, relation, self._number() - constant)
-        else:  # the limit comes first, as in −1 <= x + y <= 1, or the row is empty
+        else:  # the limit comes first, as in −1 <= x + y <= 1, or the row holds only numbers
             first, (linear, constant) = constant, self._sum(name)
             if not linear:
                 self._limit(ends, relation, constant - first)
+                constant = first
             else:
                 self._limit(ends, relation, first - constant, mirrored=True)
                 if self.next.kind == "relation":
                     if self._relation() != relation or relation == "=":
                         raise self._error("the two relations of a row should point the same way")
                     self._limit(ends, relation, self._number() - constant)
+        if constant:
+            self._doubt_constant(name, constant)
         if self.next.kind == "->":
             raise self._error(refusal("indicator constraints", [name]))
         if self.next.line == self.line and self.next.kind != "label":
@@ -198,13 +214,27 @@ class _Reader:
         self.names.append(name)
         self.limits.append(ends)
 
+    def _doubt_constant(self, row: str, constant: float) -> None:
+        cause = f"the row {row[:40]!r} has a number among its terms"
+        if self.is_spaced or math.isinf(constant):
+            raise LineError(self.path, self.line, f"{cause}, which may be the name of a variable")
+        reading = "It is moved to the right-hand side, though some programs drop it or take it for a name"
+        self.dialect.doubt("constant", self.line, f"{cause}. {reading}")
+
     def _bound(self) -> None:
-        first = None if self.next.kind == "name" else (self._number(), self._relation())
+        is_name = self.next.kind == "name" and (self.next.text in self.columns or not self._at_infinity())
+        first = None if is_name else (self._number(), self._relation())
+        name = self.next.text
         ends = self.bounds[self._variable()]
         if first:
             self._limit(ends, first[1], first[0], mirrored=True)
         elif self.next.text.lower() == "free" and self._accept("name"):
-            ends[:] = -math.inf, math.inf
+            ends[0] = -math.inf
+            if ends[1] < math.inf and self.dialect.writer != "CBC":
+                cause = f"{name[:40]!r} is free, but keeps its upper bound, as in Gurobi. CPLEX would drop it"
+                self.dialect.doubt("free", self.line, cause)
             return
+        elif self.dialect.writer == "OR-Tools" and "<" in self.next.text:
+            ends[0] = -math.inf  # it writes every finite bound, even a lower one of 0
         if not first or self.next.kind == "relation":
             self._limit(ends, self._relation(), self._number())

@@ -99,7 +99,11 @@ class _Reader:
         ):
             raise InputError(f"{self.path}: a coefficient or a starting value is not finite.")
         bounds, limits = (self.ends.get(letter, np.zeros((0, 2))) for letter in "br")
-        outline = Outline(self.path, bounds, limits, self.maximise, self.variable_names, self.row_names)
+        names = self.variable_names, self.row_names
+        doubts = [f"line 2: only the first of the {self.objectives} objectives is taken."]
+        outline = Outline(
+            self.path, bounds, limits, self.maximise, *names, doubts if self.objectives > 1 else ()
+        )
         return Model(outline, self.source.options, self.x0, -sign * self.duals, graph, objective)
 
     def _whole(self, nonlinear: str, linear: str, i: int) -> Form:

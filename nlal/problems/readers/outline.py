@@ -12,6 +12,14 @@ from nlal.model.arrays import Matrix, Vector
 from nlal.model.terms import Box
 
 INFINITE = 1e20 * (1 - 1e-9)  # ±1e20 means no limit, and some collections store it after rounding
+SEVERAL_OBJECTIVES = "several objectives"
+
+
+class FileWarning(UserWarning):
+    """Programs read some part of a model file differently. The message says which reading nlal took.
+
+    To refuse such files, call ``warnings.simplefilter("error", nlal.FileWarning)`` before loading them.
+    """
 
 
 class EmptyRange(InputError):
@@ -28,6 +36,7 @@ class Outline:
     maximise: bool = False
     variable_names: Sequence[str] | None = None
     row_names: Sequence[str] | None = None
+    doubts: Sequence[str] = ()  # sentences that start with "line 7: ", on forms that can be read otherwise
 
     def boxes(self) -> tuple[Box, Box]:
         """h and C."""

@@ -105,6 +105,13 @@ def test_every_function_that_pyomo_writes(tmp_path, monkeypatch, largest_hessian
         ("o55 v0 v1", lambda x, y: math.trunc(x / y)),
         ("o57 v0 n1", lambda x, y: round(x, 1)),
         ("o58 v0 n1", lambda x, y: math.trunc(10 * x) / 10),
+        ("o56 v0 n2", lambda x, y: float(f"{x:.2g}")),
+        ("o4 n7.3 o0 o2 v1 v1 n1", lambda x, y: math.fmod(7.3, y * y + 1)),
+        ("o79 o2 v0 v1", lambda x, y: 1 / (1 + math.exp(-x * y))),
+        ("o80 v0 n2", lambda x, y: x * abs(x)),
+        ("o80 v0 n1.852", lambda x, y: math.copysign(abs(x) ** 1.852, x)),
+        ("o80 v0 v1", lambda x, y: math.copysign(abs(x) ** y, x)),
+        ("o80 n-3 v1", lambda x, y: -(3**y)),
         ("o64 3 n-1 n-2 n0.5 n1 n3 v0", lambda x, y: max(-x - 3, 0.5 * x, 3 * x - 2.5)),
         ("o35 o21 o28 v0 n0 o34 o29 v1 n0 v0 v1", lambda x, y: x if x >= 0 and not y > 0 else y),
         ("o35 o20 o22 v0 n0 o30 v1 v1 v0 v1", lambda x, y: x if x < 0 else y),
@@ -117,6 +124,45 @@ def test_operators_that_only_ampl_and_jump_write(tmp_path, prefix, function):
     for x in ([2.37, -1.1], [-2.61, 0.7], [0.48, 1.3], [-0.92, -3.1]):
         assert problem.objective(np.array(x)) == pytest.approx(function(*x))
     check_derivatives(problem)
+
+
+def test_logistic_and_signpow_keep_their_digits_at_the_extremes(tmp_path):
+    logistic, none = formula(tmp_path, "o43 o79 v0", 1), np.zeros(0)
+    for x, value, slope in ((-300, -300, 1), (800, 0, 0)):
+        point = np.array([float(x)])
+        assert (logistic.objective(point), *logistic.gradient(point)) == pytest.approx((value, slope))
+    for x, power, expected in ((0, 1, (0, 1, 0)), (0, 3, (0, 0, 0)), (-1e-60, 3, (-1e-180, 3e-120, -6e-60))):
+        problem, point = formula(tmp_path, f"o80 v0 n{power}", 1), np.array([float(x)])
+        found = problem.objective(point), *problem.gradient(point), *problem.hessian_values(point, none)
+        assert found == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("code", "x", "y", "expected"),
+    [
+        (57, 2.5, 0, 2), (57, -3.5, 0, -4), (57, 2.675, 2, 2.67), (57, 250, -2, 200), (57, 1.26, 1.9, 1.3),
+        (57, 0.1, 400, 0.1), (57, 5, -400, 0), (58, 0.29, 2, 0.29), (58, -0.299, 2, -0.29), (58, -2.7, 0, -2),
+        (58, 1299, -2, 1200), (56, 1250, 2, 1200), (56, 0.1234, 0, 0.1234), (56, 0, 3, 0),
+        (4, 1, 0.1, math.fmod(1, 0.1)),
+    ],
+)  # fmt: skip
+def test_rounding_follows_the_ampl_solver_library(tmp_path, code, x, y, expected):
+    assert formula(tmp_path, f"o{code} v0 v1").objective(np.array([x, y], float)) == expected
+
+
+def test_near_ties_round_as_in_exact_arithmetic(tmp_path):
+    to_places, to_digits = formula(tmp_path, "o57 v0 v1"), formula(tmp_path, "o56 v0 v1")
+    rng = np.random.default_rng(0)
+    for whole, places in zip(rng.integers(-99999, 99999, 2000), rng.integers(-20, 20, 2000), strict=True):
+        x, digits = float(f"{whole}.5e{-places}"), len(str(abs(whole)))
+        assert to_places.objective(np.array([x, places])) == round(x, int(places))
+        assert to_digits.objective(np.array([x, digits])) == float(f"{x:.{digits}g}")
+
+
+def test_a_second_objective_is_left_out_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="only the first of the 2 objectives"):
+        problem = load(tmp_path, TEXT.replace(" 2 1 1 1 0", " 2 1 2 1 0") + "O1 0\nv0\n")
+    assert problem.value(np.zeros(2)) == 70001.25
 
 
 def test_an_undefined_value_or_slope_is_never_hidden(tmp_path):

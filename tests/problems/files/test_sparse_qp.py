@@ -14,6 +14,7 @@ import nlal
 from benchmarks.files_agreement import twin_error
 from tests.problems.derivatives import check_derivatives
 
+pytestmark = pytest.mark.filterwarnings("ignore::nlal.problems.readers.outline.FileWarning")
 INF = np.inf
 DATA = Path(os.environ.get("NLAL_DATA", "no such folder"))
 MPS = """NAME          SMALL
@@ -191,7 +192,6 @@ def test_a_file_cut_anywhere_is_refused_with_its_line(tmp_path, name, text):
         ("a.mps", "QUADOBJ", "QUADOBJ\n x y 1", "line 30: .*given twice"),
         ("a.mps", "1.5D+00", "1,5", "line 14: .*'1,5'"),
         ("a.mps", "y         above", "y         abov ", "line 14: ROWS declares no row 'abov'"),
-        ("a.mps", "bnd       z", "bnd       w", "line 26: COLUMNS declares no column 'w'"),
         ("a.mps", " MI bnd       x", " LO bnd x 6", r"variable 'x' has the empty range \[6, 5\]"),
         ("a.lp", "End", "General\n x z\nEnd", r"line 15: .*integer variables \(x, z\)"),
         ("a.lp", "1.5 y", "[ y ^ 2 ]", r"line 9: .*quadratic constraints \(above\)"),
