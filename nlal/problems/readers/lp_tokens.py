@@ -117,7 +117,7 @@ def _spaced(path: Path, line: str, number: int, names: dict[str, int]) -> Iterat
 def _doubt_names(names: dict[str, int], dialect: Dialect) -> None:
     """A name made of other variables may have been typed in later. SCIP itself would split any such name."""
     for name, line in names.items():
-        parts = re.findall(_NAME, name, re.ASCII)
+        parts = re.findall(_NAME, name)
         if parts != [name] and (dialect.writer == "SCIP" or any(part in names for part in parts)):
             cause = f"{name[:40]!r} is read as one name, since {dialect.writer} writes spaces between terms"
             dialect.doubt("joined", line, cause)

@@ -29,7 +29,8 @@ OBJECTIVE, IGNORED = -1, -2  # in place of a row's number
 def read_mps(path: Path) -> QuadraticProgram:
     """Names may hold spaces only in the fixed form, which is tried if the free form does not fit."""
     text, errors = read_text(path, MAX_DATA_BYTES, fallback="cp1252"), []
-    for split in (str.split, _fixed_fields, *(() if text.isascii() else (_ascii_fields,))):
+    splits: list[Callable[[str], list[str]]] = [str.split, _fixed_fields, _ascii_fields]
+    for split in splits[:2] if text.isascii() else splits:
         try:
             return _Reader(path, Dialect(text)).read(text, split)
         except LineError as error:
@@ -275,12 +276,12 @@ class _Reader:
     def _program(self) -> QuadraticProgram:
         if self.integers:
             raise InputError(f"{self.path}: {refusal('integer variables', list(self.integers))}.")
-        writer = self.dialect.writer
+        writer = self.dialect.writer or ("CBC" if self.objective == "OBJROW" else "")  # its only mark
         for name, line in self.undeclared.items() if writer != "OR-Tools" else ():
             cause = f"only BOUNDS names {name[:40]!r}. It is read as an unused variable, but may be misspelt"
             self._doubt("undeclared", cause, line)
-        if writer == "GLPK" and self.maximise is None:
-            cause = "GLPK does not write the objective's sense, so it is minimised"
+        if writer in ("GLPK", "CBC") and self.maximise is None:
+            cause = f"{writer} does not write the objective's sense, so it is minimised"
             self._doubt("sense", f"{cause}. To settle it, add OBJSENSE MIN or OBJSENSE MAX before ROWS", 1)
         if self.objective and self.rows.get(self.objective) != OBJECTIVE:
             raise InputError(f"{self.path}: OBJNAME names {self.objective!r}, which is no row of type N.")

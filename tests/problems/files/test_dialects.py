@@ -119,6 +119,7 @@ DOUBTFUL = {
     "second set": (MPS.replace("ENDATA", " UP other y 1\nENDATA"), {}, "12: only the first set of BOUNDS"),
     "bound twice": (MPS.replace(" UP", " UP bnd x 9\n UP"), {}, "12: a bound of 'x' is given twice"),
     "negative bound": (MPS.replace(" 4", "-4"), BELOW_ZERO, "11: 'x' has a negative upper bound"),
+    "CBC's sense": (MPS.replace("cost", "OBJROW"), {}, "1: CBC does not write the objective's sense"),
     "GLPK's sense": (GLPK + MPS, {}, "1: GLPK does not write the objective's sense"),
     "after a comment": (
         LP.replace("Bounds", "\\* old *\\ x >= 9\nBounds"),
