@@ -20,6 +20,7 @@ COMMANDS = {
     "table": "table",
     "profile": "profile",
     "curves": "curves",
+    "sweep": "sweep",
     "compare": "compare",
     "report": "report",
     "diff": "diff",

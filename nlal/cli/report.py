@@ -16,6 +16,7 @@ from nlal.cli import reporting
     "[default: DIR/report.html; for an archive or several DIRs, results/figures/]",
 )
 @reporting.selection
+@reporting.tuning
 @reporting.replicates
 def command(paths: tuple[Path, ...], out: Path | None, selection: reporting.Selection) -> None:
     """Write one HTML file that works offline.
@@ -25,7 +26,7 @@ def command(paths: tuple[Path, ...], out: Path | None, selection: reporting.Sele
     from nlal.report.render.html import write_report
     from nlal.report.render.places import common_folder
 
-    experiments = selection.choice.apply(selection.read(paths, scored=True))
+    experiments = selection.chosen(paths, scored=True)
     out = out or common_folder(paths, experiments)
     is_file = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     click.echo(write_report(experiments, out if is_file else out / "report.html"))

@@ -12,6 +12,7 @@ from nlal.inputs.errors import InputError
 if TYPE_CHECKING:
     from nlal.report.exhibits import Table
     from nlal.report.grid import Grid
+    from nlal.report.quantities import Quantity
 
 
 @click.command("table")
@@ -27,9 +28,19 @@ if TYPE_CHECKING:
 @click.option("--runs", is_flag=True, help="A row for each replicate, in place of their median and range.")
 @click.option(
     "--wide",
-    type=click.Choice([*reporting.COST_NAMES, "objective"], case_sensitive=False),
+    metavar="QUANTITY",
     multiple=True,
-    help="A row per problem, with this figure under each solver; may be repeated.",
+    help="A row per problem, with this under each solver: the objective, or as for --by; may be repeated.",
+)
+@click.option(
+    "--against",
+    metavar="SOLVER",
+    help="Only each solver's paired ratios to this one, with a confidence interval and a test.",
+)
+@click.option(
+    "--by",
+    metavar="QUANTITY",
+    help=f"What the summary and --against compare: {reporting.QUANTITY}.  [default: time]",
 )
 @click.option(
     "--shift",
@@ -40,6 +51,7 @@ if TYPE_CHECKING:
 @click.option("--caption", metavar="TEXT", help="Replaces the title of the first table.")
 @reporting.maths
 @reporting.selection
+@reporting.tuning
 @reporting.replicates
 def command(
     paths: tuple[Path, ...],
@@ -48,9 +60,11 @@ def command(
     summary: bool,
     runs: bool,
     wide: tuple[str, ...],
+    against: str | None,
+    by: str | None,
     shift: float | None,
     caption: str | None,
-    maths: bool,
+    math: bool,
     selection: reporting.Selection,
 ) -> None:
     """Show the runs and a summary per solver.
@@ -58,34 +72,43 @@ def command(
     Each experiment below DIR gets its own tables. DIR may also be a CSV file or perprof-py files.
     """
     from nlal.harness.storage.csv_text import csv_text
+    from nlal.report.caveats import clock_notes
     from nlal.report.render.formats import FORMATS
     from nlal.report.render.latex import latex_table
-    from nlal.report.render.places import distinct_slugs, places, write
-    from nlal.report.render.terminal import print_reasons, print_table
+    from nlal.report.render.places import distinct_slugs, places, refuse_to_overwrite, write
+    from nlal.report.render.terminal import print_reasons, print_table, print_warnings
     from nlal.report.summary import summary_table
 
     if runs and (wide or summary):
         raise InputError("--runs cannot go with --wide or --summary.")
+    if against is not None and (runs or wide or summary):
+        raise InputError("--against cannot go with --runs, --wide or --summary. --by names its cost.")
     if out and not out.is_dir() and out.suffix.lower() in (".pdf", ".png", ".html", ".xlsx", ".json"):
         raise InputError(f"--out {out}: tables are written as .txt, .md, .tex or .csv.")
-    grids = selection.grids(paths)
+    grids = selection.grids(paths, print_warnings, by or next(iter(wide), None))
     by_suffix = {known.suffix: name for name, known in FORMATS.items()}
     named = by_suffix.get(out.suffix.lower()) if out and not out.is_dir() else None
     style = style or named or "text"
     chosen, is_csv = FORMATS[style], style == "csv"
     targets = places([grid.experiment for grid in grids], out, named is not None)
-    reporting.refuse_to_overwrite(out, paths)
+    refuse_to_overwrite(out, paths)
     stems = distinct_slugs(grid.experiment.name for grid in grids)
     for grid, place, stem in zip(grids, targets, stems, strict=True):
-        tables = [] if summary else [_runs(grid, wide, runs, exact=is_csv)]
-        # One CSV stream holds one table.
-        if summary or not is_csv or (out and not named):
-            tables.append(summary_table(grid, shift))
+        cost = grid.compared_by(by)
+        if against is not None:
+            tables = [_against(grid, against, cost)]
+        else:
+            tables = [] if summary else [_runs(grid, wide, runs, exact=is_csv)]
+            # One CSV stream holds one table.
+            if summary or not is_csv or (out and not named):
+                tables.append(summary_table(grid, shift, cost=cost))
+        if is_csv:  # which has no place for notes
+            print_warnings(grid.experiment.name, grid.notes + clock_notes(grid), "Note")
         if caption is not None:
             tables[0] = replace(tables[0], title=caption)
         labels = [out.stem, f"{out.stem}-summary"] if out and named else [f"{stem}-{t.name}" for t in tables]
         texts = [
-            latex_table(table, label, maths) if style == "latex" else chosen.render(table)
+            latex_table(table, label, math) if style == "latex" else chosen.render(table)
             for table, label in zip(tables, labels, strict=False)
         ]
         if out and not named:
@@ -107,5 +130,10 @@ def _runs(grid: "Grid", wide: tuple[str, ...], each: bool, exact: bool) -> "Tabl
 
     if not wide:
         return (runs_table if each else main_table)(grid, exact)
-    costs = [None if name == "objective" else reporting.find_cost(grid, name) for name in dict.fromkeys(wide)]
-    return wide_table(grid, costs, exact)
+    return wide_table(grid, list(dict.fromkeys(map(grid.quantity, wide))), exact)
+
+
+def _against(grid: "Grid", reference: str, cost: "Quantity") -> "Table":
+    from nlal.report.paired import against_table
+
+    return against_table(grid, reference, cost)

@@ -4,15 +4,20 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record, all_records
 from nlal.model.result import Status
-from nlal.report.grid import IMPORTED, JUDGE, UNNAMED_COST, Grid, attempted, counted, outcome
+from nlal.report.grid import IMPORTED, JUDGE, NOT_THE_BEST, Grid, attempted, counted, outcome, unit
+from nlal.report.quantities import EVALUATIONS, ITERATIONS, TIME, UNNAMED_COST, Quantity
 from nlal.version import __version__
 
 EARLIER_CHECK = (
     f"Runs were judged by the earlier check, then called {KKT} and now {EARLIER_KKT}. "
     f"It tests the two residuals alone, and passes some answers that today's {KKT} rejects."
 )
+#: The stopping test decides a problem only if it is this share of a time, since near ties are noise.
+RULE_SHARE = 0.1
 
 
 def warnings(experiment: Experiment) -> list[str]:
@@ -74,13 +79,27 @@ def reasons(records: Iterable[Record]) -> list[str]:
             groups[record.status, " ".join(record.message.split())].append(record)
         elif record.spent_budget:
             continue
-        elif not record.verified and (why := record.failure or (record.false_claim and figures(record))):
+        elif not record.solved and (why := _why_unsolved(record)):
             groups[outcome(record), why].append(record)
     return [
         f"{kind}: {some(list(dict.fromkeys(r.solver for r in group)), 3)} on "
         f"{some(list(dict.fromkeys(r.problem for r in group)), 2)}: {message}"
         for (kind, message), group in groups.items()
     ]
+
+
+def _why_unsolved(record: Record) -> str:
+    """What the solver said, and then what the check found. Of nlal's limits the outcome says enough."""
+    found = record.failure or (figures(record) if record.false_claim else "")
+    silent = (
+        record.status is Status.CONVERGED or record.protocol == IMPORTED or record.details.get(NOT_THE_BEST)
+    )
+    said = (
+        ""
+        if silent or record.message.startswith("stopped at the limit")
+        else " ".join(record.message.split())
+    )
+    return f"{said.rstrip('.')}. The check: {found}" if said and found else said or found
 
 
 def figures(record: Record) -> str:
@@ -134,12 +153,63 @@ def timing_warnings(records: Iterable[Record]) -> list[str]:
         found.append(f"Timings come from {len(machines)} different machines ({kinds}).")
     if len({record.clock for record in timed if record.machine or record.protocol != IMPORTED}) > 1:
         found.append("Timings come from different clocks: some are wall time and some are CPU time.")
+    if len({record.rule_timed for record in timed if record.rule_seconds > 0 or not record.rule_timed}) > 1:
+        found.append("Some timings include nlal's stopping test, and others leave it out.")
     if len(versions := _nlal_versions(timed)) > 1:
         found.append(f"The runs were made by different versions of nlal: {', '.join(versions)}.")
     for solver, stated in builds(timed).items():
         if len(stated) > 1:
             found.append(f"The label {solver} stands for {len(stated)} builds: {'; '.join(stated)}.")
     return found
+
+
+def cost_notes(
+    grid: Grid, cost: Quantity, fate: str = "count as failures", reference: str | None = None
+) -> list[str]:
+    """What limits a comparison by this cost. `fate` says what becomes of solved runs that do not have it."""
+    notes = []
+    unknown = np.flatnonzero((grid.solved & np.isinf(grid.costs(cost))).any(axis=0))
+    if unknown.size:
+        solvers = some([grid.solvers[column] for column in unknown])
+        what = "time" if cost == TIME else "count of " * cost.is_cost + cost.heading
+        notes.append(f"Solved runs of {solvers} have no {what}, and {fate}.")
+    units = sorted({unit(record) for record in grid.records if attempted(record) and record.iterations})
+    if cost == ITERATIONS and len(units) > 1:
+        notes.append(f"The solvers count in different units: {', '.join(units)}.")
+    if cost == EVALUATIONS and any(record.migrated_from and record.evaluations for record in grid.records):
+        notes.append("In runs of format 1, the evaluations include those of nlal's stopping test.")
+    return notes + (clock_notes(grid, reference) if cost == TIME else [])
+
+
+def clock_notes(grid: Grid, reference: str | None = None) -> list[str]:
+    """What the times hold besides the solvers' own work. With a `reference`, each is compared with that."""
+    notes = []
+    if programs := list(dict.fromkeys(r.solver for r in grid.records if r.method == "ampl" and attempted(r))):
+        notes.append(f"The time of {some(programs)} includes starting a process.")
+    if decided := _decided_by_the_rule(grid, reference):
+        timed = all(record.rule_timed for record in grid.records if record.rule_seconds > 0)
+        notes.append(
+            f"nlal's stopping test decides which solver is faster on {decided} of "
+            f"{counted(len(grid.rows), grid.row_noun)}: "
+            f"{'without its time' if timed else 'with its time, which is left out'}, another would win."
+        )
+    return notes
+
+
+def _decided_by_the_rule(grid: Grid, reference: str | None) -> int:
+    """The rows whose winner changes if the stopping test's time is counted the other way."""
+    if not any(record.rule_seconds > 0 for record in grid.records):
+        return 0
+    seconds = grid.costs(TIME)
+    change = np.nan_to_num(grid.values(lambda r: -r.rule_seconds if r.rule_timed else r.rule_seconds))
+    other, is_large = seconds + change, np.abs(change) >= RULE_SHARE * seconds
+    rows = np.arange(len(seconds))[:, None]
+    if reference is None:
+        a, b = seconds.argmin(axis=1, keepdims=True), other.argmin(axis=1, keepdims=True)
+    else:
+        a, b = np.array([[grid.solvers.index(reference)]]), np.arange(len(grid.solvers))[None]
+    flipped = (seconds[rows, a] < seconds[rows, b]) != (other[rows, a] < other[rows, b])
+    return int((flipped & (is_large[rows, a] | is_large[rows, b])).any(axis=1).sum())
 
 
 def _nlal_versions(records: Iterable[Record]) -> list[str]:

@@ -1,6 +1,7 @@
 """Choosing among the runs of an experiment, relabelling them, and asking more of a solved one."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from nlal.inputs.errors import InputError, suggestion
 from nlal.model.record import Experiment, Record
 from nlal.model.result import Status
 from nlal.report.grid import FORMER_LABEL, NOT_THE_BEST, Shown, shown
+from nlal.report.labels import instance
 from nlal.report.statistics import OBJECTIVE_TIE
 
 
@@ -25,15 +27,20 @@ class Choice:
         pairs = [pair for experiment in among or experiments for pair in experiment.pairs]
         problems, solvers = (list(dict.fromkeys(pair[side] for pair in pairs)) for side in (0, 1))
         new = dict(_renaming(text, solvers) for text in self.renames)
-        wanted = _matching("--solver", self.solvers, [*solvers, *new.values()])
+        wanted = matching("--solver", self.solvers, [*solvers, *new.values()])
         solvers = [solver for solver in solvers if solver in wanted or new.get(solver) in wanted]
-        kept = _matching("--problem", self.problems, problems), set(solvers)
+        kept = matching("--problem", self.problems, problems), set(solvers)
         chosen = [self._chosen(shown(experiment), *kept, new) for experiment in experiments]
         if self.solvers or self.problems:
             chosen = [experiment for experiment in chosen if experiment.pairs]
             if not chosen:
                 raise InputError("No run has both one of these solvers and one of these problems.")
         return list(chosen)
+
+    def renamed(self, solver: str) -> str:
+        """The label that a solver will have."""
+        found = (re.fullmatch(rf"\s*{re.escape(solver)}\s*=\s*(.*\S)\s*", text) for text in self.renames)
+        return next((match[1] for match in found if match), solver)
 
     def _chosen(self, e: Shown, problems: set[str], solvers: set[str], new: dict[str, str]) -> Shown:
         pairs = [
@@ -69,7 +76,7 @@ def _renaming(text: str, solvers: list[str]) -> tuple[str, str]:
     raise InputError(f"--rename: no solver is labelled '{cuts[-1][0]}'.{suggestion(cuts[-1][0], solvers)}")
 
 
-def _matching(flag: str, wanted: Sequence[str], labels: list[str]) -> set[str]:
+def matching(flag: str, wanted: Sequence[str], labels: list[str]) -> set[str]:
     """A text is a label; or else a pattern; or else the first words of labels, as lal is of lal rho=10."""
     found = set() if wanted else set(labels)
     for text in wanted:
@@ -78,6 +85,7 @@ def _matching(flag: str, wanted: Sequence[str], labels: list[str]) -> set[str]:
             [label for label in labels if label == text]
             or [label for label in labels if label.casefold() == folded]
             or [label for label in labels if fnmatchcase(label.casefold(), folded)]
+            or [label for label in labels if fnmatchcase(instance(label).casefold(), folded)]
             or [label for label in labels if label.casefold().startswith(f"{folded} ")]
         )
         if not matched:
@@ -90,7 +98,7 @@ def only_the_best(experiment: Experiment, rivals: Sequence[Record] = ()) -> Show
     """Runs stay solved only if they reach the family's optimum, or the best of any solved run."""
     maximised = {record.problem for record in experiment.records if record.maximise}
     least: dict[str, float] = {}
-    for r in [*experiment.records, *rivals]:
+    for r in (r for r in [*experiment.records, *rivals] if not r.expect):
         if r.solved and not math.isfinite(r.objective):
             raise InputError(
                 f"--solved best needs objectives, and {r.solver} has none on {r.problem}. "
@@ -101,7 +109,7 @@ def only_the_best(experiment: Experiment, rivals: Sequence[Record] = ()) -> Show
             least[r.problem] = min(sign * value, least.get(r.problem, math.inf))
 
     def judged(r: Record) -> Record:
-        if not r.solved:
+        if not r.solved or r.expect:
             return r
         sign, best = -1 if r.problem in maximised else 1, least[r.problem]
         tie = r.tolerance if r.tolerance > OBJECTIVE_TIE else OBJECTIVE_TIE

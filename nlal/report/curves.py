@@ -6,14 +6,18 @@ from itertools import chain
 
 import numpy as np
 
+from nlal.inputs.errors import InputError, suggestion
+from nlal.inputs.settings import spelled_as
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
-from nlal.report.caveats import some, unequal_limits
+from nlal.report.caveats import clock_notes, some, unequal_limits
 from nlal.report.exhibits import Plot
 from nlal.report.grid import Grid, unit
 from nlal.report.plots import Chart, Line
+from nlal.report.quantities import KIND, words
 
 QUANTITIES = {"objective": "Objective error", "violation": "Constraint violation", "kkt": "KKT residual"}
+COSTS = ("iterations", "epochs", "seconds", "evaluations")
 #: A logarithmic axis cannot show zero, so smaller values are drawn here.
 FLOOR = 1e-16
 #: Runs whose lengths differ by more than this factor get a logarithmic x axis.
@@ -21,18 +25,51 @@ LINEAR_SPREAD = 20
 #: The y axis follows a run up to this factor above the start, or up to the second if it comes back.
 RISE, EXCURSION = 1e4, 1e12
 BAND_POINTS = 400
+_OWN_REFERENCE = "The optimum is unknown. The reference is where {0} ended, which flatters {0}."
 
 Curve = tuple[Vector, Vector]
 
 
-def history_column(against: str) -> str:
-    return "iterations" if against == "epochs" else against
+def history_column(grid: Grid, flag: str, name: str) -> str:
+    """The cost that --x names, or the measure that --y names, as the histories spell it."""
+    columns = dict.fromkeys(column for record in grid.records for column in record.history)
+    kinds = [column for column in columns if column.startswith(KIND)]
+    if flag == "--x":
+        known = {cost: cost for cost in COSTS} | {kind.removeprefix(KIND): kind for kind in kinds}
+        aliases = {"time": "seconds"} | {
+            spelling: kind for kind in kinds for spelling in (kind, f"{kind[len(KIND) :]}s")
+        }
+    else:
+        measures = [
+            c for c in columns if c not in (*COSTS, *kinds, "feasibility") and not c.startswith("ergodic_")
+        ]
+        known, aliases = (
+            {measure: measure for measure in (*QUANTITIES, *measures)},
+            {"feasibility": "violation"},
+        )
+    if spelled := spelled_as(name, aliases | known):
+        return (aliases | known)[spelled]
+    raise InputError(
+        f"{flag}: the histories of {grid.experiment.name} hold no {name}.{suggestion(name, known)}"
+    )
+
+
+def _costs(run: Record, against: str) -> Sequence[float]:
+    """Nothing if the run counts no such evaluations. It works on the problem's matrices, and is not free."""
+    column = run.history.get("iterations" if against == "epochs" else against, ())
+    return () if against.startswith("evaluations") and not any(column) else column
 
 
 def with_history(grid: Grid, against: str = "iterations") -> list[int]:
     """The problems on which some run has a curve."""
-    drawn = {record.problem for record in grid.records if record.history.get(history_column(against))}
+    drawn = {record.problem for record in grid.records if _costs(record, against)}
     return [i for i, problem in enumerate(grid.problems) if problem in drawn]
+
+
+def history_notes(grid: Grid, against: str) -> list[str]:
+    """Which runs have a history, but not this cost in it."""
+    solvers = list(dict.fromkeys(r.solver for r in grid.records if r.history and not _costs(r, against)))
+    return [f"Runs of {some(solvers)} count no {words(against)}, and are left out."] * bool(solvers)
 
 
 def curves(
@@ -45,18 +82,20 @@ def curves(
         for i in problems
         if (panel := _panel(grid, grid.problems[i], quantity, against, ergodic, log_x))
     ]
-    return Plot(f"curves-{quantity}-{against}", f"{grid.heading} ({grid.facts})", panels)
+    notes = grid.notes + history_notes(grid, against) + (clock_notes(grid) if against == "seconds" else [])
+    name = f"curves-{quantity}-{against.removeprefix(KIND)}"
+    return Plot(name, f"{grid.heading} ({grid.facts})", panels, " ".join(notes))
 
 
 def _panel(
     grid: Grid, problem: str, quantity: str, against: str, ergodic: bool, log_x: bool | None
 ) -> Chart | None:
     cells = grid.runs_of(problem)
-    reference, y_label = math.nan, QUANTITIES[quantity]
+    reference, source, y_label = math.nan, None, QUANTITIES.get(quantity, words(quantity).capitalize())
     if quantity == "objective":
-        reference, y_label = _reference(list(chain(*cells)))
+        reference, source, y_label = _reference([run for run in chain(*cells) if not run.expect])
     cells = [[run for run in runs if run.history.get("iterations")] for runs in cells]
-    drawn = [[_curve(run, quantity, against, ergodic, reference) for run in runs] for runs in cells]
+    drawn = [[_curve(r, quantity, against, ergodic, reference, r is source) for r in runs] for runs in cells]
     drawn = [[curve for curve in own if curve[0].size] for own in drawn]
     if ergodic and not any(drawn):
         return None
@@ -75,6 +114,7 @@ def _panel(
         # An average converges like a power of the count, which is a straight line on two log axes.
         (ergodic or _spread(lines)) if log_x is None else log_x,
         warning=" ".join(notes),
+        note=_OWN_REFERENCE.format(source.solver) if source and source.history and not ergodic else "",
         names=(against, quantity),
         keys={"problem": problem, "point": "ergodic" if ergodic else "last"},
         top=top,
@@ -102,31 +142,40 @@ def _top(drawn: list[Curve]) -> float | None:
     return float(top) if any(y.max() > top for _, y in drawn) else None
 
 
-def _reference(runs: list[Record]) -> tuple[float, str]:
-    """The family's own optimum, or else the best objective of a solved run, or else of any."""
+def _reference(runs: list[Record]) -> tuple[float, Record | None, str]:
+    """The family's own optimum, or else the best objective of a solved run, or else the most feasible run's.
+
+    Returns the value, the run that it comes from, and the label of the axis.
+    """
     for run in runs:
         if math.isfinite(run.optimum):
-            return run.optimum, "|objective − optimum|"
+            return run.optimum, None, "|objective − optimum|"
     finite = [run for run in runs if math.isfinite(run.objective)]
-    solved = [run.objective for run in finite if run.solved]
-    if solved:
-        return (max if runs[0].maximise else min)(solved), "|objective − best solved|"
+    if solved := [run for run in finite if run.solved]:
+        best = (max if runs[0].maximise else min)(solved, key=lambda run: run.objective)
+        return best.objective, best, "|objective − best solved|"
     feasible = min(finite, key=lambda run: np.nan_to_num(run.feasibility, nan=np.inf), default=None)
-    return feasible.objective if feasible else math.nan, "|objective − most feasible run's|"
+    return feasible.objective if feasible else math.nan, feasible, "|objective − most feasible run's|"
 
 
-def _curve(run: Record, quantity: str, against: str, ergodic: bool, reference: float) -> Curve:
+def _curve(
+    run: Record, quantity: str, against: str, ergodic: bool, reference: float, is_source: bool
+) -> Curve:
     def column(name: str) -> Vector:
         missing = [math.nan] * len(run.history["iterations"])
         return np.array(run.history.get(f"ergodic_{name}" if ergodic else name, missing), dtype=float)
 
     if quantity == "objective":
         y = np.abs(column("objective") - reference)
+        if is_source:  # its distance from itself says nothing
+            y[y == 0] = math.nan
     elif quantity == "violation":
         y = column("feasibility")
-    else:
+    elif quantity == "kkt":
         y = np.maximum(column("feasibility"), column("stationarity"))
-    x = np.array(run.history.get(history_column(against), y * math.nan), dtype=float)
+    else:
+        y = np.abs(column(quantity))
+    x = np.array(_costs(run, against) or y * math.nan, dtype=float)
     keep = np.isfinite(x) & np.isfinite(y)
     return x[keep], np.maximum(y[keep], FLOOR)
 
@@ -134,8 +183,8 @@ def _curve(run: Record, quantity: str, against: str, ergodic: bool, reference: f
 def _x_label(runs: list[Record], against: str) -> str:
     if against == "seconds":
         return "CPU seconds" if {run.clock for run in runs} == {"cpu"} else "Seconds"
-    if against == "evaluations":
-        return "Evaluations"
+    if against.startswith("evaluations"):
+        return words(against).capitalize()
     units: dict[str, list[str]] = {}
     for run in runs:
         units.setdefault(unit(run), []).append(run.solver)

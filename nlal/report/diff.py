@@ -12,7 +12,8 @@ from nlal.model.result import Status
 from nlal.report import replicates
 from nlal.report.caveats import build_notes, builds, judge, some, warnings
 from nlal.report.exhibits import Best, Table
-from nlal.report.grid import EVALUATIONS, IMPORTED, ITERATIONS, TIME, outcome
+from nlal.report.grid import IMPORTED, outcome
+from nlal.report.quantities import EVALUATIONS, ITERATIONS, TIME
 from nlal.report.scorecard import one_run_of_each
 from nlal.report.tables import cost_text
 
@@ -129,7 +130,10 @@ def _difference(old: Experiment, new: Experiment | None, limits: Thresholds) -> 
     both = [(before, now) for before, now in pairs if now]
     result.compared, result.added = len(both), len(after)
     if not all(_same_stopwatch(*pair) for pair in both if pair[0].solved and pair[1].solved):
-        result.warnings.append("Times from different machines, clocks or thread counts are not compared.")
+        result.warnings.append(
+            "Times from different machines, clocks or thread counts are not compared, nor those with the "
+            "stopping test against those without."
+        )
     if any(before.tolerance > now.tolerance or before.tolerance < now.tolerance for before, now in both):
         result.warnings.append("The tolerance differs between OLD and NEW.")
     if any(before.evaluations and before.migrated_from != now.migrated_from for before, now in both):
@@ -157,7 +161,8 @@ def _protocol(experiment: Experiment) -> str:
 
 
 def _same_stopwatch(old: Record, new: Record) -> bool:
-    return (old.machine.get("id"), old.clock, old.threads) == (new.machine.get("id"), new.clock, new.threads)
+    before, now = ((run.machine.get("id"), run.clock, run.threads, run.rule_timed) for run in (old, new))
+    return before == now
 
 
 def _changes(old: Record, new: Record | None, limits: Thresholds) -> Iterator[tuple[str, str, str, Kind]]:
@@ -168,7 +173,7 @@ def _changes(old: Record, new: Record | None, limits: Thresholds) -> Iterator[tu
         yield "verdict", outcome(old), outcome(new), _verdict_change(old, new, limits)
     elif old.solved:
         rise = (new.objective - old.objective) * (-1 if old.maximise else 1)
-        if abs(rise) > limits.objective * max(1, abs(old.objective)):
+        if not new.expect and abs(rise) > limits.objective * max(1, abs(old.objective)):
             yield "objective", f"{old.objective:.9g}", f"{new.objective:.9g}", _kind(rise)
         alike = old.migrated_from == new.migrated_from
         for cost in (ITERATIONS, EVALUATIONS, TIME) if alike else (ITERATIONS, TIME):

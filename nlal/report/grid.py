@@ -1,28 +1,33 @@
-"""An experiment as a grid of problems and solvers, and the costs that can be read from its cells."""
+"""An experiment as a grid of problems and solvers."""
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nlal.harness.config.labels import value_text
+from nlal.inputs.errors import InputError
 from nlal.model.arrays import Mask, Matrix
 from nlal.model.record import Experiment, Record
-from nlal.model.result import Status
+from nlal.model.result import Evidence, Status
 from nlal.report import replicates
+from nlal.report.labels import instance
+from nlal.report.quantities import COSTS, OBJECTIVE, TIME, UNNAMED, Quantity, find_quantity
+from nlal.report.quantities import EVALUATIONS as EVALUATIONS
+from nlal.report.quantities import ITERATIONS as ITERATIONS
+from nlal.report.quantities import UNNAMED_COST as UNNAMED_COST
 
 #: The protocol of results read from a file, whose verdicts nlal has not recomputed.
 IMPORTED = "imported"
-#: The key in `Record.measures` of an imported cost whose file does not say what it counts.
-UNNAMED_COST = "imported_cost"
 #: The key in `Record.details` of the protocol that an imported results.csv names.
 JUDGE = "imported_protocol"
 #: Further keys there: the heading of an unnamed cost, the label before --rename, a verdict of --solved best.
 COST_HEADING, FORMER_LABEL, NOT_THE_BEST = "imported_heading", "former_label", "not_the_best"
+#: And the keys and values that --tuned chose for a run.
+SETTING = "tuned_setting"
 #: The measures that get a column where runs have them, with their short headings.
 MEASURES = {"relative_violation": "rel. viol.", "objective_error": "obj. err.", "gap": "gap"}
 
@@ -34,34 +39,11 @@ class Shown(Experiment):
     replicates: str | None = None  # "each" or "median"
     best_only: bool = False
     merged: bool = False
+    notes: tuple[str, ...] = ()  # how the runs were chosen or read, to be printed on every table and figure
 
 
 def shown(experiment: Experiment) -> Shown:
     return experiment if isinstance(experiment, Shown) else Shown(**vars(experiment))
-
-
-@dataclass(frozen=True)
-class Cost:
-    name: str
-    heading: str
-    read: Callable[[Record], float | None] = field(compare=False)
-    shift: float  # of the shifted geometric mean
-
-    def of(self, record: Record) -> float:
-        value = self.read(record)
-        return math.nan if value is None else value
-
-
-TIME = Cost("time", "seconds", lambda record: record.seconds, 1)
-ITERATIONS = Cost("iterations", "iterations", lambda record: record.iterations, 10)
-EVALUATIONS = Cost(
-    "evaluations",
-    "evaluations",
-    lambda record: sum(record.evaluations.values()) if record.evaluations else None,
-    10,
-)
-UNNAMED = Cost("cost", "cost", lambda record: record.measures.get(UNNAMED_COST), 1)
-COSTS = {cost.name: cost for cost in (TIME, ITERATIONS, EVALUATIONS)}
 
 
 def attempted(record: Record) -> bool:
@@ -73,9 +55,13 @@ def outcome(record: Record | None) -> str:
     if record is None:
         return "not run"
     if record.solved:
-        return "solved"
+        return f"solved ({record.expect})" if record.expect else "solved"
     if record.false_claim:
         return "false claim"
+    if record.contradicts_expectation:
+        return f"optimal, not {record.expect}"
+    if record.evidence in (Evidence.CONFIRMED, Evidence.UNCHECKED):
+        return f"{record.status.value} ({record.evidence})"
     if record.details.get(NOT_THE_BEST):
         return "not the best"
     if record.spent_budget:
@@ -154,7 +140,12 @@ class Grid:
     @cached_property
     def compared(self) -> "Grid":
         """The grid in whose rows solvers compete: this one, or that of the replicates' medians."""
-        if not self.by_median:
+        return self.medians if self.by_median else self
+
+    @cached_property
+    def medians(self) -> "Grid":
+        """With one run in each cell, which has the median costs of its replicates."""
+        if not self.replicated:
             return self
         records = [replicates.typical(runs) for runs in self.cells.values()]
         return Grid(replace(self.asked, records=records, plan=list(dict.fromkeys(self.experiment.pairs))))
@@ -187,8 +178,11 @@ class Grid:
 
     def identity(self, solver: str) -> str:
         """The label that decides a solver's colour, which --rename does not change."""
-        record = next((record for record in self.records if record.solver == solver), None)
-        return str(record.details.get(FORMER_LABEL, solver)) if record else solver
+        return self._former_labels.get(solver, solver)
+
+    @cached_property
+    def _former_labels(self) -> dict[str, str]:
+        return {r.solver: str(r.details[FORMER_LABEL]) for r in self.records if FORMER_LABEL in r.details}
 
     def values(self, read: Callable[[Record], float | None]) -> Matrix:
         """NaN where there is no run or no value."""
@@ -215,13 +209,13 @@ class Grid:
     def worth_a_profile(self) -> bool:
         return bool(self.contested.sum() > 1 and self.solved.any())
 
-    def costs(self, cost: Cost) -> Matrix:
+    def costs(self, cost: Quantity) -> Matrix:
         """The cost of each solved run. It is infinite for every other cell, and where it is unknown."""
-        values = self.values(cost.of)
+        values = self.values(cost.size)
         return np.where(self.solved & (values >= 0), values, np.inf)
 
     @cached_property
-    def known_costs(self) -> list[Cost]:
+    def known_costs(self) -> list[Quantity]:
         """The costs that the records hold, the one to use by default first: one that every solver has."""
         costs = (UNNAMED, *COSTS.values())
         holders = {cost: {r.solver for r in self.records if cost.of(r) >= 0} for cost in costs}
@@ -229,11 +223,35 @@ class Grid:
         known = [cost for cost in costs if holders[cost]]
         return sorted(known, key=lambda cost: not contenders <= holders[cost]) or [TIME]
 
-    def cost(self, name: str) -> Cost | None:
-        """The cost of that name, if the records hold it. A lone unnamed cost is what the user says it is."""
+    def cost(self, name: str) -> Quantity | None:
+        """One of `COSTS`, if the records hold it. A lone unnamed cost is what the user says it is."""
         if self.known_costs == [UNNAMED]:
             return replace(COSTS[name], read=UNNAMED.read)
         return COSTS[name] if COSTS[name] in self.known_costs or not self.solved.any() else None
+
+    def quantity(self, name: str) -> Quantity:
+        """The cost or measure that the user means by `name`. It is an error if the records lack it."""
+        folded = TIME.name if name.casefold() == TIME.heading else name.casefold()
+        if folded not in COSTS:
+            return find_quantity(self.records, name, self.experiment.name)
+        if cost := self.cost(folded):
+            return cost
+        known = " and ".join(known.name for known in self.known_costs)
+        raise InputError(f"{self.experiment.name}: the results hold no {name}, only {known}.")
+
+    def compared_by(self, name: str | None) -> Quantity:
+        """A quantity for solvers to compete by, and without a name the main cost."""
+        found = self.quantity(name) if name else self.known_costs[0]
+        if found == OBJECTIVE:
+            raise InputError(
+                "Solvers cannot be compared by ratios of objectives. See --solved best, or give "
+                "objective_error, or evaluations.objective for the number of calls."
+            )
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.asked.notes)
 
     def excuse(self, column: int) -> str:
         """Why a solver attempted no problem."""
@@ -249,6 +267,8 @@ class Grid:
     def facts(self) -> str:
         """The size and protocol, to go with every table and figure."""
         facts = [counted(len(self.problems), "problem"), counted(len(self.solvers), "solver")]
+        if (instances := len(set(map(instance, self.problems)))) < len(self.problems):
+            facts[0] = f"{counted(instances, 'problem')} at {counted(len(self.parts), 'tolerance')}"
         if self.replicated:
             counts = sorted(set(Counter(self.experiment.pairs).values()))
             facts.append(f"{' to '.join(map(str, dict.fromkeys([counts[0], counts[-1]])))} replicates")

@@ -5,18 +5,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from nlal.harness.config.labels import label
 from nlal.inputs.errors import InputError
 from nlal.model.record import EARLIER_KKT, KKT, Experiment, Record
 from nlal.report.caveats import judge, some
-from nlal.report.grid import COST_HEADING, COSTS, IMPORTED, UNNAMED, Shown, attempted
+from nlal.report.grid import COST_HEADING, IMPORTED, Shown, attempted
 from nlal.report.imported.reading import column_option
+from nlal.report.labels import instance
+from nlal.report.quantities import COSTS, UNNAMED
 from nlal.report.replicates import mark
 
 
-def merge(experiments: Sequence[Experiment]) -> Experiment:
-    """One label is one solver, unless that would put two different runs in one place."""
+def merge(experiments: Sequence[Experiment], any_tolerances: bool = False) -> Experiment:
+    """One label is one solver, unless that would put two different runs in one place.
+
+    With `any_tolerances`, sources that differ in their tolerances become one grid of tolerances.
+    """
     if len(experiments) == 1:
         return experiments[0]
+    if any_tolerances and len({r.tolerance for e in experiments for r in e.records if r.tolerance > 0}) > 1:
+        experiments = list(map(_with_tolerances, experiments))
     names = _names(experiments)
     protocol = _protocol(experiments, names)
     warnings = [warning for experiment in experiments for warning in experiment.warnings]
@@ -50,6 +58,17 @@ def merge(experiments: Sequence[Experiment]) -> Experiment:
         plan=plan,
         merged=True,
     )
+
+
+def _with_tolerances(experiment: Experiment) -> Experiment:
+    """With the labels that a grid of tolerances would have given its problems."""
+    new = {
+        r.problem: label(instance(r.problem), {"tolerance": r.tolerance})
+        for r in experiment.records
+        if r.tolerance > 0
+    }
+    records = [replace(r, problem=new.get(r.problem, r.problem)) for r in experiment.records]
+    return replace(experiment, records=records, plan=[(new.get(p, p), s) for p, s in experiment.pairs])
 
 
 def _is_foreign(experiment: Experiment) -> bool:
@@ -113,7 +132,7 @@ def _different_problems(parts: list[Experiment], names: list[str]) -> list[str]:
             if record.tolerance < other.tolerance or record.tolerance > other.tolerance:
                 raise InputError(
                     f"--merge: {problem} ran to the tolerance {other.tolerance:g} in {source} and to "
-                    f"{record.tolerance:g} in {name}, so the verdicts and costs do not compare."
+                    f"{record.tolerance:g} in {name}, so the verdicts and costs do not compare. See --at."
                 )
             if record.family and other.family and record.parameters != other.parameters:
                 changed.append(problem)

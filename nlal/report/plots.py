@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from nlal.report.exhibits import Panel, Series
+from nlal.report.exhibits import Panel, Point, Series
 
 
 @dataclass(frozen=True)
@@ -12,8 +12,6 @@ class Line(Series):
 
     solver: str = ""
     identity: str = ""  # decides the colour and the dashes
-    low: Sequence[float] = ()  # a band, at the same x
-    high: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -26,3 +24,21 @@ class Chart(Panel):
 @dataclass(frozen=True)
 class Profile(Chart):
     """A panel of step functions from 0 to 1, which all start and end at the same x."""
+
+
+@dataclass(frozen=True)
+class Sweep(Panel):
+    """A panel of a few measured points on each line."""
+
+    ticks: Sequence[str] = ()  # the names of x = 0, 1, ..., if the values are not all numbers
+
+
+@dataclass(frozen=True)
+class HeatMap(Sweep):
+    """It has no series. `ticks` names its columns."""
+
+    rows: Sequence[str] = ()  # from the bottom up
+    cells: Sequence[Sequence[Point | None]] = ()  # by row and column; None where nothing ran
+    scale_label: str = ""
+    scale: tuple[float, float] = (0, 1)  # the values at the two ends of the colour bar
+    log_scale: bool = False

@@ -1,9 +1,8 @@
 """Runs of one solver on one problem that differ only in their seed or start."""
 
-import math
 import statistics
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from nlal.model.record import Experiment, Record
 
@@ -35,23 +34,17 @@ def first_of_each(experiment: Experiment) -> Experiment:
     return replace(experiment, records=list(first.values()), plan=list(dict.fromkeys(experiment.pairs)))
 
 
+@dataclass
+class Typical(Record):
+    """Stands for replicates of which most are solved. A `Quantity` reads their median from it."""
+
+    runs: Sequence[Record] = ()
+
+
 def typical(runs: Sequence[Record]) -> Record:
     """One run with the median costs. A failure costs infinity, so more than half must be solved."""
     solved = [run for run in runs if run.solved]
     if 2 * len(solved) <= len(runs):
         return next(run for run in runs if not run.solved)
-
-    def median(read: Callable[[Record], float | None]) -> float:
-        values = [read(run) if run.solved else None for run in runs]
-        found = statistics.median(v if v is not None and v >= 0 else math.inf for v in values)
-        return found if math.isfinite(found) else math.nan
-
-    calls = median(lambda run: sum(run.evaluations.values()) if run.evaluations else None)
-    return replace(
-        solved[0],
-        seconds=median(lambda run: run.seconds),
-        iterations=median(lambda run: run.iterations),  # type: ignore[arg-type]
-        evaluations={} if math.isnan(calls) else {"all": calls},  # type: ignore[dict-item]
-        measures={name: median(lambda run: run.measures.get(name)) for name in solved[0].measures},  # noqa: B023
-        objective=statistics.median(run.objective for run in solved),
-    )
+    middle = replace(solved[0], objective=statistics.median(run.objective for run in solved))
+    return Typical(**vars(middle), runs=runs)

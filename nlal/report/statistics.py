@@ -7,7 +7,8 @@ Performance profiles: Dolan and Moré, Math. Program. 91 (2002). Data profiles: 
 import numpy as np
 
 from nlal.model.arrays import Mask, Matrix, Vector
-from nlal.report.grid import TIME, Cost, Grid
+from nlal.report.grid import Grid
+from nlal.report.quantities import OBJECTIVE, TIME, Quantity
 
 #: Objectives this close to the best, relative to max(1, |best|), count as the best too.
 OBJECTIVE_TIE = 1e-4
@@ -50,13 +51,13 @@ def cheapest(costs: Matrix) -> Mask:
 def best_objective(grid: Grid) -> Mask:
     """The solved runs that tie for their problem's lowest objective, or its highest if it is maximised."""
     maximised = grid.where(lambda record: record.maximise).any(axis=1, keepdims=True)
-    values = np.where(maximised, -1, 1) * grid.values(lambda record: record.objective)
+    values = np.where(maximised, -1, 1) * grid.values(OBJECTIVE.read)
     counts = grid.solved & np.isfinite(values)
     best = np.where(counts, values, np.inf).min(axis=1, keepdims=True, initial=np.inf)
     return counts & (values <= best + OBJECTIVE_TIE * np.maximum(1, np.abs(best)))
 
 
-def charged_costs(grid: Grid, cost: Cost) -> Matrix:
+def charged_costs(grid: Grid, cost: Quantity) -> Matrix:
     """Costs with a finite charge for each failure, the same for all solvers of a problem.
 
     The charge is the longest time limit that any solver had there, so a short limit flatters nobody.

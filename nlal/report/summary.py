@@ -7,20 +7,30 @@ from dataclasses import replace
 import numpy as np
 
 from nlal.model.arrays import Mask
+from nlal.model.result import Evidence
 from nlal.report import statistics
-from nlal.report.caveats import build_notes, derivative_warnings, replicate_notes, unequal_terms
+from nlal.report.caveats import build_notes, cost_notes, derivative_warnings, replicate_notes, unequal_terms
 from nlal.report.exhibits import Best, Table
-from nlal.report.grid import EVALUATIONS, ITERATIONS, TIME, Cost, Grid
+from nlal.report.grid import Grid
+from nlal.report.quantities import EVALUATIONS, ITERATIONS, OBJECTIVE, TIME, Quantity
 from nlal.report.tables import BLANK, Entry, every_digit, figure
 
 Columns = dict[str, list[Entry]]
 
 
-def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) -> Table:
-    """`shift` replaces that of the main cost; `explain` adds how failures count."""
-    cost = grid.known_costs[0]
+def summary_table(
+    grid: Grid, shift: float | None = None, explain: bool = True, cost: Quantity | None = None
+) -> Table:
+    """By `cost`, or else the main one. `shift` replaces that cost's; `explain` adds how failures count."""
+    cost = cost or grid.known_costs[0]
     shift = shift or cost.shift
-    notes = unequal_terms(grid) + replicate_notes(grid) + derivative_warnings(grid.records)
+    notes = grid.notes + unequal_terms(grid) + replicate_notes(grid) + derivative_warnings(grid.records)
+    notes += cost_notes(grid, cost)
+    if any(record.evidence == Evidence.UNCHECKED for record in grid.records):
+        notes.append(
+            "unchecked: claims of infeasibility or unboundedness that the check could neither confirm nor "
+            "refute. They are neither solved nor false."
+        )
     for part in grid.parts:
         shared = statistics.solved_by_all(part.compared)
         if shared.any() and not shared.all():
@@ -39,7 +49,7 @@ def summary_table(grid: Grid, shift: float | None = None, explain: bool = True) 
     return replace(shown, note="\n".join(notes), data=exact)
 
 
-def _table(grid: Grid, title: str, cost: Cost, shift: float, exact: bool) -> Table:
+def _table(grid: Grid, title: str, cost: Quantity, shift: float, exact: bool) -> Table:
     blocks = [_Block(part, cost, shift, exact, grid.replicated).columns() for part in grid.parts]
     header = list(dict.fromkeys(name for block in sorted(blocks, key=len, reverse=True) for name in block))
     rows = [
@@ -53,7 +63,7 @@ def _table(grid: Grid, title: str, cost: Cost, shift: float, exact: bool) -> Tab
 class _Block:
     """Successes are counted run by run. Costs are compared as the profiles compare them."""
 
-    def __init__(self, runs: Grid, cost: Cost, shift: float, exact: bool, replicated: bool) -> None:
+    def __init__(self, runs: Grid, cost: Quantity, shift: float, exact: bool, replicated: bool) -> None:
         self.runs, self.grid, self.cost, self.shift = runs, runs.compared, cost, shift
         self.exact, self.replicated = exact, replicated
 
@@ -86,16 +96,19 @@ class _Block:
             rates = solved / np.maximum(due, 1)
             columns["rate"] = [*self._texts(rates)] if self.exact else [_percent(rate) for rate in rates]
         columns["false"] = [str(count) for count in runs.where(lambda r: r.false_claim).sum(axis=0)]
+        if (unchecked := runs.where(lambda r: r.evidence == Evidence.UNCHECKED)).any():
+            columns["unchecked"] = [str(count) for count in unchecked.sum(axis=0)]
         return columns
 
     def _wins(self) -> Columns:
         grid, columns = self.grid, {}
         if grid.contested.any():
             cheapest = statistics.cheapest(grid.costs(self.cost))
-            columns["fastest" if self.cost == TIME else "cheapest"] = _counts(cheapest & grid.contested)
-            if any(math.isfinite(record.objective) for record in grid.records):
+            columns["fastest" if self.cost == TIME else "cheapest" if self.cost.is_cost else "least"] = (
+                _counts(cheapest & grid.contested)
+            )
+            if (stated := np.isfinite(grid.values(OBJECTIVE.read))).any():
                 counts = _counts(statistics.best_objective(grid) & grid.contested)
-                stated = grid.where(lambda record: math.isfinite(record.objective))
                 unknown = np.asarray(grid.solved.any(axis=0) & ~stated.any(axis=0))
                 columns["best obj."] = [BLANK if u else n for n, u in zip(counts, unknown, strict=True)]
         return columns
@@ -135,7 +148,7 @@ class _Block:
         ]
         return _marked(texts, np.where(whole & (whole.sum() > 1), means, np.inf))
 
-    def _shared_means(self, cost: Cost, shift: float, shared: Mask) -> list[Entry]:
+    def _shared_means(self, cost: Quantity, shift: float, shared: Mask) -> list[Entry]:
         columns = self.grid.costs(cost)[shared].T
         means = np.array([statistics.shifted_geometric_mean(costs, shift) for costs in columns])
         return _marked(self._texts(means), means)
@@ -146,8 +159,8 @@ def _percent(rate: float) -> str:
     return f"{min(max(rate, 0.01), 0.99) if 0 < rate < 1 else rate:.0%}"
 
 
-def _short(cost: Cost) -> str:
-    return {TIME: "s", ITERATIONS: "it.", EVALUATIONS: "ev."}.get(cost, cost.heading)
+def _short(cost: Quantity) -> str:
+    return {TIME: "s", ITERATIONS: "it.", EVALUATIONS: "ev."}.get(cost, cost.name)
 
 
 def _marked(texts: Sequence[str], scores: np.ndarray) -> list[Entry]:
@@ -162,9 +175,9 @@ def _counts(winners: Mask) -> list[Entry]:
     return _marked([str(count) for count in counts], -counts)
 
 
-def _legend(cost: Cost, shift: float, charge: str, noun: str = "problem") -> str:
+def _legend(cost: Quantity, shift: float, charge: str, noun: str = "problem") -> str:
     return (
-        f"solved: of the {noun}s attempted. false: claims of success that failed the check. "
+        f"solved: of the {noun}s attempted. false: claims that the check refuted. "
         "Only solved runs win, and ties count for each. "
         f"mean: shifted geometric mean of {cost.heading} (shift {shift:g}), a failure charged {charge}; "
         "in brackets if over only some problems. "

@@ -11,8 +11,10 @@ import numpy as np
 from nlal.model.arrays import Mask
 from nlal.model.record import Record
 from nlal.report import statistics
+from nlal.report.caveats import clock_notes
 from nlal.report.exhibits import Best, Table
-from nlal.report.grid import EVALUATIONS, MEASURES, TIME, Cost, Grid, attempted, outcome
+from nlal.report.grid import MEASURES, SETTING, Grid, attempted, outcome
+from nlal.report.quantities import EVALUATIONS, OBJECTIVE, TIME, Quantity
 
 Entry = str | Best
 BLANK = "-"
@@ -28,7 +30,7 @@ def every_digit(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def cost_text(cost: Cost, value: float) -> str:
+def cost_text(cost: Quantity, value: float) -> str:
     return f"{value:.0f}" if cost != TIME and value == int(value) else figure(value)
 
 
@@ -47,14 +49,14 @@ class _Column:
         return Best(text) if self.best is not None and self.best[cell] else text
 
 
-def _cost_column(grid: Grid, cost: Cost) -> _Column:
+def _cost_column(grid: Grid, cost: Quantity) -> _Column:
     best = statistics.cheapest(grid.costs(cost)) & grid.contested
     return _Column(cost.heading, cost.of, lambda value: cost_text(cost, value), best)
 
 
 def _objective_column(grid: Grid) -> _Column:
     best = statistics.best_objective(grid) & grid.contested
-    return _Column("objective", lambda record: record.objective, "{:.7g}".format, best)
+    return _Column("objective", OBJECTIVE.of, "{:.7g}".format, best)
 
 
 def _measure_column(name: str, heading: str) -> _Column:
@@ -65,12 +67,25 @@ def _exactly(column: _Column) -> _Column:
     return replace(column, show=every_digit)
 
 
-def _main_costs(grid: Grid) -> list[Cost]:
+def _main_costs(grid: Grid) -> list[Quantity]:
     return [cost for cost in reversed(grid.known_costs) if cost != EVALUATIONS] or [EVALUATIONS]
 
 
 def _with_values(grid: Grid, columns: list[_Column]) -> list[_Column]:
     return [column for column in columns if not all(math.isnan(column.read(run)) for run in grid.records)]
+
+
+def _is_tuned(grid: Grid) -> bool:
+    return any(record.details.get(SETTING) for record in grid.records)
+
+
+def _setting(runs: Sequence[Record]) -> str:
+    return str(runs[0].details.get(SETTING) or BLANK) if runs else BLANK
+
+
+def _note(grid: Grid, columns: Sequence[_Column], *own: str) -> str:
+    shows_time = any(column.heading == TIME.heading for column in columns)
+    return "\n".join([*grid.notes, *(clock_notes(grid) if shows_time else ()), *own])
 
 
 def main_table(grid: Grid, exact: bool = False) -> Table:
@@ -89,10 +104,12 @@ def runs_table(grid: Grid, exact: bool = False) -> Table:
     ]
     columns = [_exactly(column) if exact else column for column in _with_values(grid, columns)]
     sense = exact and any(record.maximise for record in grid.records)
+    tuned = _is_tuned(grid)
     rows = [
         [
             record.problem,
             record.solver,
+            *[_setting([record])] * tuned,
             *[grid.row_labels[i][1]] * grid.replicated,
             outcome(record),
             *(column.entry(record, (i, j)) for column in columns),
@@ -102,14 +119,14 @@ def runs_table(grid: Grid, exact: bool = False) -> Table:
         for j, record in enumerate(row)
         if record
     ]
-    names = ["problem", "solver", *["replicate"] * grid.replicated, "outcome"]
+    names = ["problem", "solver", *["setting"] * tuned, *["replicate"] * grid.replicated, "outcome"]
     header = [*names, *(column.heading for column in columns), *["maximise"] * sense]
-    return Table("table", f"{grid.heading} ({grid.facts})", header, rows)
+    return Table("table", f"{grid.heading} ({grid.facts})", header, rows, note=_note(grid, columns))
 
 
-def wide_table(grid: Grid, measures: Sequence[Cost | None], exact: bool = False) -> Table:
-    """A row per problem, with the given costs under each solver. None stands for the objective."""
-    columns = [_cost_column(grid, cost) if cost else _objective_column(grid) for cost in measures]
+def wide_table(grid: Grid, quantities: Sequence[Quantity], exact: bool = False) -> Table:
+    """A row per problem, with the given costs or measures under each solver."""
+    columns = [_objective_column(grid) if q == OBJECTIVE else _cost_column(grid, q) for q in quantities]
     if grid.replicated:
         return _wide_replicates(grid, columns, exact)
     columns = [_exactly(column) if exact else column for column in columns]
@@ -125,24 +142,39 @@ def wide_table(grid: Grid, measures: Sequence[Cost | None], exact: bool = False)
     headings = [column.heading for column in columns]
     title = f"{grid.heading} ({grid.facts})"
     if len(columns) == 1:
-        return Table("table", f"{title}: {headings[0]}", ["problem", *grid.solvers], rows)
+        return Table(
+            "table", f"{title}: {headings[0]}", ["problem", *grid.solvers], rows, note=_note(grid, columns)
+        )
     groups = [("", 1), *((solver, len(columns)) for solver in grid.solvers)]
-    return Table("table", title, ["problem", *headings * len(grid.solvers)], rows, groups)
+    return Table(
+        "table", title, ["problem", *headings * len(grid.solvers)], rows, groups, _note(grid, columns)
+    )
 
 
 def replicates_table(grid: Grid, exact: bool = False) -> Table:
     """A row per problem and solver, with the success rate, and the median and range of the solved runs."""
     columns = [*(_cost_column(grid, cost) for cost in _main_costs(grid)), _objective_column(grid)]
-    spreads = _Spreads(grid, _with_values(grid, columns), exact)
+    spreads, tuned = _Spreads(grid, _with_values(grid, columns), exact), _is_tuned(grid)
     rows = [
-        [problem, solver, *entries]
+        [problem, solver, *[_setting(grid.cells.get((problem, solver), []))] * tuned, *entries]
         for problem in grid.problems
         for solver, entries in zip(grid.solvers, spreads.entries(problem), strict=True)
         if spreads.planned[problem, solver]
     ]
-    header = ["problem", "solver", *spreads.counts, *spreads.parts * len(spreads.columns)]
-    groups = [("", 2 + len(spreads.counts)), *((c.heading, len(spreads.parts)) for c in spreads.columns)]
-    return Table("table", f"{grid.heading} ({grid.facts})", header, rows, groups, SPREAD_NOTE)
+    header = [
+        "problem",
+        "solver",
+        *["setting"] * tuned,
+        *spreads.counts,
+        *spreads.parts * len(spreads.columns),
+    ]
+    groups = [
+        ("", 2 + tuned + len(spreads.counts)),
+        *((c.heading, len(spreads.parts)) for c in spreads.columns),
+    ]
+    return Table(
+        "table", f"{grid.heading} ({grid.facts})", header, rows, groups, _note(grid, columns, SPREAD_NOTE)
+    )
 
 
 def _wide_replicates(grid: Grid, columns: list[_Column], exact: bool) -> Table:
@@ -155,7 +187,9 @@ def _wide_replicates(grid: Grid, columns: list[_Column], exact: bool) -> Table:
     ]
     groups = [("", 1), *((solver, len(own)) for solver in grid.solvers)]
     title += "" if several else f": {columns[0].heading}"
-    return Table("table", title, ["problem", *own * len(grid.solvers)], rows, groups, SPREAD_NOTE)
+    return Table(
+        "table", title, ["problem", *own * len(grid.solvers)], rows, groups, _note(grid, columns, SPREAD_NOTE)
+    )
 
 
 class _Spreads:

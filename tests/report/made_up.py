@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -57,6 +58,14 @@ def save(folder, records, name="trial", archived=False, missing=0, **about):
 def nlal(*arguments, env=None):
     env = {"COLUMNS": None} | (env or {})  # the width of the terminal that runs the tests must not matter
     return CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
+
+
+def exported(command, *arguments):
+    """What a command writes as CSV, beside the folder that is its first argument."""
+    out = Path(arguments[0]).with_name("exported.csv")
+    result = nlal(command, *arguments, "--out", out)
+    assert result.exit_code == 0, result.output
+    return pd.read_csv(out)
 
 
 def compiled(tex):

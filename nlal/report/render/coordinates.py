@@ -3,10 +3,13 @@
 from nlal.harness.storage.csv_text import csv_text
 from nlal.report.exhibits import Plot
 from nlal.report.plots import Chart, Line
+from nlal.report.render.formats import csv_table
 
 
 def coordinates(plot: Plot) -> str:
     """A row per point. A profile keeps each share until its next row."""
+    if plot.data:
+        return csv_table(plot.data)
     charts = [panel for panel in plot.panels if isinstance(panel, Chart)]
     lines = [(chart, line) for chart in charts for line in chart.series if isinstance(line, Line)]
     banded = any(line.low for _, line in lines)

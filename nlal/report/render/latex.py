@@ -23,7 +23,7 @@ _SYMBOLS = {
 _MATHS = {
     "−": "-", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "≠": r"\neq", "∞": r"\infty", "‖": r"\|",
     "∇": r"\nabla", "∈": r"\in", "√": r"\surd", "→": r"\to", "ℓ": r"\ell", "∂": r"\partial", "′": "'",
-    "ϵ": r"\epsilon", "ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda", "∗": "*",
+    "ϵ": r"\epsilon", "ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda", "∗": "*", "×": r"\times",
 }  # fmt: skip
 _ACCENTS = {"\u0302": r"\hat", "\u0303": r"\tilde", "\u0304": r"\bar"}
 

@@ -3,9 +3,11 @@
 Lines differ in dashes and markers as well as colour, to survive greyscale.
 """
 
+import math
 import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
@@ -15,8 +17,9 @@ import numpy as np
 from matplotlib import colors, style
 
 from nlal.inputs.errors import InputError, suggestion
+from nlal.model.power_law import PowerLaw
 from nlal.report.exhibits import Panel, Plot, Series
-from nlal.report.plots import Line, Profile
+from nlal.report.plots import Line, Profile, Sweep
 
 # The three cycles have coprime lengths. The first colours are Okabe and Ito's, safe for the colour-blind.
 COLOURS = (
@@ -28,6 +31,8 @@ DASHES = ((), (5, 2), (6, 1.5, 1, 1.5), (1, 1.3), (3, 1.2, 1, 1.2, 1, 1.2))
 MARKERS = "os^Dv<P>Xp*"
 GUIDE_MARKERS = "x+1|2.3"
 MARKERS_ON_A_LINE = 6
+#: The share of a panel's height that one line's marks of failure take.
+FAILURE_ROW = 0.07
 #: Methods that often meet in a figure are neighbours here, and so differ. The first two own their colours.
 _METHODS = [
     "auto", "ipopt", "lal", "scp", "newton-al", "panoc-al", "uno", "piqp", "cvx", "slsqp", "pounce", "alpaqa",
@@ -93,25 +98,44 @@ def read_colours(texts: Sequence[str], solvers: Sequence[str]) -> dict[str, str]
 
 
 def strokes(plot: Plot, look: Look) -> dict[str, Stroke]:
-    """By label. A solver's colour and dashes follow from its name alone, whatever else the figure shows."""
+    """By label. A solver's colour and dashes follow from its name, unless another line has that colour."""
     cycle = look.settings.get("axes.prop_cycle")
     palette = [colors.to_hex(colour) for colour in cycle.by_key().get("color", ())] if cycle else []
     series = [line for panel in plot.panels for line in panel.series]
     found: dict[str, Stroke] = {}
-    for i, (label, line) in enumerate({line.label: line for line in series if not line.guide}.items()):
-        colour, dashes, marker = _slots(line.identity) if isinstance(line, Line) else (i, i, i)
-        chosen = look.colours.get(line.solver) if isinstance(line, Line) else None
-        chosen = chosen or (palette or COLOURS)[colour % len(palette or COLOURS)]
+    measured = {line.label: line for line in series if not line.guide}
+    slots = {
+        label: _slots(line.identity) if isinstance(line, Line) else (i, i, i)
+        for i, (label, line) in enumerate(measured.items())
+    }
+    given = {label: look.colours.get(getattr(line, "solver", "")) for label, line in measured.items()}
+    colours = _distinct({label: slot[0] for label, slot in slots.items()}, given, palette or COLOURS)
+    for label, (_, dashes, marker) in slots.items():
         taken = {stroke.marker for stroke in found.values() if stroke.dashes == DASHES[dashes % len(DASHES)]}
+        if any(line.failures for line in series):
+            taken.add("X")  # which would look like a failure
         if len(taken) < len(MARKERS):
             marker = next(k for k in count(marker) if MARKERS[k % len(MARKERS)] not in taken)
         found[label] = Stroke(
-            chosen, DASHES[dashes % len(DASHES)], MARKERS[marker % len(MARKERS)], marker % 2 == 0
+            colours[label], DASHES[dashes % len(DASHES)], MARKERS[marker % len(MARKERS)], marker % 2 == 0
         )
     guides = dict.fromkeys(line.label for line in series if line.label not in found)
     for i, label in enumerate(guides):
         symbol = GUIDE_MARKERS[i % len(GUIDE_MARKERS)] if len(guides) > 2 else ""
         found[label] = Stroke("#777777", DASHES[(i + 1) % len(DASHES)], symbol, guide=True)
+    return found
+
+
+def _distinct(slots: dict[str, int], given: dict[str, str | None], palette: Sequence[str]) -> dict[str, str]:
+    """Of the lines that want one colour, the first by label gets it. The others get the least used ones."""
+    found = {label: colour for label, colour in given.items() if colour}
+    for label in sorted(slots.keys() - found.keys()):
+        if (wanted := palette[slots[label] % len(palette)]) not in found.values():
+            found[label] = wanted
+    uses = Counter(found.values())
+    for label in sorted(slots.keys() - found.keys()):
+        found[label] = min([*palette[_OWNED:], *palette[:_OWNED]], key=uses.__getitem__)
+        uses[found[label]] += 1
     return found
 
 
@@ -152,6 +176,8 @@ def marked_points(x: np.ndarray, y: np.ndarray, panel: Panel, offset: float) -> 
         marks = x[0] * (x[-1] / x[0]) ** shares
         return marks, y[np.searchsorted(x, marks, side="right") - 1]
     visible = np.flatnonzero(np.isfinite(y))
+    if isinstance(panel, Sweep) or not visible.size:
+        return x[visible], y[visible]
     position = np.log(x[visible]) if panel.log_x else x[visible]
     nearest = np.abs(position[:, None] - (position[0] + np.ptp(position) * shares)).argmin(axis=0)
     chosen = visible if len(visible) <= 12 else np.union1d(visible[nearest], visible[-1:])
@@ -162,10 +188,72 @@ def y_limits(panel: Panel) -> tuple[float, float] | None:
     """If they are not to follow the data."""
     if isinstance(panel, Profile):
         return -0.025, 1.025
+    if failing := sum(bool(line.failures) for line in panel.series):
+        return _with_room_for_failures(panel, failing)
     if not (top := getattr(panel, "top", None)):
         return None
     least = min(min(getattr(line, "low", ()) or line.y, default=top) for line in panel.series)
     return least / max(top / least, 100) ** 0.05, top
+
+
+def _row_height(rows: int) -> float:
+    return min(FAILURE_ROW, 0.4 / rows)
+
+
+def _with_room_for_failures(panel: Panel, rows: int) -> tuple[float, float]:
+    edges = [
+        drawable(line, panel, edge)[1]
+        for line in panel.series
+        for edge in (line.y, line.low, line.high)
+        if edge
+    ]
+    values = np.concatenate(edges)
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
+    low, high = (np.log(end) if panel.log_y else end for end in (values.min(), values.max()))
+    spread = high - low or (1.0 if panel.log_y else abs(high) or 1.0)
+    whole = 1.1 * spread / (1 - rows * _row_height(rows))
+    bottom = (low + high - 1.1 * spread) / 2
+    return (math.exp(bottom), math.exp(bottom + whole)) if panel.log_y else (bottom, bottom + whole)
+
+
+def _levels(panel: Panel, rows: int, below_top: np.ndarray) -> np.ndarray:
+    """The values of y that lie so many rows of failures below the top of the axis."""
+    low, high = _with_room_for_failures(panel, rows)
+    share = 1 - below_top * _row_height(rows)
+    return low * (high / low) ** share if panel.log_y else low + (high - low) * share
+
+
+def failure_strip(panel: Panel) -> float | None:
+    """The y at which the grey strip for failures begins, if any run failed."""
+    rows = sum(bool(line.failures) for line in panel.series)
+    return float(_levels(panel, rows, np.array(rows))) if rows else None
+
+
+def failure_marks(panel: Panel) -> Iterator[tuple[Series, float, float, str]]:
+    """The line, x, y and text of each cross. Each line has a row of its own, above all the values."""
+    failing = [line for line in panel.series if line.failures]
+    levels = _levels(panel, len(failing), np.arange(len(failing)) + 0.5).tolist() if failing else []
+    for line, y in zip(failing, levels, strict=True):
+        has_room = len(line.failures) <= 12 and len(failing) <= 8
+        yield from ((line, x, y, text * has_room) for x, text in line.failures)
+
+
+def band_opacity(panel: Panel) -> float:
+    """Many bands on top of each other must not hide the lines."""
+    return round(min(0.15, 0.6 / max(1, sum(bool(line.low) for line in panel.series))), 3)
+
+
+def bands(line: Series, panel: Panel) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """x and the two edges of each stretch of a line's band that has no gap."""
+    if line.low:
+        (x, low), (_, high) = (drawable(line, panel, edge) for edge in (line.low, line.high))
+        for stretch in np.ma.clump_unmasked(np.ma.masked_invalid(low + high)):
+            yield x[stretch], low[stretch], high[stretch]
+
+
+def fitted_points(fit: PowerLaw, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    x = np.geomspace(*fit.span, 2 if panel.log_x and panel.log_y else 30)
+    return x, fit(x)
 
 
 def parse_size(text: str) -> tuple[float, float]:

@@ -79,6 +79,13 @@ def _figures_folder(archive: Path) -> Path:
     return Path("results", "figures")
 
 
+def refuse_to_overwrite(out: Path | None, paths: Sequence[Path]) -> None:
+    if out and out.is_file():
+        stored = out.name == "results.csv" and out.with_name("experiment.json").exists()
+        if stored or any(path.is_file() and out.samefile(path) for path in paths):
+            raise InputError(f"--out {out} would overwrite results. Choose another name.")
+
+
 def write(path: Path, content: str | bytes) -> Path:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

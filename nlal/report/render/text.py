@@ -16,6 +16,8 @@ _NUMBER = re.compile(r"[(<>≤≥~ ]*[-+−]?(\d|\.\d|inf\b|nan\b)")
 _WORDS = (
     "problem",
     "solver",
+    "setting",
+    "favours",
     "replicate",
     "outcome",
     "evidence",
