@@ -5,10 +5,10 @@ A page's `python` blocks are executed in order, its `yaml` blocks are planned as
 under that name. The working folder holds results/demo.
 """
 
+import math
 import re
 import shlex
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -46,14 +46,29 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def check_the_walk_through(space):
-    tuned = Counter(record.solver for record in space.records("results/tune") if record.solved)
-    assert tuned["alm rho=10"] > tuned["alm rho=0.1"]
-    final = space.records("results/final")
-    assert len(final) == 30 and sum(record.solved for record in final if record.solver == "alm") >= 12
+    records = space.records("results/study")
+    training = [r for r in records if r.problem.startswith("BT") and r.solved]
+    spent = {
+        rho: [r.evaluations["gradient"] for r in training if r.options.get("rho") == rho]
+        for rho in (1, 10, 100)
+    }
+    best = min(spent, key=lambda rho: (-len(spent[rho]), math.prod(count + 10 for count in spent[rho])))
+    for name in ("counts", "ratios", "profile", "complexity"):
+        assert f"rho={best}, chosen from 3 settings" in Path(f"{name}.tex").read_text()
+    counts = {(r.problem, r.solver): r.evaluations["gradient"] for r in records if r.solved}
+    ratios = [
+        count / counts[problem, "ipopt"]
+        for (problem, solver), count in counts.items()
+        if solver == f"alm rho={best}" and problem.startswith("HS")
+    ]
+    ratio = math.prod(ratios) ** (1 / len(ratios))
+    low, high = re.search(rf"& {ratio:#.3g} & (\S+) to (\S+) &", Path("ratios.tex").read_text()).groups()
+    assert float(low) < ratio < float(high)
+    assert re.search(r"Slope \(95\\% interval\): 0\.\d+ \(.* for alm", Path("complexity.tex").read_text())
+    assert Path("map.tex").read_text().count(" rectangle ") == 3 * 6
     compiled(Path("paper.tex"))
-    assert {"tab:times", "tab:times-summary"} <= set(
-        re.findall(r"newlabel{(.*?)}", Path("paper.aux").read_text())
-    )
+    labels = set(re.findall(r"newlabel{(.*?)}", Path("paper.aux").read_text()))
+    assert set(re.findall(r"ref{(.*?)}", Path("paper.tex").read_text())) <= labels
 
 
 def anchors(page):
