@@ -1,17 +1,18 @@
-"""Turning c(x) ∈ C into equalities."""
+"""Turning c(x) ∈ C into equalities, by slack variables that lie in C."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Vector
-from nlal.model.pattern import Pattern
+from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
+from nlal.model.result import Iterate
 from nlal.model.terms import Box, Term, concatenate
+from nlal.reformulations.reformulation import Entries, Restated
 
 
-class WithSlacks(Problem):
+class WithSlacks(Restated):
     """min f(x) + h(x) + ι_C(s)  s.t.  c(x) − s = 0,  in z = (x, s).
 
     Rows that are equalities already get no slack. The multipliers are those of the original problem,
@@ -30,26 +31,18 @@ class WithSlacks(Problem):
             else:
                 sets.append(part)
         self.slack_rows = np.flatnonzero(has_slack)
-        start = original.x0
+        start, h = original.x0, original.h
         if self.slack_rows.size:
-            s0 = original.C.project(original.constraints(original.h.project(start)))[self.slack_rows]
-            start = np.concatenate([start, s0])
-        h = concatenate(original.h, *sets) if self.slack_rows.size else original.h
+            start, h = np.concatenate([start, self._slacks_at(h.project(start))]), concatenate(h, *sets)
         super().__init__(start, h, Box.zero(original.m), original.name)
         self.quadratic_objective = original.quadratic_objective
         self.affine_constraints = original.affine_constraints
 
-    def original_point(self, z: Vector) -> Vector:
-        return z[: self.original.n]
+    def _slacks_at(self, x: Vector) -> Vector:
+        return self.original.C.project(self.original.constraints(x))[self.slack_rows]
 
-    def _padded(self, v: Vector) -> Vector:
-        return np.concatenate([v, np.zeros(self.slack_rows.size)]) if self.slack_rows.size else v
-
-    def objective(self, x: Vector) -> float:
-        return self.original.objective(self.original_point(x))
-
-    def gradient(self, x: Vector) -> Vector:
-        return self._padded(self.original.gradient(self.original_point(x)))
+    def from_original(self, iterate: Iterate) -> Iterate:
+        return replace(iterate, x=np.concatenate([iterate.x, self._slacks_at(iterate.x)]), standing=None)
 
     def constraints(self, x: Vector) -> Vector:
         residual = self.original.constraints(self.original_point(x)) - self.target
@@ -68,39 +61,12 @@ class WithSlacks(Problem):
         H = self.original.hessian_operator(self.original_point(x), y, weight)
         return lambda v: self._padded(H(self.original_point(v)))
 
-    @cached_property
-    def _jacobian_layout(self) -> tuple[Pattern, Indices]:
-        J = self.original._pattern("jacobian")
-        rows = np.concatenate([J.rows, self.slack_rows])
-        cols = np.concatenate([J.cols, np.arange(self.original.n, self.n)])
-        return Pattern.collect((self.m, self.n), rows, cols)
-
-    @cached_property
-    def jacobian_pattern(self) -> Pattern | None:  # type: ignore[override]
-        J = self.original.jacobian_pattern
-        return J if J is None or not self.slack_rows.size else self._jacobian_layout[0]
+    def _jacobian_entries(self, J: Entries) -> Sequence[Entries]:
+        return [J, (self.slack_rows, np.arange(self.original.n, self.n))]
 
     def jacobian_values(self, x: Vector) -> Vector:
-        inner = self.original.jacobian_values(self.original_point(x))
-        if not self.slack_rows.size:
-            return inner
-        pattern, slots = self._jacobian_layout
-        values = np.full(pattern.size, -1.0)
-        values[slots[: inner.size]] = inner
-        return values
-
-    @cached_property
-    def _hessian_entries(self) -> Indices | slice:
-        H = self.original._pattern("hessian")
-        return H.triangle if self.slack_rows.size else slice(None)
-
-    @cached_property
-    def hessian_pattern(self) -> Pattern | None:  # type: ignore[override]
-        H = self.original.hessian_pattern
-        if H is None or not self.slack_rows.size:
-            return H
-        kept = self._hessian_entries
-        return Pattern((self.n, self.n), (H.rows[kept], H.cols[kept]), symmetric=True)
+        J = self._original_jacobian(self.original_point(x))
+        return self._jacobian.values(J, np.full(self.slack_rows.size, -1.0))
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
-        return self.original.hessian_values(self.original_point(x), y, weight)[self._hessian_entries]
+        return self._hessian.values(self._original_hessian(self.original_point(x), y, weight))

@@ -1,13 +1,26 @@
-"""Requirements that several methods share. Each returns what is lacking, or None."""
+"""What methods need of a problem. Each need returns what is lacking, or None.
+
+The needs in `BY_NAME` are those that `remedies` knows and may supply. A method may have others of its own.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from nlal.inputs.errors import InputError, suggestion
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
+
+#: Returns None if the problem will do, else what the method needs: "equality constraints only".
+Need = Callable[[Problem], str | None]
 
 
 def equalities(problem: Problem) -> str | None:
     return None if problem.C.is_point else "equality constraints only"
+
+
+def inequalities(problem: Problem) -> str | None:
+    return None if isinstance(problem.C, Box) and not problem.C.equal.any() else "inequality constraints only"
 
 
 def intervals(problem: Problem) -> str | None:
@@ -29,6 +42,10 @@ def box(problem: Problem) -> str | None:
     return None if isinstance(problem.h, Box) else "a smooth objective with at most bounds on x"
 
 
+def projection(problem: Problem) -> str | None:
+    return None if problem.h.is_set else "a smooth objective over a set"
+
+
 def jacobian(problem: Problem) -> str | None:
     return None if problem.jacobian_pattern is not None or not problem.m else "a Jacobian matrix"
 
@@ -43,5 +60,30 @@ def hessian_products(problem: Problem) -> str | None:
     return None if has_hessian and has_jprod else "Hessian-vector and Jacobian-vector products"
 
 
+def curvature_constants(problem: Problem) -> str | None:
+    return None if problem.constants is not None else "curvature constants"
+
+
 def semidefinite(problem: Problem) -> str | None:
     return None if problem.factored else "a semidefinite program in low-rank form"
+
+
+BY_NAME: dict[str, Need] = {
+    need.__name__: need
+    for need in (
+        equalities, inequalities, intervals, free_variables, free_or_fixed_variables, box, projection,
+        jacobian, hessian, hessian_products, curvature_constants,
+    )
+}  # fmt: skip
+
+
+def declared(needs: object, solver: str) -> tuple[Need, ...]:
+    """The needs that a solver lists, each by its name or as a function."""
+    found = []
+    for need in needs if isinstance(needs, Iterable) and not isinstance(needs, str) else [needs]:
+        if isinstance(need, str) and need not in BY_NAME:
+            raise InputError(f"{solver}: needs: {need!r:.80} is no need.{suggestion(need, BY_NAME)}")
+        if not isinstance(need, str) and not callable(need):
+            raise InputError(f"{solver}: needs: expected a name or a function, not {need!r:.80}.")
+        found.append(BY_NAME[need] if isinstance(need, str) else need)
+    return tuple(found)

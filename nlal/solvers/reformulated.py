@@ -25,7 +25,8 @@ class _MappedRule(Rule):
     def __init__(self, rule: Rule, problem: Reformulation) -> None:
         super().__init__(problem, rule.stationarity_tolerance)
         self.rule, self.convert = rule, problem.in_original
-        self.feasibility_tolerance = rule.feasibility_tolerance
+        self.feasibility_tolerance, self.euclidean = rule.feasibility_tolerance, rule.euclidean
+        self.bounds_residuals, self.needs_active_set = rule.bounds_residuals, rule.needs_active_set
 
     def __call__(self, iterate: Iterate) -> bool:
         passes = self.rule(self.convert(iterate))
@@ -39,6 +40,7 @@ class _MappedRun(Run):
     def __init__(self, run: Run, problem: Reformulation) -> None:
         y0 = None if run.y0 is None else problem.from_original(Iterate(problem.original.x0, run.y0)).y
         vars(self).update(run=run, problem=problem, rule=_MappedRule(run.rule, problem), y0=y0)
+        vars(self).update(check_time=run.check_time, tick=run.tick, counts=run.counts)  # for inner loops
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.run, name)
