@@ -5,16 +5,19 @@
 f and c are smooth, x is a flat float64 vector, h has a prox and C has a projection.
 """
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlal.inputs.errors import InputError, Unsupported
-from nlal.model.arrays import Indices, Matrix, Vector, checked
+from nlal.model import edits
+from nlal.model.arrays import Indices, Matrix, Vector, checked, floats, is_own
+from nlal.model.edits import view_of
 from nlal.model.pattern import Pattern
 from nlal.model.quadratic import Quadratics
 from nlal.model.semidefinite import Factored
@@ -30,6 +33,7 @@ class Problem(ABC):
     or `jtprod`. The rest is optional and opens the problem to more solvers.
 
     Returned arrays may be shared with a cache, so callers never change them in place.
+    Between solves, `x0`, `h` and `C` may be edited in place or replaced by others of the same size.
     """
 
     jacobian_pattern: Pattern | None = None  # set it when `jacobian_values` is implemented
@@ -48,20 +52,30 @@ class Problem(ABC):
     row_names: Sequence[str] | None = None
     sizes: Vector | None = None  # the variables' typical magnitudes; see `nlal.model.sizes`
     uses_differences = False  # some first derivative is an estimate from values
+    _built: tuple[Term, ...] = ()  # h and C as they were at first; see `nlal.model.edits`
 
     def __init__(
         self, x0: ArrayLike, h: Term | None = None, C: Term | None = None, name: str = "problem"
     ) -> None:
         self.name = name
-        self.x0: Vector = np.array(x0, dtype=float).ravel()
+        self.x0: Vector = floats(x0, f"{name}: x0").ravel()
         self.n = self.x0.size
         self.h = Box.free(self.n) if h is None else h
         self.C = Box.zero(0) if C is None else C
-        self.m = self.C.size
-        if self.h.size != self.n:
-            raise InputError(f"{name}: h has {self.h.size} variables but x0 has {self.n}")
-        if not self.C.is_set:
-            raise InputError(f"{name}: C must be a set")
+        self._built = h, C = edits.settled(self, "h"), edits.settled(self, "C")
+        self._constants: list[Any] = []
+        self.m = C.size
+        require_fit(self, h, C)
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if is_own(cls):
+            edits.guard(cls)
+
+    @cached_property
+    def n(self) -> int:
+        """The number of variables, which `__init__` sets."""
+        raise InputError(f"{type(self).__name__} should call super().__init__(x0, h, C) when it is made.")
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: n={self.n}, m={self.m}>"
@@ -139,6 +153,10 @@ class Problem(ABC):
     def starting_at(self, x0: Vector) -> "Problem":
         return view_of(self, x0=x0)
 
+    def after_edit(self) -> "Problem":
+        """The problem to solve once h or C has been changed, for one whose functions depend on them."""
+        return self
+
     def name_variable(self, j: int) -> str:
         return f"x[{j}]" if self.variable_names is None else f"the variable {self.variable_names[j]}"
 
@@ -175,8 +193,17 @@ def jacobian_entries(problem: Problem, x: Vector) -> tuple[Indices, Indices, Vec
     return *J.indices, checked(problem.jacobian_values(x), J.size, "the Jacobian")
 
 
-def view_of(problem: Problem, **replaced: object) -> Problem:
-    """The problem with these attributes or methods replaced. It shares the rest, caches included."""
-    view = copy.copy(problem)
-    vars(view).update(replaced)
-    return view
+def require_fit(problem: Problem, h: Term, C: Term, may_grow: bool = True) -> None:
+    """Raises InputError unless h and C suit the problem. Only a user's own functions `may_grow` or shrink."""
+    n, m, built = problem.n, problem.m, problem._built
+    if built and not may_grow and (built[0].size != n or built[1].size != m):
+        raise InputError(
+            f"{problem.name}: n and m cannot be changed from {built[0].size} and {built[1].size}."
+        )
+    if h.size != n:
+        raise InputError(f"{problem.name}: h has {h.size} variables but x0 has {n}")
+    if C.size != m:
+        hint = f" For the same limits on each, write Box(lower, upper, {m})." if C.size == 1 else ""
+        raise InputError(f"{problem.name}: C has {C.size} rows, but the problem has {m}.{hint}")
+    if not C.is_set:
+        raise InputError(f"{problem.name}: C must be a set")

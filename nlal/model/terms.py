@@ -1,38 +1,84 @@
-"""Convex terms with a cheap prox. Those that are sets serve both as h and as C.
+"""Terms with a cheap prox. Those that are sets serve both as h and as C.
 
 prox(v, t) = argmin_x h(x) + ‖x − v‖²/(2t). No method changes its argument, and one may return it.
+Users may edit a term at any time, so it stores nothing that is derived from its parameters. A solve works
+on a `settled` copy, which may.
 """
 
-from abc import ABC, abstractmethod
+import copy
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from nlal.inputs.errors import InputError
-from nlal.model.arrays import Matrix, Vector, norm
+from nlal.model.arrays import FLOAT, Mask, Matrix, Vector, floats, max_norm, norm, number, spread
 
 ACTIVE = 1e-12  # a bound this close counts as active in a normal cone
+LARGEST = float(np.finfo(float).max)
+SHORT_STEP = 1e-7  # relative to x, of the prox that stands in for a projection on ∂h(x)
 
 
-class Term(ABC):
-    """A closed convex function of `size` variables. The defaults describe the indicator of a set."""
+class Term:
+    """The base class of h, the nonsmooth term of the objective, and of C, the set in which c(x) must lie.
+
+    A subclass has `size`, its number of variables, and defines these methods of flat vectors:
+
+    - for a set, `project(v)`, its nearest point to v;
+    - for a function, `value(x)` and `prox(v, step)`, a minimiser of h(x) + ‖x − v‖²/(2·step). If h is not
+      finite everywhere, it also defines `project(v)`, the nearest point at which it is.
+
+    A term that is not convex must say `convex = False`. An answer is then checked for being stationary, with
+    prox steps of any length. Only a set can be C. `Blocks` puts terms side by side.
+
+        class L0(nlal.Term):
+            '''The number of entries that are not zero.'''
+
+            convex = False
+
+            def value(self, x):
+                return np.count_nonzero(x)
+
+            def prox(self, v, step):
+                return np.where(v * v > 2 * step, v, 0.0)
+
+        problem.h = L0(problem.n)
+    """
 
     size: int
-    is_set = True
+    convex = True
+    is_set = True  # a subclass that defines `value` is a function, unless it says otherwise
     is_point = False  # as C: every row is an equality
 
-    @abstractmethod
+    def __init__(self, size: int | None = None) -> None:
+        if size is not None:
+            self.size = size
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "value" in vars(cls) and "is_set" not in vars(cls):
+            cls.is_set = False
+
     def project(self, v: Vector) -> Vector:
         """The nearest point of the domain."""
-
-    @abstractmethod
-    def normal_residual(self, x: Vector, s: Vector) -> Vector:
-        """s less its projection on ∂h(x), which for a set is the normal cone at x."""
+        return v
 
     def prox(self, v: Vector, step: float) -> Vector:
+        """A minimiser of h(x) + ‖x − v‖²/(2·step)."""
         return self.project(v)
+
+    def normal_residual(self, x: Vector, s: Vector) -> Vector:
+        """s less its projection on ∂h(x), which for a set is the normal cone at x.
+
+        That is the limit of (prox(x + ts, t) − x)/t as t falls to 0, and the default takes a small t.
+        """
+        x = self.project(x)
+        step = SHORT_STEP * (max_norm(x) or 1.0) / max(max_norm(s), 1.0)
+        return (self.prox(x + step * s, step) - x) / step
 
     def value(self, x: Vector) -> float:
         """h(x) for x in the domain. Leaving the domain is measured as infeasibility instead."""
@@ -46,23 +92,61 @@ class Term(ABC):
         """The blocks over which the term is a sum."""
         yield slice(0, self.size), self
 
+    def domain(self) -> "Term":
+        """The set on which the term is finite."""
+        if self.is_set:
+            return self
+        return Box.free(self.size) if type(self).project is Term.project else _Domain(self)
+
+    def settled(self) -> "Term":
+        """The term as it is now, for one solve. Raises InputError if it is not valid."""
+        name, size = type(self).__name__, getattr(self, "size", None)
+        if not isinstance(size, Integral) or size < 0:
+            raise InputError(f"{name} needs a size, its number of variables, and has {size!r:.60}.")
+        needed = ("project",) if self.is_set else ("value", "prox")
+        if any(getattr(type(self), method) is getattr(Term, method) for method in needed):
+            raise InputError(
+                f"{name} should define value and prox if it is a function. "
+                "If it is a set, it should define project, and no value."
+            )
+        return self
+
+    def _with_numbers(self, *names: str, least: float = 0.0, most: float = np.inf) -> Any:
+        """A settled copy, whose parameters of these names are floats in this range."""
+        settled = copy.copy(Term.settled(self))
+        for name in names:
+            what = f"the {name} of {type(self).__name__}"
+            if not least <= (value := number(getattr(self, name), what)) <= most:
+                raise InputError(f"{what} cannot be {value:g}.")
+            vars(settled)[name] = value
+        return settled
+
+
+class _Domain(Term):
+    def __init__(self, term: Term) -> None:
+        self.size, self.convex, self.term = term.size, term.convex, term
+
+    def project(self, v: Vector) -> Vector:
+        return self.term.project(v)
+
 
 class Box(Term):
-    """{x : lower ≤ x ≤ upper}. Equal ends give equalities, and infinite ends are allowed."""
+    """{x : lower ≤ x ≤ upper}. Equal ends give equalities, and infinite ends are allowed.
+
+    An end is a vector, or one number for all `size` entries. Between solves, `lower` and `upper` may be
+    edited in place or replaced: after ``box = Box(0, np.inf, 3)``, ``box.upper[0] = 1`` bounds x₀ above.
+    """
+
+    _last: "_SettledBox | None" = None
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, size: int | None = None) -> None:
-        shape = np.broadcast(np.atleast_1d(lower), upper).shape if size is None else (size,)
-        self.lower: Vector = np.array(np.broadcast_to(lower, shape), dtype=float)
-        self.upper: Vector = np.array(np.broadcast_to(upper, shape), dtype=float)
-        empty = np.flatnonzero(~(self.lower <= self.upper) | (self.lower == np.inf) | (self.upper == -np.inf))
-        if empty.size:
-            i = empty[0]
-            raise InputError(f"entry {i} has the empty range [{self.lower[i]:g}, {self.upper[i]:g}]")
-        self.size = self.lower.size
-        self.equal = self.lower == self.upper
-        self.is_point = bool(self.equal.all())
-        self.slack_limit = np.where(self.lower == -np.inf, self.upper, -np.inf)
-        self.is_free = not (np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        if size is None:
+            lower, upper = floats(lower, "lower"), floats(upper, "upper")
+            size = upper.size if lower.size == 1 else lower.size
+        self._last = last = _SettledBox(lower, upper, size)
+        self.lower: Vector = last.lower.copy()
+        self.upper: Vector = last.upper.copy()
+        self.size = size
 
     @classmethod
     def free(cls, size: int) -> "Box":
@@ -79,27 +163,102 @@ class Box(Term):
         """For inequalities c(x) ≤ 0."""
         return cls(-np.inf, 0.0, size)
 
+    @property
+    def equal(self) -> Mask:
+        return self._now().equal
+
+    @property
+    def is_point(self) -> bool:  # type: ignore[override]
+        return self._now().is_point
+
+    @property
+    def is_free(self) -> bool:
+        return self._now().is_free
+
+    @property
+    def slack_limit(self) -> Vector:
+        return self._now().slack_limit
+
+    def project(self, v: Vector) -> Vector:
+        return np.minimum(np.maximum(v, self.lower), self.upper)
+
+    def normal_residual(self, x: Vector, s: Vector) -> Vector:
+        absorbed = np.where(s < 0, x <= np.add(self.lower, ACTIVE), x >= np.subtract(self.upper, ACTIVE))
+        return np.where(absorbed, 0.0, s)
+
+    def settled(self) -> "Box":
+        now = self._now()
+        if type(self) is Box:
+            return now
+        subclass = copy.copy(self)
+        subclass.lower, subclass.upper = now.lower.copy(), now.upper.copy()
+        return subclass
+
+    def _now(self) -> "_SettledBox":
+        """The last settled copy, or a new one if the bounds have changed."""
+        last, lower, upper = self._last, self.lower, self.upper
+        if not (
+            type(last) is _SettledBox
+            and type(lower) is type(upper) is np.ndarray
+            and lower.dtype == upper.dtype == FLOAT
+            and self.size == last.size
+            and lower.tobytes() == last.lower.tobytes()
+            and upper.tobytes() == last.upper.tobytes()
+        ):
+            last = self._last = _SettledBox(lower, upper, self.size)
+        return last
+
+
+class _SettledBox(Box):
+    """A box that no user holds, so that it can keep what it derives from its bounds. A copy is a Box."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, size: int) -> None:
+        if not isinstance(size, Integral) or size < 0:
+            raise InputError(f"the size of a Box cannot be {size!r:.60}.")
+        self.size = size
+        self.lower, self.upper = low, high = spread(lower, size, "lower"), spread(upper, size, "upper")
+        if not (is_range := (low <= high) & (low < np.inf) & (high > -np.inf)).all():
+            i = is_range.argmin()
+            raise InputError(f"entry {i} has the empty range [{low[i]:g}, {high[i]:g}]")
+        self.equal = low == high
+        self.is_point = bool(self.equal.all())
+        self.is_free = not (np.isfinite(low).any() or np.isfinite(high).any())
+
+    # These hide the properties, so that they can be plain attributes.
+    equal: Mask = np.zeros(0, bool)
+    is_point: bool = False
+    is_free: bool = False
+
+    @cached_property
+    def slack_limit(self) -> Vector:
+        return np.where(self.lower == -np.inf, self.upper, -np.inf)
+
     def project(self, v: Vector) -> Vector:
         return v if self.is_free else np.minimum(np.maximum(v, self.lower), self.upper)
 
     def excess(self, v: Vector) -> Vector:
         return v - (self.lower if self.is_point else self.project(v))
 
-    def normal_residual(self, x: Vector, s: Vector) -> Vector:
-        absorbed = np.where(s < 0, x <= self.lower + ACTIVE, x >= self.upper - ACTIVE)
-        return np.where(absorbed, 0.0, s)
+    def settled(self) -> "Box":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _SettledBox, (self.lower, self.upper, self.size)
+
+    def __deepcopy__(self, memo: object = None) -> Box:
+        return Box(self.lower, self.upper)
+
+    __copy__ = __deepcopy__
 
 
 class L1(Term):
     """weight·‖x‖₁."""
 
-    is_set = False
-
     def __init__(self, size: int, weight: float = 1.0) -> None:
         self.size, self.weight = size, weight
 
-    def project(self, v: Vector) -> Vector:
-        return v
+    def settled(self) -> "L1":
+        return self._with_numbers("weight", most=LARGEST)
 
     def prox(self, v: Vector, step: float) -> Vector:
         threshold = step * self.weight
@@ -117,6 +276,9 @@ class Ball(Term):
 
     def __init__(self, size: int, radius: float = 1.0, nonnegative: bool = False) -> None:
         self.size, self.radius, self.nonnegative = size, radius, nonnegative
+
+    def settled(self) -> "Ball":
+        return self._with_numbers("radius")
 
     def project(self, v: Vector) -> Vector:
         if self.nonnegative:
@@ -141,9 +303,20 @@ class SpectralBox(Term):
     def __init__(self, order: int, lower: float, upper: float) -> None:
         self.order, self.lower, self.upper = order, lower, upper
         self.size = order * order
-        self.is_one_sided = (lower == -np.inf) != (upper == np.inf)
         # The last projection and its eigendecomposition, since its normal cone is often wanted next.
         self._last: tuple[bytes, Vector, Matrix] | None = None
+
+    @property
+    def is_one_sided(self) -> bool:
+        return (self.lower == -np.inf) != (self.upper == np.inf)
+
+    def settled(self) -> "SpectralBox":
+        settled = self._with_numbers("lower", "upper", least=-np.inf)
+        if not (settled.lower <= settled.upper and settled.lower < np.inf and settled.upper > -np.inf):
+            raise InputError(f"the eigenvalues have the empty range [{settled.lower:g}, {settled.upper:g}]")
+        if self.order * self.order != self.size:
+            raise InputError(f"matrices of order {self.order} do not have {self.size} entries.")
+        return settled
 
     def symmetric(self, v: Vector) -> Matrix:
         square = v.reshape(self.order, self.order)
@@ -218,14 +391,45 @@ class Blocks(Term):
     """A sum of terms over consecutive blocks of the variables; for sets, their product."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
-        self.terms = [part for term in terms for _, part in term.parts()]
-        ends = np.cumsum([term.size for term in self.terms]).tolist()
-        self.slices = [slice(end - term.size, end) for end, term in zip(ends, self.terms, strict=True)]
-        self.size = ends[-1]
-        self.is_set = all(term.is_set for term in self.terms)
+        terms = list(terms)
+        if strangers := [type(term).__name__ for term in terms if not isinstance(term, Term)]:
+            raise InputError(
+                f"Blocks takes an nlal.Box or another nlal.Term for each block, not {strangers[0]}."
+            )
+        self.terms: list[Term] = [
+            part for term in terms for part in (term.terms if isinstance(term, Blocks) else [term])
+        ]
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return sum(term.size for term in self.terms)
+
+    @property
+    def is_set(self) -> bool:  # type: ignore[override]
+        return all(term.is_set for term in self.terms)
+
+    @property
+    def convex(self) -> bool:  # type: ignore[override]
+        return all(term.convex for term in self.terms)
+
+    @property
+    def slices(self) -> list[slice]:
+        return [span for span, _ in self.parts()]
 
     def parts(self) -> Iterator[tuple[slice, Term]]:
-        return zip(self.slices, self.terms, strict=True)
+        end = 0
+        for term in self.terms:
+            yield slice(end, end := end + term.size), term
+
+    def domain(self) -> Term:
+        return concatenate(*(term.domain() for term in self.terms))
+
+    def settled(self) -> "Blocks":
+        if not self.terms:
+            raise InputError("Blocks needs at least one term.")
+        settled = copy.copy(self)
+        settled.terms = [term.settled() for term in Blocks(self.terms).terms]
+        return settled
 
     def project(self, v: Vector) -> Vector:
         return np.concatenate([term.project(v[i]) for i, term in self.parts()])
@@ -241,6 +445,17 @@ class Blocks(Term):
 
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
         return np.concatenate([term.normal_residual(x[i], s[i]) for i, term in self.parts()])
+
+
+def are_alike(one: Term, other: Term) -> bool:
+    """Whether two settled terms have the same class and parameters."""
+    if one is other or type(one) is not type(other):
+        return one is other
+    if isinstance(one, Blocks) and isinstance(other, Blocks):
+        return len(one.terms) == len(other.terms) and all(map(are_alike, one.terms, other.terms))
+    ours, theirs = vars(one), vars(other)
+    names = [name for name in ours.keys() & theirs.keys() if not name.startswith("_")]
+    return all(ours[name] is theirs[name] or np.array_equal(ours[name], theirs[name]) for name in names)
 
 
 def slack_limit(C: Term) -> Vector:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from nlal.model.arrays import Vector
 from nlal.model.problem import Problem, view_of
 
+Function = Callable[..., Any]
 EVALUATIONS = {
     "objective": "objective",
     "gradient": "gradient",
@@ -23,21 +23,36 @@ OF_X_ALONE = ("objective", "gradient", "constraints", "jacobian_values")
 def counted(problem: Problem, counts: Counter[str]) -> Problem:
     """A view of the problem that adds each call to `counts`."""
 
-    def counting(function: Callable[..., Any], kind: str, name: str = "") -> Callable[..., Any]:
-        def call(*arguments: Any, **keywords: Any) -> Any:
-            counts[kind] += 1
-            return function(*arguments, **keywords)
+    def hessian_operator(*arguments: Any, **keywords: Any) -> Function:
+        return _counting(problem.hessian_operator(*arguments, **keywords), counts, "hessian_products")
 
-        def call_at(x: Vector) -> Any:  # the same, and quicker
-            counts[kind] += 1
-            return function(x)
-
-        return call_at if name in OF_X_ALONE else call
-
-    def hessian_operator(*arguments: Any, **keywords: Any) -> Callable[..., Any]:
-        return counting(problem.hessian_operator(*arguments, **keywords), "hessian_products")
-
-    methods = {name: counting(getattr(problem, name), kind, name) for name, kind in EVALUATIONS.items()}
+    view = view_of(problem, hessian_operator=hessian_operator)
+    methods = vars(view)
+    for name, kind, wrap in _WRAPPERS:
+        methods[name] = wrap(getattr(problem, name), counts, kind)
     if problem.uses_differences:
         methods["rough"] = lambda: counted(problem.rough(), counts)
-    return view_of(problem, hessian_operator=hessian_operator, **methods)
+    return view
+
+
+def _counting(function: Function, counts: Counter[str], kind: str) -> Function:
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        counts[kind] += 1
+        return function(*arguments, **keywords)
+
+    return call
+
+
+def _counting_at(function: Function, counts: Counter[str], kind: str) -> Function:
+    """The same for a function of x alone, and quicker."""
+
+    def call(x: Any) -> Any:
+        counts[kind] += 1
+        return function(x)
+
+    return call
+
+
+_WRAPPERS = [
+    (name, kind, _counting_at if name in OF_X_ALONE else _counting) for name, kind in EVALUATIONS.items()
+]

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlal.cold_start import deferred, once
+from nlal.inputs.errors import InputError
 from nlal.linalg.kkt.arrays import Positions, Vector, plain
 from nlal.linalg.kkt.dense import Condensed, Normal
 from nlal.linalg.kkt.interface import Factors
@@ -32,6 +33,7 @@ class KKTSystem:
 
     def __init__(self, n: int, m: int, hessian: Positions | None, jacobian: Positions | None) -> None:
         self.n, self.m, self._patterns = n, m, (hessian, jacobian)
+        self._sizes = 0 if hessian is None else hessian.size, n, 0 if jacobian is None else jacobian.size, m
         #: The relative residual of the last solve, in the maximum norm; infinite if it failed.
         self.residual = 0.0
         self._dense = _dense_factors(n, m, hessian, jacobian)
@@ -68,7 +70,10 @@ class KKTSystem:
     def factor(self, H: Vector | None, d: Vector | float, J: Vector | None, sigma: Vector | float) -> bool:
         """Whether the inertia is right. H and J are values on the patterns, and must not change until
         the last solve. A matrix that is not finite gives False."""
-        return self.factor_plain(_values(H), _vector(d, self.n), _values(J), _vector(sigma, self.m))
+        numbers = _values(H), _vector(d, self.n), _values(J), _vector(sigma, self.m)
+        if (sizes := (numbers[0].size, numbers[1].size, numbers[2].size, numbers[3].size)) != self._sizes:
+            raise InputError(f"H, d, J and σ have {sizes} entries, but their patterns have {self._sizes}.")
+        return self.factor_plain(*numbers)
 
     def factor_plain(self, H: Vector, d: Vector, J: Vector, sigma: Vector) -> bool:
         """The same for arrays that are all `plain`."""

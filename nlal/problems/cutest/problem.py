@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from nlal.inputs.errors import InputError
-from nlal.model.arrays import Indices, Vector
+from nlal.model.arrays import Indices, Vector, thaw
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
@@ -56,7 +56,7 @@ class _Memory(threading.local):
 
     def __init__(self, program: Program, places: list[slice]) -> None:
         machine.warm_up()  # which no solver's clock should be charged for
-        self._arguments = program, places
+        self._arguments = thaw(program), places
         self.last, self.before = _Point(program, places), _Point(program, places)
 
     def __reduce__(self) -> tuple[type, tuple[Program, list[slice]]]:
