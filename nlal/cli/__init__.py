@@ -27,6 +27,7 @@ COMMANDS = {
     "reproduce": "reproduce",
     "archive": "archive",
     "solve": "solve",
+    "export": "export",
     "list": "listing",
     "init": "init",
     "schema": "schema",

@@ -16,7 +16,7 @@ from nlal.model.terms import Box, Term, concatenate
 class QuadraticProblem(Problem):
     """min q_0(x) + h(x)  s.t.  q_j(x) ≤ 0 for j ≥ 1,  Ax = b."""
 
-    quadratic_objective = True
+    quadratic_objective = quadratic_constraints = True
     quadratics: Quadratics
 
     def __init__(self, data: Quadratics, x0: ArrayLike, h: Term | None, name: str) -> None:

@@ -9,9 +9,14 @@ A problem passes through these modules in order:
     program     writes all that down as instructions, which `machine` runs
     problem     keeps the last two points
 
+`formulas` spells the same structure out for an .nl file.
 For an installed CUTEst, `sif` sets the size, `toolchain` compiles, and `installed` evaluates.
 """
 
-from nlal.problems.cutest.family import CUTEST
+from dataclasses import replace
+
+from nlal.problems.cutest import family, formulas
+
+CUTEST = replace(family.CUTEST, build=formulas.build)
 
 __all__ = ["CUTEST"]

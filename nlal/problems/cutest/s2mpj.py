@@ -72,7 +72,11 @@ def with_infinities(bounds: Any) -> Vector:
 
 def extract(name: str, arguments: Sequence[float]) -> Structure:
     """The arrays of one instance."""
-    p = instantiate(name, arguments, quick=True)
+    return structure_of(name, instantiate(name, arguments, quick=True))
+
+
+def structure_of(name: str, p: Any) -> Structure:
+    """The arrays of S2MPJ's object p."""
     objective, constraints = (np.asarray(getattr(p, key, []), dtype=int) for key in ("objgrps", "congrps"))
     m, count = constraints.size, objective.size + constraints.size
     target = np.zeros(count, dtype=np.int64)  # the row of (f, c) that each group adds to

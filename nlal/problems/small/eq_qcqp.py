@@ -51,7 +51,7 @@ class Parameters:
 class EqualityQCQP(Problem):
     """What dense and sparse instances share. `Q0` is a matrix, or the vector of a diagonal."""
 
-    quadratic_objective = True
+    quadratic_objective = quadratic_constraints = True
 
     def __init__(self, p: Parameters, Q0: Matrix, S: Indices, rng: np.random.Generator) -> None:
         n, m, k = p.n, p.m, p.k

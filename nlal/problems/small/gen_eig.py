@@ -28,7 +28,7 @@ class Parameters:
 
 
 class GeneralizedEigenvalue(Problem):
-    quadratic_objective = True
+    quadratic_objective = quadratic_constraints = True
 
     def __init__(self, A: Matrix, B: Matrix, x0: Vector, name: str) -> None:
         super().__init__(x0 / np.sqrt(x0 @ B @ x0), None, Box.zero(1), name)

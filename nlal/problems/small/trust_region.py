@@ -24,7 +24,7 @@ class Parameters:
 
 
 class TrustRegion(Problem):
-    quadratic_objective = True
+    quadratic_objective = quadratic_constraints = True
 
     def __init__(self, parameters: Parameters) -> None:
         n, rng = parameters.n, np.random.default_rng(parameters.seed)
