@@ -38,6 +38,7 @@ METHODS: Registry[Method] = Registry(
         "piqp": "outside.piqp:PIQP",
         "alpaqa": "outside.alpaqa:ALPAQA",
         "cvx": "outside.cvx:CVX",
+        "ampl": "outside.ampl:AMPL",
         "slsqp": "outside.scipy_methods:SLSQP",
         "trust-constr": "outside.scipy_methods:TRUST_CONSTR",
     },
