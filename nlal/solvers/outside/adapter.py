@@ -1,4 +1,4 @@
-"""What the adapters of outside solvers share: native options, and the last steps to an answer."""
+"""What the adapters of outside solvers share: options, following a solve, and the last steps to an answer."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,16 +9,25 @@ from pydantic import BeforeValidator
 
 from nlal.inputs.errors import SettingError
 from nlal.model.active_set import snap_to_active_set
+from nlal.model.arrays import Vector
+from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate, Status
+from nlal.model.result import Evidence, Iterate, Status
 from nlal.solvers import needs
+from nlal.solvers.clock import CLOCKS
 from nlal.solvers.run import Run, Stop
+from nlal.verify import kkt
+from nlal.verify.check import Check
+from nlal.verify.divergence import check_unbounded
+from nlal.verify.protocol import Rule
 
 #: Factors on a solver's own tolerances. A later one is used only if it stopped short of the rule.
 TIGHTENINGS = (1.0, 1e-2, 1e-4, 1e-6, 1e-8)
 LARGEST_COUNT = 2**31 - 1  # iteration limits are C integers
 #: The loosest accuracy asked of a solver. Beyond it, a barrier is too large to tell which bounds are active.
 LOOSEST = 1e-4
+#: A solver's own residuals are scaled in its own way. Within this many tolerances, its iterate may pass.
+NEAR = 1e3
 #: What the solvers of smooth nonlinear programs need.
 SMOOTH = (needs.box, needs.intervals, needs.jacobian)
 
@@ -45,6 +54,12 @@ class OutsideOptions:
         return options
 
 
+@dataclass(frozen=True)
+class TunedOptions(OutsideOptions):
+    #: Keep the solver's own settings and its own stopping test. Only the limits are the run's.
+    stock: bool = False
+
+
 def _typed(text: str) -> int | float | str:
     for kind in (int, float):
         try:
@@ -68,12 +83,27 @@ def passing(problem: Problem, answer: Iterate, run: Run) -> Iterate | None:
     return snapped if run.rule(snapped) else None
 
 
-def until_accepted(problem: Problem, attempt: Callable[[float], Iterate], run: Run) -> Iterator[Iterate]:
-    """Yield an outside solver's final answer.
+def status_of_divergence(x: Vector, run: Run) -> Status:
+    """For a solver that reports only that its iterates diverge, which they may do on a bounded problem.
+
+    That is no claim that could be false, so the status is `unbounded` only if nlal can confirm it.
+    """
+    with run.untimed():
+        finding = check_unbounded(Check(run.rule.problem, run.rule.feasibility_tolerance), x, None)
+    return Status.UNBOUNDED if finding.evidence is Evidence.CONFIRMED else Status.STALLED
+
+
+def until_accepted(
+    problem: Problem, attempt: Callable[[float], Iterate], run: Run, stock: bool = False
+) -> Iterator[Iterate]:
+    """Yield an outside solver's final answer. With `stock`, that is its first one as it stands.
 
     `attempt(factor)` runs the solver on from where it last stopped, with its tolerances times the
     factor. A solver measures accuracy in its own scaling, so no fixed tolerance suits every problem.
     """
+    if stock:
+        yield attempt(1.0)
+        return
     claim = None
     for factor in TIGHTENINGS:
         answer = attempt(factor)
@@ -90,27 +120,78 @@ def until_accepted(problem: Problem, attempt: Callable[[float], Iterate], run: R
     yield answer
 
 
-class Progress:
-    """Counts an outside solver's iterations, and keeps the reason why nlal asked it to stop."""
+def _within_tolerances(point: Iterate, rule: Rule) -> Iterate | None:
+    """The point if both KKT residuals are within the tolerances. Multipliers that are NaN are estimated."""
+    problem, x, y = rule.problem, point.x, point.y
+    if not kkt.feasibility(problem, x) <= rule.feasibility_tolerance:
+        return None
+    if np.isnan(y).any():
+        estimate = least_squares_multipliers(problem, x, rule.feasibility_tolerance, quickly=True)
+        y = y if estimate is None else estimate
+    return Iterate(x, y) if kkt.stationarity(problem, x, y) <= rule.stationarity_tolerance else None
 
-    def __init__(self, run: Run) -> None:
+
+class Progress:
+    """Counts an outside solver's iterations, and keeps the reason why nlal asked it to stop.
+
+    With `stops_early`, one reason is an iterate that meets the run's rule. That does not apply under a
+    fixed budget, nor to a rule that compares each iterate with the one before.
+    """
+
+    def __init__(self, run: Run, stops_early: bool = False) -> None:
         self.run, self.before = run, run.iterations
         self.stop: Stop | None = None
+        judges_points = run.rule.bounds_residuals or run.rule.needs_active_set
+        self.stops_early = stops_early and judges_points and not run.budget.fixed
 
-    def goes_on(self, iterations: int, current: Callable[[], Iterate]) -> bool:
-        """To be called from the solver's callback, with its own count."""
+    def goes_on(self, iterations: int, current: Callable[[], Iterate], may_pass: bool = True) -> bool:
+        """To be called from the solver's callback, with its own count. `may_pass` false skips the rule."""
+        if self.stop:
+            return False
         is_new = self.before + iterations > self.run.iterations
         self.run.iterations = self.before + iterations
         try:
             if is_new:
                 self.run.observe(current)
-            self.run.check_limits()
+            if not (may_pass and self.ends_at(current)):
+                self.run.check_limits()
         except Stop as stop:
             self.stop = stop
         return self.stop is None
 
+    def is_near(self, violation: float = 0.0, optimality: float = 0.0) -> bool:
+        """Whether an iterate with these residuals, in the solver's own terms, may pass."""
+        rule = self.run.rule
+        return (
+            violation <= NEAR * rule.feasibility_tolerance
+            and optimality <= NEAR * rule.stationarity_tolerance
+        )
+
+    def ends_at(self, current: Callable[[], Iterate]) -> bool:
+        """Whether the solver is to stop because this iterate meets the rule.
+
+        nlal's methods know their residuals, and pay for the rule only where those are small. So the
+        residuals are found off the clock here, and only the rule is charged. Call this after the solver
+        has evaluated the problem at the point, or it would get those values from a cache for free.
+        """
+        if not self.stops_early:
+            return False
+        run, now = self.run, CLOCKS[self.run.budget.clock]
+        run.clock.pause()
+        began = now()
+        try:
+            point = _within_tolerances(current(), run.rule)
+        finally:
+            if not run.budget.rule_timed:  # all of the stopping test is then counted apart
+                run.clock.rule_seconds += now() - began
+            run.clock.resume(excused=not run.budget.rule_timed)
+        if point and (accepted := passing(run.rule.problem, point, run)):
+            self.stop = Stop(Status.CONVERGED, "the stopping rule holds", accepted)
+            return True
+        return False
+
     def outcome(self, point: Iterate, status: Status, message: str) -> Iterate:
         """The last point with the solver's verdict, or with nlal's if that ended the run."""
         if self.stop:
-            status, message = self.stop.status, self.stop.message
+            point, status, message = self.stop.point or point, self.stop.status, self.stop.message
         return replace(point, count=0, status=status, message=message)

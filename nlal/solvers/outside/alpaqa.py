@@ -5,7 +5,7 @@ By P. Pas, M. Schuurmans and P. Patrinos, https://github.com/kul-optec/alpaqa.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from typing import Any, Literal
@@ -13,21 +13,24 @@ from typing import Any, Literal
 import numpy as np
 
 from nlal.inputs.errors import SettingError
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.method import Method
-from nlal.solvers.outside.adapter import OutsideOptions, Progress, start, until_accepted
+from nlal.solvers.outside.adapter import Progress, TunedOptions, start, until_accepted
 from nlal.solvers.outside.foreign import loaded, with_booleans
 from nlal.solvers.run import Run
 
 STATUSES = {"Converged": Status.CONVERGED, "NotFinite": Status.NUMERICAL_ERROR, "MaxTime": Status.TIME_LIMIT}
 NEVER = timedelta(days=10_000)  # time is limited from the callback
+SLOPE_AGE = (
+    20  # iterations after which ‖∇f‖∞, to which the rule's stationarity is relative, is measured again
+)
 
 
 @dataclass(frozen=True)
-class Options(OutsideOptions):
+class Options(TunedOptions):
     inner: Literal["panoc", "zerofpr"] = "panoc"  # the solver of the subproblems
 
 
@@ -40,13 +43,14 @@ class Functions:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.num_variables, self.num_constraints = problem, problem.n, problem.m
+        self.gradient = np.zeros(problem.n)  # the last one
 
     def eval_objective(self, x: Vector) -> float:
         value = self.problem.objective(x.copy())
         return np.inf if math.isnan(value) else value  # its line search would accept NaN
 
     def eval_objective_gradient(self, x: Vector, out: Vector) -> None:
-        out[:] = self.problem.gradient(x.copy())
+        out[:] = self.gradient = self.problem.gradient(x.copy())
 
     def eval_constraints(self, x: Vector, out: Vector) -> None:
         out[:] = self.problem.constraints(x.copy())
@@ -67,9 +71,10 @@ class Functions:
         np.clip(y, -largest, largest, out=y)
 
 
-def _model(problem: Problem) -> tuple[Any, Any]:
+def _model(functions: Functions) -> tuple[Any, Any]:
     """alpaqa's problem, and the kind of L-BFGS direction. It has compiled code for boxes."""
-    alpaqa, functions, h, C = loaded("alpaqa"), Functions(problem), problem.h, problem.C
+    alpaqa, problem = loaded("alpaqa"), functions.problem
+    h, C = problem.h, problem.C
     if not (isinstance(h, Box) and isinstance(C, Box)):
         return functions, alpaqa.LBFGSDirection
     smooth = ("objective", "objective_gradient", "constraints", "constraints_gradient_product")
@@ -83,14 +88,14 @@ def _model(problem: Problem) -> tuple[Any, Any]:
 def _solver(options: Options, direction: Any, run: Run, factor: float, callback: Any) -> Any:
     alpaqa, rule = loaded("alpaqa"), run.rule
     groups: dict[str, dict[str, Any]] = {
-        "alm": {
-            "tolerance": factor * rule.stationarity_tolerance,
-            "dual_tolerance": factor * rule.feasibility_tolerance,
-            "max_time": NEVER,
-        },
-        "inner": {"max_iter": 1000, "max_time": NEVER},
+        "alm": {"max_time": NEVER},
+        "inner": {"max_time": NEVER},
         "lbfgs": {},
     }
+    if not options.stock:
+        groups["alm"]["tolerance"] = factor * rule.stationarity_tolerance
+        groups["alm"]["dual_tolerance"] = factor * rule.feasibility_tolerance
+        groups["inner"]["max_iter"] = 1000
     native = with_booleans(options)
     for key, value in native.items():
         group, _, name = key.partition(".")
@@ -113,26 +118,27 @@ def _solver(options: Options, direction: Any, run: Run, factor: float, callback:
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    alpaqa, (model, direction) = loaded("alpaqa"), _model(problem)
+    alpaqa, functions = loaded("alpaqa"), Functions(problem)
+    model, direction = _model(functions)
     run.details["build"] = f"alpaqa {alpaqa.__version__}"
     last, busy = start(problem, run), alpaqa.SolverStatus.Busy
 
     def attempt(factor: float) -> Iterate:
         nonlocal last
-        progress, count = Progress(run), 0
+        progress, count, slope = Progress(run, stops_early=not options.stock), 0, 1.0
 
         def watch(info: Any) -> None:
-            """The run's rule may hold before alpaqa's absolute test, so each subproblem's end tries it."""
-            nonlocal count
+            nonlocal count, slope
 
             def current() -> Iterate:
                 return Iterate(problem.h.project(np.array(info.x_hat)), np.array(info.y_hat), count=0)
 
-            if info.status == busy:
-                count += 1
-            elif run.rule(point := current()):
-                raise _Finished(replace(point, status=Status.CONVERGED, message="the stopping rule holds"))
-            if not progress.goes_on(count, current):
+            if not count % SLOPE_AGE:
+                slope = max(1.0, max_norm(functions.gradient))
+            count += (is_busy := info.status == busy)
+            # Its residual ε is nearly the rule's, and an iteration is too cheap to allow a wide margin.
+            may_pass = not is_busy or info.ε <= 10 * slope * run.rule.stationarity_tolerance
+            if not progress.goes_on(count, current, may_pass):
                 raise _Finished(progress.outcome(current(), Status.STALLED, ""))
 
         solver = _solver(options, direction, run, factor, watch)
@@ -145,7 +151,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         last = Iterate(problem.h.project(x), y)
         return progress.outcome(last, STATUSES.get(ending, Status.STALLED), f"alpaqa reports: {ending}")
 
-    yield from until_accepted(problem, attempt, run)
+    yield from until_accepted(problem, attempt, run, options.stock)
 
 
 ALPAQA = Method(

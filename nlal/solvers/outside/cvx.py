@@ -18,17 +18,18 @@ import numpy as np
 
 from nlal.inputs.errors import SettingError, Unavailable, Unsupported, suggestion
 from nlal.inputs.settings import Positive
+from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers.method import Method
-from nlal.solvers.outside.adapter import LARGEST_COUNT, OutsideOptions, until_accepted
+from nlal.solvers.outside.adapter import LARGEST_COUNT, TunedOptions, until_accepted
 from nlal.solvers.outside.foreign import with_booleans
 from nlal.solvers.run import Run, Stop
 from nlal.verify import kkt
 
 
 @dataclass(frozen=True)
-class Options(OutsideOptions):
+class Options(TunedOptions):
     solver: str = "clarabel"  # clarabel, scs, or any other that CVXPY finds installed
     margin: Positive | None = None  # its first tolerances are this times the run's; by solver if unset
 
@@ -43,7 +44,7 @@ class Setup:
     margin: float = 1e-3
     resumes: bool = False  # a tighter solve can go on from the last answer
     splits_cones: bool = False  # by chordal decomposition, so that a sparse dual suits it better
-    #: Other settings. A later set is tried only if rounding kept the solver from the rule.
+    #: Other settings, for curved cones. A later set is tried only if rounding kept the solver from the rule.
     settings: tuple[Mapping[str, float], ...] = ({},)
 
 
@@ -62,7 +63,7 @@ SETUPS = {
         ),
     ),
     "SCS": Setup(("eps_abs", "eps_rel"), "time_limit_secs", "max_iters", margin=0.1, resumes=True),
-    "OSQP": Setup(("eps_abs", "eps_rel"), "time_limit", "max_iter", margin=0.1, resumes=True),
+    "OSQP": Setup(("eps_abs", "eps_rel"), "time_limit", "max_iter", margin=10, resumes=True),
     "ECOS": Setup(("abstol", "reltol", "feastol"), None, "max_iters"),
     "CVXOPT": Setup(("abstol", "reltol", "feastol"), None, "max_iters"),
     "HIGHS": Setup((), "time_limit"),
@@ -73,9 +74,11 @@ STATUSES = {
     "optimal": Status.CONVERGED,
     "optimal_inaccurate": Status.STALLED,
     "infeasible": Status.INFEASIBLE,
-    "infeasible_inaccurate": Status.INFEASIBLE,
-    "unbounded": Status.UNBOUNDED,
-    "unbounded_inaccurate": Status.UNBOUNDED,
+    "unbounded": Status.UNBOUNDED,  # a ray, so it is unbounded if it is feasible
+    # A solver that nearly has a certificate, or does not know of what, has claimed neither.
+    "infeasible_inaccurate": Status.STALLED,
+    "unbounded_inaccurate": Status.STALLED,
+    "infeasible_or_unbounded": Status.STALLED,
     "user_limit": Status.ITERATION_LIMIT,
 }
 OF_PRIMAL = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
@@ -94,7 +97,7 @@ class Session:
         run.details["build"] = warm_up()[self.solver]
         self.setup = SETUPS.get(self.solver, Setup())
         self.model, self.is_dual = problem.convex_model(), False
-        if self.setup.splits_cones and self.model.sparse_dual:
+        if self.setup.splits_cones and self.model.sparse_dual and not options.stock:
             self.model, self.is_dual = self.model.sparse_dual(), True
         self.last = Iterate(problem.h.project(problem.x0), np.zeros(problem.m), count=0)
         try:
@@ -104,6 +107,12 @@ class Session:
         except SolverError:
             raise Unsupported(f"cvx: {self.solver} does not solve this kind of model") from None
         run.details["canonicalisation_seconds"] = run.seconds
+
+    def settings_in_turn(self) -> tuple[Mapping[str, float], ...]:
+        """On a linear or quadratic program, the solver's own come first."""
+        listed, cones = self.setup.settings, self.data.get("dims")
+        is_curved = any(getattr(cones, kind, None) for kind in ("soc", "psd", "exp", "p3d"))
+        return listed if is_curved or {} in listed else ({}, *listed)
 
     def attempt(self, settings: Mapping[str, float], factor: float) -> Iterate:
         from cvxpy import SolverError
@@ -130,12 +139,22 @@ class Session:
         if solution.status in ("optimal", "optimal_inaccurate", "user_limit"):
             program.unpack(solution)
             self.last = Iterate(*self.model.recover(), count=0)
+        elif solution.status == "infeasible" and solution.dual_vars and not self.is_dual:
+            self.last = replace(self.last, y=self._certificate(solution))
         if status is not Status.CONVERGED:
             # The solvers read the wall clock, which may run ahead of the run's.
             out_of_time = time.perf_counter() - start >= allowed
             status = self._limit() or (Status.TIME_LIMIT if out_of_time else status)
         of = " for the dual" if self.is_dual else ""
         return replace(self.last, status=status, message=f"{self.solver} reports{of}: {solution.status}")
+
+    def _certificate(self, solution: Any) -> Vector:
+        """The solver's proof of infeasibility, which the model maps back as it does multipliers."""
+        program = self.model.program
+        program.unpack(solution)
+        for variable in program.variables():  # the map reads these too, and there is no point to give them
+            variable.save_value(np.zeros(variable.shape))
+        return self.model.recover()[1]
 
     def _limit(self) -> Status | None:
         try:
@@ -148,7 +167,9 @@ class Session:
         setup, run = self.setup, self.run
         tolerance = min(run.rule.feasibility_tolerance, run.rule.stationarity_tolerance)
         tolerance = max(tolerance * factor * (self.options.margin or setup.margin), 1e-15)
-        settings: dict[str, Any] = {**dict.fromkeys(setup.tolerances, tolerance), **others}
+        settings: dict[str, Any] = {}
+        if not self.options.stock:
+            settings = {**dict.fromkeys(setup.tolerances, tolerance), **others}
         if setup.seconds and math.isfinite(run.seconds_left):
             settings[setup.seconds] = max(run.seconds_left, 1e-3)
         if setup.iterations:
@@ -160,9 +181,9 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     short: list[Iterate] = []  # answers that fail the rule
     with warnings.catch_warnings(action="ignore"):
         session = Session(problem, options, run)
-        for settings in session.setup.settings:
-            *_, answer = until_accepted(problem, partial(session.attempt, settings), run)
-            if answer.status not in INACCURATE or run.rule(answer):
+        for settings in session.settings_in_turn():
+            *_, answer = until_accepted(problem, partial(session.attempt, settings), run, options.stock)
+            if options.stock or answer.status not in INACCURATE or run.rule(answer):
                 break
             short.append(answer)
         else:

@@ -20,7 +20,7 @@ from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.method import Method
 from nlal.solvers.native.convex_qp.convexity import convex_qp
-from nlal.solvers.outside.adapter import LOOSEST, SMOOTH, OutsideOptions, Progress, until_accepted
+from nlal.solvers.outside.adapter import LOOSEST, SMOOTH, Progress, TunedOptions, until_accepted
 from nlal.solvers.outside.foreign import loaded, with_booleans
 from nlal.solvers.run import Run
 
@@ -28,7 +28,7 @@ STATUSES = {  # anything else is a numerical error
     "PIQP_SOLVED": Status.CONVERGED,
     "PIQP_MAX_ITER_REACHED": Status.STALLED,  # its own limit, unless the run's is reached too
     "PIQP_PRIMAL_INFEASIBLE": Status.INFEASIBLE,
-    "PIQP_DUAL_INFEASIBLE": Status.UNBOUNDED,
+    "PIQP_DUAL_INFEASIBLE": Status.UNBOUNDED,  # a ray, so it is unbounded if it is feasible
 }
 ROUNDING = 1e-4  # negative curvature below this share of the diagonal is the data's rounding
 
@@ -45,7 +45,15 @@ def _configure(settings: Any, chosen: dict[str, Any]) -> None:
             raise SettingError("native", f"PIQP does not accept {name}={value}.") from None
 
 
-def iterate(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Iterate]:
+def _tuning(run: Run, factor: float) -> dict[str, Any]:
+    """At the default tolerance, these are PIQP's own values."""
+    rule = run.rule
+    accuracy = factor * min(rule.joint_tolerance, LOOSEST if rule.needs_active_set else np.inf) / 100
+    absolute, relative = ("eps_abs", "eps_duality_gap_abs"), ("eps_rel", "eps_duality_gap_rel")
+    return dict.fromkeys(absolute, accuracy) | dict.fromkeys(relative, accuracy / 10)
+
+
+def iterate(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
     piqp, native, h, C = loaded("piqp"), with_booleans(options), problem.h, problem.C
     assert isinstance(h, Box) and isinstance(C, Box)
     run.details["build"] = f"PIQP {piqp.__version__}"
@@ -73,9 +81,7 @@ def iterate(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Ite
         progress = Progress(run)
         if not progress.goes_on(0, lambda: last):
             return progress.outcome(last, Status.STALLED, "")
-        accuracy = factor * min(run.rule.joint_tolerance, LOOSEST) / 100
-        chosen: dict[str, Any] = dict.fromkeys(("eps_abs", "eps_duality_gap_abs"), accuracy)
-        chosen |= dict.fromkeys(("eps_rel", "eps_duality_gap_rel"), accuracy / 10)
+        chosen = {} if options.stock else _tuning(run, factor)
         _configure(solver.settings, chosen | native | {"max_iter": min(own_limit, run.iterations_left)})
         ending, result, y = solver.solve().name, solver.result, np.zeros(problem.m)
         if native and ending in ("PIQP_INVALID_SETTINGS", "PIQP_UNSOLVED"):
@@ -88,7 +94,7 @@ def iterate(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Ite
             return progress.outcome(last, status, message)
         return replace(last, status=status, message=message)
 
-    yield from until_accepted(problem, attempt, run)
+    yield from until_accepted(problem, attempt, run, options.stock)
 
 
 @cache
@@ -98,7 +104,7 @@ def warm_up() -> None:
 
 
 PIQP = Method(
-    "piqp", "proximal interior point for convex QPs", "PIQP", OutsideOptions, iterate,
+    "piqp", "proximal interior point for convex QPs", "PIQP", TunedOptions, iterate,
     needs=(*SMOOTH, partial(convex_qp, rounding=ROUNDING)), requires=("piqp", "peers"),
     warm_up=warm_up,
 )  # fmt: skip

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -10,8 +11,9 @@ from scipy import sparse
 
 from nlal.inputs.errors import InputError, SettingError
 from nlal.model.arrays import Matrix, Vector, max_norm, scatter
+from nlal.model.memo import LastPoints
 from nlal.model.multipliers import least_squares_multipliers
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.method import Method
@@ -21,6 +23,7 @@ from nlal.solvers.outside.adapter import (
     SMOOTH,
     OutsideOptions,
     Progress,
+    TunedOptions,
     passing,
     until_accepted,
 )
@@ -107,33 +110,57 @@ def run_slsqp(
     return problem.h.project(found.x), y, status, found.message
 
 
-def slsqp(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Iterate]:
+def slsqp(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
+    """The iterates are the points at which it asks for derivatives. SciPy's callback shows trial points."""
     native, x = _native(options, "ftol maxiter"), problem.h.project(problem.x0)
     unknown = np.full(problem.m, np.nan)  # SLSQP shows its multipliers only at the end
+    # SciPy asks for the equalities and the inequalities apart, and one evaluation serves both.
+    constraints = LastPoints(lambda point: problem.constraints(point).copy())
+    jacobian = LastPoints(lambda point: problem.jacobian_values(point).copy())
 
     def attempt(factor: float) -> Iterate:
         nonlocal x
-        progress = Progress(run)
+        progress, count = Progress(run, stops_early=not options.stock), 0
 
-        def callback(point: Vector) -> None:
-            nonlocal x
-            x = point.copy()
-            if not progress.goes_on(run.iterations - progress.before + 1, lambda: Iterate(x, unknown)):
+        def report(may_pass: bool) -> None:
+            if not progress.goes_on(count, lambda: Iterate(x, unknown), may_pass):
                 raise progress.stop or StopIteration  # SciPy 1.16 does not catch StopIteration here
 
+        def begin_iteration(_trial: Vector) -> None:
+            nonlocal count
+            if progress.before + count > run.iterations:  # the last one did not move, and so went unseen
+                report(may_pass=False)
+            count += 1
+
+        def gradient(point: Vector) -> Vector:
+            nonlocal x
+            x, values = point, problem.gradient(point).copy()
+            if problem.m:
+                jacobian(x)  # on the clock, before the rule wants it
+            report(max_norm(problem.C.excess(constraints(x))) <= run.rule.feasibility_tolerance)
+            return values
+
+        watched = view_of(problem, gradient=gradient, constraints=constraints, jacobian_values=jacobian)
         # ftol bounds the change in f, which is of the order of the squared stationarity, and the violation.
         accuracy = min(run.rule.stationarity_tolerance, LOOSEST)
         ftol = factor * min(accuracy**2, run.rule.feasibility_tolerance / 10)
+        if progress.stops_early:  # the rule ends the run, and a restart would lose the BFGS model
+            ftol = min(ftol, 1e-14)
+        chosen = native if options.stock else {"ftol": ftol} | native
         try:
-            x, y, status, message = run_slsqp(problem, x, {"ftol": ftol} | native, callback)
+            x, y, status, message = run_slsqp(watched, x, chosen, begin_iteration)
         except Stop as stop:
-            with run.untimed():
-                estimate = least_squares_multipliers(run.rule.problem, x, run.rule.feasibility_tolerance)
-            y = np.zeros(problem.m) if estimate is None else estimate
-            status, message = stop.status, stop.message
-        return progress.outcome(Iterate(x, y), status, message)
+            last = stop.point or Iterate(x, unknown)
+            if np.isnan(last.y).any():
+                with run.untimed():
+                    tolerance = run.rule.feasibility_tolerance
+                    estimate = least_squares_multipliers(run.rule.problem, x, tolerance, quickly=True)
+                last = Iterate(x, np.zeros(problem.m) if estimate is None else estimate)
+            return replace(last, count=0, status=stop.status, message=stop.message)
+        progress.goes_on(count, lambda: Iterate(x, y), may_pass=False)  # it may end before the derivatives
+        return Iterate(x, y, count=0, status=status, message=message)
 
-    yield from until_accepted(problem, attempt, run)
+    yield from until_accepted(problem, attempt, run, options.stock)
 
 
 def _second_derivatives(problem: Problem) -> tuple[Any, Any]:
@@ -155,14 +182,14 @@ def _second_derivatives(problem: Problem) -> tuple[Any, Any]:
     return (lambda x: hessian(x, zero, 1.0)), (lambda x, y: hessian(x, y, 0.0))
 
 
-def trust_constr(problem: Problem, options: OutsideOptions, run: Run) -> Iterator[Iterate]:
+def trust_constr(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
     """Its own test ignores complementarity and so passes at the first barrier problem's solution.
 
-    The run therefore ends when that test and then the rule hold.
+    Unless `stock` is set, it therefore ends the run only where the rule holds too.
     """
     from scipy.optimize import NonlinearConstraint
 
-    C, rule, progress = problem.C, run.rule, Progress(run)
+    C, rule, progress = problem.C, run.rule, Progress(run, stops_early=not options.stock)
     assert isinstance(C, Box)
     objective_hessian, constraint_hessian = _second_derivatives(problem)
     constraints = [
@@ -180,16 +207,19 @@ def trust_constr(problem: Problem, options: OutsideOptions, run: Run) -> Iterato
         nonlocal last, accepted
         state = intermediate_result
         last = Iterate(state.x.copy(), state.v[0].copy() if problem.m else last.y)
-        if not progress.goes_on(state.nit - 1, lambda: last):  # it counts the start as an iteration
+        may_pass = progress.is_near(state.constr_violation)
+        if not progress.goes_on(state.nit - 1, lambda: last, may_pass):  # it counts the start as an iteration
             return True
         if (
-            state.optimality <= rule.stationarity_tolerance * max(1.0, max_norm(state.grad))
+            not options.stock
+            and state.optimality <= rule.stationarity_tolerance * max(1.0, max_norm(state.grad))
             and state.constr_violation <= rule.feasibility_tolerance
         ):
             accepted = passing(problem, progress.outcome(last, Status.CONVERGED, "its test holds"), run)
         return accepted is not None
 
-    chosen = {"gtol": 0.0, "xtol": 1e-14, "barrier_tol": 1e-14, "maxiter": LARGEST_COUNT} | _native(
+    chosen: dict[str, Any] = {} if options.stock else {"gtol": 0.0, "xtol": 1e-14, "barrier_tol": 1e-14}
+    chosen |= {"maxiter": LARGEST_COUNT} | _native(
         options,
         "gtol xtol barrier_tol maxiter initial_tr_radius initial_constr_penalty initial_barrier_parameter "
         "initial_barrier_tolerance factorization_method",
@@ -213,7 +243,7 @@ def _method(name: str, summary: str, iterate: Callable[..., Iterator[Iterate]]) 
         name,
         summary,
         "SciPy",
-        OutsideOptions,
+        TunedOptions,
         iterate,
         needs=SMOOTH,
         warm_up=lambda: import_module("scipy.optimize"),

@@ -1,4 +1,4 @@
-"""Uno through unopy: Fletcher and Leyffer's filter SQP with the active-set solver BQPD, or another preset.
+"""Uno through unopy: a filter SQP method on small problems and an interior-point method on large ones.
 
 C. Vanaret and S. Leyffer's solver, https://github.com/cvanaret/Uno.
 """
@@ -16,22 +16,23 @@ from typing import Any, Literal
 import numpy as np
 
 from nlal.inputs.errors import SettingError
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.method import Method
 from nlal.solvers.outside.adapter import (
     LARGEST_COUNT,
-    LOOSEST,
     SMOOTH,
-    OutsideOptions,
     Progress,
+    TunedOptions,
     start,
+    status_of_divergence,
     until_accepted,
 )
 from nlal.solvers.outside.foreign import Guard, Tiny, jacobian_entries, loaded, with_booleans
 from nlal.solvers.run import Run
+from nlal.verify.protocol import DEFAULT_TOLERANCE
 
 STATUSES = {  # anything else is a numerical error
     "FEASIBLE_KKT_POINT": Status.CONVERGED,
@@ -39,17 +40,18 @@ STATUSES = {  # anything else is a numerical error
     "FEASIBLE_SMALL_STEP": Status.STALLED,
     "INFEASIBLE_SMALL_STEP": Status.STALLED,
     "INFEASIBLE_STATIONARY_POINT": Status.INFEASIBLE,
-    "DIVERGING_ITERATE": Status.UNBOUNDED,
     "UNBOUNDED_OBJECTIVE": Status.UNBOUNDED,
     "ITERATION_LIMIT": Status.ITERATION_LIMIT,
     "TIME_LIMIT": Status.TIME_LIMIT,
 }
+#: The preset ipopt scales f and each row down until no first derivative at the start is above this.
+LARGEST_SLOPE = 100.0
 
 
 @dataclass(frozen=True)
-class Options(OutsideOptions):
-    #: Uno's choice of subproblem and globalisation
-    preset: Literal["filtersqp", "funnelsqp", "filterslp", "ipopt"] = "filtersqp"
+class Options(TunedOptions):
+    #: The subproblem and globalisation. With auto, Uno chooses filtersqp or ipopt by the problem's size
+    preset: Literal["auto", "filtersqp", "funnelsqp", "filterslp", "ipopt"] = "auto"
 
 
 def _model(problem: Problem, guard: Guard) -> Any:
@@ -83,23 +85,34 @@ def _model(problem: Problem, guard: Guard) -> Any:
     return model
 
 
-def _settings(preset: str, run: Run, factor: float) -> dict[str, Any]:
-    feasible, stationary = run.rule.feasibility_tolerance, min(run.rule.stationarity_tolerance, LOOSEST)
-    margin = factor * (0.01 if preset == "ipopt" else 1.0)  # as Uno's presets have it
-    return {
-        "max_iterations": LARGEST_COUNT,
-        "primal_tolerance": margin * feasible,
-        "dual_tolerance": margin * stationary,
-        "tight_unscaled_primal_infeasibility_tolerance": factor * feasible,
-        "tight_unscaled_complementarity_tolerance": factor * stationary,
-        "bound_relaxation_factor": 1e-12,
-    }
+def _tuning(run: Run, factor: float) -> dict[str, Any]:
+    """Uno's own tolerances suit the default of 1e-6, so a first solve at that or a looser one keeps them."""
+    rule = run.rule
+    chosen = {"bound_relaxation_factor": 1e-12}  # the default leaves violations where bounds are large
+    if factor < 1 or rule.joint_tolerance < DEFAULT_TOLERANCE:
+        feasible = factor * min(rule.feasibility_tolerance, DEFAULT_TOLERANCE)
+        stationary = factor * min(rule.stationarity_tolerance, DEFAULT_TOLERANCE)
+        chosen |= {
+            "primal_tolerance": feasible / 100,
+            "dual_tolerance": stationary / 100,
+            "tight_unscaled_primal_infeasibility_tolerance": feasible,
+            "tight_unscaled_complementarity_tolerance": stationary,
+        }
+    return chosen
+
+
+def _multiplier_units(problem: Problem, x0: Vector, native: dict[str, Any]) -> Vector:
+    """Factors from the multipliers of the scaled problem, which Uno's callback shows, to the problem's."""
+    slopes, largest = np.zeros(problem.m), native.get("function_scaling_threshold", LARGEST_SLOPE)
+    rows, _, values = jacobian_entries(problem)
+    np.maximum.at(slopes, rows, np.abs(values(x0)))
+    return max(largest, max_norm(problem.gradient(x0))) / np.maximum(largest, slopes)
 
 
 def _solver(preset: str, settings: dict[str, Any], native: dict[str, Any]) -> Any:
     solver = loaded("unopy").UnoSolver()
     solver.set_preset(preset)
-    for name, value in ({"logger": "SILENT"} | settings).items():
+    for name, value in ({"logger": "SILENT", "max_iterations": LARGEST_COUNT} | settings).items():
         with suppress(KeyError):  # Uno's releases rename options, and the check judges the answer anyway
             solver.set_option(name, value)
     for name, value in native.items():
@@ -144,42 +157,60 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
 
     def attempt(factor: float) -> Iterate:
         nonlocal last
-        progress, count = Progress(run), 0
+        progress, count, x0 = Progress(run, stops_early=not options.stock), 0, last.x
+        solver = _solver(options.preset, {} if options.stock else _tuning(run, factor), native)
+        units: Vector | float | None = None
+
+        def current(x: Vector, y: Vector) -> Iterate:
+            """Uno's own x and y may be longer than the model's, and its y has the other sign."""
+            nonlocal units
+            if units is None:
+                # Only the line search's filter tells which preset Uno has chosen.
+                is_ipopt = options.preset == "ipopt" or "Waechter" in solver.get_method_description()
+                is_scaled = native.get("use_function_scaling", is_ipopt)
+                units = _multiplier_units(run.rule.problem, x0, native) if is_scaled else 1.0
+            return Iterate(problem.h.project(x[: problem.n].copy()), -units * y[: problem.m])
 
         def stops(x: Vector, _lower: Vector, _upper: Vector, y: Vector, *figures: float) -> bool:
-            """Uno's own x and y may be longer than the model's, and its y has the other sign."""
             nonlocal count
             count += 1
-            return not progress.goes_on(count, lambda: Iterate(x[: problem.n].copy(), -y[: problem.m]))
+            may_pass = progress.is_near(figures[1] / max(1, problem.m))  # the sum of the violations
+            return not progress.goes_on(count, lambda: current(x, y), may_pass)
 
-        solver = _solver(options.preset, _settings(options.preset, run, factor), native)
         solver.set_termination_callback(guard(stops))
         model.set_initial_primal_iterate(last.x.tolist())
         model.set_initial_dual_iterate(last.y.tolist())
-        with guard.solving():
-            result = solver.optimize(model)
+        try:
+            with guard.solving():
+                result = solver.optimize(model)
+            run.details["algorithm"] = solver.get_method_description()
+        finally:
+            solver = None  # its callback refers to it, in a cycle that Python cannot see
         if result.optimization_status.name == "USER_INTERRUPTION":  # Uno catches Ctrl-C itself
             raise KeyboardInterrupt
         x, y = np.array(result.primal_solution), np.array(result.constraint_dual_solution)
         last = Iterate(problem.h.project(x[: problem.n]), y[: problem.m])
         if not progress.stop:  # Uno does not call back from its last iteration
-            progress.goes_on(result.number_iterations, lambda: last)
+            progress.goes_on(result.number_iterations, lambda: last, may_pass=False)
             progress.stop = None
         ending = result.optimization_status.name
         ending = result.solution_status.name if ending == "SUCCESS" else ending
         message = f"Uno reports: {ending.lower().replace('_', ' ')}"
+        if ending == "DIVERGING_ITERATE":
+            return progress.outcome(last, status_of_divergence(last.x, run), message)
         return progress.outcome(last, STATUSES.get(ending, Status.NUMERICAL_ERROR), message)
 
-    yield from until_accepted(problem, attempt, run)
+    yield from until_accepted(problem, attempt, run, options.stock)
 
 
 @cache
 def build() -> str:
-    _starts("filtersqp", {})
+    for preset in ("filtersqp", "ipopt"):
+        _starts(preset, {})
     return f"Uno {loaded('unopy').current_uno_version()}, through unopy {version('unopy')}"
 
 
 UNO = Method(
-    "uno", "filter SQP with an active-set QP solver, or another preset", "Uno", Options, iterate,
+    "uno", "filter SQP or interior point, as Uno chooses", "Uno", Options, iterate,
     needs=SMOOTH, requires=("unopy", "peers"), warm_up=build,
 )  # fmt: skip

@@ -24,21 +24,22 @@ from nlal.solvers.outside.adapter import (
     LARGEST_COUNT,
     LOOSEST,
     SMOOTH,
-    OutsideOptions,
     Progress,
+    TunedOptions,
     start,
+    status_of_divergence,
     until_accepted,
 )
 from nlal.solvers.outside.ipopt import bindings
 from nlal.solvers.run import Run
 from nlal.verify import kkt
 
+DIVERGING = 4
 OUTCOMES = {  # by return code; any other is a numerical error
     0: (Status.CONVERGED, "solved"),
     1: (Status.STALLED, "solved to an acceptable level"),
     2: (Status.INFEASIBLE, "converged to a point of local infeasibility"),
     3: (Status.STALLED, "the search direction became too small"),
-    4: (Status.UNBOUNDED, "the iterates diverge"),
     6: (Status.CONVERGED, "found a feasible point of a square problem"),
     -1: (Status.ITERATION_LIMIT, "too many iterations"),
     -2: (Status.STALLED, "the restoration phase failed"),
@@ -56,9 +57,8 @@ EXTRAS = {"casadi": "ipopt", "cyipopt": "cyipopt"}  # each binding's extra, the 
 
 
 @dataclass(frozen=True)
-class Options(OutsideOptions):
+class Options(TunedOptions):
     binding: Literal["casadi", "cyipopt"] | None = None  # how IPOPT is called; the first installed, if unset
-    stock: bool = False  # keep IPOPT's own tolerances and linear algebra
 
 
 def settings(binding: str, problem: Problem, run: Run) -> dict[str, Any]:
@@ -84,7 +84,10 @@ def tuning(binding: str, problem: Problem, run: Run, factor: float) -> dict[str,
     }
     if problem.affine_constraints:
         chosen |= {"jac_c_constant": "yes", "jac_d_constant": "yes"}
-    if problem.quadratic_objective and (problem.affine_constraints or not problem.m):
+    # POUNCE shows its multipliers only when it asks for the Hessian.
+    if problem.quadratic_objective and (
+        not problem.m or (problem.affine_constraints and binding != "pounce")
+    ):
         chosen["hessian_constant"] = "yes"
     return chosen if binding == "pounce" else chosen | MUMPS
 
@@ -105,9 +108,7 @@ def given_multipliers(problem: Problem, run: Run) -> tuple[dict[str, Vector], fl
     return {"lagrange": y, "zl": np.maximum(r, 0.0), "zu": np.maximum(-r, 0.0)}, error
 
 
-def iterate(
-    binding: str, problem: Problem, options: OutsideOptions, run: Run, stock: bool = False
-) -> Iterator[Iterate]:
+def iterate(binding: str, problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
     with run.untimed():
         given = options.native_options()
         native = {name: bindings.spelling(binding, name, value) for name, value in given.items()}
@@ -126,11 +127,11 @@ def iterate(
     def attempt(factor: float) -> Iterate:
         nonlocal x, multipliers, error
         chosen = settings(binding, problem, run) | (warm_start(error) if multipliers else {})
-        for name, value in (
-            chosen | ({} if stock else tuning(binding, problem, run, factor)) | native
-        ).items():
+        if not options.stock:
+            chosen |= tuning(binding, problem, run, factor)
+        for name, value in (chosen | native).items():
             callbacks.solver.add_option(name, value)
-        progress = callbacks.progress = Progress(run)
+        progress = callbacks.progress = Progress(run, stops_early=not options.stock)
         with callbacks.guard.solving():
             x, info = callbacks.solver.solve(x, **multipliers)
         multipliers = {"lagrange": info["mult_g"], "zl": info["mult_x_L"], "zu": info["mult_x_U"]}
@@ -138,13 +139,15 @@ def iterate(
         code = run.details["return_code"] = info["status"]
         if code == bindings.INVALID_OPTION:
             raise SettingError("native", f"the solver cannot run with {options.native!r}.")
+        last = Iterate(problem.h.project(x), np.asarray(info["mult_g"], dtype=float))
+        if code == DIVERGING:
+            return progress.outcome(last, status_of_divergence(last.x, run), "the iterates diverge")
         return progress.outcome(
-            Iterate(problem.h.project(x), np.asarray(info["mult_g"], dtype=float)),
-            *OUTCOMES.get(code, (Status.NUMERICAL_ERROR, f"the solver failed with the code {code}")),
+            last, *OUTCOMES.get(code, (Status.NUMERICAL_ERROR, f"the solver failed with the code {code}"))
         )
 
     try:
-        yield from [attempt(1.0)] if stock else until_accepted(problem, attempt, run)
+        yield from until_accepted(problem, attempt, run, options.stock)
     finally:
         with housekeeping():
             callbacks.solver = None  # the cycle would keep the native solver's memory
@@ -159,7 +162,7 @@ def _ipopt(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     binding = options.binding or _installed()[0]
     if binding not in _installed():
         raise Unavailable(f"ipopt finds no module {binding}. Install it: pip install '.[{EXTRAS[binding]}]'")
-    return iterate(binding, problem, options, run, options.stock)
+    return iterate(binding, problem, options, run)
 
 
 def _warm_up() -> None:
@@ -173,6 +176,6 @@ IPOPT = Method(
     needs=SMOOTH, requires=([*_installed(), "casadi"][0], "ipopt"), warm_up=_warm_up,
 )  # fmt: skip
 POUNCE = Method(
-    "pounce", "a Rust port of IPOPT", "POUNCE", OutsideOptions, partial(iterate, "pounce"),
+    "pounce", "a Rust port of IPOPT", "POUNCE", TunedOptions, partial(iterate, "pounce"),
     needs=SMOOTH, requires=("pounce", "peers"), warm_up=partial(bindings.build, "pounce"),
 )  # fmt: skip

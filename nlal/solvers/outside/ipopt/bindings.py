@@ -35,6 +35,10 @@ class Callbacks:
         self.x, self.y = problem.x0, np.zeros(problem.m)
         self.progress: Progress | None = None
         self.solver: Any = None
+        #: POUNCE and IPOPT before 3.14 have no query for the iterate, so the last derivative calls tell.
+        self.shows_iterate = False
+        assert isinstance(problem.h, Box)
+        self.may_pass, self.has_barrier = False, not (problem.h.is_free and problem.C.is_point)
         self.rows, self.cols, self.jacobian = jacobian_entries(problem)
         for name in ("objective", "gradient", "constraints", "jacobian", "hessian", "intermediate"):
             if hasattr(self, name):
@@ -47,15 +51,22 @@ class Callbacks:
     def jacobianstructure(self) -> tuple[Indices, Indices]:
         return self.rows, self.cols
 
-    def intermediate(self, alg_mod: int, iter_count: int, *figures: float, **named: float) -> bool:
-        return self.progress is None or self.progress.goes_on(iter_count, self._current)
+    def intermediate(
+        self, alg_mod: int, iter_count: int, obj_value: float, inf_pr: float, inf_du: float, mu: float,
+        *figures: float, **named: float,
+    ) -> bool:  # fmt: skip
+        """Whether to go on. `inf_du` is no guide to the check, which has its own bound multipliers."""
+        if self.progress is None:
+            return True
+        self.may_pass = self.progress.is_near(inf_pr, mu if self.has_barrier else 0.0)
+        return self.progress.goes_on(iter_count, self._current, self.may_pass)
 
     def _current(self) -> Iterate:
-        """POUNCE and IPOPT before 3.14 have no query for the iterate, so the last derivative calls tell."""
         with suppress(AttributeError, RuntimeError):
             if state := self.solver.get_current_iterate():
-                return Iterate(state["x"], state["mult_g"])
-        return Iterate(self.x.copy(), self.y)
+                self.shows_iterate = True
+                return Iterate(self.problem.h.project(state["x"]), state["mult_g"])
+        return Iterate(self.problem.h.project(self.x.copy()), self.y)
 
 
 class CallbacksWithHessian(Callbacks):
@@ -65,8 +76,12 @@ class CallbacksWithHessian(Callbacks):
         self.H = problem.hessian_pattern
 
     def hessian(self, x: Vector, y: Vector, weight: float) -> Vector:
-        if weight:
-            self.y = y / weight
+        if weight and not self.shows_iterate:
+            # Only now are this iterate's multipliers known. If it passes, NaN ends the step at once.
+            self.x, self.y = x, y / weight
+            progress = self.progress
+            if progress and self.may_pass and (progress.stop or progress.ends_at(self._current)):
+                return np.full(self.H.rows[self.H.triangle].size, np.nan)
         return self.problem.hessian_values(x, y, weight)[self.H.triangle]
 
     def hessianstructure(self) -> tuple[Indices, Indices]:

@@ -23,7 +23,7 @@ VALUES = CFUNCTYPE(c_bool, c_int, P, c_bool, P, P)
 CONSTRAINTS = CFUNCTYPE(c_bool, c_int, P, c_bool, c_int, P, P)
 JACOBIAN = CFUNCTYPE(c_bool, c_int, P, c_bool, c_int, c_int, P, P, P, P)
 HESSIAN = CFUNCTYPE(c_bool, c_int, P, c_bool, c_double, c_int, P, c_bool, c_int, P, P, P, P)
-INTERMEDIATE = CFUNCTYPE(c_bool, c_int, c_int)  # C lets a function ignore its later arguments
+INTERMEDIATE = CFUNCTYPE(c_bool, c_int, c_int, *[c_double] * 4)  # C lets a function ignore later arguments
 SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "CreateIpoptProblem": (P, c_int, P, P, c_int, P, P, c_int, c_int, c_int, P, P, P, P, P),
     "FreeIpoptProblem": (None, P),
@@ -133,9 +133,9 @@ def _functions(n: int, m: int, source: Any) -> tuple[tuple[int, int], list[Any]]
         _, size, i, j, to, _ = rest
         return fill(source.hessian, to, size, x, _at(y, m).copy(), weight) if to else positions(H, i, j)
 
-    def intermediate(mode: int, iterations: int) -> bool:
+    def intermediate(mode: int, iterations: int, *figures: float) -> bool:
         try:
-            return bool(source.intermediate(mode, iterations))
+            return bool(source.intermediate(mode, iterations, *figures))
         except BaseException:  # the guard has kept it
             return False
 
