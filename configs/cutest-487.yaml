@@ -11,6 +11,7 @@ solvers:
   - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
   - pounce
   - uno
+  - {method: uno, label: uno-ipopt, preset: ipopt}  # its interior-point method at every size
 
 problems:
   - {family: cutest, select: constrained, scale: full}

@@ -6,7 +6,11 @@ clock: cpu
 tolerance: 1e-6
 limits: {time: 2}
 repeats: 3
-solvers: [auto, ipopt, uno]
+solvers:
+  - auto
+  - ipopt
+  - uno
+  - {method: uno, label: uno-ipopt, preset: ipopt}  # its interior-point method at every size
 problems:
   - {family: cutest, select: [bound-constrained, feasibility], scale: full}
   - {family: cutest, select: bound-constrained, match: "HS?", scale: small}

@@ -10,6 +10,8 @@ solvers:
   - ipopt
   - {method: ipopt, label: ipopt-adaptive, native: "mu_strategy=adaptive"}  # the barrier rule nearest to auto's
   - pounce
+  - uno
+  - {method: uno, label: uno-ipopt, preset: ipopt}  # its interior-point method at every size
 
 # No problem was chosen or dropped for which solver wins on it.
 problems:
