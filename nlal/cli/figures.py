@@ -10,6 +10,11 @@ from nlal.report.output import KINDS, Output, Plots
 
 
 def save(output: Output, plots: Plots, paths: Sequence[Path]) -> None:
+    from nlal.report.caveats import build_notes
+    from nlal.report.render.terminal import print_warnings
+
+    for grid, _ in plots:
+        print_warnings(grid.experiment.name, build_notes(grid.records), "Note")
     for path in output.save(plots, paths):
         click.echo(path)
 

@@ -41,7 +41,11 @@ def command(
 
     Each experiment below DIR gets its own figure. DIR may also be a CSV file or perprof-py files.
     """
+    from nlal.report.caveats import replicate_notes
     from nlal.report.plotting import profile_plots
     from nlal.report.render.terminal import print_warnings
 
-    figures.save(output, profile_plots(paths, selection, print_warnings, by, kind, tau), paths)
+    plots = profile_plots(paths, selection, print_warnings, by, kind, tau)
+    for grid, _ in plots:
+        print_warnings(grid.experiment.name, replicate_notes(grid), "Note")
+    figures.save(output, plots, paths)

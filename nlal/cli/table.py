@@ -72,7 +72,7 @@ def command(
     Each experiment below DIR gets its own tables. DIR may also be a CSV file or perprof-py files.
     """
     from nlal.harness.storage.csv_text import csv_text
-    from nlal.report.caveats import clock_notes
+    from nlal.report.caveats import blind_spots
     from nlal.report.render.formats import FORMATS
     from nlal.report.render.latex import latex_table
     from nlal.report.render.places import distinct_slugs, places, refuse_to_overwrite, write
@@ -103,7 +103,7 @@ def command(
             if summary or not is_csv or (out and not named):
                 tables.append(summary_table(grid, shift, cost=cost))
         if is_csv:  # which has no place for notes
-            print_warnings(grid.experiment.name, grid.notes + clock_notes(grid), "Note")
+            print_warnings(grid.experiment.name, grid.notes + blind_spots(grid, cost), "Note")
         if caption is not None:
             tables[0] = replace(tables[0], title=caption)
         labels = [out.stem, f"{out.stem}-summary"] if out and named else [f"{stem}-{t.name}" for t in tables]

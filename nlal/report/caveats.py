@@ -178,7 +178,22 @@ def cost_notes(
         notes.append(f"The solvers count in different units: {', '.join(units)}.")
     if cost == EVALUATIONS and any(record.migrated_from and record.evaluations for record in grid.records):
         notes.append("In runs of format 1, the evaluations include those of nlal's stopping test.")
-    return notes + (clock_notes(grid, reference) if cost == TIME else [])
+    return notes + blind_spots(grid, cost, reference)
+
+
+def blind_spots(grid: Grid, cost: Quantity, reference: str | None = None) -> list[str]:
+    """What the cost holds besides the solvers' own work, or misses of it."""
+    if not cost.counts_calls:
+        return clock_notes(grid, reference) if cost == TIME else []
+    sparing = [
+        r.solver for r in grid.records if 0 < 2 * max([0, *r.evaluations.values()]) < (r.iterations or 0)
+    ]
+    if not sparing:
+        return []
+    return [
+        f"Runs of {some(list(dict.fromkeys(sparing)))} take several iterations for each evaluation, so these "
+        "counts miss most of their work."
+    ]
 
 
 def clock_notes(grid: Grid, reference: str | None = None) -> list[str]:
@@ -234,7 +249,8 @@ def unequal_terms(grid: Grid) -> list[str]:
             gaps[gap].append(solver)
     if gaps:
         listed = "; ".join(f"{some(solvers, 6)} {gap}" for gap, solvers in gaps.items())
-        notes.append(f"Of {counted(len(grid.compared.rows), grid.compared.row_noun)}: {listed}.")
+        rows = counted(len(grid.compared.rows), grid.compared.row_noun)
+        notes.append(f"Of {rows}{', counting each tolerance' * (len(grid.parts) > 1)}: {listed}.")
     if any(record.fixed_budget for record in grid.records):
         notes.append("Runs go on to a fixed budget on purpose. Solved means that the last point passes.")
     return notes + unequal_limits(grid.rows)

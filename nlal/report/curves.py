@@ -10,11 +10,11 @@ from nlal.inputs.errors import InputError, suggestion
 from nlal.inputs.settings import spelled_as
 from nlal.model.arrays import Vector
 from nlal.model.record import Record
-from nlal.report.caveats import clock_notes, some, unequal_limits
+from nlal.report.caveats import blind_spots, some, unequal_limits
 from nlal.report.exhibits import Plot
 from nlal.report.grid import Grid, unit
 from nlal.report.plots import Chart, Line
-from nlal.report.quantities import KIND, words
+from nlal.report.quantities import EVALUATIONS, ITERATIONS, KIND, TIME, words
 
 QUANTITIES = {"objective": "Objective error", "violation": "Constraint violation", "kkt": "KKT residual"}
 COSTS = ("iterations", "epochs", "seconds", "evaluations")
@@ -25,7 +25,7 @@ LINEAR_SPREAD = 20
 #: The y axis follows a run up to this factor above the start, or up to the second if it comes back.
 RISE, EXCURSION = 1e4, 1e12
 BAND_POINTS = 400
-_OWN_REFERENCE = "The optimum is unknown. The reference is where {0} ended, which flatters {0}."
+_OWN_REFERENCE = "The optimum is unknown, so errors are measured from where {} ended."
 
 Curve = tuple[Vector, Vector]
 
@@ -82,7 +82,8 @@ def curves(
         for i in problems
         if (panel := _panel(grid, grid.problems[i], quantity, against, ergodic, log_x))
     ]
-    notes = grid.notes + history_notes(grid, against) + (clock_notes(grid) if against == "seconds" else [])
+    cost = TIME if against == "seconds" else EVALUATIONS if against.startswith("evaluations") else ITERATIONS
+    notes = grid.notes + history_notes(grid, against) + blind_spots(grid, cost)
     name = f"curves-{quantity}-{against.removeprefix(KIND)}"
     return Plot(name, f"{grid.heading} ({grid.facts})", panels, " ".join(notes))
 

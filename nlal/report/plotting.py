@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from nlal.inputs.errors import InputError
-from nlal.report.caveats import build_notes, cost_notes, replicate_notes, unequal_terms
+from nlal.report.caveats import cost_notes, unequal_terms
 from nlal.report.curves import curves, history_column, history_notes, with_history
 from nlal.report.exhibits import Table
 from nlal.report.output import Plots
@@ -22,7 +22,7 @@ def profile_plots(
     for grid in selection.grids(sources, tell, next(iter(by), None)):
         costs = list(dict.fromkeys(map(grid.compared_by, by))) or [grid.compared_by(None)]
         plots.append((grid, [profile(grid, cost, span) for cost in costs]))
-        notes = grid.notes + unequal_terms(grid) + replicate_notes(grid) + build_notes(grid.records)
+        notes = grid.notes + unequal_terms(grid)
         tell(grid.experiment.name, notes + [n for cost in costs for n in cost_notes(grid, cost)], "Note")
     return plots
 
@@ -75,6 +75,6 @@ def sweep_plots(
         plots.append((grid, [sweep.plot() for sweep in sweeps]))
         slopes += [sweep.slopes() for sweep in sweeps if layout.fit]
         notes = [note for sweep in sweeps for note in sweep.notes] + size_notes(grid.records, axes)
-        notes += unequal_terms(grid) + build_notes(grid.records)
+        notes += unequal_terms(grid)
         tell(grid.experiment.name, list(dict.fromkeys(notes)), "Note")
     return plots, slopes

@@ -23,6 +23,7 @@ class Quantity:
     read: Callable[[Record], float | None] = field(compare=False)
     shift: float  # of the shifted geometric mean
     is_cost: bool = True  # work that a run spent, and not a measure of its answer
+    counts_calls: bool = False  # of the problem's functions
 
     def of(self, record: Record) -> float:
         """NaN if the run has no such figure. In the median of replicates, that and a failure are infinite."""
@@ -45,7 +46,9 @@ def _counted(record: Record, calls: float) -> float | None:
 
 TIME = Quantity("time", "seconds", lambda record: record.seconds, 1)
 ITERATIONS = Quantity("iterations", "iterations", lambda record: record.iterations, 10)
-EVALUATIONS = Quantity("evaluations", "evaluations", lambda r: _counted(r, sum(r.evaluations.values())), 10)
+EVALUATIONS = Quantity(
+    "evaluations", "evaluations", lambda r: _counted(r, sum(r.evaluations.values())), 10, counts_calls=True
+)
 UNNAMED = Quantity("cost", "cost", lambda record: record.measures.get(UNNAMED_COST), 1)
 COSTS = {cost.name: cost for cost in (TIME, ITERATIONS, EVALUATIONS)}
 
@@ -79,7 +82,9 @@ def words(name: str) -> str:
 
 def _kind(kind: str) -> Quantity:
     name = KIND + kind if kind == OBJECTIVE.name else kind
-    return Quantity(name, words(KIND + kind), lambda r: _counted(r, r.evaluations.get(kind, 0)), 10)
+    return Quantity(
+        name, words(KIND + kind), lambda r: _counted(r, r.evaluations.get(kind, 0)), 10, counts_calls=True
+    )
 
 
 def _stored_measure(name: str) -> Quantity:

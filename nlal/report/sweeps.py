@@ -12,7 +12,7 @@ from itertools import chain
 from nlal.inputs.errors import InputError
 from nlal.model.power_law import PowerLaw, fit_power_law
 from nlal.model.record import Record
-from nlal.report.caveats import clock_notes, some, unequal_limits
+from nlal.report.caveats import blind_spots, some, unequal_limits
 from nlal.report.exhibits import Panel, Plot, Point, Table, swept
 from nlal.report.grid import Grid, attempted, unit
 from nlal.report.labels import without
@@ -124,7 +124,7 @@ class Sweeping:
 
     def plot(self) -> Plot:
         panels = self._lines() if len(self.axes) == 1 else self._heat_maps()
-        self.notes[:0] = self.grid.notes + (clock_notes(self.grid) if self.quantity == TIME else [])
+        self.notes[:0] = self.grid.notes + blind_spots(self.grid, self.quantity)
         name = "-".join(["sweep", self.quantity.name, *(axis.key for axis in self.axes)])
         title = f"{self.grid.heading} ({self.grid.facts})"
         return Plot(name, title, panels, note=" ".join(self.notes + self.legend), data=self._data())

@@ -29,9 +29,7 @@ def at_tolerances(experiment: Experiment, tolerances: Sequence[float], histories
     """
     ladders: dict[tuple, list[Record]] = defaultdict(list)
     for record in experiment.records:
-        ladders[instance(record.problem), record.solver, mark(record)].append(
-            record if histories else _with(record, {"history": {}})
-        )
+        ladders[instance(record.problem), record.solver, mark(record)].append(record)
     replicates: dict[tuple[str, str], int] = {}
     for (problem, solver), count in Counter(experiment.pairs).items():
         replicates[instance(problem), solver] = max(count, replicates.get((instance(problem), solver), 0))
@@ -42,7 +40,7 @@ def at_tolerances(experiment: Experiment, tolerances: Sequence[float], histories
         for (problem, _, _), runs in ladders.items():
             tight_enough = [run for run in runs if run.tolerance <= tolerance]
             run = max(tight_enough, key=_tolerance) if tight_enough else min(runs, key=_tolerance)
-            records.append(_with(run, _changes(run, tolerance) | {"problem": problem + suffix}))
+            records.append(_with(run, _changes(run, tolerance, histories) | {"problem": problem + suffix}))
         for (problem, solver), count in replicates.items():
             plan += [(problem + suffix, solver)] * max(count, stored[problem, solver])
     return replace(shown(experiment), records=records, plan=plan, planned=len(plan))
@@ -59,13 +57,14 @@ def _tolerance(run: Record) -> float:
     return run.tolerance
 
 
-def _changes(run: Record, tolerance: float) -> dict[str, Any]:
+def _changes(run: Record, tolerance: float, history: bool) -> dict[str, Any]:
     """The fields in which a run at this tolerance would differ from `run`."""
     same: dict[str, Any] = {"tolerance": tolerance}
     if not attempted(run) or (run.tolerance == tolerance and not run.fixed_budget):
         return same
-    if passed := next((p for p in run.first_passes if math.isclose(p["tolerance"], tolerance)), None):
-        return same | _stopped_at(run, passed)
+    passed = next((p for p in run.first_passes if math.isclose(p["tolerance"], tolerance)), None)
+    if passed and not _is_opaque(run):
+        return same | _stopped_at(run, passed, history)
     if run.tolerance == tolerance:
         return same
     if math.isnan(run.tolerance):
@@ -74,6 +73,8 @@ def _changes(run: Record, tolerance: float) -> dict[str, Any]:
         reason = f"they stopped at the looser tolerance {value_text(run.tolerance)}"
     elif tolerance > 0.1 or not math.isclose(tolerance, 10.0 ** round(math.log10(tolerance))):
         reason = "first passes are recorded only for 0.1, 0.01 and the smaller powers of ten"
+    elif _is_opaque(run):
+        reason = "they show nlal no iterate before their last"
     elif run.solved and run.expect:
         reason = f"the verdict {run.expect} is checked only at the end"
     elif run.solved:
@@ -83,7 +84,12 @@ def _changes(run: Record, tolerance: float) -> dict[str, Any]:
     return same | {"details": run.details | {NO_ANSWER: reason}}
 
 
-def _stopped_at(run: Record, passed: dict[str, Any]) -> dict[str, Any]:
+def _is_opaque(run: Record) -> bool:
+    """A solver that hands over only its answer seems to pass every tolerance at its full cost."""
+    return run.solved and 0 < len(run.history.get("iterations", ())) <= 2 and run.iterations not in (0, 1)
+
+
+def _stopped_at(run: Record, passed: dict[str, Any], history: bool) -> dict[str, Any]:
     """The residuals, measures and inner counts belong to the run's end, and so are dropped."""
     kept = bisect_right(run.history.get("iterations", ()), passed["iterations"] or 0)
     return {
@@ -102,7 +108,7 @@ def _stopped_at(run: Record, passed: dict[str, Any]) -> dict[str, Any]:
         "peak_memory": None,
         "measures": {},
         "details": {k: v for k, v in run.details.items() if isinstance(v, str)} | {FIRST_PASS: True},
-        "history": {name: column[:kept] for name, column in run.history.items()},
+        "history": {name: column[:kept] for name, column in run.history.items()} if history else {},
     }
 
 
@@ -145,8 +151,10 @@ def settled(experiment: Shown, strict: bool = True) -> Shown:
             f"{counted(runs, 'run')} of {_solvers(unknown)} failed with no record of first passes, and "
             "count as failures at the looser tolerances too."
         )
-    if unanswered := [r for r in silent if r.solved and not r.first_passes]:
-        notes.append(f"Runs of {_solvers(unanswered)} hold no first passes, and show only where they ended.")
+    if unanswered := [r for r in silent if r.solved and (not r.first_passes or _is_opaque(r))]:
+        notes.append(
+            f"Runs of {_solvers(unanswered)} have no first passes, and are drawn only where they ended."
+        )
     plan = list((Counter(experiment.pairs) - Counter((r.problem, r.solver) for r in silent)).elements())
     return replace(
         experiment, records=records, plan=plan, planned=len(plan), notes=(*experiment.notes, *notes)

@@ -91,6 +91,7 @@ def test_a_solver_that_counts_no_evaluations_is_not_free():
     assert [line.x for line in plot.panels[0].series] == [[0, 9], []] and "qp count no gradient" in plot.note
     profile = performance_profile(results, results.quantity("gradient"))
     assert [line.label for line in profile.panels[0].series] == ["a (1/1)", "qp (not counted)"]
+    assert "qp take several iterations for each evaluation" in profile.note
 
 
 @pytest.mark.parametrize("by", ["gradient", "evaluations.objective", "gap", "detail.inner", "stationarity"])

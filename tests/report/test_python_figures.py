@@ -63,6 +63,7 @@ def test_doubts_become_warnings():
         ({"tunned": "overall"}, "Did you mean 'tuned'"),
         ({"tuned": "best"}, "overall, per-problem"),
         ({"at": "loose"}, "expected a tolerance"),
+        ({"size": (1, 1)}, "does not fit"),
         ({"results": 3}, "expected an experiment"),
         ({"results": [experiment(runs()), experiment(runs(), "other")]}, "merge=True"),
     ],

@@ -75,6 +75,11 @@ def test_a_run_that_cannot_answer_is_never_counted_as_a_failure(tmp_path, argume
     assert result.exit_code == 2 and message in unwrapped(result.stderr)
 
 
+def test_a_solver_that_shows_only_its_answer_cannot_answer(tmp_path):
+    folder = save(tmp_path / "x", [passing("a", 10, 10, 10, history=history(1, 0, iterations=[0, 10]))])
+    assert "no iterate before their last" in unwrapped(nlal("table", folder, "--at", "0.1").stderr)
+
+
 def test_the_ways_around_a_run_that_cannot_answer(tmp_path):
     folder = save(tmp_path / "x", [passing("a", 1, 2, 3), run("p", "old", 7, tolerance=1e-3)])
     assert list(exported("table", folder, "--at", "1e-2", "--solver", "a")["seconds"]) == [0.2]

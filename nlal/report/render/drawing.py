@@ -163,17 +163,25 @@ class _Drawing:
                     legend.get_title().set(color=_GREY, fontsize="small", multialignment="center")
             elif note:
                 figure.supxlabel(note, fontsize="small", color=_GREY)
+        if self.whole:  # ticks change as the axes shrink, and a small figure has no room to spare
+            with self._explained(figure):
+                figure.draw_without_rendering()
         return figure
 
     def render(self, plot: Plot, size: tuple[float, float], kind: str, dpi: int) -> bytes:
         figure, stream = self.figure(plot, size), io.BytesIO()
-        with figure.styled():
+        with self._explained(figure):
+            dpi = self.settings.get("savefig.dpi", dpi)
+            figure.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+        return stream.getvalue()
+
+    @contextmanager
+    def _explained(self, figure: _Figure) -> Iterator[None]:
+        """Turns what the user's size or style can cause while drawing into a message."""
+        with warnings.catch_warnings():
             warnings.filterwarnings("error", "constrained_layout not applied" if self.whole else "$^")
             try:
-                if self.whole:  # ticks change as the axes shrink, and a small figure has no room to spare
-                    figure.draw_without_rendering()
-                dpi = self.settings.get("savefig.dpi", dpi)
-                figure.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+                yield
             except UserWarning:
                 width, height = figure.get_size_inches()
                 raise InputError(
@@ -185,7 +193,6 @@ class _Drawing:
                 raise InputError(
                     f"--style: text.usetex is set, and LaTeX failed: {str(error)[-600:]}"
                 ) from None
-        return stream.getvalue()
 
     def note(self, text: str, inches: float) -> str:
         """In small type, and never cut short."""
