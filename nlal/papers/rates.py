@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from nlal.model.arrays import Vector
+from nlal.model.power_law import fitted_slope
 from nlal.model.record import Record
 from nlal.papers.comparison import Finding
 
@@ -28,11 +28,6 @@ LINEAR_REMARK = (
 def worst_from_here(errors: Vector) -> Vector:
     """The largest error from each point on. A curve that dips through zero gains nothing."""
     return np.maximum.accumulate(errors[::-1])[::-1]
-
-
-def fitted_slope(x: ArrayLike, y: ArrayLike) -> float:
-    """The slope of the least-squares line."""
-    return float(np.polyfit(np.asarray(x, dtype=float), np.asarray(y, dtype=float), 1)[0])
 
 
 def steps_to(steps: Vector, error: Vector, level: float) -> float:

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 
 from nlal.model.power_law import PowerLaw
 
+FAILURES_NOTE = "Crosses in the grey strip mark failed runs, with their share unless all failed."
+#: More would crowd out the panel that they are printed below.
+MOST_SLOPES = 8
+
 
 @dataclass(frozen=True)
 class Best:
@@ -71,6 +75,21 @@ def swept(label: str, points: Mapping[float, Point], floor: float = -math.inf) -
     if all(point.runs == 1 for point in points.values()):
         low = high = []
     return Series(label, x, y, low=low, high=high, failures=failures)
+
+
+def slopes_note(lines: Sequence[Series]) -> str:
+    """The lines' fitted slopes, for the note of their panel."""
+    slopes = [f"{_slope(line.fit)} for {line.label}" for line in lines if line.fit]
+    if len(slopes) > MOST_SLOPES:
+        return f"The {len(slopes)} slopes are in the command's table and in the CSV file."
+    return f"Slope (95% interval): {'; '.join(slopes)}." if slopes else ""
+
+
+def _slope(fit: PowerLaw) -> str:
+    digits = 3 if abs(fit.slope) < 0.1 else 2
+    figures = (round(value, digits) + 0.0 for value in (fit.slope, *fit.interval))
+    slope, low, high = (f"{value:.{digits}f}".replace("-", "−") for value in figures)
+    return slope if math.isnan(fit.interval[0]) else f"{slope} ({low} to {high})"
 
 
 @dataclass(frozen=True)

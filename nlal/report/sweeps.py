@@ -13,7 +13,7 @@ from nlal.inputs.errors import InputError
 from nlal.model.power_law import PowerLaw, fit_power_law
 from nlal.model.record import Record
 from nlal.report.caveats import blind_spots, some, unequal_limits
-from nlal.report.exhibits import Panel, Plot, Point, Table, swept
+from nlal.report.exhibits import FAILURES_NOTE, Panel, Plot, Point, Table, slopes_note, swept
 from nlal.report.grid import Grid, attempted, unit
 from nlal.report.labels import without
 from nlal.report.plots import HeatMap, Line, Sweep
@@ -23,8 +23,6 @@ from nlal.report.tables import BLANK, every_digit
 
 #: Positive values get a logarithmic axis if the greatest is this many times the least.
 LOG_SPREAD = 4
-#: More would crowd out the panel that they are printed below.
-MOST_SLOPES = 8
 #: Instances that differ only in this key of their family are replicates.
 SEED = "seed"
 
@@ -197,15 +195,13 @@ class Sweeping:
                     log_x,
                     log_y,
                     self._warning(panel),
-                    note=_slopes_note(lines),
+                    note=slopes_note(lines),
                     ticks=() if axis.is_numeric else [axis.text(value) for value in axis.levels],
                 )
             )
         drawn = [line for panel in panels for line in panel.series]
         if any(line.failures for line in drawn):
-            self.legend.append(
-                "Crosses in the grey strip mark failed runs, with their share unless all failed."
-            )
+            self.legend.append(FAILURES_NOTE)
         if level := [solver for (_, solver), own in self.points.items() if (None,) in own]:
             self.notes.append(f"Drawn level, since they have no {axis.key}: {_some(level)}.")
         return list(panels)
@@ -303,18 +299,3 @@ def _fit_figures(fit: PowerLaw | None) -> list[float]:
 
 def _exact(value: float) -> str:
     return BLANK if math.isnan(value) else every_digit(value)
-
-
-def _slopes_note(lines: Sequence[Line]) -> str:
-    slopes = [f"{_slope(line.fit)} for {line.label}" for line in lines if line.fit]
-    if len(slopes) > MOST_SLOPES:
-        return f"The {len(slopes)} slopes are in the command's table and in the CSV file."
-    return f"Slope (95% interval): {'; '.join(slopes)}." if slopes else ""
-
-
-def _slope(fit: PowerLaw) -> str:
-    digits = 3 if abs(fit.slope) < 0.1 else 2
-    slope, low, high = (
-        f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−") for value in (fit.slope, *fit.interval)
-    )
-    return slope if math.isnan(fit.interval[0]) else f"{slope} ({low} to {high})"

@@ -52,6 +52,7 @@ def test_growth_is_judged_against_the_bound():
     assert verdict(compare("xie-wright", sweep(1, last=Status.TIME_LIMIT)), *words) is None
     assert all(claim.verdict != "holds" for claim in compare("xie-wright", sweep(1)).claims)
     measured, bound = compare("xie-wright", sweep(1)).plots[0].panels[0].series
+    assert measured.fit.slope == pytest.approx(1, abs=0.02)
     assert bound.guide and bound.y[-1] == pytest.approx(measured.y[-1])
 
 

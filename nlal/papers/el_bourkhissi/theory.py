@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nlal.model.power_law import fitted_slope
 from nlal.model.problem import Problem
 from nlal.model.record import Record
 from nlal.papers import rates
@@ -51,7 +52,7 @@ def _complexity(record: Record) -> Finding:
     names = [record.problem, record.solver, f"{LEVELS[0]:g} to {LEVELS[-1]:g}"]
     if not np.isfinite(counts).all():
         return Finding(None, [*names, record.status.replace("_", " "), "", "2"])
-    slope = rates.fitted_slope(-np.log(LEVELS), np.log(counts))
+    slope = fitted_slope(-np.log(LEVELS), np.log(counts))
     figures = [*names, f"{counts[0]:.0f} to {counts[-1]:.0f}", f"{slope:.2f}", "2"]
     return Finding(slope <= 2 + rates.MARGIN, figures)
 

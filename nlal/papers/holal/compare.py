@@ -9,11 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nlal.model.power_law import fitted_slope
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.audit import labelled, subjects
 from nlal.papers.comparison import Claim, Comparison, Control, Finding, Paper, judged, part
 from nlal.papers.holal import lemmas
-from nlal.papers.rates import fitted_slope, worst_from_here
+from nlal.papers.rates import worst_from_here
 from nlal.report.exhibits import Panel, Plot, Series, Table
 
 METHODS = {"holal": ("Theorem 1", "HoLAL"), "ladmm": ("Theorem 2", "linearized ADMM")}

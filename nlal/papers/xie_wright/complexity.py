@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from nlal.model.power_law import fit_power_law
 from nlal.model.record import Record
 from nlal.papers import rates
 from nlal.papers.audit import labelled, subjects
 from nlal.papers.comparison import Claim, Control, Finding, judged
-from nlal.report.exhibits import Panel, Plot, Series, Table
+from nlal.report.exhibits import FAILURES_NOTE, Panel, Plot, Point, Series, Table, slopes_note, swept
 
 ETAS = (0, 1, 2)
 SLOW_GROWTH = ("control-slow-growth", "ρ and T grow by √2 from trial to trial, where the test allows for 2")
@@ -139,16 +140,25 @@ def tables(found: Sweeps) -> list[Table]:
 
 def plots(found: Sweeps) -> list[Plot]:
     titles = {"theory": "with ρ = max(10, ε^−η), as analysed", "default": "with the defaults, ρ = 10"}
-    return [
-        Plot(f"xie-wright-{setting}", f"Proximal AL {title}", [_panel(found, setting, b) for b in BOUNDS])
-        for setting, title in titles.items()
-        if any(_counts(found.get((setting, eta), []), "outer_iterations") for eta in ETAS)
-    ]
+    drawn = []
+    for setting, title in titles.items():
+        if any(_counts(found.get((setting, eta), []), "outer_iterations") for eta in ETAS):
+            panels = [_panel(found, setting, bound) for bound in BOUNDS]
+            note = FAILURES_NOTE * any(line.failures for panel in panels for line in panel.series)
+            drawn.append(Plot(f"xie-wright-{setting}", f"Proximal AL {title}", panels, note))
+    return drawn
+
+
+def _line(label: str, runs: Sequence[Record], count: str) -> Series:
+    """As `nlal sweep --x tolerance --fit` draws it."""
+    values = {run.tolerance: math.nan for run in runs if not run.solved} | _counts(runs, count)
+    line = swept(label, {1 / eps: Point.of([value]) for eps, value in values.items()})
+    return replace(line, fit=fit_power_law(line.x, line.y))
 
 
 def _panel(found: Sweeps, setting: str, bound: Bound) -> Panel:
     by_eta = {eta: c for eta in ETAS if (c := _counts(found.get((setting, eta), []), bound.count))}
-    series = [Series(f"η = {eta}", [1 / eps for eps in c], list(c.values())) for eta, c in by_eta.items()]
+    series = [_line(f"η = {eta}", found[setting, eta], bound.count) for eta in by_eta]
     for eta, counts in by_eta.items():
         if eta in bound.etas:
             # The bound's slope through the first point, cut off before it dwarfs the measurements.
@@ -157,4 +167,6 @@ def _panel(found: Sweeps, setting: str, bound: Bound) -> Panel:
             end = min(1 / min(counts), start * (top / first) ** (1 / p) if p else math.inf)
             label = f"slope of the bound, η = {eta}"
             series.append(Series(label, [start, end], [first, first * (end / start) ** p], guide=True))
-    return Panel(f"{bound.source}: O({bound.formula})", "1/ε", bound.name, series, log_x=True)
+    return Panel(
+        f"{bound.source}: O({bound.formula})", "1/ε", bound.name, series, log_x=True, note=slopes_note(series)
+    )

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlal.model.arrays import Vector
+from nlal.model.power_law import fitted_slope
 from nlal.model.record import Record
-from nlal.papers.rates import fitted_slope, steps_to, worst_from_here
+from nlal.papers.rates import steps_to, worst_from_here
 
 SLOPE_SPAN = 3  # a slope is fitted from epoch K/3 to the last epoch K
 
