@@ -68,8 +68,13 @@ def with_history(grid: Grid, against: str = "iterations") -> list[int]:
 
 def history_notes(grid: Grid, against: str) -> list[str]:
     """Which runs have a history, but not this cost in it."""
-    solvers = list(dict.fromkeys(r.solver for r in grid.records if r.history and not _costs(r, against)))
-    return [f"Runs of {some(solvers)} count no {words(against)}, and are left out."] * bool(solvers)
+    runs = [run for run in grid.records if run.history and not _costs(run, against)]
+    if not runs:
+        return []
+    solvers = some(list(dict.fromkeys(run.solver for run in runs)))
+    is_old = any(run.evaluations and not any(name.startswith(KIND) for name in run.history) for run in runs)
+    advice = " `nlal run --force` records them." * is_old
+    return [f"The histories of {solvers} count no {words(against)}, and are left out.{advice}"]
 
 
 def curves(

@@ -97,6 +97,8 @@ def tuned(
         for solver in set(m.chosen.values())
         if (missing := chooser.missing(m, solver))
     ]
+    if waiting := len(experiment.pairs) - len(grid.records):
+        notes.append(f"The choice may change, with {counted(waiting, 'run')} of the grid still to do.")
     return replace(
         experiment,
         records=records,

@@ -110,6 +110,11 @@ def test_settings_are_chosen_by_the_cost_that_is_shown(folder):
     assert list(each["setting"]) == ["rho=1", "rho=1", "rho=10", "rho=10"]
 
 
+def test_a_choice_from_an_unfinished_grid_says_so():
+    unfinished = experiment([run("p", "al rho=1")], plan=[("p", "al rho=1"), ("p", "al rho=2")])
+    assert "1 run of the grid still to do" in Selection(tuned="overall").chosen([unfinished])[0].notes[0]
+
+
 def test_a_swept_option_is_not_folded(tmp_path):
     records = [
         run("p", f"al rho={r} q={q}", abs(r - q) + r, options={"rho": r}) for r in (1, 2) for q in (1, 2)
