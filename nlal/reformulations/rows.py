@@ -126,7 +126,7 @@ class SquaredSlacks(PickedRows):
         self.original, self.picks = original, np.concatenate([equal, upper, lower])
         self.ends = np.concatenate([v.upper[equal], v.upper[upper], v.lower[lower]])
         self.signs = np.repeat([1.0, -1.0], [upper.size, lower.size])
-        self.with_slack = slice(equal.size, None)
+        self.with_slack, self._twice_signs = slice(equal.size, None), 2 * self.signs
         z0 = self._with_slacks(x0, LEAST_SQUARE)
         super().__init__(original, self.picks, z0, Box.free(z0.size), Box.zero(self.picks.size))
         self.affine_constraints = original.affine_constraints and not self.signs.size
@@ -148,7 +148,7 @@ class SquaredSlacks(PickedRows):
 
     def _slopes(self, z: Vector) -> Vector:
         """Of each row in its slack."""
-        return 2 * self.signs * z[self.original.n :]
+        return self._twice_signs * z[self.original.n :]
 
     def jprod(self, x: Vector, v: Vector) -> Vector:
         n = self.original.n
@@ -160,7 +160,7 @@ class SquaredSlacks(PickedRows):
         return np.concatenate([super().jtprod(x[: self.original.n], y), self._slopes(x) * y[self.with_slack]])
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
-        n, curvatures = self.original.n, 2 * self.signs * y[self.with_slack]
+        n, curvatures = self.original.n, self._twice_signs * y[self.with_slack]
         H = super().hessian_operator(x[:n], y, weight)
         return lambda v: np.concatenate([H(v[:n]), curvatures * v[n:]])
 
@@ -177,4 +177,4 @@ class SquaredSlacks(PickedRows):
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         H = self._original_hessian(self.original_point(x), self.original_multipliers(y), weight)
-        return self._hessian.values(H, 2 * self.signs * y[self.with_slack])
+        return self._hessian.values(H, self._twice_signs * y[self.with_slack])

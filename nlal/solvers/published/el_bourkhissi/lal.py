@@ -100,7 +100,7 @@ def _if_accepted(
     if max_norm(d) <= SHORT * max(1.0, max_norm(x)) and (following := subproblem.linearize(x, F)):
         e = J.dot(following.J - at.J, d) / 2  # the trapezoidal rule
     # L_ρ(x⁺, λ) − L̄_ρ(x⁺, λ; x), the error of the subproblem's model.
-    error, allowed = step.lam @ e + rho / 2 * (e @ e), beta / 2 * (d @ d)
+    error, allowed = step.lam.dot(e) + rho / 2 * e.dot(e), beta / 2 * d.dot(d)
     if options.beta == "paper":
         # The left side of (3), ψ(x⁺) − ψ(x) − ⟨∇ψ(x), d⟩, is that error plus (ρ/2)‖Jd‖².
         error, allowed = error + rho / 2 * (Jd @ Jd), (1 - options.alpha) * allowed

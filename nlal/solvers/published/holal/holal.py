@@ -83,7 +83,7 @@ def homotopy(problem: WithSlacks, blocks: Sequence[slice], options: Options, run
 def _step(L: EqualityLagrangian, x: Vector, block: slice, gamma: float, run: Run) -> tuple[Vector, float]:
     """A proximal gradient step in one block, halving γ until it passes. The prox must carry γ too."""
     value, gradient = L.value(x), L.gradient(x)
-    if not math.isfinite(value + gradient @ gradient):
+    if not math.isfinite(value + gradient.dot(gradient)):
         raise Stop(Status.NUMERICAL_ERROR, "the augmented Lagrangian is not finite; a larger beta may help")
     step = backtrack(
         L.value, L.gradient, _block_prox(L.problem, x, block), Step(x, value, 1 / gamma), gradient, 2.0, run
@@ -92,6 +92,9 @@ def _step(L: EqualityLagrangian, x: Vector, block: slice, gamma: float, run: Run
 
 
 def _block_prox(problem: Problem, x: Vector, block: slice) -> Callable[[Vector, float], Vector]:
+    if block == slice(None):
+        return problem.h.prox
+
     def prox(v: Vector, gamma: float) -> Vector:
         moved = x.copy()
         moved[block] = problem.h.prox(v, gamma)[block]

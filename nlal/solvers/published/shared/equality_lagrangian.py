@@ -10,7 +10,6 @@ one is not, which keeps the digits that Newton's line search needs.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -37,12 +36,9 @@ class EqualityLagrangian:
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        self._last: tuple[Vector, Vector] | None = None
-
-    @cached_property
-    def fixed(self) -> Indices:
         h = self.problem.h
-        return np.flatnonzero(h.equal if isinstance(h, Box) else [])
+        self.fixed: Indices = h.equal.nonzero()[0] if isinstance(h, Box) else np.zeros(0, dtype=int)
+        self._last: tuple[Vector, Vector] | None = None
 
     def c(self, x: Vector) -> Vector:
         if self._last is None or self._last[0] is not x:
@@ -55,8 +51,8 @@ class EqualityLagrangian:
     def value(self, x: Vector) -> float:
         c = self.c(x)
         f = self.weight * self.problem.objective(x) if self.weight else 0.0
-        proximal = self.beta / 2 * np.sum((x - self.centre) ** 2) if self.beta else 0.0
-        return float(f + (self.multipliers + self.rho / 2 * c) @ c + proximal)
+        proximal = self.beta / 2 * ((x - self.centre) ** 2).sum() if self.beta else 0.0
+        return float(f + (self.multipliers + self.rho / 2 * c).dot(c) + proximal)
 
     def gradient(self, x: Vector) -> Vector:
         g = self.problem.jtprod(x, self.w(x)) + (
@@ -64,7 +60,8 @@ class EqualityLagrangian:
         )
         if self.beta:
             g += self.beta * (x - self.centre)
-        g[self.fixed] = 0.0
+        if self.fixed.size:
+            g[self.fixed] = 0.0
         return g
 
     def hessian(self, x: Vector) -> Callable[[Vector], Vector]:

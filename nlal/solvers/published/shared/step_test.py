@@ -45,13 +45,13 @@ def accepts(
 ) -> bool:
     """Whether e + extra ≤ 0. `values` is (F(x), F(x + d)); ∇F(x + d) is asked for only if needed."""
     value, trial_value = values
-    allowed = 0.5 * eta * float(d @ d) - extra
+    allowed = 0.5 * eta * float(d.dot(d)) - extra
 
     def by_gradients() -> bool:
         is_noise = norm(d) <= NEGLIGIBLE * max(1.0, norm(x))
-        return is_noise or 0.5 * float((trial_gradient() - gradient) @ d) <= allowed
+        return is_noise or 0.5 * float((trial_gradient() - gradient).dot(d)) <= allowed
 
-    e = trial_value - value - float(gradient @ d) - allowed
+    e = trial_value - value - float(gradient.dot(d)) - allowed
     return majorised(e, TRUSTED * max(1.0, abs(value)), by_gradients)
 
 

@@ -63,13 +63,17 @@ class AugmentedLagrangian:
         self.L = Lagrangian(problem, options.beta, np.zeros(problem.m))
         self.relaxation = relaxation(problem, options, blocks)
         self._functions = LastPoints(lambda x: (problem.objective(x), problem.constraints(x)))
+        self._last: Point | None = None
 
     @property
     def y(self) -> Vector:
         return self.L.p
 
     def _at(self, x: Vector) -> Point:
-        return Point(self.L, x, self._functions(x))
+        last = self._last
+        if last is None or last.z is not x or last.lagrangian is not self.L:
+            last = self._last = Point(self.L, x, self._functions(x))
+        return last
 
     def weights(self, x: Vector) -> Vector:
         return self._at(x).multiplier
