@@ -35,10 +35,9 @@ def admitted(problem: Problem) -> Problem:
     h, C = edits.settled(problem, "h"), edits.settled(problem, "C")
     is_foreign = not is_own(type(problem))
     require_fit(problem, h, C, is_foreign)
-    if changes := edits.edited(problem, h, C):
-        problem = problem.after_edit()
     parts: dict[str, Any] = {"h": _with_checks(h), "C": _with_checks(C), "x0": _start(problem, h)}
-    if changes:
+    if changes := edits.edited(problem, h, C):
+        problem = problem.after_edit(h, C, parts["x0"])
         parts |= edits.withdrawn(problem, changes)
     if is_foreign or not vars(problem).keys().isdisjoint(RETURNS.keys()):
         parts |= {name: _checking(problem, name) for name in RETURNS if _is_users(problem, name)}

@@ -43,7 +43,7 @@ def spread(values: Any, size: int, name: str) -> Vector:
 
 def number(value: Any, name: str) -> float:
     if isinstance(value, float):
-        return value
+        return float(value)
     if (array := floats(value, name)).size != 1:
         raise InputError(f"{name} should be one number, but has the shape {array.shape}.")
     return float(array.item())

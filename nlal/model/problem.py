@@ -153,8 +153,8 @@ class Problem(ABC):
     def starting_at(self, x0: Vector) -> "Problem":
         return view_of(self, x0=x0)
 
-    def after_edit(self) -> "Problem":
-        """The problem to solve once h or C has been changed, for one whose functions depend on them."""
+    def after_edit(self, h: Term, C: Term, x0: Vector) -> "Problem":
+        """The problem to solve once h or C has been changed to these, for one whose functions depend on them."""
         return self
 
     def name_variable(self, j: int) -> str:

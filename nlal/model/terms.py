@@ -252,7 +252,7 @@ class _SettledBox(Box):
 
 
 class L1(Term):
-    """weight·‖x‖₁."""
+    """weight·‖x‖₁, in `size` variables. The weight is one number ≥ 0; `Blocks` can join several."""
 
     def __init__(self, size: int, weight: float = 1.0) -> None:
         self.size, self.weight = size, weight

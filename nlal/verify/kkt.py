@@ -1,10 +1,16 @@
 """The two residuals of the KKT conditions, in the problem's own units."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
 from nlal.model.terms import Box, Term
+
+EPSILON = float(np.finfo(float).eps)
+#: Shares of the first prox step that are tried for a term that is not convex. Round-off swamps shorter ones.
+SHARES = [10.0**-k for k in range(13)]
 
 
 def feasibility(problem: Problem, x: Vector) -> float:
@@ -40,8 +46,22 @@ def room(box: Box, v: Vector, r: Vector) -> Vector:
     return np.maximum(np.where(r > 0, v - box.lower, box.upper - v), 0.0)
 
 
+def prox_steps(term: Term, v: Vector, r: Vector, longest: float) -> Iterator[tuple[Vector, Vector]]:
+    """For ever shorter steps γ: the point p = prox_γ(v − γr), and a bound on |v − p|/γ despite round-off.
+
+    (v − p)/γ − r is a subgradient of the term at p, so v is stationary if p = v for any γ. For a convex term
+    that then holds for every γ. For others it holds only for short steps, even at a global minimiser.
+    """
+    for step in (share * longest for share in SHARES):
+        forward = v - step * r
+        point = term.prox(forward, step)
+        yield point, np.abs(r + (forward - point) / step) + EPSILON / step * np.abs(v)
+
+
 def _residual(term: Term, v: Vector, r: Vector, step: float) -> Vector:
     """How far −r is from being a scaled subgradient of the term at v."""
+    if not term.convex:
+        return step * min((slope for _, slope in prox_steps(term, v, r / step, step)), key=max_norm)
     if not isinstance(term, Box):
         return v - term.prox(v - r, step)
     if term.is_free:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nlal import L1, Ball, Blocks, Box, InputError, SpectralBox
+from nlal.model.sets import SecondOrderCone, Simplex
 
 INF = np.inf
 TERMS = {
@@ -16,11 +17,14 @@ TERMS = {
     "nonnegative ball": Ball(4, 1.5, nonnegative=True),
     "spectral box": SpectralBox(3, 0, 1),
     "negative semidefinite": SpectralBox(3, -INF, 0),
+    "simplex": Simplex(4, 2.0),
+    "second-order cone": SecondOrderCone(3),
     "blocks": Blocks([L1(2), Box.nonpositive(2), SpectralBox(2, 0, INF)]),
 }
 CONES = [
     Box.zero(3),
     Box.nonpositive(3),
+    SecondOrderCone(3),
     SpectralBox(4, -INF, 0),
     Blocks([Box.zero(1), SpectralBox(2, 0, INF)]),
 ]
@@ -57,7 +61,8 @@ def test_the_prox_is_firmly_nonexpansive_and_leaves_its_argument(term, seed, ste
 def test_the_normal_residual_is_the_limit_of_short_prox_steps(term, seed):
     v, s = points(seed, term, 2)
     x, t = term.prox(v, 1.0), 1e-8
-    np.testing.assert_allclose(term.normal_residual(x, v - x), 0, atol=1e-9)
+    is_exact = "normal_residual" in vars(type(term))
+    np.testing.assert_allclose(term.normal_residual(x, v - x), 0, atol=1e-9 if is_exact else 1e-7)
     np.testing.assert_allclose(term.normal_residual(x, s), (term.prox(x + t * s, t) - x) / t, atol=1e-3)
 
 
