@@ -48,7 +48,7 @@ def close(values):
     return pytest.approx(values, abs=2e-4)
 
 
-@pytest.mark.parametrize("method", METHODS.builtin)
+@pytest.mark.parametrize("method", sorted(set(METHODS.builtin) - {"ampl"}))  # that one needs an executable
 def test_every_method_refuses_a_box_of_the_wrong_size(method):
     problem = Squares(200)
     problem.C = Box(1.5, 1.5)
