@@ -154,7 +154,7 @@ class Problem(ABC):
         return view_of(self, x0=x0)
 
     def after_edit(self, h: Term, C: Term, x0: Vector) -> "Problem":
-        """The problem to solve once h or C has been changed to these, for one whose functions depend on them."""
+        """The problem to solve with this changed h or C. Override it if the functions depend on them."""
         return self
 
     def name_variable(self, j: int) -> str:
