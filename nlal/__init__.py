@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from nlal.problems.functions import make_problem
     from nlal.problems.functions.derivative_check import check_derivatives
     from nlal.problems.functions.from_jax import jax_problem
+    from nlal.problems.readers.outline import FileWarning
     from nlal.report.figures import plot_curves, plot_profile, plot_sweep
     from nlal.solvers.method import Method
 
@@ -45,14 +46,15 @@ _HOMES = {
     "nlal.problems.functions.from_jax": ("jax_problem",),
     "nlal.problems.functions": ("make_problem",),
     "nlal.report.figures": ("plot_curves", "plot_profile", "plot_sweep"),
+    "nlal.problems.readers.outline": ("FileWarning",),
     "nlal.solvers.method": ("Method",),
 }
 
 __all__ = [
-    "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "InputError", "Iterate", "Method", "Pattern", "Problem",
-    "Result", "SpectralBox", "Status", "Unsupported", "__version__", "check_derivatives", "jax_problem",
-    "load", "load_experiments", "make_problem", "minimize", "plot_curves", "plot_profile", "plot_sweep",
-    "run", "solve",
+    "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "FileWarning", "InputError", "Iterate", "Method",
+    "Pattern", "Problem", "Result", "SpectralBox", "Status", "Unsupported", "__version__",
+    "check_derivatives", "jax_problem", "load", "load_experiments", "make_problem", "minimize", "plot_curves",
+    "plot_profile", "plot_sweep", "run", "solve",
 ]  # fmt: skip
 
 

@@ -15,6 +15,7 @@ _MOVES = (
     ("model", "inputs", "errors files registry settings text user_code"),
     ("model", "reformulations", "slacks"),
     ("model", "verify", "curvature kkt protocol relative_kkt"),
+    ("problems", "model", "gathering"),
     ("report", "report.render", "drawing formats html latex places terminal text"),
     ("solvers", "solvers", "baselines=outside"),
     ("solvers", "solvers.native", "newton_al panoc_al"),

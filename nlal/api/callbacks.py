@@ -19,15 +19,14 @@ from nlal.verify.protocol import DEFAULT_TOLERANCE
 
 
 class Watcher:
-    """A callback for `solve` that also keeps the last point. `method` is the name that the user gave."""
+    """A callback for `solve` that calls one written for SciPy. `method` is the name that the user gave."""
 
-    def __init__(self, problem: Problem, callback: Callable[..., Any] | None, method: str) -> None:
-        if callback is not None and not callable(callback):
+    def __init__(self, problem: Problem, callback: Callable[..., Any], method: str) -> None:
+        if not callable(callback):
             raise InputError(f"callback should be a function, not {callback!r:.80}.")
-        self.problem, self.callback, self.x, self.stopped = problem, callback, problem.x0, False
-        self.iterations = self.earlier = 0  # in all, and before the present solve
+        self.problem, self.callback, self.iterations, self.stopped = problem, callback, 0, False
         try:
-            parameters = list(inspect.signature(callback).parameters.values()) if callback else []
+            parameters = list(inspect.signature(callback).parameters.values())
         except ValueError:  # some built-ins have no signature
             parameters = []
         is_trust_constr = bool(spelled_as(method, ["trust-constr"]))
@@ -44,15 +43,15 @@ class Watcher:
         self.obeys_true = is_trust_constr or self.takes_state or bool(self.takes_result and is_ours)
 
     def __call__(self, iterate: Iterate, iterations: int, seconds: float) -> None:
-        is_new = self.earlier + iterations > self.iterations
-        self.x, self.iterations = iterate.x, self.earlier + iterations
-        if not is_new or self.callback is None:
+        if iterations <= self.iterations:
             return
+        self.iterations = iterations
         try:
             if self.takes_result:
                 answer = self.callback(intermediate_result=self._state(iterate))
             else:
-                answer = self.callback(self.x.copy(), *([self._state(iterate)] if self.takes_state else []))
+                state = [self._state(iterate)] if self.takes_state else []
+                answer = self.callback(iterate.x.copy(), *state)
             if self.obeys_true and isinstance(answer, int | np.bool_) and answer:
                 raise StopIteration
         except StopIteration:

@@ -1,12 +1,10 @@
 """`scipy.optimize.minimize`'s interface to nlal's methods, with a verdict that is checked."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,19 +13,14 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from nlal.api.callbacks import Watcher
 from nlal.api.core import checked_vector, solve
 from nlal.api.optimize_result import describe, summary
-from nlal.api.second_look import TIGHTEST, second_look
 from nlal.cold_start import interpreting
 from nlal.inputs.errors import InputError, suggestion
 from nlal.inputs.settings import Natural, NonNegative, Positive, Seed, field_types, parse, spelled_as
 from nlal.model.arrays import Vector
 from nlal.model.multipliers import least_squares_multipliers
-from nlal.model.problem import Problem
 from nlal.model.result import Result, Status
 from nlal.problems.functions import FunctionProblem, make_problem
-from nlal.problems.functions.quasi_newton import with_bfgs
-from nlal.problems.gathering import NewEntries
-from nlal.solvers import METHODS, needs
-from nlal.solvers.auto import units
+from nlal.solvers import METHODS
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget
 from nlal.verify.protocol import DEFAULT_TOLERANCE, KKT
@@ -37,9 +30,8 @@ SCIPY_METHODS = (
     "nelder-mead", "powell", "cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc", "cobyla", "cobyqa", "dogleg",
     "trust-ncg", "trust-exact", "trust-krylov",
 )  # fmt: skip
-LARGEST_DENSE_MODEL = 2000  # variables
 INTERPRETED = 100  # n + m up to which the first solves do not wait for the compiler
-SECOND_LOOK = 300  # iterations of a solve that aims beyond the tolerance
+TIGHTEST = 1e-15  # the tolerance that a method works to if `tol` is 0
 
 
 @dataclass(frozen=True)
@@ -90,28 +82,24 @@ def minimize(
     if not isinstance(options, Mapping | None):
         raise InputError(f"options should be a dict, not {options!r:.80}.")
     common, own = _sorted_options({"tol": tol, **(options or {}), **more_options}, chosen)
-    asked = common.tolerance
     problem = make_problem(
-        fun, x0, args, jac, hess, hessp, bounds, constraints,
-        accuracy=min(asked, DEFAULT_TOLERANCE) / 10, finite_diff_rel_step=common.finite_diff_rel_step,
-    )  # fmt: skip
-    tolerance, y0 = asked or DEFAULT_TOLERANCE, _multipliers(common.multipliers, problem)
-    watcher = Watcher(problem, callback, str(method or "auto"))
+        fun, x0, args, jac, hess, hessp, bounds, constraints, finite_diff_rel_step=common.finite_diff_rel_step
+    )
+    tolerance, y0 = common.tolerance or DEFAULT_TOLERANCE, _multipliers(common.multipliers, problem)
+    watcher = None if callback is None else Watcher(problem, callback, str(method or "auto"))
     with np.errstate(all="ignore"), interpreting(problem.n + problem.m <= INTERPRETED):
         if common.maxiter:
-            solves = _Solves(problem, chosen, common, own, watcher)
-            result = solves.run(problem.x0, asked or TIGHTEST, y0)
-            if result.verified and 0 < asked <= DEFAULT_TOLERANCE and not watcher.stopped:
-                result = second_look(problem, result, tolerance, solves.again)
-                result = solves.last if watcher.stopped else result
-                result.iterations = watcher.earlier
+            result = solve(
+                problem, chosen, y0=y0, tolerance=common.tolerance or TIGHTEST, time_limit=common.time_limit,
+                max_iterations=common.maxiter, seed=common.seed, callback=watcher, **own,
+            )  # fmt: skip
         else:
             y = y0 if y0 is not None else least_squares_multipliers(problem, problem.x0, tolerance)
             y = np.zeros(problem.m) if y is None else y
             result = Result(problem.x0.copy(), y, Status.ITERATION_LIMIT, "maxiter is 0", 0, 0.0)
-        if not (common.maxiter and asked) or math.isnan(result.seconds) or watcher.stopped:
+        if not (common.maxiter and common.tolerance) or math.isnan(result.seconds):
             KKT.judge(problem, result, tolerance)
-        answer = describe(problem, result, tolerance, watcher.stopped)
+        answer = describe(problem, result, tolerance, watcher is not None and watcher.stopped)
     answer.method = result.details.get("chosen", chosen.name)
     if common.disp > 0:
         print(summary(answer))
@@ -145,62 +133,3 @@ def _multipliers(given: Any, problem: FunctionProblem) -> Vector | None:
         with suppress(TypeError, ValueError):
             given = np.concatenate([[], *map(np.ravel, given)])
     return checked_vector(given, "multipliers", problem.m)
-
-
-class _Solves:
-    """The solves of one call, which share its limits."""
-
-    last: Result
-
-    def __init__(
-        self, problem: FunctionProblem, method: Method, common: _Options, own: Any, watcher: Watcher
-    ) -> None:
-        self.problem, self.common, self.own, self.watcher = problem, common, own, watcher
-        iterate = method.iterate
-        if method.name == "newton-al" and not own:  # its options would be in the user's units
-            iterate = partial(units.iterate_in_ordinary_units, iterate)
-        self.method = replace(method, iterate=iterate, keeps_best=True)
-        self.deadline = time.perf_counter() + (common.time_limit or math.inf)
-
-    def run(self, x0: Vector, aim: float, y0: Vector | None = None, most: float = math.inf) -> Result:
-        """Patterns are fixed during a solve. If a sparse derivative outgrows its own, go on in a new one."""
-        problem, common, watcher = self.problem, self.common, self.watcher
-        watcher.x = x0
-        while True:
-            try:
-                result = solve(
-                    _with_curvature(problem, self.method), self.method, x0=watcher.x, y0=y0, tolerance=aim,
-                    time_limit=common.time_limit and max(1e-9, self.deadline - time.perf_counter()),
-                    max_iterations=int(max(1, min(most, common.maxiter - watcher.earlier))),
-                    seed=common.seed, callback=watcher, **self.own,
-                )  # fmt: skip
-                break
-            except NewEntries:
-                problem.lay_out()
-                y0, watcher.earlier = None, watcher.iterations
-        if result.status is Status.TIME_LIMIT:  # the solve knows only what was left of it
-            result.message = f"stopped at the limit of {common.time_limit:g} s"
-        elif result.status is Status.ITERATION_LIMIT and watcher.earlier:
-            result.message = f"stopped at the limit of {common.maxiter} iterations"
-        watcher.earlier = result.iterations = result.iterations + watcher.earlier
-        if not result.verified and problem.m and not result.y.any() and math.isfinite(result.stationarity):
-            # The best point may come from a method that does not show its multipliers on the way.
-            y = least_squares_multipliers(problem, result.x, max(aim, DEFAULT_TOLERANCE))
-            result.y = result.y if y is None else y
-            KKT.judge(problem, result, aim)
-        self.last = result
-        return result
-
-    def again(self, x0: Vector, aim: float) -> Result | None:
-        is_spent = self.watcher.earlier >= self.common.maxiter or time.perf_counter() >= self.deadline
-        most = SECOND_LOOK if aim < self.common.tolerance else math.inf
-        return None if is_spent or self.watcher.stopped else self.run(x0, aim, most=most)
-
-
-def _with_curvature(problem: FunctionProblem, method: Method) -> Problem:
-    """Without a Hessian matrix `auto` takes a first-order method, which constraints make slow."""
-    wants_matrix = needs.hessian in method.needs or (method.name == "auto" and problem.m > 0)
-    lacks_matrix = problem.hessian_pattern is None
-    return (
-        with_bfgs(problem) if wants_matrix and lacks_matrix and problem.n <= LARGEST_DENSE_MODEL else problem
-    )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from nlal.model.arrays import Vector, max_norm
-from nlal.model.result import Result, Status
+from nlal.model.result import Evidence, Result, Status
 from nlal.problems.functions import FunctionProblem
 from nlal.problems.functions.derivative_check import check_derivatives
 
@@ -37,11 +37,15 @@ def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped
     elif result.verified and status not in (Status.UNSUPPORTED, Status.UNAVAILABLE, Status.UNBOUNDED):
         status, message = Status.CONVERGED, f"converged: the KKT conditions hold to {tolerance:g}"
         if max(result.feasibility, result.stationarity) > tolerance:
-            message += ", or to the noise of the functions where that is larger"
+            message += ", or to the rounding of the functions where that is larger"
         message += "."
     else:
         if status is Status.CONVERGED:
             status, message = Status.STALLED, "the method's answer fails the KKT check"
+        elif result.evidence is Evidence.REFUTED:
+            status, message = Status.STALLED, f"the method says `{status}`, which is false"
+        elif result.evidence is Evidence.UNCHECKED:
+            message = f"{message.rstrip('.')}, though nlal could not confirm that"
         message = f"{status}: {message.rstrip('.')}."
         if status in (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             message += f" At x, {result.failure}.{_advice(problem, result, tolerance)}"
@@ -59,6 +63,7 @@ def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped
         success=status is Status.CONVERGED and not stopped,
         status=STOPPED_BY_CALLBACK if stopped else CODES[status],
         outcome=status,
+        evidence=result.evidence,
         fun=f,
         x=x,
         nit=result.iterations,

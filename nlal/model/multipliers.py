@@ -7,6 +7,7 @@ from nlal.model.arrays import Matrix, Vector
 from nlal.model.problem import Problem
 from nlal.model.terms import Box
 
+LARGEST = 1e6  # n·m up to which an estimate is quick enough to make unasked
 DENSE_ENTRIES = 4_000_000  # up to this size the least-squares problem is solved by an exact method
 
 

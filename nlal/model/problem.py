@@ -46,11 +46,14 @@ class Problem(ABC):
     constants: Constants | None = None
     relative_tolerances: tuple[float, float] | None = None  # (ρ̂, η̂) of the relative KKT rule
     split: int | None = None  # x[:split] and x[split:] are the two blocks of ADMM
+    cheap_measures = False  # `measures` is quick enough for each point of a history
     convex = False  # every KKT point has the optimal value
     certified_optimum = True  # `optimum` is proved, so an answer that contradicts it is wrong
     variable_names: Sequence[str] | None = None
     row_names: Sequence[str] | None = None
     sizes: Vector | None = None  # the variables' typical magnitudes; see `nlal.model.sizes`
+    is_warm = False  # x0 is the user's own, and may be near a solution
+    warning = ""  # a doubt about the problem, such as which reading of its file was taken
     uses_differences = False  # some first derivative is an estimate from values
     _built: tuple[Term, ...] = ()  # h and C as they were at first; see `nlal.model.edits`
 
@@ -149,6 +152,13 @@ class Problem(ABC):
     def rough(self) -> "Problem":
         """The problem with cheaper and less accurate first derivatives, if it has such."""
         return self
+
+    def with_hessian_model(self) -> "Problem":
+        """The problem with a quasi-Newton model for one solve, if it has no Hessian matrix and allows one."""
+        return self
+
+    def prepare_for(self, tolerance: float) -> None:  # noqa: B027
+        """Called before a solve, for a problem that adapts its differences or its patterns."""
 
     def starting_at(self, x0: Vector) -> "Problem":
         return view_of(self, x0=x0)

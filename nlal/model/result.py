@@ -49,6 +49,8 @@ class Iterate:
     standing: tuple[float, float] | None = field(default=None, kw_only=True)
     #: True spares the test of `is_finite`, for a method that knows the sizes of x and y.
     is_moderate: bool = field(default=False, kw_only=True)
+    #: With the status `unbounded`: a direction along which the objective falls without bound from x.
+    ray: Vector | None = field(default=None, kw_only=True)
     #: Ends the run here with this status. Outside solvers report their own verdict this way.
     status: Status | None = None
     message: str = ""

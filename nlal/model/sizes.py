@@ -9,17 +9,60 @@ import math
 
 import numpy as np
 
-from nlal.model.arrays import Indices, Mask, Vector, max_norm
+from nlal.model.arrays import Indices, Mask, Vector, max_norm, scatter
+from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.terms import Box
+from nlal.model.terms import Box, Term
 
 SMALL, LARGE = 1e-2, 1e3  # sizes between these count as 1
 FLAT, STEEP = 1e-4, 1e4  # slopes between these look ordinary
 DECADES = 15  # that are searched on either side of 1
 SINGLY = 12  # odd variables that are moved one by one; more are moved in groups that look alike
 RESOLVED = 1e-13  # the least change of a function, relative to its value, that says anything of its shape
+ROUND_OFF = 1e-8  # a start below this may be round-off, if it moves no function by this share of its size
 
 some = np.count_nonzero  # several times as quick as `any` on a short array
+
+
+def start_sizes(problem: Problem, x: Vector) -> Vector:
+    """|x| at the start, with 0 where an entry is only the round-off that an earlier solve has left.
+
+    A variable that really is tiny matters to some function: its term is visible beside that function's
+    constant and its terms in variables that matter, or else beside 1.
+    """
+    sizes = np.abs(x)
+    is_idle = (sizes < ROUND_OFF) & (sizes > 0)
+    if not some(is_idle) or (problem.m and problem.jacobian_pattern is None):
+        return sizes
+    pattern, zeroed = problem.jacobian_pattern or Pattern((0, x.size)), problem.h.project(x * ~is_idle)
+    try:
+        here, there = (np.nan_to_num(np.abs(_derivatives(problem, z)), nan=np.inf) for z in (x, zeroed))
+    except (ArithmeticError, ValueError):  # 0 is outside the domain of a user's function
+        return sizes
+    values = function_values(problem, zeroed)
+    constants = np.concatenate([np.abs(values[:1]), _gaps(problem.C, values[1:])])
+    functions = np.concatenate([np.zeros(x.size, int), 1 + pattern.rows])
+    variables = np.concatenate([np.arange(x.size), pattern.cols])
+    # A tiny variable may sit at a minimiser, with no slope. The others' slopes are taken without it.
+    terms = np.where(is_idle[variables], np.maximum(here, there), there) * sizes[variables]
+    while True:
+        extents = constants + scatter(functions, _finite(terms) * ~is_idle[variables], constants.size)
+        visible = ROUND_OFF * np.where((extents > 0) & (extents < 1), extents, 1.0)
+        found = variables[(terms > visible[functions]) & is_idle[variables]]
+        if not found.size:
+            return sizes * ~is_idle
+        is_idle[found] = False
+
+
+def _derivatives(problem: Problem, x: Vector) -> Vector:
+    return np.concatenate([problem.gradient(x), np.ravel(problem.jacobian_values(x)) if problem.m else ()])
+
+
+def _gaps(C: Term, c: Vector) -> Vector:
+    """Each row's distance to its nearer limit, or 0 if it has none."""
+    if isinstance(C, Box):
+        return _finite(np.minimum(np.abs(c - C.lower), np.abs(c - C.upper)))
+    return _finite(np.abs(C.excess(c)))
 
 
 def variable_sizes(problem: Problem) -> Vector | None:
@@ -28,12 +71,11 @@ def variable_sizes(problem: Problem) -> Vector | None:
     if not isinstance(box, Box):
         return None
     x = box.project(problem.x0)
-    start, g, c = np.abs(x), np.abs(problem.gradient(x)), problem.constraints(x)
-    gaps = np.minimum(np.abs(c - C.lower), np.abs(c - C.upper)) if isinstance(C, Box) else np.abs(C.excess(c))
+    start, g, c = start_sizes(problem, x), np.abs(problem.gradient(x)), problem.constraints(x)
     odd = (start < SMALL) | (start > LARGE)
     if not some(odd):
         return None
-    gaps[~np.isfinite(gaps)] = 0.0
+    gaps = _gaps(C, c)
     pattern = problem.jacobian_pattern if problem.m else None
     J = np.abs(problem.jacobian_values(x)) if pattern else np.zeros(0)
     columns = g + (pattern.tdot(J, np.ones(problem.m)) if pattern else np.abs(problem.jtprod(x, np.cos(c))))
@@ -46,7 +88,7 @@ def variable_sizes(problem: Problem) -> Vector | None:
 
     known = np.where(odd | (width == 0), 0.0, np.where(start > 0, start, 1.0))
     extents = _finite(np.concatenate(([g @ known], gaps + (pattern.dot(J, known) if pattern else 0.0))))
-    moves = _Moves(problem, box, x)
+    moves = _Moves(problem, box, x, start)
     probes = [_Probe(moves, group) for group in _groups(odd, start, columns, width)]
     sizes, waiting = np.ones(x.size), []
     for probe in probes:
@@ -93,10 +135,10 @@ def _groups(odd: Mask, start: Vector, columns: Vector, width: Vector) -> list[In
 class _Moves:
     """Each variable's room and direction, towards its farther bound."""
 
-    def __init__(self, problem: Problem, box: Box, x: Vector) -> None:
+    def __init__(self, problem: Problem, box: Box, x: Vector, start: Vector) -> None:
         self.problem, self.x, self.base = problem, x, function_values(problem, x)
         below, above = x - box.lower, box.upper - x
-        self.room, self.start = 0.9 * np.maximum(below, above), np.abs(x)
+        self.room, self.start = 0.9 * np.maximum(below, above), start
         # Uneven, so that the moves of a group do not cancel in a difference of two variables.
         self.direction = np.where(above >= below, 1.0, -1.0) * (0.75 + 0.25 * np.cos(1.7 * np.arange(x.size)))
 

@@ -26,7 +26,7 @@ class Rescaled(Reformulation):
         super().__init__(original.x0 / self.units, h, C, original.name)
         self.quadratic_objective = original.quadratic_objective
         self.affine_constraints = original.affine_constraints
-        self.uses_differences = original.uses_differences
+        self.uses_differences, self.maximise = original.uses_differences, original.maximise
 
     def objective(self, x: Vector) -> float:
         return self.weight * self.original.objective(self.units * x)
@@ -83,6 +83,7 @@ class Rescaled(Reformulation):
             y=self.rows / self.weight * iterate.y,
             standing=None,
             is_moderate=False,
+            ray=None if iterate.ray is None else self.units * iterate.ray,
         )
 
     def from_original(self, iterate: Iterate) -> Iterate:

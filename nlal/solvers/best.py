@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 from scipy.linalg import blas
 
-from nlal.model.arrays import Vector, max_norm
+from nlal.model.arrays import Vector, checked, max_norm
+from nlal.model.multipliers import LARGEST, least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.verify.protocol import DEFAULT_TOLERANCE
@@ -35,9 +37,17 @@ class Best:
             if excess < self.excess or merit <= self.merit + ROUNDING * abs(self.merit):
                 self.iterate, self.excess, self.merit = iterate, excess, merit
 
+    def answer(self) -> Iterate:
+        """The best point. If it came without multipliers, as a start does, it gets estimated ones."""
+        problem, x, y = self.problem, self.iterate.x, np.nan_to_num(self.iterate.y)
+        if not (y.any() or self.excess) and 0 < problem.n * problem.m <= LARGEST:
+            estimate = least_squares_multipliers(problem, x, self.tolerance)
+            y = y if estimate is None else estimate
+        return Iterate(x, y)
+
     def _standing(self, x: Vector) -> tuple[float, float]:
         problem = self.problem
-        rows = problem.C.excess(problem.constraints(x))
+        rows = problem.C.excess(checked(problem.constraints(x), problem.m, "c(x)"))
         violation = max_norm(rows if self.rows is None else self.rows * rows)
         if violation > max(self.excess, self.tolerance):
             return violation, math.inf

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from nlal.inputs.errors import Unavailable, Unsupported
 from nlal.model.admission import admitted
 from nlal.model.arrays import Vector
+from nlal.model.gathering import NewEntries
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
+from nlal.solvers import needs
 from nlal.solvers.best import Best
 from nlal.solvers.counting import counted
 from nlal.solvers.first_passes import FirstPasses
@@ -19,9 +22,14 @@ from nlal.solvers.history import History
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Callback, Run, Stop
 from nlal.verify.protocol import Protocol
+from nlal.verify.undefined import undefined_function
 
 #: Statuses that speak of the last point, so that no other may take its place.
 CONCLUSIVE = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+class _Outgrown(Stop):
+    """A sparse derivative has an entry outside its pattern. The method goes on with a larger pattern."""
 
 
 def drive(
@@ -38,7 +46,6 @@ def drive(
     on_phase: Callable[[str], object] = lambda phase: None,
     x0: Vector | None = None,
     y0: Vector | None = None,
-    warm: bool = True,
     consult_optimum: bool = True,
     first_passes: bool = False,
     twin: Problem | None = None,
@@ -47,11 +54,13 @@ def drive(
     """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock.
 
     `x0` and `y0` are where the method starts. The verdict does not depend on them.
-    Without `warm`, the method is not told that they may be near a solution.
     `twin` is a second instance of the problem, for the stopping rule. A rule that is off the clock needs
     one, or the method would find the rule's evaluations in the problem's caches and have them for free.
     `on_excused` hears of seconds that the time limit does not count: those of recording, and of such a rule.
     """
+    instances = [problem] if twin is None else [problem, twin]
+    for instance in instances:
+        instance.prepare_for(tolerance)
     problem = admitted(problem)
     start = Iterate(
         problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
@@ -63,6 +72,7 @@ def drive(
             prepared = protocol.prepare(problem)
             options = protocol.complete(problem, method.name, options)
             seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
+            seen = seen.with_hessian_model() if needs.hessian in method.needs else seen
             _get_ready(method, seen)
             tested = prepared if twin is None else protocol.prepare(admitted(twin))
             rule = protocol.rule(counted(tested, rule_evaluations), tolerance)
@@ -72,13 +82,18 @@ def drive(
             run = Run(rule, budget, seed, recorder, callback, passes, on_excused)
             run.clock.time_calls(rule, budget.rule_timed)
             run.steps = [] if problem.n <= protocol.audits_up_to else None
-            run.is_warm, run.y0 = warm and (x0 is not None or y0 is not None), y0
+            run.is_warm, run.y0 = problem.is_warm or x0 is not None or y0 is not None, y0
             run.unwatched_until = 0 if recorder or passes or callback else budget.iterations
             if method.keeps_best:
                 run.best = Best(seen, rule.feasibility_tolerance, start)
             last, stop = _follow(lambda: method.iterate(seen, options, run), start, run)
+            while isinstance(stop, _Outgrown):
+                for instance in instances:
+                    instance.prepare_for(tolerance)
+                run.rule, run.is_warm, run.y0, resumed = rule, True, None, seen.starting_at(last.x)
+                last, stop = _follow(partial(method.iterate, resumed, options, run), last, run)
             if run.best is not None and stop.status not in CONCLUSIVE:
-                last = Iterate(run.best.iterate.x, np.nan_to_num(run.best.iterate.y))
+                last = run.best.answer()
             seconds = run.clock.stop()
         except (Unsupported, Unavailable) as reason:
             status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
@@ -92,7 +107,9 @@ def drive(
         result.details = {**run.counts, **run.details}
         if method.unit != "iterations":
             result.details["unit"] = method.unit
-        protocol.judge(problem, result, tolerance)
+        protocol.judge(problem, result, tolerance, last.ray)
+        if result.status is Status.NUMERICAL_ERROR and (culprit := undefined_function(problem, result.x)):
+            result.message += f": {culprit}"
         if run.steps:
             result.measures |= protocol.audit(problem, method.name, options, tolerance, run.steps)
         if consult_optimum and result.verified:
@@ -146,4 +163,6 @@ def _follow(begin: Callable[[], Iterator[Iterate]], last: Iterate, run: Run) -> 
             run.check_limits()
     except Stop as stop:
         return stop.point or last, stop
+    except NewEntries as reason:
+        return run.best_iterate() if run.best else last, _Outgrown(Status.STALLED, str(reason))
     return last, Stop(Status.STALLED, "the method ended before the stopping rule held")

@@ -85,7 +85,7 @@ class History:
     def _measures(self, x: Vector, y: Vector) -> Row:
         """Those of the final verdict, but for a family's own where they are dear, as an SDP's bound is."""
         problem, point = self._problem, Result(x, y, Status.ITERATION_LIMIT, "", 0, math.nan)
-        own = problem.measures(x, y) if getattr(problem, "cheap_measures", False) else {}
+        own = problem.measures(x, y) if problem.cheap_measures else {}
         return (
             self._check.measures(x, y) | own | self._protocol.measures(problem, point, self._check.tolerance)
         )

@@ -22,6 +22,7 @@ from nlal.solvers.history import History
 from nlal.verify.protocol import Rule
 
 GLANCE = 1e-3  # seconds between readings of the clock by `check_time`. The CPU clock is slow to read
+LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 MAX_TRACED = 10_000  # iterations
 
 #: Called with each iterate, the iteration count and the seconds. May raise StopIteration to end the run.

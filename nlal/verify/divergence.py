@@ -13,7 +13,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
-from nlal.model.result import Evidence
+from nlal.model.result import Evidence, Iterate, Status
 from nlal.model.terms import Ball, Box
 from nlal.verify.check import Check
 from nlal.verify.evidence import CANCELS, NOISE, Finding, jacobian_matrix, without_noise
@@ -133,7 +133,7 @@ def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
     if _is_bounded(problem):
         return Finding(Evidence.REFUTED, "the bounds and the linear rows leave no variable unlimited")
     # Where x is so large that the rows' rounding exceeds the tolerance, it shows nothing to be feasible.
-    origins = [z for z in (x, start) if is_clearly_feasible(check, z)]
+    origins = [z for z in (x, start) if _is_clearly_feasible(check, z)]
     if not origins:
         return Finding(Evidence.UNCHECKED, "it gives no point that is feasible beyond doubt")
     directions = [d for d in (ray, x - start) if d is not None]
@@ -144,7 +144,14 @@ def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
     )
 
 
-def is_clearly_feasible(check: Check, x: Vector) -> bool:
+def unbounded_from(check: Check, x: Vector, ray: Vector) -> Iterate | None:
+    """The claim `unbounded` for a method to make, if the check will confirm it."""
+    found = check_unbounded(check, x, ray)
+    claim = Iterate(x, np.zeros(check.problem.m), 0, status=Status.UNBOUNDED, message=found.reason, ray=ray)
+    return claim if found.evidence is Evidence.CONFIRMED else None
+
+
+def _is_clearly_feasible(check: Check, x: Vector) -> bool:
     problem = check.problem
     if not check.is_feasible(x):
         return False

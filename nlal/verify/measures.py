@@ -19,6 +19,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
+from nlal.model.sizes import start_sizes
 from nlal.model.terms import L1, Box, Term
 from nlal.verify import kkt
 
@@ -40,9 +41,8 @@ class Start:
         h = problem.h
         width = np.concatenate([_width(term, self.x[i]) for i, term in h.parts()])
         unit = np.minimum(1.0 if problem.sizes is None else problem.sizes, width)
-        self.least_size = np.where(
-            self.x == 0, unit, np.maximum(np.abs(self.x), LEAST_SIZE * unit * (width < np.inf))
-        )
+        start = start_sizes(self.rough, self.x)
+        self.least_size = np.where(start == 0, unit, np.maximum(start, LEAST_SIZE * unit * (width < np.inf)))
         self.moves = width > 0
         self.slopes = self.slopes_at(self.x)
         self.rows = row_sizes(self.rough, self.x)

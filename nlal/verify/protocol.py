@@ -12,7 +12,7 @@ from nlal.model.structure import Optimum
 from nlal.model.terms import Term
 from nlal.verify import kkt
 from nlal.verify.check import Check, Failure
-from nlal.verify.divergence import check_unbounded
+from nlal.verify.divergence import check_unbounded, has_no_minimum
 from nlal.verify.evidence import Finding
 from nlal.verify.infeasibility import check_infeasible
 
@@ -89,6 +89,7 @@ class Protocol:
     name = "kkt-residuals"
     summary = "both KKT residuals are within the tolerance, in the problem's own units"
     audits_up_to = -1  # variables; on so few it wants what a method gives to `Run.trace`
+    looks_beyond = False  # it refuses a point from which the objective keeps falling, as 1/x does
 
     def warm_up(self) -> None:
         """Load compiled code that `rule` would load anyway, so that a harness does it once for many runs."""
@@ -146,6 +147,11 @@ class Protocol:
             _record(check_infeasible(check, x, y), result)
         elif result.status is Status.UNBOUNDED:
             _record(check_unbounded(check, x, ray), result)
+        elif not result.failure and self.looks_beyond and has_no_minimum(check, x, y):
+            result.failure = "the slopes are within the tolerance, but the objective is better further out"
+            if result.status is Status.CONVERGED:  # the stopping rule held, so that was no false claim
+                best = "maximum" if problem.maximise else "minimum"
+                result.status, result.message = Status.STALLED, f"the objective seems to have no {best}"
         result.verified = not result.failure
 
     def contradiction(
@@ -166,6 +172,7 @@ def _record(finding: Finding, result: Result) -> None:
 class FullCheck(Protocol):
     name = "kkt"
     summary = "both KKT residuals are within the tolerance, and two measures that are free of units"
+    looks_beyond = True
 
     def warm_up(self) -> None:
         from nlal.verify import quick

@@ -12,6 +12,7 @@ from nlal.cold_start import once
 from nlal.jit import loop, part, unsigned
 from nlal.model.arrays import Indices, Mask, Vector, checked
 from nlal.model.problem import Problem, jacobian_entries
+from nlal.model.sizes import start_sizes
 from nlal.model.terms import Box
 from nlal.verify.measures import LEAST_SIZE, UNBALANCED, Answer, Start, scale_for
 
@@ -60,7 +61,8 @@ class _Start(Start):
         n, self.problem, self.rough, self.x = problem.n, problem, problem, h.project(problem.x0)
         self.least_size, self.moves = np.empty(n), np.empty(n, bool)
         units = np.empty(0) if problem.sizes is None else np.full(n, problem.sizes, float)
-        _least_sizes(h.lower, h.upper, checked(self.x, n, "x0"), units, self.least_size, self.moves)
+        start = checked(start_sizes(problem, self.x), n, "x0")
+        _least_sizes(h.lower, h.upper, start, units, self.least_size, self.moves)
         self.slopes, self.J = self.slopes_at(self.x), jacobian_entries(problem, self.x)[2].copy()
 
     def slopes_at(self, x: Vector) -> Vector:

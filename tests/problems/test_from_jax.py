@@ -4,7 +4,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen_der, rosen_hess
 
 import nlal
-from nlal.problems.gathering import NewEntries
+from nlal.model.gathering import NewEntries
 
 jax = pytest.importorskip("jax")
 jnp = jax.numpy

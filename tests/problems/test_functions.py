@@ -4,8 +4,8 @@ from scipy import sparse
 from scipy.optimize import NonlinearConstraint, rosen, rosen_der, rosen_hess, rosen_hess_prod
 
 import nlal
+from nlal.model.gathering import Gatherer, NewEntries
 from nlal.problems.functions import sparsity
-from nlal.problems.gathering import Gatherer, NewEntries
 
 
 def dense(matrix):

@@ -9,7 +9,7 @@ import nlal
 from nlal import Box
 from nlal.model.result import Status
 from nlal.model.sizes import variable_sizes
-from nlal.solvers.auto import units
+from nlal.solvers.auto import scaling
 from nlal.solvers.auto.ordinary import looks_ordinary
 from nlal.solvers.native.newton_al import descent
 from nlal.verify.measures import row_sizes
@@ -124,11 +124,11 @@ def test_what_looks_ordinary_is_so():
     for name in ["HS6", "HS21", "HS44", "HS71", "HS76", "HS114", "BOOTH"] * 60:
         original, wide = nlal.load("cutest", name=name), rng.choice([0, 3, 7])
         rows, sizes = (10 ** rng.uniform(-wide, wide, k) for k in (original.m, original.n))
-        problem = units.Rescaled(original, rows, sizes if rng.random() < 0.6 else None)
+        problem = scaling.Rescaled(original, rows, sizes if rng.random() < 0.6 else None)
         x = problem.h.project(problem.x0)
         spreads = row_sizes(problem, x)(np.maximum(np.abs(x), 1.0))
-        variables, its_rows = looks_ordinary(problem, units.FLAT, units.STEEP)
-        assert its_rows == ((spreads >= units.FLAT) & (spreads <= units.STEEP)).all()
+        variables, its_rows = looks_ordinary(problem, scaling.FLAT, scaling.STEEP)
+        assert its_rows == ((spreads >= scaling.FLAT) & (spreads <= scaling.STEEP)).all()
         assert not variables or variable_sizes(problem) is None
         seen.add((variables, its_rows))
     assert len(seen) == 4
@@ -136,4 +136,4 @@ def test_what_looks_ordinary_is_so():
 
 def test_a_narrow_box_at_zero_is_not_ordinary():
     problem = Textbook(lambda x: x[0], [0], h=Box(0, 1e-6, 1))
-    assert variable_sizes(problem) is not None and not looks_ordinary(problem, units.FLAT, units.STEEP)[0]
+    assert variable_sizes(problem) is not None and not looks_ordinary(problem, scaling.FLAT, scaling.STEEP)[0]

@@ -14,9 +14,10 @@ from nlal.model.terms import Box
 from nlal.problems.files.sparse_qp import SparseQp
 from nlal.problems.readers.outline import Outline, QuadraticProgram
 from nlal.solvers import auto
-from nlal.solvers.native.convex_qp import certificates, newton, path
+from nlal.solvers.native.convex_qp import newton, path
 from nlal.solvers.native.convex_qp.convexity import is_semidefinite
 from nlal.solvers.native.convex_qp.program import Program
+from nlal.verify.divergence import Trend, trend
 from tests.solvers.textbook import Textbook
 
 INF = np.inf
@@ -182,8 +183,8 @@ def test_a_ray_in_the_null_space_counts_only_if_there_is_a_feasible_point(rise, 
 
 def test_a_ray_must_descend_without_curving_or_meeting_a_limit():
     def is_ray(d, P=None, q=(-1, 0), row=0.0, upper=INF):
-        program = Program.of(qp(P, q, [[1, -1]], (-INF, row), (0, upper)))
-        return certificates.is_ray_of_descent(program, np.array(d, float))
+        problem = qp(P, q, [[1, -1]], (-INF, row), (0, upper))
+        return trend(problem, np.zeros(2), np.array(d, float), 1e-6) is Trend.UNBOUNDED
 
     assert is_ray([1, 1]) and is_ray([1, 1], P=[[1, -1], [-1, 1]]) and is_ray([1, 0], row=INF)
     assert not is_ray([1, 1 - 1e-8]) and not is_ray([1, 1], upper=1e12)
@@ -229,7 +230,7 @@ def test_the_methods_stand_in_for_each_other(monkeypatch):
     small, _, _, value = planted(0, 20, 10)
     with monkeypatch.context() as patch:
         patch.setattr(auto.newton_al, "iterate", lambda *_: iter([Iterate(np.full(20, INF), np.zeros(10))]))
-        patch.setattr(auto, "SQP_AS_RIVAL", 0)
+        patch.setattr(auto.choice, "SQP_AS_FALLBACK", 0)
         result = nlal.solve(small)
     assert result.details["chosen"] == "convex-qp" and result.objective == pytest.approx(value, rel=1e-6)
     monkeypatch.setattr(newton, "RAISES", 0)

@@ -13,6 +13,7 @@ from nlal.model.result import Status
 from nlal.model.terms import L1, Box
 from nlal.problems.quadratic import QuadraticProblem
 from nlal.solvers import auto
+from nlal.solvers.auto import choice, portfolio
 from nlal.solvers.run import Stop
 
 BOTH = pytest.mark.parametrize("method", ["newton-al", "auto"])
@@ -139,7 +140,7 @@ def test_auto_says_what_it_chose_and_why():
 
 
 def test_auto_avoids_costly_factorisations(monkeypatch):
-    monkeypatch.setattr(auto, "COSTLY", -1)
+    monkeypatch.setattr(choice, "COSTLY", -1)
     result = nlal.solve(projection(Box(-1, 1, 2)))
     assert result.verified and result.details["chosen"] == "panoc-al"
 
@@ -149,21 +150,21 @@ def test_auto_goes_on_when_its_choice_fails_or_never_ends(monkeypatch, failure):
     genuine = auto.newton_al.iterate
 
     def broken(problem, options, run, system, warm):
-        if options != auto.Options():
+        if options != choice.Options():
             yield from genuine(problem, options, run, system, warm)
         for _ in range(1) if failure else itertools.count():
             yield nlal.Iterate(problem.x0, np.zeros(problem.m))
         raise Stop(failure, "made to fail")
 
-    auto.NEWTON_AL.warm_up()
+    auto.warm_up()
     monkeypatch.setattr(auto.newton_al, "iterate", broken)
-    monkeypatch.setattr(auto, "SQP_AS_RIVAL", 0)
+    monkeypatch.setattr(choice, "SQP_AS_FALLBACK", 0)
     result = nlal.solve(nlal.load("cutest", name="HS71"))
     assert result.verified and result.details["setting"] == "cautious"
 
 
 def test_auto_returns_its_best_point_at_a_limit(monkeypatch):
-    monkeypatch.setattr(auto, "TURN", 4)
+    monkeypatch.setattr(portfolio, "BUDGET", 4)
     problem = nlal.load("cutest", name="HS100")
     alone, contest = nlal.solve(problem, "newton-al", max_iterations=4), nlal.solve(problem, max_iterations=5)
     assert (contest.status, contest.iterations) == (Status.ITERATION_LIMIT, 5)

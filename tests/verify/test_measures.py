@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import nlal
 from nlal import L1, Ball, Box, SpectralBox
 from nlal.model.structure import Optimum
-from nlal.solvers.auto.units import Rescaled
+from nlal.reformulations.scaling import Rescaled
 from nlal.verify.check import Check
 from nlal.verify.protocol import KKT, KKT_RESIDUALS, Rule
 from tests.solvers.textbook import Textbook

@@ -7,7 +7,7 @@ import pytest
 
 import nlal
 from nlal import Box
-from nlal.solvers.auto.units import Rescaled
+from nlal.reformulations.scaling import Rescaled
 from nlal.verify.check import Check
 from nlal.verify.quick import QuickCheck
 from tests.solvers.textbook import Textbook

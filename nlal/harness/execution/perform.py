@@ -59,12 +59,14 @@ def perform(task: Task, tell: Tell) -> None:
         _seed_global_generators(task.settings.seed)
         problem = _build(task.problem)
         context = ""
-        tell("build", {"n": problem.n, "m": problem.m, "maximise": problem.maximise})
+        warning = problem.warning
+        tell("build", {"n": problem.n, "m": problem.m, "maximise": problem.maximise, "warning": warning})
         if task.survey:
             tell("done", {"status": Status.CONVERGED, "message": "", "details": _answers(task, problem)})
             return
         if task.only_checks:
-            tell("done", {"status": Status.CONVERGED, "message": "", "warning": _doubt(task, problem)})
+            warning = f"{warning} {_doubt(task, problem)}".strip()
+            tell("done", {"status": Status.CONVERGED, "message": "", "warning": warning})
             return
         method = _method(task.solver)
         if changed := _changed_file(task):
@@ -152,7 +154,7 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
             seed=settings.seed, history=history, first_passes=history, twin=twin,
             on_phase=lambda reached: tell(phase or reached, {}),
             on_excused=lambda seconds: tell("excused", {"seconds": seconds}),
-            x0=x0, warm=False, consult_optimum=False,
+            x0=x0, consult_optimum=False,
         )  # fmt: skip
 
     if settings.warm_up:  # compiling may take longer than a solve is allowed

@@ -123,6 +123,11 @@ class Component:
 
         self.rough = LastPoints(np.errstate(all="ignore")(rough), depth=2)
 
+    def aim_at(self, accuracy: float) -> None:
+        if self._differences and accuracy != self._differences.accuracy.wanted:
+            self._differences.accuracy = dataclasses.replace(self._differences.accuracy, wanted=accuracy)
+            self.use_sizes(self.sizes)
+
     def first_look(self, x: Vector) -> Any:
         """The Jacobian, from forward differences if need be, however poor they are."""
         return self.jacobian(x) if self._differences is None else self._differences.rough(x, self.value(x))[0]

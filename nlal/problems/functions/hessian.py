@@ -15,12 +15,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.gathering import Gatherer
 from nlal.model.pattern import Pattern
 from nlal.model.terms import Box
 from nlal.problems.functions import sparsity
 from nlal.problems.functions.component import Component, samples
 from nlal.problems.functions.differences import EPSILON, room, second_differences, step_sizes
-from nlal.problems.gathering import Gatherer
 
 # The largest numbers of variables for which it pays to …
 SECOND_DIFFERENCES = 100  # … take n²/2 values for each Hessian,

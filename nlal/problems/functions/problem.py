@@ -9,6 +9,7 @@ from scipy import sparse
 
 from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Vector
+from nlal.model.gathering import Gatherer, NewEntries
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem, view_of
@@ -19,9 +20,10 @@ from nlal.problems.functions import arguments
 from nlal.problems.functions.component import Component, Given, samples
 from nlal.problems.functions.differences import EPSILON, Accuracy, step_sizes
 from nlal.problems.functions.hessian import Hessian, Member
-from nlal.problems.gathering import Gatherer
+from nlal.problems.functions.quasi_newton import Bfgs
 
 ALWAYS_DENSE = 3600  # entries in a block of the Jacobian
+LARGEST_DENSE_MODEL = 2000  # variables, for BFGS
 ROW_FLOOR = 1e-3  # a constraint's differences are accurate relative to its gradient, down to this size
 
 
@@ -41,7 +43,8 @@ def make_problem(
 ) -> "FunctionProblem":
     """A Problem from the arguments of `scipy.optimize.minimize`. Rows are in the order of `constraints`.
 
-    First derivatives that are not given come from differences, which aim at the relative `accuracy`.
+    First derivatives that are not given come from differences, which aim at the relative `accuracy`, or at a
+    tenth of a solve's tolerance if that is less.
     """
     x = arguments.start(x0)
     box, step = arguments.box(bounds, x.size), finite_diff_rel_step
@@ -100,6 +103,8 @@ class _Block:
 class FunctionProblem(Problem):
     """`f` is the objective's component. `blocks` are the constraints' components, each with its rows."""
 
+    is_warm = True
+
     def __init__(
         self, f: Given, rows: list[Given], x0: Vector, box: Box, name: str, accuracy: float, stay_inside: bool
     ) -> None:
@@ -123,6 +128,10 @@ class FunctionProblem(Problem):
         self.uses_differences = any(c.estimate is not None for c in self.components)
 
         self._jacobian_blocks = [_Block(component, points_near(x0, box)) for component in components]
+        self._jacobian = LastPoints(lambda x: _joined([block.values(x) for block in self._jacobian_blocks]))
+        self._accuracy = accuracy
+        self._model: Bfgs | None = None
+        self._patterns: dict[str, Pattern | None] = {}  # shared with views, which so follow their growth
         self._lay_out_jacobian()
         found = variable_sizes(self._with_derivatives("first_look"))
         self.sizes = np.ones(self.n) if found is None else found
@@ -134,10 +143,30 @@ class FunctionProblem(Problem):
         self._hessian = Hessian(members, box, points, self.m > 0)
         self.lay_out()
 
+    @property
+    def jacobian_pattern(self) -> Pattern | None:  # type: ignore[override]
+        return self._patterns["jacobian"]
+
+    @property
+    def hessian_pattern(self) -> Pattern | None:  # type: ignore[override]
+        return self._model.pattern if self._model else self._patterns["hessian"]
+
     def lay_out(self) -> None:
         """Set the patterns. Call it again after NewEntries, and the problem includes them."""
         self._lay_out_jacobian()
-        self.hessian_pattern = self._hessian.lay_out()
+        self._patterns["hessian"] = self._hessian.lay_out()
+
+    def prepare_for(self, tolerance: float) -> None:
+        """Differences aim at a tenth of the tolerance, if that is less than their own accuracy."""
+        for component in self.components:
+            component.aim_at(min(self._accuracy, tolerance / 10))
+        self.lay_out()
+
+    def with_hessian_model(self) -> Problem:
+        if self.hessian_pattern is not None or self.n > LARGEST_DENSE_MODEL:
+            return self
+        model = Bfgs(self)
+        return view_of(self, _model=model, hessian_values=model.hessian_values)
 
     def _lay_out_jacobian(self) -> None:
         patterns = [block.pattern for block in self._jacobian_blocks]
@@ -145,8 +174,7 @@ class FunctionProblem(Problem):
         if not all(pattern.is_dense for pattern in patterns):
             rows = [p.rows + block.rows.start for p, block in zip(patterns, self.blocks, strict=True)]
             entries = np.concatenate(rows), np.concatenate([pattern.cols for pattern in patterns])
-        self.jacobian_pattern = Pattern((self.m, self.n), entries)
-        self._jacobian = LastPoints(lambda x: _joined([block.values(x) for block in self._jacobian_blocks]))
+        self._patterns["jacobian"], self._jacobian.recent = Pattern((self.m, self.n), entries), []
 
     def _rows_to_keep(self) -> np.ndarray:
         """The inequalities with keep_feasible, which the start must satisfy."""
@@ -172,7 +200,10 @@ class FunctionProblem(Problem):
         return self._constraints(self._inside(x))
 
     def jacobian_values(self, x: Vector) -> Vector:
-        return self._jacobian(self._inside(x))
+        values = self._jacobian(self._inside(x))
+        if values.size != self._pattern("jacobian").size:  # a probe met them, and took them for a failure
+            raise NewEntries("the Jacobian has nonzeros outside its pattern.")
+        return values
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         if self.hessian_pattern is None:

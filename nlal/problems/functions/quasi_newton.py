@@ -4,23 +4,20 @@ import numpy as np
 
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.pattern import Pattern
-from nlal.model.problem import Problem, view_of
+from nlal.model.problem import Problem
 
 DAMPING = 0.2  # Powell's: the model keeps at least this share of its curvature along a step
 
 
-def with_bfgs(problem: Problem) -> Problem:
-    """A view with a damped BFGS model of the Lagrangian's Hessian.
+class Bfgs:
+    """A damped BFGS model of the Lagrangian's Hessian.
 
-    The model learns from the points at which it is asked for, so one view serves one solve.
+    It learns from the points at which it is asked for, so one model serves one solve.
     """
-    pattern = Pattern((problem.n, problem.n), symmetric=True)
-    return view_of(problem, hessian_pattern=pattern, hessian_values=_Model(problem).hessian_values)
 
-
-class _Model:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.n = problem, problem.n
+        self.pattern = Pattern((self.n, self.n), symmetric=True)
         self._B: Matrix = np.eye(self.n)
         self._is_scaled = False
         self._last: tuple[Vector, Vector, Vector] | None = None
@@ -30,7 +27,7 @@ class _Model:
         if weight == 0:
             return np.zeros(self.n * self.n)
         now = x.copy(), self.problem.gradient(x), self.problem.jacobian_values(x)
-        if self._last is not None:
+        if self._last is not None and self._last[2].size == now[2].size:  # or the pattern has grown
             s, change, jacobian_change = (new - old for new, old in zip(now, self._last, strict=True))
             self._update(s, change + self.problem._pattern("jacobian").tdot(jacobian_change, y / weight))
         self._last = now

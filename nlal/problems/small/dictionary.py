@@ -30,6 +30,8 @@ class Parameters:
 class Dictionary(Problem):
     """f(q) = Σ_j φ(y_jᵀq), where the y_j are the rows of Y."""
 
+    cheap_measures = True
+
     def __init__(self, p: Parameters) -> None:
         rng = np.random.default_rng(p.seed)
         self.A = np.linalg.qr(rng.standard_normal((p.n, p.n)))[0]

@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import nlal
+from nlal.cli import run
 from nlal.cli.solve import command
 from nlal.problems.readers.outline import FileWarning
 from tests.problems.files.test_sparse_qp import INF, data, load
@@ -191,3 +192,12 @@ def test_the_command_warns_before_it_solves_and_beside_the_verdict(tmp_path):
     rows = dict(line.split(maxsplit=1) for line in result.stdout.splitlines() if line)
     assert "QUADOBJ after ENDATA" in rows["warning"]
     assert np.isclose(float(rows["objective"]), 6 - 1 / 16)  # at x = 1/8
+
+
+def test_a_run_keeps_the_warning_in_its_record_and_summary(tmp_path):
+    (tmp_path / "a.mps").write_text(DOUBTFUL["appended"][0])
+    (tmp_path / "c.yaml").write_text("problems: [{family: sparse-qp, file: a.mps}]\nsolvers: [slsqp]\n")
+    result = CliRunner().invoke(run.command, [str(tmp_path / "c.yaml"), "--out", str(tmp_path / "out")])
+    (experiment,) = nlal.load_experiments([tmp_path / "out"])
+    assert experiment.records[0].warning.startswith("line 14: QUADOBJ after ENDATA")
+    assert "line 14: QUADOBJ after ENDATA" in " ".join(result.output.split())

@@ -174,3 +174,10 @@ def test_published_values(family, name, published):
     problem = nlal.load(family, file=next(Path(os.environ["NLAL_DATA"]).rglob(name)))
     result = nlal.solve(problem, "prox-al")
     assert result.objective == pytest.approx(published, rel=2e-6) and result.measures["certified_gap"] < 1e-4
+
+
+@pytest.mark.parametrize("method", ["auto", "sdp-ipm", "low-rank-al"])
+def test_a_program_without_constraints_is_solved(tmp_path, method):
+    (tmp_path / "a.dat-s").write_text("0\n2\n2 -1\n{}\n0 1 1 1 -2\n0 1 1 2 1\n0 1 2 2 -1\n0 2 1 1 -1\n")
+    result = nlal.solve(nlal.load("sdpa", file=tmp_path / "a.dat-s"), method)
+    assert result.verified and result.objective == pytest.approx(0, abs=1e-6)  # F_0 is negative definite

@@ -12,7 +12,7 @@ The modules, in reading order:
     path           the start and the iteration
     newton         the linear system of a step
     finish         when to stop
-    certificates   the evidence for `infeasible` and `unbounded`
+    diagnosis      the search for evidence of `infeasible` and `unbounded`
     arithmetic     the compiled loops
 """
 

@@ -5,7 +5,6 @@ Two programs that always have a solution decide it: that of least violation, and
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,50 +12,50 @@ from scipy import sparse
 from nlal.model.arrays import Matrix, Vector, max_norm
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate, Status
-from nlal.solvers.native.convex_qp import certificates
+from nlal.model.result import Evidence, Iterate, Status
 from nlal.solvers.native.convex_qp.newton import Breakdown
 from nlal.solvers.native.convex_qp.path import Path
 from nlal.solvers.native.convex_qp.program import Program
 from nlal.solvers.run import Run
+from nlal.verify.check import Check
+from nlal.verify.divergence import unbounded_from
+from nlal.verify.evidence import ROUNDING
+from nlal.verify.infeasibility import check_infeasible
 
 PATIENCE, MOST_STEPS = 30, 150  # iterations without a gain, and in all
 SETTLED = 1e-3  # the duality gap, relative to the objective, from which a certificate is looked for
 NO_SLOPE = 1e-9  # a duality gap within which there is no ray
 
 
-class Diagnosis(NamedTuple):
-    point: Iterate
-    status: Status
-    message: str
-    is_proved: bool = True
-
-
-def diagnose(problem: Problem, program: Program, run: Run) -> Diagnosis | None:
-    """None if the program seems to have a solution."""
-    n, tolerance, likely = program.n, run.rule.feasibility_tolerance, None
+def diagnose(problem: Problem, program: Program, run: Run) -> Iterate | None:
+    """The claim `infeasible` or `unbounded` with its evidence, or None if the check confirms neither."""
+    n, check = program.n, Check(problem, run.rule.feasibility_tolerance)
     for path in _follow(_least_violation(program), run):
         own = path.iterate()
-        point = Iterate(program.units[:n] * own.x[:n], own.y / program.units[n:], count=0, ready=False)
-        if certificates.rows_hold(problem, program, point.x, tolerance):
-            message = "the objective falls without end along a ray from this feasible point"
-            return Diagnosis(point, Status.UNBOUNDED, message) if _has_ray(program, run) else None
-        reach = _is_settled(path) and certificates.infeasible_within(program, own.y, own.x[:n], tolerance)
-        if reach == np.inf:
-            return Diagnosis(point, Status.INFEASIBLE, "a sum of rows cannot be met within the bounds")
-        if reach:
-            message = f"no point is feasible within {reach:.0e} times the size of this one"
-            likely = Diagnosis(point, Status.INFEASIBLE, message, is_proved=False)
-    return likely
+        x, y = program.units[:n] * own.x[:n], own.y / program.units[n:]
+        if rows_hold(problem, program, x, check.tolerance):
+            return _along_a_ray(program, x, check, run)
+        if _is_settled(path) and (found := check_infeasible(check, x, y)).evidence is Evidence.CONFIRMED:
+            return Iterate(x, y, 0, status=Status.INFEASIBLE, message=found.reason)
+    return None
 
 
-def _has_ray(program: Program, run: Run) -> bool:
+def rows_hold(problem: Problem, program: Program, x: Vector, tolerance: float) -> bool:
+    """Whether at the problem's x every row is within the tolerance, or as near as it can be computed."""
+    n, units = program.n, program.units
+    terms = units[n:] * program.jacobian.dot(np.abs(program.A.values), np.abs(x) / units[:n])
+    allowed = tolerance * np.minimum(units[n:], 1.0) + ROUNDING * terms
+    return bool((np.abs(problem.C.excess(problem.constraints(x))) <= allowed).all())
+
+
+def _along_a_ray(program: Program, x: Vector, check: Check, run: Run) -> Iterate | None:
     for path in _follow(_steepest_ray(program), run):
-        if _is_settled(path) and certificates.is_ray_of_descent(program, path.iterate().x):
-            return True
+        ray = program.units[: program.n] * path.iterate().x
+        if _is_settled(path) and (claim := unbounded_from(check, x, ray)):
+            return claim
         if max(path.gap, -path.errors.f) < NO_SLOPE:
             break
-    return False
+    return None
 
 
 def _follow(program: Program, run: Run) -> Iterator[Path]:

@@ -9,8 +9,7 @@ from nlal.linalg.kkt import KKTSystem
 from nlal.model.active_set import snap_to_active_set
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.solvers.native.convex_qp.certificates import rows_hold
-from nlal.solvers.native.convex_qp.diagnosis import diagnose
+from nlal.solvers.native.convex_qp.diagnosis import diagnose, rows_hold
 from nlal.solvers.native.convex_qp.newton import Breakdown
 from nlal.solvers.native.convex_qp.path import Path
 from nlal.solvers.native.convex_qp.program import Program
@@ -30,7 +29,7 @@ def iterates(problem: Problem, program: Program, system: KKTSystem, run: Run) ->
     stop = Stop(Status.STALLED, "the errors have stopped falling")
     try:
         path = Path(program, system)
-        while not (found and found.is_proved):
+        while not found:
             yield finish.offer(path)
             if path.waited > (PATIENCE if finish.closest else HOPELESS) or finish.strictness < STRICTEST:
                 break
@@ -41,8 +40,7 @@ def iterates(problem: Problem, program: Program, system: KKTSystem, run: Run) ->
     except Breakdown as reason:
         stop = Stop(Status.NUMERICAL_ERROR, str(reason))
     if found := found or (None if finish.closest else diagnosis()):
-        yield found.point
-        raise Stop(found.status, found.message)
+        yield found
     yield from finish.within_rounding(program)
     raise stop
 

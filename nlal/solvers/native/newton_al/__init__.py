@@ -21,12 +21,12 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     search       the step length
     filter       which trial points the filter accepts
     penalty      λ and σ
-    multipliers  y at the start, and where it is needlessly large
+    multipliers  y at the start
     progress     when Newton's steps have jammed
     barrier      μ
     finish       when to stop
     leader       the best iterate that was not yielded
-    unbounded    what happens before `unbounded` is said
+    unbounded    what happens when x runs far
     restarts     what happens at a saddle, and before `infeasible` is said
     warm         a start near a solution
     form         scaling and slacks
@@ -49,6 +49,7 @@ from nlal.solvers import needs
 from nlal.solvers.method import Method
 from nlal.solvers.native.newton_al import log
 from nlal.solvers.native.newton_al.options import Options
+from nlal.solvers.native.newton_al.warm import warm_start
 from nlal.solvers.run import Budget, Run
 from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
 
@@ -59,11 +60,18 @@ def newton_system(problem: Problem) -> kkt.KKTSystem:
 
 
 def iterate(
-    problem: Problem, options: Options, run: Run, system: kkt.KKTSystem | None = None, warm: bool = True
+    problem: Problem,
+    options: Options,
+    run: Run,
+    system: kkt.KKTSystem | None = None,
+    warm: bool = True,
+    y0: Vector | None = None,
 ) -> Iterator[Iterate]:
-    """Solves may share a `system`, since each step factors it anew. `warm` allows a warm start."""
+    """Solves may share a `system`, since each step factors it anew. `warm` allows a warm start, with
+    `y0` or else the run's multipliers."""
     restarts = deferred("nlal.solvers.native.newton_al.restarts")
-    return restarts.iterates(problem, system or newton_system(problem), options, run, warm and run.is_warm)
+    start = warm_start(problem, run, y0) if warm else None
+    return restarts.iterates(problem, system or newton_system(problem), options, run, start)
 
 
 class _Disc(Problem):
@@ -116,4 +124,5 @@ NEWTON_AL = Method(
     iterate,
     needs=(needs.box, needs.intervals, needs.jacobian, needs.hessian),
     warm_up=warm_up,
+    keeps_best=True,
 )

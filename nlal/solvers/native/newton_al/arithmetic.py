@@ -16,6 +16,7 @@ UNREADABLE = 1e-9  # a gap this small beside its bound cannot be read off z
 LEAST_SHARE = 1e-12  # of such a gap, that a step leaves
 ABSORBED = 0.1  # a residual below this share of its bound's multiplier
 FIXED, LEAST_DIAGONAL = 1e100, 1e-30  # the diagonal entries of a fixed variable, and of a slack at least
+CANCELLATION = 1e9  # |q|/D of a slack, from which the rounding of q would show in its row
 HUGE = 1e100
 
 #: The Jacobian's rows and columns, the rows' scales, the original lower and upper bounds, at, sign and free.
@@ -254,15 +255,32 @@ def right_side(
 
 
 @loop
+def primal_step(
+    rows: Indices, cols: Indices, J: Vector, free: Mask, defect: Vector, sigma: float, D: Vector, q: Vector,
+    solution: Vector, dz: Vector,
+) -> None:  # fmt: skip
+    """dz from the solution (dx, dy). A slack's step is (dy − q)/D, unless its bound is so far that rounding
+    would spoil this quotient. It then comes from the linearised row."""
+    n, is_spoilt = dz.size - defect.size, False
+    for i in range(dz.size):
+        dz[i] = 0.0 if not free[i] else solution[i] if i < n else (solution[i] - q[i]) / D[i]
+        if i >= n and abs(q[i]) > CANCELLATION * D[i]:
+            dz[i], is_spoilt = defect[i - n] - sigma * solution[i], True
+    for k in range(J.size if is_spoilt else 0):
+        s = n + rows[k]
+        if abs(q[s]) > CANCELLATION * D[s]:
+            dz[s] += J[k] * dz[cols[k]]
+
+
+@loop
 def complete_step(
-    at: Indices, sign: Vector, free: Mask, gap: Vector, w: Vector, mu: float, second_order: Vector,
-    D: Vector, q: Vector, solution: Vector, dz: Vector, dy: Vector, dw: Vector,
+    at: Indices, sign: Vector, gap: Vector, w: Vector, mu: float, second_order: Vector, q: Vector,
+    solution: Vector, dz: Vector, dy: Vector, dw: Vector,
 ) -> tuple[float, float, float, float, float]:  # fmt: skip
-    """From the solution (dx, dy). Returns the steps at which a gap and a w reach 0, qᵀdz, ‖dx‖∞ and ‖dy‖∞."""
+    """dy and dw. Returns the steps at which a gap and a w reach 0, qᵀdz, ‖dx‖∞ and ‖dy‖∞."""
     n = dz.size - dy.size
     slope = size = dy_size = 0.0
     for i in range(dz.size):
-        dz[i] = 0.0 if not free[i] else solution[i] if i < n else (solution[i] - q[i]) / D[i]
         slope += q[i] * dz[i]
         if i < n:
             size = max(size, abs(dz[i]))

@@ -70,7 +70,7 @@ class Descent:
         return count
 
     def iterates(self, may_skip: bool) -> Iterator[Iterate]:
-        """Raises Stuck if it cannot reach a feasible point."""
+        """Raises Stuck if it cannot reach a feasible point, and Diverges if it finds an endless ray."""
         s, finish, run = self.state, self.finish, self.run
         advance, may_skip = (Descent.advance, False) if log.is_on() else (advance_compiled, may_skip)
         yield finish.offer(0)
@@ -80,13 +80,13 @@ class Descent:
                 advance(self, int(min(unwatched, finish.most_to_skip())))
                 yield finish.offer(self._report())
                 if s.weight:
-                    self.divergence.check(finish.was_feasible)
+                    self.divergence.check()
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
         except (Stop, Stuck) as reason:
             if count := self._report():
                 yield finish.current(count)
-            if isinstance(reason, Final) or (isinstance(reason, Stop) and reason.status is Status.UNBOUNDED):
+            if isinstance(reason, Final):
                 raise
             yield from finish.last_passed()
             failed = isinstance(reason, Stuck) or reason.status in (Status.STALLED, Status.NUMERICAL_ERROR)

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 from nlal.jit.struct import struct
 from nlal.model.active_set import snap_to_active_set
-from nlal.model.result import Iterate, Status
+from nlal.model.result import Iterate
 from nlal.solvers.native.newton_al.newton import Newton
 from nlal.solvers.native.newton_al.state import State
-from nlal.solvers.run import Final
 
 # Once the residuals pass: the iterations without a GAIN in accuracy, and the same while f is FALLING.
 PATIENCE, LONG_PATIENCE, GAIN, FALLING = 3, 100, 0.5, 1e-5
@@ -41,7 +40,7 @@ class Finish:
         self.newton, self.state, self.run, self.rule = newton, newton.state, newton.run, newton.run.rule
         self._feasibility_tolerance = self.rule.feasibility_tolerance
         self._stationarity_tolerance = self.rule.stationarity_tolerance
-        self.was_feasible, self.strictness, self._in_noise = False, 1.0, 0
+        self.was_feasible, self.strictness = False, 1.0
         self._passed: Iterate | None = None
         self._best, self._waited, self._steps = math.inf, 0.0, 0
         self._earlier = self.state.point.x, math.inf
@@ -137,11 +136,11 @@ class Finish:
             self._passed, is_done = iterate, error <= tolerance and not (is_falling and self.newton.delta)
         elif is_feasible and not s.slope:  # as where there is no objective: then y = 0 passes
             self._passed = replace(iterate, y=s.no_y)
-        elif is_feasible and form.problem.uses_differences and self._ask(iterate):  # it allows for noise
+        elif is_feasible and form.problem.uses_differences and self.rule(iterate):  # it allows for noise
             self._passed, is_done = iterate, True
         if self._passed and (is_done or self._waited > PATIENCE or self.run.must_settle):
             candidate, self._passed = self._passed, None
-            if self._ask(candidate):
+            if self.rule(candidate):
                 return Iterate(
                     candidate.x,
                     candidate.y,
@@ -151,15 +150,6 @@ class Finish:
                 )
             self.strictness = max(self.strictness / TIGHTENING, STRICTEST)
         return iterate
-
-    def _ask(self, iterate: Iterate) -> bool:
-        if self.rule(iterate):
-            return True
-        if (failure := self.rule.failure) and failure.is_noise:
-            self._in_noise += 1
-            if self._in_noise > PATIENCE:
-                raise Final(Status.STALLED, "the gradient is lost in the noise of the function's values")
-        return False
 
     def last_passed(self) -> Iterator[Iterate]:
         """The last point that passed the check, for when going on from it has failed."""

@@ -89,10 +89,7 @@ class Iteration:
         if jam != Jam.NONE:
             self._log_jam(jam)
             self._begin_restoring()
-        elif not penalty.is_following:
-            penalty.hold(needed)
         else:
-            self.multipliers.deflate()
             penalty.follow(self.step, search.alpha, self.newton.delta > 0, needed)
 
     @in_python

@@ -26,6 +26,7 @@ class Newton:
     system: BoundSystem
     delta: float
     _last_delta: float  # the last that was positive
+    _sigma: float  # of the factors
     _factorisations: int  # since the last `report`
     _D: Vector
     _q: Vector
@@ -38,7 +39,7 @@ class Newton:
         self._entries = problem.hessian_pattern.size
         self._is_constant = problem.quadratic_objective and problem.affine_constraints
         self._H: Vector | None = None
-        self.delta, self._last_delta, self._factorisations = 0.0, 0.0, 0
+        self.delta, self._last_delta, self._sigma, self._factorisations = 0.0, 0.0, 0.0, 0
 
     @in_python
     def update_hessian(self) -> None:
@@ -90,7 +91,7 @@ class Newton:
         return self._factor(self.state.w, sigma, delta)
 
     def _factor(self, w: Vector, sigma: float, delta: float) -> bool:
-        form, gap = self.state.form, self.state.point.gap
+        form, gap, self._sigma = self.state.form, self.state.point.gap, sigma
         arithmetic.diagonals(form.at, form.free, gap, w, delta, sigma, self._D, self.system.sigma)
         return self.system.factor()
 
@@ -100,8 +101,11 @@ class Newton:
         gap, at, sign, free = s.point.gap, form.at, form.sign, form.free
         arithmetic.right_side(at, sign, form.tilt, free, s.r, gap, mu, correction, defect, D, q, system.b)
         system.solve()
+        arithmetic.primal_step(
+            form.rows, form.cols, s.J, free, defect, self._sigma, D, q, system.solution, step.dz
+        )
         step.primal, step.dual, step.slope, step.size, step.dy_size = arithmetic.complete_step(
-            at, sign, free, gap, s.w, mu, correction, D, q, system.solution, step.dz, step.dy, step.dw
+            at, sign, gap, s.w, mu, correction, q, system.solution, step.dz, step.dy, step.dw
         )
 
     def forget_delta(self) -> None:

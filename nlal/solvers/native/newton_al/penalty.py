@@ -1,10 +1,8 @@
-"""The multiplier estimate λ and the reciprocal penalty σ, in three regimes.
+"""The multiplier estimate λ and the reciprocal penalty σ, in two phases.
 
-following   λ = y at every step and σ is small: Newton's method, stabilised against dependent rows.
-holding     The point is feasible enough but y still grows, as where no multiplier exists. λ is frozen,
-            and the subproblem's minimiser gives a finite y.
-restoring   Newton's steps have jammed. λ = 0, and σ starts large and falls as in a penalty method, until
-            the violation is halved.
+normal        λ = y at every step and σ is small: Newton's method, stabilised against dependent rows.
+restoration   Newton's steps no longer lower the violation. λ = 0, and σ starts large and falls as in a
+              penalty method, until the violation is halved.
 """
 
 import numpy as np
@@ -21,12 +19,7 @@ SAFE_SIGMA = 1e-8  # up to which σ rises when a solve is inaccurate
 CHANGE = 10.0  # the factor of any change in σ
 SHARE = 0.1  # of the violation, below which the defect or a step's leftover is negligible
 NEGLIGIBLE = 0.01  # a violation, relative to the one that is needed
-JAMMED = 0.01  # a step length below which σ rises
 LONG = 0.5  # a step length that allows σ to fall in spite of negative curvature
-# λ is held when y exceeds HUGE_Y, the violation is within WELL_WITHIN of the one needed, and yet the step
-# leaves LEFTOVER of the linearised C, and SLOW of θ.
-HUGE_Y, WELL_WITHIN, LEFTOVER, SLOW = 100.0, 0.3, 0.3, 0.5
-LATE = 1e-3  # and Σ w·gap is this share of f, since a large μ makes y large too
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
 RESTORED = 0.5  # of the violation
 NEARLY_FEASIBLE = 1e3  # in tolerances: restoring need not go below it
@@ -43,7 +36,6 @@ class Stuck(Exception):
 class Penalty:
     state: State
     progress: Progress
-    is_following: bool
     is_restoring: bool
     lam: Vector
     sigma: float
@@ -53,17 +45,17 @@ class Penalty:
 
     def __init__(self, progress: Progress, sigma: float) -> None:
         self.state, self.progress = progress.state, progress
-        self.is_following, self.is_restoring = True, False
+        self.is_restoring = False
         self.sigma = self._first_sigma = sigma
         self.lam, self.defect = np.empty(self.state.y.size), np.empty(self.state.y.size)
 
     @property
     def regime(self) -> str:
-        return "following" if self.is_following else "restoring" if self.is_restoring else "holding"
+        return "restoration" if self.is_restoring else "normal"
 
     def update_defect(self) -> None:
         s = self.state
-        if self.is_following:
+        if not self.is_restoring:
             copy(s.y, self.lam)
         arithmetic.defect(s.point.C, self.lam, s.y, self.sigma, self.defect)
 
@@ -77,40 +69,24 @@ class Penalty:
         s = self.state
         leftover = self.sigma * step.dy_size  # of the linearised C, after the full step
         matters = leftover > SHARE * max(s.before.violation, NEGLIGIBLE * needed)
-        if s.y_size > HUGE_Y and self._lacks_multipliers(leftover, needed):
-            self.update_defect()
-            self.is_following = False
+        if s.feasibility <= SHARE * needed and leftover > SHARE * s.before.violation:
+            # Feasible enough, yet y keeps growing, as where no multiplier exists. A larger σ slows it.
+            self.sigma = min(CHANGE * self.sigma, self._first_sigma)
         elif matters and alpha >= (LONG if is_curved else SHORT):
             self.sigma = max(LEAST_SIGMA, self.sigma / CHANGE)
-        elif alpha < JAMMED:  # a softer penalty allows a longer step
-            self.sigma = CHANGE * min(self.sigma, self._first_sigma)
-
-    def _lacks_multipliers(self, leftover: float, needed: float) -> bool:
-        s, before = self.state, self.state.before
-        is_slow = leftover > LEFTOVER * before.violation and s.point.theta > SLOW * before.theta
-        is_late = s.products <= LATE * max(1.0, abs(s.weight * s.point.f))
-        return (
-            is_slow and is_late and s.feasibility <= WELL_WITHIN * needed and self.sigma < self._first_sigma
-        )
-
-    def hold(self, needed: float) -> None:
-        s = self.state
-        self.update_defect()
-        if s.feasibility > needed and arithmetic.largest(self.defect) <= SHARE * s.point.violation:
-            self.is_following = True
 
     def begin_restoring(self) -> None:
         s, point, progress = self.state, self.state.point, self.progress
         enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * progress.tolerance)
         self._goal = max(RESTORED * (progress.record if progress.wanders else point.theta), enough)
-        self.is_restoring, self.is_following, self.sigma = True, False, point.violation / FIRST_FORCE
+        self.is_restoring, self.sigma = True, point.violation / FIRST_FORCE
         self.lam.fill(0.0)
         s.set_multipliers(point.C / self.sigma, np.minimum(s.w, FIRST_FORCE))
 
     def restore(self, mu: float, is_stuck: bool) -> None:
         s, violation, progress = self.state, self.state.point.violation, self.progress
         if s.point.theta <= self._goal:
-            self.is_restoring, self.is_following = False, True
+            self.is_restoring = False
             self.sigma = min(self.sigma, self._first_sigma)
             return
         self.update_defect()

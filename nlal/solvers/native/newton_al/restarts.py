@@ -6,7 +6,7 @@ a random point nearby, and keeps the lower of the two.
 A stationary point of the violation may be a saddle, or a trap that the objective led into. So the method
 looks for a feasible point without the objective, from random points nearby and further off, and goes on
 from the first that it finds. It says `infeasible` only if none is found, no iterate was ever feasible, and
-the violation is stationary at the point that it returns.
+the point that it returns passes the check of that claim.
 """
 
 from collections.abc import Generator, Iterator
@@ -18,13 +18,17 @@ import numpy as np
 from nlal.linalg.kkt import KKTSystem
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate, Status
+from nlal.model.result import Evidence, Iterate, Status
+from nlal.reformulations.defined_rows import DefinedRows
 from nlal.solvers.native.newton_al.descent import Descent
 from nlal.solvers.native.newton_al.options import Options
 from nlal.solvers.native.newton_al.penalty import Stuck
-from nlal.solvers.native.newton_al.unbounded import FAR
-from nlal.solvers.native.newton_al.warm import warm_descent
+from nlal.solvers.native.newton_al.unbounded import Diverges
+from nlal.solvers.native.newton_al.warm import WarmStart
 from nlal.solvers.run import Run, Stop
+from nlal.verify.check import Check
+from nlal.verify.divergence import FAR, unbounded_from
+from nlal.verify.infeasibility import check_infeasible
 
 DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
 NUDGES = (0.0, 1e-6, 1e-2)  # likewise, of the starts that are tried until all is finite
@@ -32,16 +36,16 @@ CLOSER = 100.0  # the factor on μ and on the push off the bounds, for a start t
 AS_LOW = 2.0  # a violation within this factor of the least
 PROBE_ITERATIONS = 100
 ESCAPES, ESCAPE_ITERATIONS = 3, 50  # descents from a saddle; what each gets beyond the iterations so far
-STATIONARY = 1e-5  # see `State.violation_slope`
 
 
 def iterates(
-    problem: Problem, system: KKTSystem, options: Options, run: Run, warm: bool
+    problem: Problem, system: KKTSystem, options: Options, run: Run, warm: WarmStart | None
 ) -> Iterator[Iterate]:
-    first = (warm and warm_descent(problem, system, options, run)) or _defined_start(
-        problem, system, options, run
-    )
-    yield from _past_saddles(first, options)
+    first = warm and Descent(problem, warm.x, system, warm.adapted(options), run, y0=warm.y)
+    if not (first and first.is_defined):
+        first = yield from _defined_start(problem, system, options, run)
+    check = Check(problem, run.rule.feasibility_tolerance)
+    yield from _to_the_end(first, options, check)
     # Where x has run far, rounding hides the violation.
     is_far = max_norm(first.state.point.x) > FAR * first.state.form.size
     ends, centre = ([], first.state.form.first_x) if is_far else ([first], first.state.point.x)
@@ -52,21 +56,42 @@ def iterates(
         if probe.is_defined and (yield from _until_stuck(probe, PROBE_ITERATIONS)):
             second = Descent(problem, probe.state.point.x, system, _close(options), run)
             if second.is_defined:
-                yield from _past_saddles(second, options)
+                yield from _to_the_end(second, options, check, probe.state.point.x)
             message = "a feasible point was found, but no stationary one"
             yield replace(probe.finish.current(), status=Status.STALLED, message=message)
             return
         ends += [probe] if probe.is_defined else []
-    yield _verdict(ends or [first])
+    yield _verdict(ends or [first], check)
 
 
-def _defined_start(problem: Problem, system: KKTSystem, options: Options, run: Run) -> Descent:
-    """A derivative may be undefined at the start alone, as that of ‖x‖ at 0; then begin close by."""
-    for distance in NUDGES:
-        descent = Descent(problem, _near(problem.x0, distance, run), system, options, run)
-        if descent.is_defined:
-            return descent
-    raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite at the start")
+def _to_the_end(descent: Descent, options: Options, check: Check, *known: Vector) -> Iterator[Iterate]:
+    """Returns if the descent finds no feasible point, or a ray but no feasible point that it starts from."""
+    try:
+        yield from _past_saddles(descent, options)
+    except Diverges as found:
+        for x in (descent.state.point.x, descent.state.before.x, *known):
+            if claim := unbounded_from(check, x.copy(), found.ray):
+                yield claim
+
+
+def _defined_start(
+    problem: Problem, system: KKTSystem, options: Options, run: Run
+) -> Generator[Iterate, None, Descent]:
+    """A derivative may be undefined at the start alone, as that of ‖x‖ at 0; then begin close by. A function
+    may be defined only where some rows hold, as √(x − 3) where x ≥ 3.5; then satisfy the other rows first."""
+    x, before = problem.x0, 0
+    while True:
+        for distance in NUDGES:
+            descent = Descent(problem, _near(x, distance, run), system, options, run)
+            if descent.is_defined:
+                return descent
+        rows = DefinedRows(problem, descent.state.form.first_x)
+        if rows.count <= before:
+            raise Stop(Status.NUMERICAL_ERROR, "a function or a derivative is not finite at the start")
+        probe = Descent(rows, rows.x0, system, options, run, True)
+        for iterate in _until_stuck(probe, PROBE_ITERATIONS) if probe.is_defined else ():
+            yield Iterate(iterate.x, iterate.y, iterate.count, ready=False)
+        x, before = probe.state.point.x, rows.count
 
 
 def _near(x: Vector, distance: float, run: Run) -> Vector:
@@ -105,9 +130,7 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
                     break
             else:
                 return best
-        except Stop as stop:
-            if stop.status is Status.UNBOUNDED:
-                raise
+        except Stop:
             return best
         f = problem.objective(best.x)
         if not problem.objective(iterate.x) < f - run.rule.stationarity_tolerance * max(1 / s.weight, abs(f)):
@@ -132,12 +155,15 @@ def _until_stuck(
     return descent.finish.is_feasible
 
 
-def _verdict(ends: list[Descent]) -> Iterate:
+def _verdict(ends: list[Descent], check: Check) -> Iterate:
     lowest = min(ends, key=lambda end: end.state.feasibility)
-    if not any(end.finish.was_feasible for end in ends):
-        for end in ends:
-            is_low = end.state.feasibility <= AS_LOW * lowest.state.feasibility
-            if is_low and end.state.violation_slope() <= STATIONARY:
-                message = "the violation is stationary, and searches from other points found no feasible one"
-                return replace(end.finish.current(), status=Status.INFEASIBLE, message=message)
+    for end in () if any(end.finish.was_feasible for end in ends) else ends:
+        if end.state.feasibility <= AS_LOW * lowest.state.feasibility:
+            s = end.state
+            # The multipliers of the least-squares violation, in the descent's own scaling of the rows.
+            for y in (s.form.scale**2 * check.problem.C.excess(s.point.c), s.form.scale * s.y):
+                if (found := check_infeasible(check, s.point.x, y)).evidence is Evidence.CONFIRMED:
+                    return Iterate(
+                        s.point.x, y / max_norm(y), 0, status=Status.INFEASIBLE, message=found.reason
+                    )
     return replace(lowest.finish.current(), status=Status.STALLED, message="the violation stopped falling")

@@ -58,7 +58,7 @@ class LineSearch:
 
     def take(self, step: Step, correction: Vector) -> None:
         """Move the state along the step, if any length is accepted."""
-        start, uses_filter = self.state.point, self.penalty.is_following
+        start, uses_filter = self.state.point, not self.penalty.is_restoring
         self._prepare(step)
         self.state.has_moved, self.is_stuck = False, step.size <= ROUNDING * start.x_size and step.primal > 1
         self.alpha, self._halvings = min(1.0, self._tau * step.primal), 0
@@ -77,7 +77,7 @@ class LineSearch:
             s.point.C, penalty.lam, s.y, step.dy, penalty.defect, penalty.sigma, step.slope
         )
         self._merit, self._tau = phi + merit, max(TAU, 1 - mu)
-        self._filter.start_at(s.point.theta, phi, phi_slope, mu, self.is_stuck or not penalty.is_following)
+        self._filter.start_at(s.point.theta, phi, phi_slope, mu, self.is_stuck or penalty.is_restoring)
         # Far from the origin, θ cannot be told from zero below this.
         self._theta_noise = ROUNDING * s.form.m * (s.point.z_size + step.size)
 
@@ -92,7 +92,7 @@ class LineSearch:
                 verdict = Verdict.UNDEFINED
             self._log(alpha, corrections, trial, verdict)
             if verdict > 0:
-                if self.penalty.is_following and verdict != Verdict.LOWERS_PHI:
+                if not self.penalty.is_restoring and verdict != Verdict.LOWERS_PHI:
                     self._filter.bar_the_start()
                 return True
             if (
@@ -118,7 +118,7 @@ class LineSearch:
         s = self.state
         if s.form.is_affine or s.trial.theta > CORRECTED * last_theta:
             return False
-        return not self.penalty.is_following or (not self._halvings and s.trial.theta >= s.point.theta)
+        return self.penalty.is_restoring or (not self._halvings and s.trial.theta >= s.point.theta)
 
     def _judge(self, step: Step, alpha: float) -> Verdict:
         s, trial, penalty = self.state, self.state.trial, self.penalty
@@ -129,7 +129,7 @@ class LineSearch:
         is_bearable = theta <= max(self._largest_theta, s.point.theta)
         if is_bearable and self.is_stuck:
             return Verdict.WITHIN_NOISE
-        if is_bearable and penalty.is_following:
+        if is_bearable and not penalty.is_restoring:
             verdict = self._filter.judge(theta, phi, self.alpha)
             if verdict > 0:
                 return verdict

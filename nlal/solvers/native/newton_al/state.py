@@ -103,14 +103,15 @@ class State:
 
     def move(self, step: Step, alpha: float, dual: float, mu: float) -> bool:
         """Go to the trial point, unless its derivatives are not finite."""
-        self.remember_multipliers()
+        copy(self.y, self._earlier_y)
+        copy(self.w, self._earlier_w)
         arithmetic.advance_multipliers(step.dy, alpha, step.dw, dual, self.trial.gap, mu, self.y, self.w)
         self._accept()
         self.has_moved = self.measure()
         self.has_left_start |= self.has_moved
         if not self.has_moved:
             self._swap()
-            self.restore_multipliers()
+            self.set_multipliers(self._earlier_y, self._earlier_w)
         return self.has_moved
 
     @in_python
@@ -121,13 +122,6 @@ class State:
     @in_python
     def _swap(self) -> None:
         self.point, self.trial = self.trial, self.point
-
-    def remember_multipliers(self) -> None:
-        copy(self.y, self._earlier_y)
-        copy(self.w, self._earlier_w)
-
-    def restore_multipliers(self) -> None:
-        self.set_multipliers(self._earlier_y, self._earlier_w)
 
     def set_multipliers(self, y: Vector, w: Vector) -> None:
         copy(y, self.y)

@@ -22,13 +22,14 @@ from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
-from nlal.solvers.auto.units import iterate_in_ordinary_units
 from nlal.solvers.method import Method
 from nlal.solvers.native.panoc_al.panoc import Panoc, State
 from nlal.solvers.native.panoc_al.restoration import Restored, is_stuck, restore
 from nlal.solvers.native.panoc_al.scaling import balanced, curvatures
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.run import Run, Stop
+from nlal.verify.check import Check
+from nlal.verify.divergence import Trend, is_far, trend, unbounded_from
 
 #: The penalty term starts with the curvature of f. That of inequalities and cones starts with this
 #: share of it, because it switches on and off, which L-BFGS cannot learn.
@@ -40,8 +41,7 @@ RISE, STEEP_RISE = 4.0, 10.0  # factors on ρ when those ratios are exceeded
 STALLS = 3  # in a row, before the violation is minimised alone
 LARGEST_RISE = 1e25
 RUNAWAY = 1e4  # growth of the violation within a subproblem that shows ρ to be too small
-FAR = 1e15  # the ‖x‖∞ of a problem that may be unbounded
-ROUND_OFF, DRIFT = 1e-12, 1e-8  # violations, relative to ‖x‖∞, that count as none and as no sign of a low ρ
+DRIFT = 1e-8  # a violation, relative to ‖x‖∞, that is no sign of a low ρ
 SETBACKS = 30  # subproblems that were meant to be the last, before giving up
 IDLE_SETBACKS = 5  # what a subproblem counts for that ends without progress
 #: Under a relative rule, a fall in f by this share over so many steps delays the end, by at most so many.
@@ -75,6 +75,7 @@ class MultiplierMethod:
         self.size = norm if self.euclidean else max_norm
         self.accuracy = math.inf  # asked of the last subproblem
         self.setbacks = self.extra_steps = 0
+        self.mark = self.x  # where x last grew tenfold
         self.values: deque[float] = deque(maxlen=WINDOW)  # of f + h
 
     def iterates(self) -> Iterator[Iterate]:
@@ -167,12 +168,15 @@ class MultiplierMethod:
             raise Stop(Status.STALLED, "the violation does not fall, however large the penalty")
 
     def _runs_away(self, state: State, leash: float) -> Generator[Iterate, None, bool]:
-        size, distance = max_norm(state.ahead.z), max_norm(state.ahead.multiplier) / self.rho
-        if size > FAR * max(1.0, max_norm(self.problem.x0)):
-            if self._violation(state.ahead.z) <= ROUND_OFF * size:
-                yield from self._require_feasible_point()
-                raise Stop(Status.UNBOUNDED, f"the objective keeps falling at feasible points beyond {FAR:g}")
-            return True
+        """Whether the violation outgrows x. Each time that a far x grows tenfold, it may prove to diverge."""
+        z, tolerance = state.ahead.z, self.run.rule.feasibility_tolerance
+        size, distance = max_norm(z), max_norm(state.ahead.multiplier) / self.rho
+        if size > 10 * max_norm(self.mark):
+            ray, self.mark = z - self.mark, z
+            if is_far(self.problem, z) and trend(self.problem, z, ray, tolerance) is Trend.UNBOUNDED:
+                x = yield from self._feasible_point()
+                if claim := unbounded_from(Check(self.problem, tolerance), x, ray):
+                    yield claim
         return distance > max(leash, DRIFT * size)
 
     def _restore(self) -> Iterator[Iterate]:
@@ -184,30 +188,24 @@ class MultiplierMethod:
             yield self._infeasible(found.x)
         self._change_penalty(STEEP_RISE)
 
-    def _require_feasible_point(self) -> Iterator[Iterate]:
+    def _feasible_point(self) -> Generator[Iterate, None, Vector]:
         """Far out, round-off would hide that there is none. So it is sought from the start."""
         found = Restored(self.problem.h.project(self.problem.x0), is_better=True)
         while not self._violation(found.x) <= self.run.rule.feasibility_tolerance:
             if found.is_minimum:
                 yield self._infeasible(found.x)
             if not found.is_better:
-                raise Stop(Status.STALLED, "the objective keeps falling, but no feasible point was found")
+                raise Stop(Status.STALLED, "the objective keeps improving, but no feasible point was found")
             found = restore(self.scaled, found.x, self.memory, self.run)
+        return found.x
 
     def _infeasible(self, x: Vector) -> Iterate:
         message = "the violation is at a local minimum, and searches from other points found none lower"
-        return Iterate(x, self.scaled.rows * self.y, 0, status=Status.INFEASIBLE, message=message)
+        y = self.scaled.rows * self.scaled.C.excess(self.scaled.constraints(x))
+        return Iterate(x, y / max_norm(y), 0, status=Status.INFEASIBLE, message=message)
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    """A user's functions, which come with their sizes, are put in ordinary units unless ρ is given."""
-    if problem.sizes is None or options.rho:
-        yield from _iterate(problem, options, run)
-    else:
-        yield from iterate_in_ordinary_units(_iterate, problem, options, run, first_order=True)
-
-
-def _iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
     return MultiplierMethod(problem, options, run).iterates()
 
 

@@ -30,7 +30,7 @@ class Cholesky:
         raise np.linalg.LinAlgError
 
     def solve(self, r: Vector) -> tuple[Vector, Vector]:
-        dy = lapack.dpotrs(self.factor, r)[0]
+        dy = lapack.dpotrs(self.factor, r)[0] if r.size else r
         return dy, symmetric_product(self.X, self.layout.stacks(self.layout.At @ dy), self.W)
 
 

@@ -138,7 +138,7 @@ class LowRank:
 
     def _new_columns(self, U: Matrix) -> Matrix:
         """An eigenvalue −δ of S adds δ·tr Y to the gap. It is not believed where the gradient explains it."""
-        size, S = norm(U.ravel()), self.sums.combination(np.append(-1.0, self.at.y))
+        size, S = norm(U.ravel()) or 1.0, self.sums.combination(np.append(-1.0, self.at.y))
         floor = max(self._allowed_gap() / size**2, norm(self.at.gradient.ravel()) / size)
         return negative_directions(S, U, floor, min(MORE_COLUMNS, self.widest - U.shape[1]), self.run.rng)
 

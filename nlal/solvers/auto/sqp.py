@@ -1,4 +1,4 @@
-"""SciPy's SLSQP as one of `auto`'s contenders.
+"""SciPy's SLSQP as a method in `auto`'s portfolio.
 
 Its BFGS model needs no second differences, and it copes with kinks, at which Newton's method jams. It is
 given rough derivatives until they are nearly stationary, and ends as soon as the run's rule holds.
@@ -21,6 +21,7 @@ from nlal.solvers.auto.kinks import NEARBY, kinked_function
 from nlal.solvers.outside.scipy_methods import run_slsqp
 from nlal.solvers.run import Final, Run, Stop
 from nlal.verify import kkt
+from nlal.verify.divergence import Trend, is_far, trend
 
 INSIDE = 1e-12  # the bounds are narrowed by this, since users' functions may be undefined on them
 SHORT = 1e-7  # a step, relative to max(1, |x|), that the error of rough derivatives could explain
@@ -34,8 +35,7 @@ ALONG_KINKS = 700  # iterations after which no restart begins
 DEAR = 40_000  # values, for differences, after which none begins either
 IDLE_RESTARTS, SAME = 3, 1e-7  # that end the search if they change f by no more than this, relatively
 AT_THE_END = 1e-2  # a kink this near the best point explains why it fails the check
-FAR = 1e12  # relative to the start; the other contenders decide whether f is unbounded
-SADDLE, SMALL = 1e-4, 6  # a curvature, and the n up to which equal variables are a reason to measure it
+TWINS = 6  # the n up to which two equal variables suggest a saddle
 
 
 class _End(Exception):
@@ -81,10 +81,13 @@ class _Attempt(Problem):
         before, run = self.last, self.run
         if before is not None and (before.x == x).all():
             return
-        if not math.isfinite(self.objective(x)) or max_norm(x) > FAR * max(1.0, max_norm(self.x0)):
+        if not math.isfinite(self.objective(x)):
             raise _End
+        tolerance = run.rule.feasibility_tolerance
+        if before and is_far(self, x) and trend(self.problem, x, x - before.x, tolerance) is Trend.UNBOUNDED:
+            raise _End  # newton-al, which comes next, gathers the evidence
         self.source, self.steps = self.rough_problem, self.steps + 1
-        violation, tolerance = kkt.feasibility(self.problem, x), run.rule.feasibility_tolerance
+        violation = kkt.feasibility(self.problem, x)
         if self.kink and before is not None and self.steps % AT_A_KINK:
             self.last, error = Iterate(x, before.y, count=0), math.inf
         else:
@@ -131,15 +134,14 @@ class _Attempt(Problem):
             )
             self.waited = 0
         self.waited += 1
-        return (
-            self.waited <= PATIENCE + self.n * (3 if self.kink else 1)
-            and self.steps <= MOST_ITERATIONS[0] + MOST_ITERATIONS[1] * self.n
-        )
+        return self.waited <= PATIENCE + self.n * (3 if self.kink else 1)
 
     def solve(self) -> Iterate | None:
         """The last iterate. `has_passed` tells whether it meets the rule."""
+        # SLSQP's own limit also counts the iterations that do not move, which `visit` never sees.
+        most = min(MOST_ITERATIONS[0] + MOST_ITERATIONS[1] * self.n, self.run.iterations_left + 1)
         with suppress(_End):
-            self.visit(self.h.project(run_slsqp(self, self.x0, {"ftol": 1e-16})[0]))
+            self.visit(self.h.project(run_slsqp(self, self.x0, {"ftol": 1e-16, "maxiter": most})[0]))
         if self.last is not None and not self.has_passed and self.source is self.rough_problem:
             with suppress(_End):
                 if not self.kink or self._measure(self.last.x) <= PROMISING:
@@ -150,14 +152,14 @@ class _Attempt(Problem):
 
 
 def iterates(problem: Problem, run: Run) -> Iterator[Iterate]:
-    """Yields an answer if it finds one. At a kink it ends the whole contest, since no rival does better."""
+    """Yields an answer if it finds one. At a kink it ends the whole run, since no method does better."""
     start = problem.h.project(problem.x0)
     attempt = _Attempt(problem, start, run)
     last = attempt.solve()
     if last is None:
-        raise Stop(Status.NUMERICAL_ERROR, "the functions or their derivatives are not finite at the start")
+        raise Stop(Status.NUMERICAL_ERROR, "a function or a derivative is not finite at the start")
     if attempt.has_passed:
-        yield replace(last, ready=not _is_saddle(problem, start, last))
+        yield replace(last, ready=not _may_be_saddle(problem, start, last))
     elif kink := attempt.kink or _kink_near(problem, last.x, run):
         run.details["kink"] = kink
         yield from _along_kinks(problem, last, kink, run)
@@ -203,15 +205,15 @@ def _pulled_back(problem: Problem, x: Vector, run: Run) -> Vector:
     return next((z for z in points if kkt.feasibility(problem, z) <= allowed), best)
 
 
-def _is_saddle(problem: Problem, start: Vector, answer: Iterate) -> bool:
-    """Steps keep any symmetry of the start. Only where there are signs of one is the curvature measured."""
-    from nlal.verify.curvature import least_tangent_curvature
-
+def _may_be_saddle(problem: Problem, start: Vector, answer: Iterate) -> bool:
+    """Steps keep any symmetry of the start. Where there are signs of one, newton-al, which comes next if
+    derivatives are differences, gets the answer to test its curvature."""
     h, x = problem.h, answer.x
     assert isinstance(h, Box)
-    is_inside = np.minimum(x - h.lower, h.upper - x) > 1e-6
-    has_rested = (np.abs(x - start) <= 1e-6)[is_inside].any()
-    has_twins = x.size <= SMALL and (np.diff(np.sort(np.abs(x[is_inside]))) <= 1e-6).any()
-    if problem.hessian_pattern is None or not (has_rested or has_twins):
+    if not problem.uses_differences or problem.hessian_pattern is None:
         return False
-    return least_tangent_curvature(problem, x, answer.y) < -SADDLE
+    gradient = problem.gradient(x)
+    pushes = np.abs(gradient + problem.jtprod(x, answer.y)) > 1e-6 * max(1.0, max_norm(gradient))
+    is_free = ~h.equal & ~(pushes & (np.minimum(x - h.lower, h.upper - x) <= 1e-6))
+    has_rested = (np.abs(x - start) <= 1e-6)[is_free].any()
+    return bool(has_rested or (x.size <= TWINS and (np.diff(np.sort(np.abs(x[is_free]))) <= 1e-6).any()))

@@ -12,7 +12,10 @@ from nlal.model.pattern import Pattern
 
 
 class NewEntries(InputError):
-    """A matrix has a nonzero outside its pattern. The gatherer's `pattern` now includes it."""
+    """A matrix has a nonzero outside its pattern. The gatherer's `pattern` now includes it.
+
+    The driver then has the problem take the larger pattern, and starts the method again.
+    """
 
 
 class Gatherer:

@@ -1,19 +1,17 @@
-"""A problem in other units, and running a method on it."""
+"""Automatic scaling: finding units in which variables and rows have ordinary sizes, and solving in those."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from nlal.cold_start import deferred
-from nlal.model.arrays import Vector
 from nlal.model.problem import Problem, is_plain
 from nlal.model.result import Iterate
 from nlal.model.sizes import function_values, variable_sizes
 from nlal.model.terms import Box
 from nlal.reformulations.scaling import Rescaled
 from nlal.solvers.best import Best
-from nlal.solvers.reformulated import iterates_on
+from nlal.solvers.reformulated import Solver, iterates_on
 from nlal.solvers.run import Run
 from nlal.verify.measures import row_sizes
 
@@ -22,21 +20,19 @@ USUAL = 100.0
 SHIFT = 0.5  # in sizes, to the point that tells a flat function from one that is level only at the start
 
 
-def in_ordinary_units(
-    problem: Problem, units: Vector | None = None, first_order: bool = False
-) -> Rescaled | None:
+def rescaled(problem: Problem, first_order: bool = False) -> Rescaled | None:
     """The problem with variables of size about 1, over which f and each row vary by a moderate amount.
 
     None if it is like that already. The factors are powers of two, so they cost no accuracy.
     A `first_order` method has f scaled in any case, and shrinks steep rows itself.
     """
-    rough, h = problem.rough(), problem.h
+    rough, h, units = problem.rough(), problem.h, problem.sizes
     has_ordinary_variables = has_ordinary_rows = False
-    if units is None and problem.sizes is None and not first_order and is_plain(problem):
+    if units is None and not first_order and is_plain(problem):
         looks_ordinary = deferred("nlal.solvers.auto.ordinary").looks_ordinary
         has_ordinary_variables, has_ordinary_rows = looks_ordinary(problem, FLAT, STEEP)
     if units is None and not has_ordinary_variables:
-        units = variable_sizes(rough) if problem.sizes is None else problem.sizes
+        units = variable_sizes(rough)
     if units is None and has_ordinary_rows and problem.hessian_pattern is not None:
         return None
     x, size = h.project(problem.x0), 1.0 if units is None else units
@@ -55,7 +51,8 @@ def in_ordinary_units(
         if isinstance(h, Box):  # away from the nearer bound
             step = np.where(h.excess(x + 1.5 * step) == 0, step, -step)
         change = np.abs(function_values(problem, (x + 9 * h.project(x + step)) / 10) - here)
-        change[1:] = np.maximum(change[1:], np.abs(problem.C.excess(here[1:])))
+        # A row that is flat only here has to move by its violation. One that never moves needs no unit.
+        change[1:] = np.maximum(change[1:], np.abs(problem.C.excess(here[1:])) * (change[1:] != 0))
         spreads = np.maximum(spreads, np.where(is_flat, change, 0.0))
     is_odd = ((spreads > 0) & (spreads < FLAT)) | ((spreads > STEEP) & (spreads < np.inf))
     if first_order:
@@ -68,19 +65,17 @@ def in_ordinary_units(
     return Rescaled(problem, factors[1:], units, float(factors[0]))
 
 
-def iterate_in_ordinary_units(
-    iterate: Callable[[Problem, Any, Run], Iterator[Iterate]],
-    problem: Problem,
-    options: Any,
-    run: Run,
-    first_order: bool = False,
-) -> Iterator[Iterate]:
-    """The method's iterates in the original units. It sees the same run, with every point converted."""
-    rescaled = run.rule.bounds_residuals and in_ordinary_units(problem, first_order=first_order)
-    if not rescaled:
-        return iterate(problem, options, run)
+def scaled(solver: Solver, problem: Problem, run: Run, first_order: bool = False) -> Iterator[Iterate]:
+    """The solver's iterates on the scaled problem, in the original units."""
+    found = run.rule.bounds_residuals and rescaled(problem, first_order)
+    if not found:
+        return solver(problem, run)
     run.details["rescaled"] = True
     if run.best is not None:
         tolerance = run.rule.feasibility_tolerance
-        run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(rescaled.rows, 1.0))
-    return iterates_on(rescaled, lambda scaled, mapped: iterate(scaled, options, mapped), run)
+        run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(found.rows, 1.0))
+    return iterates_on(found, solver, run)
+
+
+def warm_up() -> None:
+    deferred("nlal.solvers.auto.ordinary").warm_up()

@@ -57,8 +57,13 @@ def test_an_infimum_is_not_called_a_minimum(fun):
 
 def test_further_solves_share_the_limit_and_the_callback():
     seen = []
-    result = nlal.minimize(lambda x: np.exp(-x[0]), [0.0], callback=seen.append, maxiter=40)
-    assert result.nit == len(seen) == 40
+    whole = nlal.minimize(lambda x: -x.prod(), np.zeros(3), bounds=[(-1, 1)] * 3, callback=seen.append)
+    assert whole.fun == pytest.approx(-1) and whole.nit == len(seen) > 1
+    seen.clear()
+    cut = nlal.minimize(
+        lambda x: -x.prod(), np.zeros(3), bounds=[(-1, 1)] * 3, callback=seen.append, maxiter=1
+    )
+    assert cut.nit == len(seen) <= 1
 
 
 def test_a_flat_minimum_is_still_a_success():

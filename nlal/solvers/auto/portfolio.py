@@ -1,0 +1,156 @@
+"""Running several methods on one problem, in rounds, until one of them ends the run.
+
+In each round, every method that has not ended gets a budget of iterations, and the budgets double from round
+to round. They count iterations and not seconds, so a solve can be repeated. The run's best point, the
+incumbent, shows whether a round has gained anything.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from nlal.model.problem import Problem
+from nlal.model.result import Evidence, Iterate, Status
+from nlal.solvers.reformulated import Solver
+from nlal.solvers.run import LIMITS, Final, Run, Stop
+from nlal.verify.check import Check
+from nlal.verify.divergence import is_far
+from nlal.verify.infeasibility import check_infeasible
+
+BUDGET = 250  # Newton iterations in the first round
+SHORT_BUDGET = 40  # the same where derivatives come from differences, so that each is dear
+IDLE = 2  # budgets of newton-al without a gain after which the portfolio then gives up
+GAIN = 1e-6  # the relative improvement of the incumbent without which a round is the last
+LARGE_GAIN = 0.1
+
+
+@dataclass(slots=True)
+class Entry:
+    """A method in the portfolio. With an infinite `share` it runs until it ends by itself."""
+
+    method: str
+    solver: Solver
+    share: float = 1.0  # its iterations for each one of the round's budget
+    setting: str = "default"
+    lead: float = 1.0  # a factor on the share after the first round
+    rounds: float = math.inf
+    resumes: bool = False  # it starts from the incumbent, if an earlier method has found a feasible point
+    iterates: Iterator[Iterate] | None = None
+    last: Iterate | None = None
+    end: Stop | None = None
+
+
+class Portfolio:
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.problem, self.run, self.entries = problem, run, list[Entry]()
+        self._unwatched_until, self._idle = run.unwatched_until, 0
+
+    def iterates(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
+        """Returns if no method has ended the run, and none is worth going on with."""
+        yield from self._rounds(entries)
+        yield from self._verdict(needs_second_opinion=False)
+
+    def _rounds(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
+        rounds, budget = 0, SHORT_BUDGET if self.problem.uses_differences else BUDGET
+        is_global = self.problem.affine_constraints or self.problem.factored is not None
+        while True:
+            before = self._standing()
+            for entry in entries:
+                if not rounds:
+                    self.entries.append(entry)
+                earlier, share = self._standing(), entry.share * (entry.lead * 2**rounds if rounds else 1)
+                yield from self._advance(entry, math.inf if rounds and self._is_alone else share * budget)
+                while self._is_thriving(entry, earlier):
+                    earlier = self._standing()
+                    yield from self._advance(entry, share * budget)
+                yield from self._verdict(needs_second_opinion=not is_global)
+                if self._is_hopeless(entry, earlier):
+                    return
+            rounds += 1
+            entries = [entry for entry in self.entries if entry.end is None and rounds < entry.rounds]
+            is_idle = rounds > 1 and not self._has_gained(before)
+            if not entries or (not self._is_alone and (is_idle or self._runs_away())):
+                return
+
+    def failure(self) -> Stop:
+        """Why the portfolio has given up."""
+        ends = [entry.end for entry in self.entries if entry.end]
+        if ends and (self._is_alone or not any(entry.last for entry in self.entries)):
+            return ends[0]
+        if self._runs_away():
+            return Stop(Status.STALLED, "the iterates run away, so the objective may have no optimum")
+        return Stop(Status.STALLED, "no method makes further progress")
+
+    @property
+    def _is_alone(self) -> bool:
+        return len(self.entries) == 1
+
+    def _advance(self, entry: Entry, budget: float) -> Iterator[Iterate]:
+        """The one way to hand over: whatever ends a method, short of a limit, only ends that method."""
+        run, end = self.run, self.run.iterations + budget
+        run.details["chosen"], run.details["setting"] = entry.method, entry.setting
+        run.unwatched_until = min(end, self._unwatched_until)
+        try:
+            entry.iterates = entry.iterates or entry.solver(self._start(entry), run)
+            for iterate in entry.iterates:
+                if iterate.status is None and not iterate.is_finite:
+                    raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")
+                entry.last = iterate
+                if iterate.status is not None:
+                    yield replace(iterate, status=None, ready=False)
+                    raise Stop(iterate.status, iterate.message)
+                yield iterate
+                if run.iterations >= end:
+                    return
+            raise Stop(Status.STALLED, "the method ended before the stopping rule held")
+        except Stop as stop:
+            if stop.status in LIMITS or isinstance(stop, Final):
+                raise
+            entry.end = stop
+            run.details.setdefault(entry.method, stop.message)
+        finally:
+            run.unwatched_until = self._unwatched_until
+        if entry.end.status is Status.INFEASIBLE and not self._is_confirmed(entry.last):
+            entry.end = Stop(Status.STALLED, "the violation stopped falling")
+
+    def _start(self, entry: Entry) -> Problem:
+        if not entry.resumes or entry is self.entries[0] or self._standing()[0]:
+            return self.problem
+        self.run.is_warm = True
+        return self.problem.starting_at(self.run.best_iterate().x)
+
+    def _is_confirmed(self, claim: Iterate | None) -> bool:
+        check = Check(self.problem, self.run.rule.feasibility_tolerance)
+        return claim is not None and check_infeasible(check, claim.x, claim.y).evidence is Evidence.CONFIRMED
+
+    def _verdict(self, needs_second_opinion: bool) -> Iterator[Iterate]:
+        """Ends the run as `unbounded` or `infeasible`, if the methods have shown that."""
+        ended = [(entry, entry.end.status) for entry in self.entries if entry.end and entry.last]
+        unbounded = [entry for entry, status in ended if status is Status.UNBOUNDED]
+        infeasible = [entry for entry, status in ended if status is Status.INFEASIBLE and self._standing()[0]]
+        for entry in unbounded or (infeasible if len(infeasible) > needs_second_opinion else ()):
+            assert entry.last and entry.end
+            self.run.details["chosen"], self.run.details["setting"] = entry.method, entry.setting
+            yield replace(entry.last, count=0, status=entry.end.status, message=entry.end.message)
+
+    def _is_thriving(self, entry: Entry, earlier: tuple[float, float]) -> bool:
+        """A short budget is renewed while the method improves a feasible incumbent by a large share."""
+        is_short = self.problem.uses_differences and entry.end is None and not earlier[0]
+        return is_short and self._has_gained(earlier, LARGE_GAIN) and not self._runs_away()
+
+    def _is_hopeless(self, entry: Entry, earlier: tuple[float, float]) -> bool:
+        """Without derivatives, Newton's steps are too dear to go on with while they gain nothing."""
+        if self.problem.uses_differences and entry.method == "newton-al":
+            self._idle = 0 if self._has_gained(earlier) else self._idle + 1
+        return self._idle >= IDLE and not self._standing()[0]
+
+    def _runs_away(self) -> bool:
+        return not self._standing()[0] and is_far(self.problem, self.run.best_iterate().x)
+
+    def _standing(self) -> tuple[float, float]:
+        """The incumbent's violation, which is 0 if it is feasible, and its objective."""
+        assert self.run.best is not None
+        return self.run.best.excess, self.run.best.merit
+
+    def _has_gained(self, before: tuple[float, float], share: float = GAIN) -> bool:
+        return any(new < old - share * abs(new) for new, old in zip(self._standing(), before, strict=True))

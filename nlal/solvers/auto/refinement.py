@@ -1,0 +1,193 @@
+"""Going on from an answer that passes the check, where its user would still call it wrong.
+
+The check is of first order, and where |f| < 1 it measures errors against f's spread at the start. So it
+passes two kinds of point that are worth more work:
+
+a small f that is still falling   The method is asked to go on, as if the point had failed.
+a flat spot                       The slopes vanish, but a lower point lies near: beside a start such as 0
+                                  for a product of variables, or back from a plateau on which a variable has
+                                  lost its effect. The method starts again from there.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from nlal.model.arrays import Vector, max_norm
+from nlal.model.multipliers import least_squares_multipliers
+from nlal.model.problem import Problem
+from nlal.model.result import Iterate, Status
+from nlal.model.terms import Box
+from nlal.solvers.reformulated import Solver
+from nlal.solvers.run import LIMITS, Final, Run, Stop
+from nlal.verify import kkt
+from nlal.verify.check import Check
+from nlal.verify.divergence import SHARE, has_no_minimum
+from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
+
+SMALL = 1e-2  # |f|. Above it, the check's own limit is a small share of f
+AT_ZERO = 1e-3  # a move, relative to the sizes, within which a slope that takes f to 0 shows that it is there
+INSIDE = 0.1  # the room, relative to its size, of a variable that no bound holds
+UNRESOLVED = 1e-12  # a fall of f, relative to its spread, that is not worth going on for
+PATIENCE = 300  # iterations that refining a small f may take
+IN_NOISE = 3  # points that fail the check only for the noise in f, before the run ends
+LEVEL, DEAD = 1e-9, 1e-14  # slopes, beside f, that count as none: at the start, and on a plateau
+GROWN, VERY_FAR = 10.0, 1e3  # a variable beside its start: with no slope, and with any
+RETREATS, LOWER = (*4.0 ** -np.arange(1, 13), 0.0), 1e-4  # shares of the way from the start, and of f
+ALONE = 20  # variables that are also taken back one by one
+
+
+def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
+    """The solver's iterates. Only the answer that needs no more work is offered to the driver."""
+    if not run.rule.bounds_residuals or run.budget.fixed:
+        yield from solver(problem, run)
+        return
+    rule = run.rule = _Demanding(run.rule, run)
+    answer = yield from _until_passing(solver, problem, run, rule)
+    on_a_plateau = None
+    if rule.held:  # f was still falling, and the method may have met lower points that failed the check
+        best, f = run.best_iterate().x, _value(rule.problem, answer.x)
+        lower = best if _value(rule.problem, best) < f - SHARE * abs(f) else None
+    elif run.iterations + answer.count <= 1:
+        lower = _below_a_level_start(rule.problem, answer, run)
+    else:
+        lower = on_a_plateau = _below_a_plateau(rule.problem, answer)
+    if lower is not None and run.iterations_left > answer.count + 1 and not run.must_settle:
+        yield replace(answer, ready=False)
+        yield Iterate(lower, answer.y, count=0, ready=False)
+        # The answer remains to fall back on, unless it only looks like a stationary point.
+        rule.held, rule.until = answer if on_a_plateau is None else None, math.inf
+        run.is_warm, run.y0 = False, None
+        answer = yield from _until_passing(solver, problem.starting_at(lower), run, rule)
+        if on_a_plateau is not None and not _value(problem, answer.x) <= _value(problem, lower):
+            yield replace(answer, ready=False)
+            raise Stop(Status.STALLED, "the method overshoots onto a plateau, and another start may help")
+    rule.is_content = True
+    yield answer
+
+
+def _until_passing(
+    solver: Solver, problem: Problem, run: Run, rule: "_Demanding"
+) -> Generator[Iterate, None, Iterate]:
+    """Returns the first iterate that meets the demand, or if none does, the best that passes the check."""
+    try:
+        for iterate in solver(problem, run):
+            if iterate.status is not None and (not rule.held or iterate.status is Status.UNBOUNDED):
+                yield iterate
+            passes = iterate.ready and iterate.status is None and iterate.is_finite and rule(iterate)
+            if passes:
+                return iterate
+            is_last = run.iterations + iterate.count >= min(rule.until, run.budget.iterations)
+            if rule.held and (is_last or run.must_settle or iterate.status is not None):
+                return replace(rule.held, count=iterate.count, ready=True)
+            yield replace(iterate, ready=False) if iterate.ready else iterate
+        raise Stop(Status.STALLED, "the method ended before the stopping rule held")
+    except Stop as stop:
+        if not rule.held or stop.status is Status.UNBOUNDED or (stop.status in LIMITS and stop.point):
+            raise
+        return replace(rule.held, count=0, ready=True)
+
+
+class _Demanding(Rule):
+    """The run's rule, except that a small f must have stopped falling. `held` is the best refused point."""
+
+    def __init__(self, rule: Rule, run: Run) -> None:
+        super().__init__(rule.problem, rule.stationarity_tolerance)
+        self.rule, self.run, self.feasibility_tolerance = rule, run, rule.feasibility_tolerance
+        self.is_content, self._in_noise = rule.stationarity_tolerance > DEFAULT_TOLERANCE, 0
+        self.held: Iterate | None = None
+        self.until = math.inf
+
+    def __call__(self, iterate: Iterate) -> bool:
+        passes, self.failure = self.rule(iterate), self.rule.failure
+        if not passes and self.problem.uses_differences and self.problem.m and not self.held:
+            self._refit(iterate)
+        if not passes and self.failure and self.failure.is_noise:
+            self._in_noise += 1
+            if self._in_noise > IN_NOISE:
+                raise Final(Status.STALLED, "the gradient is lost in the noise of the function's values")
+        if not passes or self.is_content or self.run.iterations >= self.until:
+            return passes
+        f = iterate.standing[1] if iterate.standing else _value(self.problem, iterate.x)
+        if not 0 < abs(f) < SMALL or not _still_falls(self.problem, iterate, f):
+            return True
+        if self.until == math.inf:
+            self.until, self.run.unwatched_until = self.run.iterations + PATIENCE, 0
+        if self.held is None or f < _value(self.problem, self.held.x):
+            self.held = iterate
+        return False
+
+    def _refit(self, iterate: Iterate) -> None:
+        """Dependent rows leave y a large part that Jᵀ cancels, and that magnifies any error in J."""
+        y = least_squares_multipliers(self.problem, iterate.x, self.feasibility_tolerance, quickly=True)
+        if y is not None and max_norm(y) < max_norm(iterate.y) / 2 and self.rule(Iterate(iterate.x, y)):
+            self.held, self.until = Iterate(iterate.x, y), 0
+
+
+def _value(problem: Problem, x: Vector) -> float:
+    with suppress(Exception):  # the point is ours, and may be outside the domain of the user's function
+        return problem.objective(x) + problem.h.value(x)
+    return np.nan
+
+
+def _still_falls(problem: Problem, at: Iterate, f: float) -> bool:
+    """Whether the free variables' slopes, or the gaps to the limits, are a fair share of |f|."""
+    h, C, x, y, size = problem.h, problem.C, at.x, at.y, abs(f)
+    if not (isinstance(h, Box) and isinstance(C, Box)):
+        return False
+    r, t = problem.gradient(x) + problem.jtprod(x, y), np.maximum(np.abs(x), _sizes(problem))
+    room = np.minimum(kkt.room(h, x, r), t)
+    gains, is_free = np.abs(r) * room, room > INSIDE * t
+    slopes = gains @ is_free
+    if slopes >= size / AT_ZERO:
+        return False
+    c = problem.constraints(x)
+    to_limits, gained = kkt.room(C, c, -y), y @ C.excess(c)  # f has gained this from violating the rows
+    gaps = gains @ ~is_free + np.abs(y) @ np.where(to_limits < np.inf, to_limits, 0.0)
+    # Where the gaps make up all of f, closing them would only confirm that the optimum is 0. But SLSQP, which
+    # works with differences, may stop short of a row and give that row's multiplier to the bounds behind it.
+    is_short = problem.uses_differences and problem.m and (room * (gains > SHARE * size) > LEVEL * t).any()
+    if abs(f + gained) - gaps <= (-SHARE if is_short else SHARE) * size:
+        return False
+    if max(slopes, gaps, abs(gained)) <= SHARE * size:
+        return False
+    check = Check(problem, DEFAULT_TOLERANCE)
+    return check.measures(x, y)["objective_error"] > UNRESOLVED and not has_no_minimum(check, x, y)
+
+
+def _sizes(problem: Problem) -> Vector:
+    return np.where(problem.x0 == 0, 1.0 if problem.sizes is None else problem.sizes, np.abs(problem.x0))
+
+
+def _below_a_level_start(problem: Problem, at: Iterate, run: Run) -> Vector | None:
+    sizes, f = _sizes(problem), _value(problem, at.x)
+    slope = np.abs(problem.gradient(at.x)) @ sizes
+    if slope > LEVEL * max(1.0, abs(f)) or not isinstance(problem.h, Box):
+        return None
+    move = run.rng.uniform(0.25, 0.5, at.x.size) * sizes
+    points = (problem.h.project(at.x + sign * move) for sign in (1, -1))
+    return next((z for z in points if _value(problem, z) < f - slope / AT_ZERO), None)
+
+
+def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
+    """A lower point on the way back, for variables that have overshot, as the rate k in exp(−kt) may."""
+    x, x0, growth = at.x, problem.x0, np.abs(at.x) / _sizes(problem)
+    if not max_norm(growth) > GROWN:
+        return None
+    f, is_free = _value(problem, x), problem.jtprod(x, at.y) == 0
+    is_dead = (growth > GROWN) & (np.abs(problem.gradient(x) * x) <= DEAD * abs(f)) & is_free
+    is_very_far = (growth > VERY_FAR) & is_free
+    # A variable at its best value has no slope either, and would hide the gain. So try each alone too.
+    alone = [np.arange(x.size) == j for j in np.flatnonzero(is_dead | is_very_far)[:ALONE]]
+    for back in (is_dead, is_very_far, *alone):
+        for share in RETREATS if back.any() else ():
+            z = problem.h.project(np.where(back, x0 + share * (x - x0), x))
+            change = _value(problem, z) - f
+            if change < -LOWER * abs(f) and kkt.feasibility(problem, z) <= kkt.feasibility(problem, x):
+                return z
+            if change > LOWER * abs(f) and back.sum() == 1:
+                break
+    return None
