@@ -155,10 +155,23 @@ def test_a_shared_logarithm_is_evaluated_only_where_its_condition_holds(tmp_path
     assert asl.evaluate(file, np.ones(2), np.zeros(0), 1.0)["f"] == 3
 
 
+@needs_asl
+def test_quotients_of_many_linear_forms_keep_their_gradients(tmp_path):
+    for seed in range(20):
+        graph, rng = Expressions(2), np.random.default_rng(seed)
+        terms = [graph.apply("/", 0, graph.sum(enumerate(rng.uniform(1, 2, 2)))) for _ in range(20)]
+        graph.outputs = [graph.number(0), *terms, *terms]
+        problem = without_functions(graph, 40)
+        (file := tmp_path / "model.nl").write_text(NlFile(problem, graph).text)
+        J = outputs(graph, problem.x0[:, None] + 1e-30j * np.eye(2))[1:].imag * 1e30
+        assert asl.evaluate(file, problem.x0, np.ones(40), 1.0)["J"].toarray() == pytest.approx(J), seed
+
+
 def random_graph(rng):
     """Much is shared, terms cancel, and conditions nest: what the ASL is easily misled by."""
     graph = Expressions(n := int(rng.integers(2, 5)))
-    pool = list(range(n))
+    pool = [*range(n), *(graph.sum(enumerate(rng.uniform(0.2, 1, n))) for _ in range(rng.integers(4)))]
+    positive = pool.copy()
 
     def some():
         return pool[int(len(pool) * rng.random() ** 0.6)]
@@ -173,6 +186,7 @@ def random_graph(rng):
     makers = [
         *[total, lambda: graph.apply("*", some(), some())] * 3,
         lambda: graph.apply(str(rng.choice(["sin", "cos", "atan"])), some()),
+        lambda: graph.apply("/", some(), positive[rng.integers(len(positive))]),
         lambda: graph.apply("if", condition(), some(), some()),
         lambda: graph.apply("if", condition(), graph.number(0.4), graph.number(0.8)),
     ]
@@ -185,8 +199,8 @@ def random_graph(rng):
 def outputs(graph, x):
     """By plain evaluation, in complex numbers for the complex-step derivative."""
     v = list(x)
-    functions = {"*": np.multiply, "pow": np.power, "sin": np.sin, "cos": np.cos, "atan": np.arctan}
-    functions |= {"<": lambda a, b: np.real(a) < np.real(b), "if": np.where}
+    functions = {"*": np.multiply, "/": np.divide, "pow": np.power, "sin": np.sin, "cos": np.cos}
+    functions |= {"atan": np.arctan, "<": lambda a, b: np.real(a) < np.real(b), "if": np.where}
     for node in graph.nodes[graph.n :]:
         operands = [v[k] for k in node.operands]
         if isinstance(node, Sum):

@@ -19,6 +19,7 @@ from nlal.reformulations.nl.expressions import CODES, Expressions, Node, Operati
 LONGEST_REPEATED = 12  # lines. A formula up to this length is written out wherever it occurs
 LONGEST_GUARDED = 10_000  # the same for a formula that only the branches of an `if` use
 DEEPEST = 200  # levels of operators, as readers recurse
+MOST_CROWDED = 50  # variables. Larger formulas are not searched by `_crowded_forms`
 COMPARISONS = ("<", "<=", "==", "!=")
 PLUS, TIMES, POWER, ABS, MINUS, IF, SUM = (f"o{code}\n" for code in (0, 2, 5, 15, 16, 35, 54))
 
@@ -43,6 +44,7 @@ class Formulas:
         self.nodes += [rest for _, rest in parts]
         self._defined = self._choose_defined()
         self._tidy_sums()
+        self._disguised = self._crowded_forms()
         self.rows = []
         for linear, rest in parts:
             below = self._reach(rest.operands)
@@ -141,7 +143,7 @@ class Formulas:
         """Multiplies out inner sums, and moves the terms that hold a defined variable to the front.
 
         The ASL merges terms in the same variables, and its Hessian is wrong if only a later one holds a
-        defined variable outside a condition. Its gradient can be wrong if linear terms cancel.
+        defined variable outside a condition.
         """
         uses, holds = self._count(self._roots)[0], self._defined.copy()
         for k in range(self.n, len(self.nodes)):
@@ -160,6 +162,30 @@ class Formulas:
             differentiated = () if self._is_comparison(k) else node.operands[int(_is_if(node)) :]
             if not holds.isdisjoint(differentiated):
                 holds.add(k)
+
+    def _crowded_forms(self) -> set[int]:
+        """The sums of several variables within any formula that has as many linear arguments as variables.
+
+        The ASL can lose such a sum from its hash table as that grows, and then drops it from the gradient
+        of a second formula like the first. They are written so that it does not take them for linear.
+        """
+        uses, found = self._count(self._roots)[0], set[int]()
+        small: dict[int, tuple[set[int], set[int]]] = {}  # the arguments and the variables of a formula
+        for k in range(self.n, self._roots.start):
+            node = self.nodes[k]
+            inner = [j for j in node.operands if j >= self.n]
+            if not uses[k] or not all(j in small for j in inner):
+                continue
+            variables = {j for j in node.operands if j < self.n}
+            arguments = {k} if isinstance(node, Sum) and len(variables) > 1 else variables.copy()
+            for j in inner:
+                arguments |= small[j][0]
+                variables |= small[j][1]
+            if len(arguments) >= len(variables):
+                found |= {j for j in arguments if j >= self.n}
+            if len(variables) <= MOST_CROWDED:
+                small[k] = arguments, variables
+        return found
 
     def _reach(self, roots: Sequence[int]) -> set[int]:
         seen, waiting = set(roots), list(roots)
@@ -189,7 +215,9 @@ class Formulas:
     def _formula(self, k: int) -> str:
         node, text = self.nodes[k], self._text
         if isinstance(node, Sum):
-            terms = [_times(weight, text[j]) for j, weight in zip(node.operands, node.weights, strict=True)]
+            times = _hidden if k in self._disguised else _times
+            pairs = zip(node.operands, node.weights, strict=True)
+            terms = [(times if j < self.n else _times)(weight, text[j]) for j, weight in pairs]
             return _total([*terms, f"n{number(node.constant)}\n"] if node.constant or not terms else terms)
         if isinstance(node, Products):
             triples = zip(node.i.tolist(), node.j.tolist(), node.weights.tolist(), strict=True)
@@ -221,14 +249,14 @@ class Formulas:
         """constant + |0|·x for a variable of node k. The ASL's Hessians go wrong on an `if` without any."""
         while k >= self.n and (operands := self.nodes[k].operands):
             k = next((j for j in operands if j < self.n or self.nodes[j].operands), operands[0])
-        return f"{PLUS}{constant}{TIMES}{ABS}n0\n{self._text[k]}" if k < self.n else constant
+        return PLUS + constant + _hidden(0.0, self._text[k]) if k < self.n else constant
 
     def _branch(self, k: int) -> str:
         """A linear branch is multiplied by |1|, or the ASL may drop other terms from its Hessian."""
         node, text = self.nodes[k], self._text[k]
         parts = node.operands if isinstance(node, Sum) and k not in self._defined else [k]
         is_linear = parts and all(j < self.n or j in self._defined for j in parts)
-        return f"{TIMES}{ABS}n1\n{text}" if is_linear else text
+        return _hidden(1.0, text) if is_linear else text
 
 
 def number(value: float) -> str:
@@ -246,6 +274,11 @@ def _times(weight: float, formula: str) -> str:
     if abs(weight) == 1:
         return formula if weight > 0 else MINUS + formula
     return f"{TIMES}n{number(weight)}\n{formula}"
+
+
+def _hidden(weight: float, formula: str) -> str:
+    """The same product as ±|weight|·formula, which the ASL does not recognise as linear."""
+    return f"{MINUS * int(weight < 0)}{TIMES}{ABS}n{number(abs(weight))}\n{formula}"
 
 
 def _total(terms: list[str]) -> str:
