@@ -5,7 +5,6 @@
 Each problem is min ½‖x − a‖² subject to bounds on x and on dᵢxᵢ, whose answer is a clipped.
 """
 
-import gc
 import json
 import sys
 from collections import Counter
@@ -135,7 +134,10 @@ def spoil(problem):
 
 
 def signatures():
-    return sum(len(one.signatures) for one in gc.get_objects() if is_jitted(one))
+    """How many versions of nlal's kernels are compiled or loaded."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("nlal.")]
+    found = (getattr(one, "kernel", one) for module in modules for one in vars(module).values())
+    return sum(len(kernel.signatures) for kernel in {one for one in found if is_jitted(one)})
 
 
 def main(seed, count, methods):
