@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from nlal.model.pattern import Pattern
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result, Status
-    from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
+    from nlal.model.sets import SecondOrderCone, Simplex
+    from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox, Term
     from nlal.problems.convex.bpdn import Bpdn
     from nlal.problems.family import Family
     from nlal.problems.functions import make_problem
@@ -39,7 +40,8 @@ _HOMES = {
     "nlal.model.pattern": ("Pattern",),
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Iterate", "Result", "Status"),
-    "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox"),
+    "nlal.model.sets": ("SecondOrderCone", "Simplex"),
+    "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox", "Term"),
     "nlal.problems.convex.bpdn": ("Bpdn",),
     "nlal.problems.family": ("Family",),
     "nlal.problems.functions.derivative_check": ("check_derivatives",),
@@ -52,9 +54,9 @@ _HOMES = {
 
 __all__ = [
     "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "FileWarning", "InputError", "Iterate", "Method",
-    "Pattern", "Problem", "Result", "SpectralBox", "Status", "Unsupported", "__version__",
-    "check_derivatives", "jax_problem", "load", "load_experiments", "make_problem", "minimize", "plot_curves",
-    "plot_profile", "plot_sweep", "run", "solve",
+    "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "SpectralBox", "Status", "Term",
+    "Unsupported", "__version__", "check_derivatives", "jax_problem", "load", "load_experiments",
+    "make_problem", "minimize", "plot_curves", "plot_profile", "plot_sweep", "run", "solve",
 ]  # fmt: skip
 
 

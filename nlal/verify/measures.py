@@ -174,6 +174,14 @@ def scale_for(spread: float, f: float) -> float:
 
 def _descent(h: Term, x: Vector, r: Vector, t: Vector) -> Vector:
     """The most that rᵀx + h(x) falls by a move of size t. A term that is not separable has one figure."""
+    if not h.convex:
+        # A long step may reach a lower valley, which says nothing against x. So the best length counts.
+        level = h.value(x)
+        steps = kkt.prox_steps(h, x, r, (float(t @ t) or 1.0) / (float(np.abs(r) @ t) + abs(level) or 1.0))
+        falls = (
+            slope * t + _at_largest(abs(level - h.value(p) + float(r @ (x - p))), x - p) for p, slope in steps
+        )
+        return min(falls, key=np.sum)
     if isinstance(h, Box):
         return np.abs(r) * (t if h.is_free else np.minimum(kkt.room(h, x, r), t))
     if isinstance(h, L1):
