@@ -99,6 +99,41 @@ def test_so_does_casadi(name, tmp_path):
         assert np.array_equal(written.point(np.array(read)), ours)
 
 
+UNARY = (13, 14, 15, 16, *range(37, 48), 49, 50, 51, 53, 79)
+BINARY = (1, 2, 3, 4, 5, 6, 48, 80)
+FORMULAS = [
+    *(f"o{code} v0" for code in UNARY), *(f"o{code} v0 v1" for code in BINARY),
+    "o52 o0 v0 n2", "o5 v0 n3", "o5 v0 n-1.5", "o79 o16 v0",
+    "o80 o16 v0 n1.5", "o12 3 v0 v1 o2 v0 v1", "o35 o21 o23 v0 v1 o30 v0 n1 o41 v0 v1",
+]  # fmt: skip
+
+
+def from_nl(formulas, tmp_path):
+    """It maximises, and has a row x₁·formula for each operator."""
+    m, lines = len(formulas), ["0 0", "2 2 2", "0 0 0 1", "0 0 0 0 0"]
+    lines = ["g3 1 1 0", f"2 {m} 1 0 0", f"{m} 1", *lines, f"{2 * m} 2", "0 0", "0 0 0 0 0"]
+    lines += ["k1", str(m)]
+    for i, formula in enumerate(formulas):
+        lines += [f"C{i}", "o2", "v1", *formula.split(), f"J{i} 2", "0 0.5", "1 0"]
+    lines += ["O0 1", "o2", "v0", "v1", "G0 2", "0 0", "1 3", "x2", "0 0.3", "1 0.77", "r", *["1 4"] * m]
+    (tmp_path / "source.nl").write_text("\n".join([*lines, "b", "3", "2 0", ""]))
+    return nlal.load("nl", file=tmp_path / "source.nl")
+
+
+@needs_asl
+def test_a_model_from_an_nl_file_is_written_again(tmp_path):
+    problem = from_nl(FORMULAS, tmp_path)
+    found = asl.differences(problem, as_nl(problem), tmp_path / "model.nl")
+    assert max(found.values()) < 1e-13, found
+
+
+def test_so_are_the_roundings_that_the_asl_cannot_differentiate(tmp_path):
+    problem = from_nl(["o55 v1 v0", "o56 o2 n100 v1 n1", "o57 v1 n1", "o58 v1 n1"], tmp_path)
+    (tmp_path / "model.nl").write_text(as_nl(problem).text)
+    again = nlal.load("nl", file=tmp_path / "model.nl")
+    assert again.constraints(again.x0) == pytest.approx(0.15 + 0.77 * np.array([2, 80, 0.8, 0.7]))
+
+
 def test_the_header_counts_what_the_order_puts_first():
     """f = x₁² + x₃² + x₀, and c = (x₀ + 2x₄ + 5, x₂x₃ + x₁)."""
     graph = Expressions(5)

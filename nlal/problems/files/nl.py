@@ -11,6 +11,7 @@ from nlal.model.pattern import Pattern
 from nlal.problems.family import Family
 from nlal.problems.files.problem import FileProblem
 from nlal.problems.readers.nl import Model, read_nl
+from nlal.reformulations.nl.expressions import Expressions
 
 LARGEST_HESSIAN = 5e7  # entries. Beyond it, the problem offers only Hessian-vector products
 ONE = np.ones(1)
@@ -43,6 +44,12 @@ class NlProblem(FileProblem):
             c.plan_hessian(self.hessian_pattern)
             self._hessian = np.zeros(self.hessian_pattern.size)  # of f, if it is quadratic
             f.add_hessian(self.x0, ONE, self._hessian)
+
+    def expressions(self) -> Expressions:
+        """f and c as formulas, for writing them as an .nl file."""
+        from nlal.problems.files.nl_formulas import expressions  # imports numba
+
+        return expressions(self._f, self._c)
 
     def objective(self, x: Vector) -> float:
         return self._f.value(x)

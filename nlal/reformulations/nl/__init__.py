@@ -23,7 +23,7 @@ def writable(problem: Problem) -> str | None:
                 return f"{role} in place of the term {type(part).__name__}"
     if not hasattr(problem, "expressions") and not quadratic.applies(problem):
         return (
-            "formulas for f and c, which nlal has for CUTEst problems from S2MPJ, "
+            "formulas for f and c, which nlal has for CUTEst problems from S2MPJ, for .nl files, "
             "and for QPs and QCQPs with Jacobian and Hessian matrices"
         )
     return None

@@ -12,7 +12,9 @@ CODES = {
     "*": 2, "/": 3, "pow": 5, "floor": 13, "abs": 15, "<": 22, "<=": 23, "==": 24, "!=": 30, "if": 35,
     "tanh": 37, "tan": 38, "sqrt": 39, "sinh": 40, "sin": 41, "log10": 42, "log": 43, "exp": 44, "cosh": 45,
     "cos": 46, "atanh": 47, "atan2": 48, "atan": 49, "asinh": 50, "asin": 51, "acosh": 52, "acos": 53,
+    "fmod": 4, "precision": 56, "round": 57, "trunc": 58,
 }  # fmt: skip
+_BY_DIGITS = ("precision", "round", "trunc")  # NumPy has no equivalents
 _IN_NUMPY = {
     "*": "multiply",
     "/": "divide",
@@ -96,7 +98,7 @@ class Expressions:
         first, last = values[0], values[-1]
         if operator == "if" and first is not None:
             return operands[1] if first else operands[2]
-        if None not in values:
+        if None not in values and operator not in _BY_DIGITS:
             with np.errstate(all="ignore"):
                 return self.number(getattr(np, _IN_NUMPY.get(operator, operator))(*values))
         if operator == "*" and first is not None:
