@@ -68,7 +68,7 @@ def command(
         instance = _load(problem, _pairs(keys) | ({"size": typed(size)} if size else {}))
     with _showing_steps() if steps else nullcontext():
         result = job.run(instance, quiet)
-    _summarise(result, doubts)
+    _summarise(result, doubts, job.solver.origin != "plug-in" or result.iterations > 0)
     if out:
         out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
     raise SystemExit(0 if result.verified else 1)
@@ -249,7 +249,7 @@ def _logger(problem: "Problem") -> "Callback":
     return log
 
 
-def _summarise(result: "Result", doubts: list[str]) -> None:
+def _summarise(result: "Result", doubts: list[str], counts_iterations: bool) -> None:
     from nlal.model.result import Status
 
     rows: dict[str, Any] = {"status": f"{result.status} ({result.message})"}
@@ -262,7 +262,8 @@ def _summarise(result: "Result", doubts: list[str]) -> None:
         for name, digits in RESIDUALS.items():
             if name in measures:
                 rows[name] = f"{measures.pop(name):.{digits}e}"
-        rows |= {"iterations": result.iterations, "seconds": f"{result.seconds:.3g}"}
+        rows |= {"iterations": result.iterations if counts_iterations else "not given"}
+        rows |= {"seconds": f"{result.seconds:.3g}"}
         rows |= measures | result.details
     if doubts:
         rows["warning"] = " ".join(doubts)

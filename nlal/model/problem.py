@@ -39,6 +39,7 @@ class Problem(ABC):
     jacobian_pattern: Pattern | None = None  # set it when `jacobian_values` is implemented
     hessian_pattern: Pattern | None = None  # set it when `hessian_values` is implemented
     quadratic_objective = False  # ∇²f is constant
+    quadratic_constraints = False  # every ∇²c_i is constant
     affine_constraints = False  # the Jacobian is constant
     maximise = False  # `value` reports a quantity of which more is better
     quadratics: Quadratics | None = None

@@ -37,6 +37,7 @@ QUADRATIC = {
     "qp": {"n": 30, "r": 1, "m_f": 1, "L_f": 10},
     "gen-eig": {"n": 4},
     "trust-region": {"n": 4},
+    "maxcut": {"n": 6},
     "sparse-qp": {},
 }
 # Group functions, fixed variables, linear rows among others, one variable, no objective, and no rows.

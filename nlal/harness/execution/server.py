@@ -2,10 +2,13 @@
 
 import gc
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
@@ -95,7 +98,9 @@ class Server:
 
 
 def serve(descriptor: int) -> None:
-    signal.signal(signal.SIGTERM, _leave)
+    # A run that is killed cannot remove its own temporary files.
+    scratch = tempfile.tempdir = tempfile.mkdtemp(prefix="nlal-")
+    signal.signal(signal.SIGTERM, partial(_leave, scratch))
     die_with_parent(signal.SIGTERM)
     adopt_orphans()
     harness = Connection(descriptor)
@@ -110,10 +115,11 @@ def serve(descriptor: int) -> None:
                 preload(task)
                 gc.freeze()  # keeps the collector from copying the shared pages in each run
             harness.send(supervise(task, harness))
-    _leave()
+    _leave(scratch)
 
 
-def _leave(*_: object) -> NoReturn:
+def _leave(scratch: str, *_: object) -> NoReturn:
     """Cleans up by itself, since an exception from a signal could cut other cleaning short."""
     kill_descendants()
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)

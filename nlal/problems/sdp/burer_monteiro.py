@@ -40,7 +40,7 @@ def default_rank(order: int, constraints: int) -> int:
 
 class BurerMonteiro(Problem):
     maximise = True
-    quadratic_objective = True
+    quadratic_objective = quadratic_constraints = True
     certified_optimum = False  # it is a cone solver's word; the dual bound is proved
 
     def __init__(self, program: Program, rank: int | None, seed: int, name: str) -> None:

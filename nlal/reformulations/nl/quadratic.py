@@ -13,7 +13,7 @@ from nlal.reformulations.nl.expressions import Expressions, Products
 
 def applies(problem: Problem) -> bool:
     """Whether the problem declares that f and c are at most quadratic, and has both matrices."""
-    rows = problem.affine_constraints or getattr(problem, "quadratic_constraints", False)
+    rows = problem.affine_constraints or problem.quadratic_constraints
     rows_known = not problem.m or (rows and problem.jacobian_pattern is not None)
     return problem.quadratic_objective and rows_known and problem.hessian_pattern is not None
 

@@ -207,3 +207,11 @@ def test_in_a_config(program, from_lp, tmp_path, monkeypatch):
     assert (silent.solved, silent.iterations, silent.evaluations) == (True, None, {})
     assert "from the program" in silent.log
     assert (absent.status, hangs.status) == ("unavailable", "time_limit")
+
+
+def test_a_run_that_is_killed_leaves_no_files(program, from_lp, tmp_path):
+    from_lp()
+    space = Workspace(tmp_path)
+    space.config(f"[{{method: ampl, executable: {program('kill -9 $PPID')}}}]", "[{file: model.lp}]")
+    space.run()
+    assert space.records()[0].status == "crashed"
