@@ -14,6 +14,7 @@ import numpy as np
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Evidence, Iterate, Status
+from nlal.model.sets import Simplex
 from nlal.model.terms import Ball, Box
 from nlal.verify.check import Check
 from nlal.verify.evidence import CANCELS, NOISE, Finding, jacobian_matrix, without_noise
@@ -168,7 +169,8 @@ def _is_bounded(problem: Problem) -> bool:
     """Whether bounds, and affine rows taken one at a time, confine every variable on both sides."""
     is_held = np.zeros((2, problem.n), bool)  # from below, and from above
     for i, part in problem.h.parts():
-        is_held[:, i] = np.isfinite([part.lower, part.upper]) if isinstance(part, Box) else type(part) is Ball
+        is_compact = isinstance(part, Ball | Simplex)
+        is_held[:, i] = np.isfinite([part.lower, part.upper]) if isinstance(part, Box) else is_compact
     J = jacobian_matrix(problem, problem.x0) if problem.affine_constraints else None
     if J is not None and isinstance(problem.C, Box):
         rising, falling, count = (J > 0).astype(float), (J < 0).astype(float), -1

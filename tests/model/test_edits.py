@@ -2,8 +2,10 @@
 
 import copy
 
+import cloudpickle
 import numpy as np
 import pytest
+from scipy.optimize import Bounds
 
 import nlal
 from nlal import Box, InputError
@@ -182,3 +184,20 @@ def test_constants_that_a_family_stored_serve_a_smaller_box_only(tmp_path):
     assert nlal.solve(problem, "ipl", max_iterations=1).status == "iteration_limit"
     problem.h.upper[0] *= 4
     assert "Give them as options" in nlal.solve(problem, "ipl", max_iterations=1).message
+
+
+@pytest.mark.parametrize("in_place", [True, False])
+def test_differences_cover_a_variable_that_was_fixed(in_place):
+    bounds = Bounds([0, 0], [0, 0.5], keep_feasible=True)
+    problem = nlal.make_problem(lambda x: ((x - 1) ** 2).sum(), [0, 0], bounds=bounds)
+    assert answer(problem) == close([0, 0.5])
+    if in_place:
+        problem.h.upper[:] = 2
+    else:
+        problem.h = Box(0, 2, 2)
+    assert answer(problem) == close([1, 1])
+
+
+def test_a_problem_with_differences_can_go_to_another_process():
+    problem = nlal.make_problem(lambda x: ((x - 1) ** 2).sum(), [0, 0])
+    assert answer(cloudpickle.loads(cloudpickle.dumps(problem))) == close([1, 1])

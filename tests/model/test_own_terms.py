@@ -7,7 +7,10 @@ import nlal
 from nlal import Box, InputError
 from nlal.model.sets import SecondOrderCone, Simplex
 from nlal.model.terms import Term
+from nlal.solvers.native.panoc_al.restoration import restore
+from nlal.solvers.run import Budget, Run
 from nlal.verify import kkt
+from nlal.verify.protocol import Rule
 
 
 class Nearest(nlal.Problem):
@@ -145,3 +148,15 @@ def test_round_off_in_a_short_step_hides_no_slope():
     problem, none = Nearest([1e8], Declared(1)), np.zeros(0)
     assert kkt.stationarity(problem, np.array([1e8 - 1]), none) < 1e-6
     assert kkt.stationarity(problem, np.array([1e8]), none) == pytest.approx(1)
+
+
+def test_feasibility_is_restored_without_regard_to_a_users_function():
+    class Steep(Length):
+        def value(self, x):
+            return 1e3 * super().value(x)
+
+        def prox(self, v, step):
+            return super().prox(v, 1e3 * step)
+
+    run = Run(Rule(problem := Nearest([0, 0], Steep(2), Box(3, 4, 2)), 1e-6), Budget())
+    assert restore(problem, np.zeros(2), 5, run).is_better

@@ -114,14 +114,18 @@ class Component:
         if differences is None:
             return
         differences.sizes, differences.forward.recent, self.jacobian.recent = sizes, [], []
-        self.estimate = LastPoints(np.errstate(all="ignore")(lambda x: differences(x, self.value(x))), 2)
+
+        def estimate(x: Vector) -> Estimate:
+            with np.errstate(all="ignore"):  # as a decorator, it could not be pickled
+                return differences(x, self.value(x))
 
         def rough(x: Vector) -> Any:
-            J, is_fit = differences.rough(x, self.value(x))
-            self.calls["jac"] += is_fit
-            return J if is_fit else self.jacobian(x)
+            with np.errstate(all="ignore"):
+                J, is_fit = differences.rough(x, self.value(x))
+                self.calls["jac"] += is_fit
+                return J if is_fit else self.jacobian(x)
 
-        self.rough = LastPoints(np.errstate(all="ignore")(rough), depth=2)
+        self.estimate, self.rough = LastPoints(estimate, depth=2), LastPoints(rough, depth=2)
 
     def aim_at(self, accuracy: float) -> None:
         if self._differences and accuracy != self._differences.accuracy.wanted:

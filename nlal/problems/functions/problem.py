@@ -1,6 +1,7 @@
 """The user's objective, bounds and constraints as a Problem."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -9,13 +10,14 @@ from scipy import sparse
 
 from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Vector
+from nlal.model.blocks import coordinate_terms
 from nlal.model.gathering import Gatherer, NewEntries
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem, view_of
 from nlal.model.sizes import variable_sizes
 from nlal.model.structure import Noise
-from nlal.model.terms import Box
+from nlal.model.terms import Box, Term
 from nlal.problems.functions import arguments
 from nlal.problems.functions.component import Component, Given, samples
 from nlal.problems.functions.differences import EPSILON, Accuracy, step_sizes
@@ -117,7 +119,7 @@ class FunctionProblem(Problem):
         ]
         C = Box(_joined([limit.lower for limit in limits]), _joined([limit.upper for limit in limits]))
         super().__init__(x0, box, C, name)
-        self.box, self.limits = box, C
+        self.box, self.limits, self._settings = box, C, (accuracy, stay_inside)
         self.affine_constraints = all(given.is_linear for given in rows)
         self._inside = box.project if stay_inside else lambda x: x
         self._constraints = LastPoints(lambda x: _joined([c.value(x) for c in components]))
@@ -150,6 +152,14 @@ class FunctionProblem(Problem):
     @property
     def hessian_pattern(self) -> Pattern | None:  # type: ignore[override]
         return self._model.pattern if self._model else self._patterns["hessian"]
+
+    def after_edit(self, h: Term, C: Term, x0: Vector) -> Problem:
+        """Differences and sparsity were laid out within the old bounds, so it is made again."""
+        (lower, upper, _), (low, high, _) = coordinate_terms(h), coordinate_terms(C)
+        rows = [replace(c.given, lower=low[span], upper=high[span]) for c, span in self.blocks]
+        with np.errstate(all="ignore"):
+            fresh = FunctionProblem(self.f.given, rows, x0, Box(lower, upper), self.name, *self._settings)
+        return view_of(self, **vars(fresh))
 
     def lay_out(self) -> None:
         """Set the patterns. Call it again after NewEntries, and the problem includes them."""

@@ -8,7 +8,6 @@ import numpy as np
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.terms import L1, Box, concatenate
 from nlal.solvers.native.panoc_al.panoc import Panoc
 from nlal.solvers.native.panoc_al.scaling import nearby
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian
@@ -30,8 +29,7 @@ class ConstraintsOnly(Problem):
     """Find x in dom h with c(x) ∈ C. With y = 0, its augmented Lagrangian is (ρ/2)·dist(c(x), C)²."""
 
     def __init__(self, original: Problem) -> None:
-        domains = [Box.free(part.size) if isinstance(part, L1) else part for _, part in original.h.parts()]
-        super().__init__(original.x0, concatenate(*domains), original.C)
+        super().__init__(original.x0, original.h.domain(), original.C)
         self.original = original
 
     def objective(self, x: Vector) -> float:
