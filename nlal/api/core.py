@@ -1,5 +1,6 @@
 """Loading a problem and solving it, in this process."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from nlal.solvers import METHODS
 from nlal.solvers.driver import drive
 from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
+from nlal.solvers.remedies import reformulating
 from nlal.solvers.run import Budget, Callback
 from nlal.verify.protocol import DEFAULT_TOLERANCE
 
@@ -30,6 +32,7 @@ class _Controls:
     max_iterations: Count
     seed: Seed
     clock: Literal["wall", "cpu"]
+    reformulate: bool
 
 
 def load(family: str, /, **parameters: Any) -> Problem:
@@ -52,13 +55,15 @@ def solve(
     clock: str = "wall",
     history: bool = False,
     callback: Callback | None = None,
+    reformulate: bool | None = None,
     **options: Any,
 ) -> Result:
     """Solve the problem with a method's name or your own solver. Further keywords are its options.
 
     `x0` replaces the problem's start. With the multipliers `y0` of a nearby solution, it is a warm start.
     `callback(iterate, iterations, seconds)` sees every iterate, and may raise StopIteration.
-    A method that does not apply gives the status `unsupported`. A bad option raises InputError.
+    A method that does not apply gives the status `unsupported`. With `reformulate=True`, nlal first tries to
+    supply what it lacks, and names the remedy in `details["reformulation"]`. A bad option raises InputError.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected an nlal.Problem, not {type(problem).__name__}.")
@@ -67,9 +72,14 @@ def solve(
         if isinstance(method, str)
         else as_method(getattr(method, "__name__", "method"), method)
     )
+    if reformulate is not None and callable(method) and "reformulate" in inspect.signature(method).parameters:
+        options, reformulate = options | {"reformulate": reformulate}, None  # the solver's own argument
     rules = PROTOCOLS[protocol]
     given = {"tolerance": tolerance, "time_limit": time_limit, "max_iterations": max_iterations}
-    controls = parse(_Controls, given | {"seed": seed, "clock": clock}, "solve")
+    controls = parse(
+        _Controls, given | {"seed": seed, "clock": clock, "reformulate": reformulate or False}, "solve"
+    )
+    found = reformulating(found) if controls.reformulate else found
     settings: Any = parse(
         found.options, rules.default_options(found.name) | options, f"the method {found.name}"
     )

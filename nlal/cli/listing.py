@@ -1,6 +1,6 @@
 """`nlal list`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import click
@@ -88,6 +88,37 @@ def _keys(name: str, settings: type) -> Rows:
     return [*keys(settings), *(keys(Selection) if name == "cutest" else ())]
 
 
+def _fits(topic: str) -> Iterator[tuple[str, Rows]]:
+    """For a method, how it takes each family; for a family, how each method takes it."""
+    from nlal.cli.coverage import example_in_words, families, fit, methods
+    from nlal.inputs.settings import spelled_as
+
+    if name := spelled_as(topic, list(methods())):
+        yield (
+            f"How {name} takes each family",
+            _merged((family, fit(name, family).text) for family in families()),
+        )
+    if name := spelled_as(topic, families()):
+        rows = _merged((method, fit(method, name).text) for method in methods())
+        yield f"How each method takes {name}, judged by {example_in_words(name)}", rows
+
+
+def _merged(rows: Rows) -> Rows:
+    """One row for each distinct text, with the names that share it."""
+    names: dict[str, list[str]] = {}
+    for name, text in rows:
+        names.setdefault(text, []).append(name)
+    return [(", ".join(sharing), text) for text, sharing in names.items()]
+
+
+def _write_coverage(page: click.HelpFormatter) -> None:
+    from nlal.cli.coverage import LEGEND, table
+
+    with page.section("Which method takes which family"):
+        page.write("".join(f"  {line}\n" for line in table()))
+        page.write_text(LEGEND)
+
+
 def _sections(topic: str | None) -> list[tuple[str, Rows]]:
     from nlal.inputs.settings import spelled_as
     from nlal.problems import FAMILIES
@@ -96,6 +127,8 @@ def _sections(topic: str | None) -> list[tuple[str, Rows]]:
     if topic is None:
         return [(name.capitalize(), rows()) for name, rows in TOPICS.items() if name != "cutest"]
     sections = [(name.capitalize(), TOPICS[name]())] if (name := spelled_as(topic, TOPICS)) else []
+    if name in (None, "cutest"):
+        sections += _fits(topic)
     if name := spelled_as(topic, METHODS.names()):
         method = METHODS[name]
         sections.append((f"The method {name} ({method.summary})", _keys(name, method.options)))
@@ -103,7 +136,7 @@ def _sections(topic: str | None) -> list[tuple[str, Rows]]:
         family = FAMILIES[name]
         sections.append((f"The family {name} ({family.summary})", _keys(name, family.parameters)))
     if not sections:
-        close = suggestion(topic, [*TOPICS, *METHODS.names(), *FAMILIES.names()])
+        close = suggestion(topic, [*TOPICS, "coverage", *METHODS.names(), *FAMILIES.names()])
         raise InputError(f"'{topic}' is no topic, method or family.{close}")
     return sections
 
@@ -113,13 +146,16 @@ def _sections(topic: str | None) -> list[tuple[str, Rows]]:
 def command(topic: str | None) -> None:
     """Show methods, families, configs and what is installed.
 
-    TOPIC is methods, families, protocols, configs, installed or cutest (every problem's name), or a method or
-    family, whose keys are then explained.
+    TOPIC is methods, families, coverage (which method takes which family), protocols, configs, installed or
+    cutest (every problem's name), or a method or family, whose keys are then explained.
     """
     page = click.HelpFormatter(max_width=120)
-    for title, rows in _sections(topic):
+    is_coverage = topic is not None and topic.lower() == "coverage"
+    for title, rows in () if is_coverage else _sections(topic):
         with page.section(title):
             page.write_dl([(name, text) for name, text in rows] or [("(none)", "")], col_max=32)
+    if topic is None or is_coverage:
+        _write_coverage(page)
     click.echo(page.getvalue(), nl=False)
     if topic is None:
         click.echo(

@@ -41,12 +41,13 @@ RESIDUALS = {"feasibility": 2, "stationarity": 2, "relative_violation": 1, "obje
 @click.option("--protocol", default=PROTOCOL, show_default=True)
 @click.option("--time-limit", default=TIME, show_default=True)
 @click.option("--max-iterations", default=ITERATIONS, show_default=True)
+@click.option("--reformulate", is_flag=True, help="Supply what the method lacks, as by squared slacks.")
 @click.option("--out", "-o", type=Path, metavar="FILE", help="Write the result, with x and y, as JSON.")
 @click.option("--quiet", "-q", is_flag=True, help="No iteration log.")
 @click.option("--steps", is_flag=True, help="Show why newton-al accepts or rejects each step.")
 def command(
     problem: str, keys: tuple[str, ...], options: tuple[str, ...], size: str | None, out: Path | None,
-    quiet: bool, steps: bool, **controls: str,
+    quiet: bool, steps: bool, reformulate: bool, **controls: str,
 ) -> None:  # fmt: skip
     """Solve one problem with one method, and log the iterations.
 
@@ -63,7 +64,7 @@ def command(
 
     if out and (out.is_dir() or not out.absolute().parent.is_dir()):
         raise InputError(f"--out: {out} should name a file in a folder that exists.")
-    job = Job(_pairs(options), **controls)
+    job = Job(_pairs(options), reformulate=reformulate, **controls)
     with _showing_tracebacks(EXIT_BAD_INPUT), _showing_warnings() as doubts:
         instance = _load(problem, _pairs(keys) | ({"size": typed(size)} if size else {}))
     with _showing_steps() if steps else nullcontext():
@@ -80,6 +81,7 @@ class Job:
     def __init__(
         self, options: dict[str, Any], method: str = METHOD, tolerance: str = TOLERANCE,
         protocol: str = PROTOCOL, time_limit: str = TIME, max_iterations: str = ITERATIONS,
+        *, reformulate: bool = False,
     ) -> None:  # fmt: skip
         from nlal.harness.config import Settings
         from nlal.harness.config.limits import Limits
@@ -88,6 +90,7 @@ class Job:
         from nlal.papers import PROTOCOLS
         from nlal.solvers import METHODS
         from nlal.solvers.plugin import as_method
+        from nlal.solvers.remedies import reformulating
 
         self.limits = parse(Limits, {"time": time_limit, "iterations": typed(max_iterations)}, "limits")
         self.tolerance = parse(Settings, {"tolerance": typed(tolerance)}, "solve").tolerance
@@ -95,6 +98,7 @@ class Job:
         with _showing_tracebacks(EXIT_BAD_INPUT):
             self.solver = as_method(method, load_source(method)) if names_source(method) else METHODS[method]
             self.options = _options(self.solver, self.rules.default_options(self.solver.name), options)
+        self.solver = reformulating(self.solver) if reformulate else self.solver
 
     def run(self, problem: "Problem", quiet: bool) -> "Result":
         from threadpoolctl import threadpool_limits

@@ -10,6 +10,7 @@ from nlal.model.arrays import Indices, Vector, scatter
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
+from nlal.model.terms import Term
 
 #: A variable that enters only by its square would never leave 0, so its square starts at this or more.
 LEAST_SQUARE = 0.1
@@ -38,6 +39,9 @@ class Restated(Reformulation):
     By default its variables z begin with the original's x, and its multipliers with the original's y.
     Its matrices are sparse. A subclass lists their entries in groups, and gives the values group by group.
     """
+
+    def __init__(self, x0: Vector, h: Term, C: Term, name: str) -> None:
+        super().__init__(x0, h.settled(), C.settled(), name)
 
     def original_point(self, z: Vector) -> Vector:
         return z[: self.original.n]

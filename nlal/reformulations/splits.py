@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from nlal.model.arrays import Indices, Vector, scatter
-from nlal.model.blocks import coordinate_terms
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.terms import L1, Box, concatenate
+from nlal.model.terms import L1, Box, Term, concatenate
 from nlal.reformulations.reformulation import LEAST_SQUARE, Entries, Restated, lagrangian_gradient
+
+
+def can_be_split(term: Term) -> bool:
+    return isinstance(term, L1)
 
 
 class SplitL1(Restated):
@@ -20,22 +23,26 @@ class SplitL1(Restated):
         x = p − q,      with w·Σ(p + q) in the objective and p, q ≥ 0,    or, if `squared`,
         x = p² − q²,    with w·Σ(p² + q²) in the objective and p, q free.
 
-    In z, each p takes the place of its x, and all of q comes last.
+    Bounds on x become bounds on p and q. In z, each p takes the place of its x, and all of q comes last.
     """
 
     def __init__(self, original: Problem, squared: bool) -> None:
         self.original, self.squared, n = original, squared, original.n
-        parts = list(original.h.parts())
-        self.p = np.concatenate([np.arange(n)[where] for where, part in parts if isinstance(part, L1)])
-        k = self.p.size
+        is_split, weights, of_q = np.zeros(n, dtype=bool), np.zeros(n), []
+        h: list[Term] = []
+        for where, part in original.h.parts():
+            if can_be_split(part) and isinstance(box := part.domain(), Box):
+                is_split[where], weights[where] = True, getattr(part, "weight", 1.0)
+                h.append(_range_of_part(box.lower, box.upper, squared))
+                of_q.append(_range_of_part(-box.upper, -box.lower, squared))
+            else:
+                h.append(part)
+        self.p = np.flatnonzero(is_split)
         #: z_j adds sign_j·z_j to x[owner_j], or sign_j·z_j² where `is_square`, and that times w_j to f.
-        self.owner, self.sign = np.concatenate([np.arange(n), self.p]), np.repeat([1.0, -1.0], [n, k])
-        self.is_square = squared & np.isin(self.owner, self.p)
-        self.w = coordinate_terms(original.h)[2][self.owner]
-        least = -np.inf if squared else 0.0
-        h = [Box(least, np.inf, part.size) if isinstance(part, L1) else part for _, part in parts]
+        self.owner, self.sign = np.r_[:n, self.p], np.repeat([1.0, -1.0], [n, self.p.size])
+        self.is_square, self.w = squared & is_split[self.owner], weights[self.owner]
         z0 = self._split(original.x0, LEAST_SQUARE if squared else 0.0)
-        super().__init__(z0, concatenate(*h, Box(least, np.inf, k)), original.C, original.name)
+        super().__init__(z0, concatenate(*h, *of_q), original.C, original.name)
         self.quadratic_objective = original.quadratic_objective and (not squared or _is_linear(original))
         self.affine_constraints = original.affine_constraints and not (squared and original.m)
 
@@ -129,6 +136,14 @@ class SplitL1(Restated):
         (rows, cols, source), slopes = self._hessian_copies, self._slopes(x)
         H = self._original_hessian(self.original_point(x), y, weight)
         return self._hessian.values(H[source] * slopes[rows] * slopes[cols], self._curvatures(x, y, weight))
+
+
+def _range_of_part(lower: Vector, upper: Vector, squared: bool) -> Box:
+    """Of the variable that gives the positive part of an x in [lower, upper]."""
+    least, most = np.maximum(lower, 0.0), np.maximum(upper, 0.0)
+    if not squared:
+        return Box(least, most)
+    return Box(np.where(least > 0, np.sqrt(least), -np.sqrt(most)), np.sqrt(most))
 
 
 def _is_linear(problem: Problem) -> bool:

@@ -253,7 +253,20 @@ def unequal_terms(grid: Grid) -> list[str]:
         notes.append(f"Of {rows}{', counting each tolerance' * (len(grid.parts) > 1)}: {listed}.")
     if any(record.fixed_budget for record in grid.records):
         notes.append("Runs go on to a fixed budget on purpose. Solved means that the last point passes.")
-    return notes + unequal_limits(grid.rows)
+    return notes + remedy_notes(grid.records) + unequal_limits(grid.rows)
+
+
+def remedy_notes(records: Sequence[Record]) -> list[str]:
+    """Which solvers ran on reformulations, and which outside their theory, with the numbers of runs."""
+    notes = []
+    for key, heading in (("reformulation", "Reformulated"), ("outside_theory", "Outside their theory")):
+        runs = Counter((str(r.details[key]), r.solver) for r in records if r.details.get(key))
+        solvers: dict[str, list[str]] = defaultdict(list)
+        for (text, solver), count in runs.items():
+            solvers[text].append(f"{solver} in {counted(count, 'run')}")
+        if solvers:
+            notes.append(f"{heading}: {'; '.join(f'{some(s, 6)} ({text})' for text, s in solvers.items())}.")
+    return notes
 
 
 def unequal_limits(rows: Sequence[Sequence[Record | None]]) -> list[str]:

@@ -20,6 +20,7 @@ from nlal.solvers.counting import counted
 from nlal.solvers.first_passes import FirstPasses
 from nlal.solvers.history import History
 from nlal.solvers.method import Method
+from nlal.solvers.remedies import advice
 from nlal.solvers.run import Budget, Callback, Run, Stop
 from nlal.verify.protocol import Protocol
 from nlal.verify.undefined import undefined_function
@@ -97,14 +98,15 @@ def drive(
             seconds = run.clock.stop()
         except (Unsupported, Unavailable) as reason:
             status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
-            return Result(start.x, start.y, status, str(reason), iterations=0, seconds=math.nan)
+            hint = advice(method, problem, options) if status is Status.UNSUPPORTED else ""
+            return Result(start.x, start.y, status, f"{reason}{hint}", iterations=0, seconds=math.nan)
         on_phase("check")
         if stop.status is Status.CONVERGED and seconds > budget.seconds:
             stop = Stop(Status.TIME_LIMIT, f"finished only after the limit of {budget.seconds:g} s")
         result = Result(last.x.copy(), last.y.copy(), stop.status, stop.message, run.iterations, seconds)
         result.order, result.evaluations = run.order, dict(evaluations)
         result.rule_evaluations, result.rule_seconds = dict(rule_evaluations), run.clock.rule_seconds
-        result.details = {**run.counts, **run.details}
+        result.details = {**run.counts, **run.details, **method.remarks(problem)}
         if method.unit != "iterations":
             result.details["unit"] = method.unit
         protocol.judge(problem, result, tolerance, last.ray)

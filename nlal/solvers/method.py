@@ -7,10 +7,8 @@ from typing import Any
 
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
+from nlal.solvers.needs import Need, declared
 from nlal.solvers.run import Run
-
-#: Returns None if the problem will do, else what the method needs: "equality constraints only".
-Need = Callable[[Problem], str | None]
 
 
 @dataclass(frozen=True)
@@ -20,7 +18,13 @@ class Method:
     origin: str  # the paper's authors, "nlal" for our own, or the outside project
     options: type  # a frozen dataclass; see nlal.inputs.settings
     iterate: Callable[[Problem, Any, Run], Iterator[Iterate]]
-    needs: tuple[Need, ...] = ()
+    needs: tuple[Need, ...] = ()  # a name in `needs.BY_NAME`, such as "equalities", stands for that need
+    #: Needs that depend on the options (None for the defaults). The method itself refuses what lacks them.
+    needs_for: Callable[[Problem, Any], tuple[Need, ...]] = field(default=lambda p, options: (), kw_only=True)
+    #: What its convergence theory assumes, though it runs regardless. See `theory`.
+    assumes: tuple[Need, ...] = field(default=(), kw_only=True)
+    #: Further `details` of a result, found from the problem after the clock has stopped.
+    remarks: Callable[[Problem], dict[str, Any]] = field(default=lambda problem: {}, kw_only=True)
     #: An optional package: (module, nlal's extra that installs it).
     requires: tuple[str, str] | None = None
     #: Imports and JIT compilation, done before the clock starts. Must be cheap when called again.
@@ -29,6 +33,9 @@ class Method:
     warm_up_for: Callable[[Problem], object] | None = field(default=None, kw_only=True)
     unit: str = "iterations"  # what its iteration count counts, such as "epochs"
     keeps_best: bool = False  # at a limit or a failure the answer is the best point, and not the last
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "needs", declared(self.needs, self.name))
 
     def missing(self) -> str | None:
         """Why the method cannot run in this installation, if it cannot."""

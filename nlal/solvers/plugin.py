@@ -2,6 +2,7 @@
 
 A solver is a function `solve(problem, **options)`. It either yields (x, y) after each iteration, and
 the driver stops it, or returns its answer, which is a claim of convergence unless it names a status.
+Its attribute `needs`, if it has one, lists what it needs of a problem.
 """
 
 import copy
@@ -52,7 +53,7 @@ def as_method(name: str, solver: Any) -> Method:
 
     parameters = inspect.signature(solver).parameters
     summary = (inspect.getdoc(solver) or "").partition("\n")[0]
-    return Method(name, summary, "plug-in", dict, iterate)
+    return Method(name, summary, "plug-in", dict, iterate, getattr(solver, "needs", ()))
 
 
 def _steps(steps: Iterator[Any], problem: Problem, run: Run) -> Any:

@@ -47,6 +47,7 @@ class Settings:
     warm_up: Annotated[Natural, BeforeValidator(_iterations, json_schema_input_type=Natural | bool)] = 0
     history: bool = True
     fixed_budget: bool = False  # runs go on to their limits on purpose
+    reformulate: bool = False  # supply what a method lacks; a solver may have its own value
     check_derivatives: bool = True  # of each `python` problem, once before its runs
 
 
@@ -55,6 +56,13 @@ class Expectation:
     """The key of a problem that is known to have no solution."""
 
     expect: Literal["infeasible", "unbounded"] | None = None
+
+
+@dataclass(frozen=True)
+class Reformulate:
+    """The key that every solver takes beside its method's options."""
+
+    reformulate: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nlal.harness import config as configs
-from nlal.harness.config import Config, Entry, Expectation, Scale, Settings, axis, mapping_at
+from nlal.harness.config import Config, Entry, Expectation, Reformulate, Scale, Settings, axis, mapping_at
 from nlal.harness.config.inputs import Inputs, plugin_release
 from nlal.harness.config.labels import label
 from nlal.harness.config.starts import START_KEYS, Start, read_starts
@@ -277,12 +277,21 @@ class _Planner:
             keys = _overridden(keys, layer)
         options = dict if source else METHODS[name].options
         for point in _grid(keys):
-            part = self.part(entry, name, options, _plain(point), source, METHODS)
+            given, reformulate = self.without_reformulate(_plain(point), source)
+            part = replace(self.part(entry, name, options, given, source, METHODS), reformulate=reformulate)
             shown = {key: value for key, value in point.items() if isinstance(keys[key], list)}
             if entry.label is None:  # the entry's own keys, with the values that this problem gives them
                 shown = {key: value for key, value in point.items() if spelled_as(key, entry.rest)} | shown
             release = "" if source else plugin_release(METHODS.plugins.get(name))
             yield replace(part, label=label(head, shown), release=release)
+
+    def without_reformulate(self, keys: dict[str, Any], source: Any) -> tuple[dict[str, Any], bool]:
+        """A solver's options, and its `reformulate`. A function with such an argument keeps the key."""
+        key = spelled_as("reformulate", keys)
+        if not key or (source and self.inputs.takes(source, key) and not self.inputs.takes(source, "")):
+            return keys, self.config.settings.reformulate
+        wanted = parse(Reformulate, {key: keys[key]}, "a solver").reformulate
+        return {name: value for name, value in keys.items() if name != key}, wanted
 
     def part(
         self, entry: Entry, name: str, cls: type, keys: dict[str, Any], source: Any, registry: Registry[Any]

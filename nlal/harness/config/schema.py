@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from nlal.harness.config import PROBLEM_KEYS, SOLVER_KEYS, Expectation, Settings
+from nlal.harness.config import PROBLEM_KEYS, SOLVER_KEYS, Expectation, Reformulate, Settings
 from nlal.harness.config.limits import Limits
 from nlal.harness.config.starts import START_KEYS, StartKeys
 from nlal.inputs.settings import field_types
@@ -42,8 +42,10 @@ def config_schema() -> Schema:
     problem["x0"] = {"type": ["number", "string", "array"]}
     own = (*PROBLEM_KEYS, *START_KEYS, "expect")
     solver = {"method": _axis({"enum": METHODS.names()}), "source": _axis(text), **shared}
+    solver["reformulate"] = _axis(_fields(Reformulate)["reformulate"])
+    common = (*SOLVER_KEYS, "reformulate")
     families = [_case("family", name, FAMILIES[name].parameters, own) for name in FAMILIES.builtin]
-    methods = [_case("method", name, METHODS[name].options, SOLVER_KEYS) for name in METHODS.builtin]
+    methods = [_case("method", name, METHODS[name].options, common) for name in METHODS.builtin]
     source = {"type": "string", "pattern": r"\.py:"}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

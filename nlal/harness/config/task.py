@@ -28,11 +28,14 @@ class Part:
     source: tuple[Path, str] | None = None  # a user's file and function
     files: dict[Path, str] = field(default_factory=dict)  # all that it reads, with their SHA-256
     release: str = ""  # identifies the code of an installed plug-in
+    reformulate: bool = False  # of a solver
 
     @cached_property
     def stored_keys(self) -> dict[str, Any]:
         """The keys without this machine's folders, and with the digests of the files."""
         keys = {key: value.name if isinstance(value, Path) else value for key, value in self.keys.items()}
+        if self.reformulate:
+            keys["reformulate"] = True
         if self.source:
             keys["source"] = f"{self.source[0].name}:{self.source[1]}"
         if self.files:
@@ -61,7 +64,7 @@ class Survey:
     """Questions about a problem: whether these starts fit it, and whether these methods apply to it."""
 
     starts: tuple[Start, ...]
-    methods: tuple[str, ...]
+    methods: tuple[tuple[str, bool], ...]  # each with its `reformulate`
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from nlal.solvers import METHODS
 from nlal.solvers.driver import drive
 from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
+from nlal.solvers.remedies import obstacle, reformulating
 from nlal.solvers.run import Budget
 
 #: Hears each phase ("build", "warm-up", "solve", "check", "reference", "done") with the record's fields so
@@ -69,6 +70,7 @@ def perform(task: Task, tell: Tell) -> None:
             tell("done", {"status": Status.CONVERGED, "message": "", "warning": warning})
             return
         method = _method(task.solver)
+        method = reformulating(method) if task.solver.reformulate else method
         if changed := _changed_file(task):
             raise changed
         fields = _solve(task, problem, method, tell)
@@ -98,7 +100,9 @@ def _answers(task: Task, problem: Problem) -> dict[str, Any]:
     seen = PROTOCOLS[task.settings.protocol].prepare(problem)
     return {
         "misfits": [start.misfit(problem) for start in task.survey.starts],
-        "obstacles": {name: METHODS[name].obstacle(seen) or "" for name in task.survey.methods},
+        "obstacles": [
+            obstacle(METHODS[name], seen, reformulate) for name, reformulate in task.survey.methods
+        ],
     }
 
 

@@ -59,13 +59,14 @@ def _survey(
             for start, misfit in zip(question.survey.starts, answer.details.get("misfits", ()), strict=False):
                 if misfit and start.place:
                     raise start.place.error(misfit)
+            reasons = dict(zip(question.survey.methods, answer.details.get("obstacles", ()), strict=False))
             for task in by_problem[question.problem.identity] if answer.details else ():
-                yield task, "" if task.solver.source else answer.details["obstacles"][task.solver.name]
+                yield task, "" if task.solver.source else reasons[task.solver.name, task.solver.reformulate]
 
 
 def _question(tasks: list[Task], patience: float) -> Task:
     """One task that asks about all these, which share their problem."""
     starts = dict.fromkeys(task.start for task in tasks if task.start.has_length)
-    methods = dict.fromkeys(task.solver.name for task in tasks if not task.solver.source)
+    methods = dict.fromkeys((t.solver.name, t.solver.reformulate) for t in tasks if not t.solver.source)
     limits = replace(tasks[0].limits, setup=min(patience, tasks[0].limits.setup_seconds))
     return replace(tasks[0], survey=Survey(tuple(starts), tuple(methods)), limits=limits)

@@ -7,6 +7,8 @@ from nlal.inputs.errors import Unsupported
 from nlal.inputs.settings import NonNegative, Positive
 from nlal.model.problem import Problem
 from nlal.model.structure import Constants
+from nlal.reformulations.constants import NAMES
+from nlal.solvers import needs
 
 CONVEX_M_F = 1e-3  # any m_f > 0 is valid for a convex f; this share of L_f is taken
 
@@ -20,22 +22,38 @@ class ConstantOptions:
     B1: NonNegative | None = None  # bound on the norm of c's Jacobian over dom h; the problem's if unset
 
 
+def _given(options: ConstantOptions | None) -> dict[str, Any]:
+    return {name: value for name in NAMES if (value := getattr(options, name, None)) is not None}
+
+
+def _known(problem: Problem, options: ConstantOptions | None, unused: tuple[str, ...]) -> dict[str, Any]:
+    """For a problem without constants: those that are given, are not used, or follow from its structure."""
+    known = dict.fromkeys(unused, 0.0) | _given(options)
+    if not problem.m:
+        known.setdefault("B1", 0.0)
+    if problem.affine_constraints or not problem.m:
+        known.setdefault("L_g", 0.0)
+    if known.get("L_g") == 0:
+        known.setdefault("B0", 0.0)  # it only ever multiplies L_g
+    return known
+
+
+def needs_constants(
+    problem: Problem, options: ConstantOptions | None, unused: tuple[str, ...] = ()
+) -> tuple[needs.Need, ...]:
+    """A method's `needs_for`: the problem must have constants, unless the options give all that are used."""
+    return () if len(_known(problem, options, unused)) == len(NAMES) else (needs.curvature_constants,)
+
+
 def constants_of(problem: Problem, options: ConstantOptions, unused: tuple[str, ...] = ()) -> Constants:
     """The problem's constants, overridden by the options. `unused` are those the method can do without."""
-    names = ("m_f", "L_f", "L_g", "B0", "B1")
-    given = {name: value for name in names if (value := getattr(options, name)) is not None}
     if problem.constants is not None:
+        given = _given(options)
         by_row: dict[str, Any] = {"row_B": None, "row_L": None} if given.keys() & {"L_g", "B0", "B1"} else {}
         constants = replace(problem.constants, **(given | by_row))
     else:
-        known: dict[str, Any] = dict.fromkeys(unused, 0.0) | given
-        if not problem.m:
-            known.setdefault("B1", 0.0)
-        if problem.affine_constraints or not problem.m:
-            known.setdefault("L_g", 0.0)
-        if known.get("L_g") == 0:
-            known.setdefault("B0", 0.0)  # it only ever multiplies L_g
-        if missing := [name for name in names if name not in known]:
+        known = _known(problem, options, unused)
+        if missing := [name for name in NAMES if name not in known]:
             raise Unsupported(
                 f"this method needs curvature constants that {problem.name} does not supply. "
                 f"Give them as options: {', '.join(missing)}"

@@ -10,6 +10,7 @@ Reference: Li and Xu (2020), as run for Table 5 of Kong, Melo and Monteiro (2022
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count, repeat
 from typing import Literal
 
@@ -20,8 +21,9 @@ from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.structure import Constants
+from nlal.solvers import theory
 from nlal.solvers.method import Method
-from nlal.solvers.published.kong.constants import ConstantOptions, constants_of
+from nlal.solvers.published.kong.constants import ConstantOptions, constants_of, needs_constants
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point, noise, require_finite
 from nlal.solvers.published.shared.step_test import majorised
 from nlal.solvers.run import Run
@@ -30,6 +32,7 @@ from nlal.verify.relative_kkt import violation
 FIRST_PENALTY, PENALTY_GROWTH = 0.01, 3.0
 FIRST_STAGE, STAGE_GROWTH = 2, 1.1
 DECREASE, INCREASE = 2.5, 2.0  # of L in the line search
+UNUSED = ("L_g", "B0", "B1")  # of the curvature constants
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Options(ConstantOptions):
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    constants = constants_of(problem, options, unused=("L_g", "B0", "B1"))
+    constants = constants_of(problem, options, UNUSED)
     m_f, e = constants.m_f, run.rule.joint_tolerance
     x, estimate, beta = problem.h.project(problem.x0), np.zeros(problem.m), FIRST_PENALTY
     for k, is_penalty_step in enumerate(_schedule(options.first_steps)):
@@ -135,5 +138,7 @@ HIAPEM = Method(
     "Li and Xu",
     Options,
     iterate,
+    needs_for=partial(needs_constants, unused=UNUSED),
+    assumes=(theory.convex_constraints,),
     unit="APG iterations",
 )

@@ -21,7 +21,12 @@ from nlal.model.result import Iterate
 from nlal.model.structure import Constants
 from nlal.reformulations.slacks import WithSlacks
 from nlal.solvers.method import Method
-from nlal.solvers.published.kong.constants import ConstantOptions, constants_of, first_penalty
+from nlal.solvers.published.kong.constants import (
+    ConstantOptions,
+    constants_of,
+    first_penalty,
+    needs_constants,
+)
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point, require_finite
 from nlal.solvers.run import Run
 
@@ -120,5 +125,6 @@ IALM = Method(
     "Li, Chen, Liu, Lu and Xu",
     Options,
     iterate,
+    needs_for=needs_constants,
     unit="APG iterations",
 )

@@ -15,6 +15,7 @@ from nlal.inputs.settings import Fraction, NonNegative, Positive
 from nlal.model.arrays import norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
+from nlal.solvers import theory
 from nlal.solvers.method import Method
 from nlal.solvers.published.kong.acg import SIGMA, Subproblem, lowered, warm_up
 from nlal.solvers.published.kong.constants import (
@@ -22,6 +23,7 @@ from nlal.solvers.published.kong.constants import (
     constants_of,
     first_estimate,
     first_penalty,
+    needs_constants,
     upper_curvature,
 )
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
@@ -75,6 +77,8 @@ QP = Method(
     ORIGIN,
     Options,
     partial(iterate, adaptive=False),
+    needs_for=needs_constants,
+    assumes=(theory.convex_constraints,),
     warm_up=warm_up,
     unit="ACG iterations",
 )
@@ -84,6 +88,8 @@ QP_A = Method(
     ORIGIN,
     Options,
     partial(iterate, adaptive=True),
+    needs_for=needs_constants,
+    assumes=(theory.convex_constraints,),
     warm_up=warm_up,
     unit="ACG iterations",
 )

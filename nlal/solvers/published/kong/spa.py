@@ -8,6 +8,7 @@ Reference: Zhang and Luo (2020), as run by Kong, Melo and Monteiro (2022).
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -17,8 +18,10 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.reformulations.slacks import WithSlacks
 from nlal.solvers.method import Method
-from nlal.solvers.published.kong.constants import ConstantOptions, constants_of
+from nlal.solvers.published.kong.constants import ConstantOptions, constants_of, needs_constants
 from nlal.solvers.run import Run
+
+UNUSED = ("m_f",)  # of the curvature constants
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Options2(Options):
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
-    constants, slacked = constants_of(problem, options, unused=("m_f",)), WithSlacks(problem)
+    constants, slacked = constants_of(problem, options, UNUSED), WithSlacks(problem)
     has_slacks = slacked.n > problem.n
     form, gamma = slacked if has_slacks else problem, options.gamma
     curvature = constants.L_f + gamma * (constants.B1**2 + has_slacks)
@@ -59,5 +62,21 @@ def linear_constraints(problem: Problem) -> str | None:
 
 
 ORIGIN = "Zhang and Luo"
-SPA1 = Method("spa1", "smoothed proximal ALM with Γ = 1", ORIGIN, Options, iterate, (linear_constraints,))
-SPA2 = Method("spa2", "smoothed proximal ALM with Γ = 10", ORIGIN, Options2, iterate, (linear_constraints,))
+SPA1 = Method(
+    "spa1",
+    "smoothed proximal ALM with Γ = 1",
+    ORIGIN,
+    Options,
+    iterate,
+    (linear_constraints,),
+    needs_for=partial(needs_constants, unused=UNUSED),
+)
+SPA2 = Method(
+    "spa2",
+    "smoothed proximal ALM with Γ = 10",
+    ORIGIN,
+    Options2,
+    iterate,
+    (linear_constraints,),
+    needs_for=partial(needs_constants, unused=UNUSED),
+)

@@ -24,7 +24,7 @@ from nlal.model.result import Iterate
 from nlal.solvers.method import Method
 from nlal.solvers.published.shared.step_test import Step, backtrack
 from nlal.solvers.published.xu.caches import CachedBlocks, caches_for, load_kernels
-from nlal.solvers.published.xu.lalm import AugmentedLagrangian, SharedOptions, shrunk
+from nlal.solvers.published.xu.lalm import ASSUMES, AugmentedLagrangian, SharedOptions, shrunk
 from nlal.solvers.run import Run
 
 BLOCK_SIZE = 10  # as in both of the paper's experiments
@@ -136,5 +136,5 @@ def _ergodic_point(x: Vector, lag: Vector, divisor: int) -> Vector:
 
 BLALM = Method(
     "blalm", "LALM with random block updates", "Xu", Options, iterate,
-    warm_up=load_kernels, unit="epochs",
+    assumes=ASSUMES, warm_up=load_kernels, unit="epochs",
 )  # fmt: skip

@@ -29,12 +29,14 @@ from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
+from nlal.solvers import theory
 from nlal.solvers.method import Method
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.published.shared.step_test import Step, backtrack
 from nlal.solvers.run import Run
 
 SMALLEST_ETA = 1e-8  # `shrink` stops here, from where one search can still climb back
+ASSUMES = (theory.convex_objective, theory.convex_constraints)
 
 
 @dataclass(frozen=True)
@@ -137,5 +139,5 @@ def _curvature_bound(problem: Problem, options: Options) -> Callable[[Vector], f
 
 LALM = Method(
     "lalm", "linearized augmented Lagrangian method for convex programs", "Xu", Options, iterate,
-    unit="epochs",
+    assumes=ASSUMES, unit="epochs",
 )  # fmt: skip

@@ -23,8 +23,10 @@ from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
+from nlal.solvers import needs
 from nlal.solvers.method import Method
 from nlal.solvers.published.shared.step_test import Step, backtrack
+from nlal.solvers.published.xu.lalm import ASSUMES
 from nlal.solvers.run import Run
 
 
@@ -78,15 +80,7 @@ def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
         yield Iterate(x, rows.multipliers(lam + f))
 
 
-def inequalities(problem: Problem) -> str | None:
-    return None if isinstance(problem.C, Box) and not problem.C.equal.any() else "inequality constraints only"
-
-
-def projection(problem: Problem) -> str | None:
-    return None if problem.h.is_set else "a smooth objective over a set"
-
-
 PD_YN = Method(
     "pd-yn", "primal-dual method with virtual queues", "Yu and Neely", Options, iterate,
-    needs=(inequalities, projection), unit="epochs",
+    needs=(needs.inequalities, needs.projection), assumes=ASSUMES, unit="epochs",
 )  # fmt: skip
