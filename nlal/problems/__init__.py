@@ -28,6 +28,8 @@ FAMILIES: Registry[Family] = Registry(
         "lasso": "small.lasso:LASSO",
         "dictionary": "small.dictionary:DICTIONARY",
         "spherical-pca": "small.spherical_pca:SPHERICAL_PCA",
+        "consensus": "learning.consensus:CONSENSUS",
+        "neyman-pearson": "learning.neyman_pearson:NEYMAN_PEARSON",
         "python": "plugin:PYTHON",
     },
     group="nlal.families",

@@ -1,0 +1,1 @@
+"""Problems of machine learning, whose functions are sums over samples of data."""
