@@ -7,8 +7,9 @@ from nlal.inputs.files import suffix
 
 SUFFIXES = {
     "nl": (".nl",),
-    "sparse-qp": (".mps", ".qps", ".lp", ".mat", ".npz"),
+    "sparse-qp": (".mps", ".qps", ".lp", ".qplib", ".mat", ".npz"),
     "sdpa": (".dat-s", ".dat", ".sdpa"),
+    "neyman-pearson": (".libsvm", ".svm"),
     "maxcut": (".mtx", ".mm", ".gset", ".txt", ""),  # Gset's own files have no suffix
 }
 

@@ -1,6 +1,8 @@
-"""Linear and quadratic programs from MPS, QPS, LP, .mat and .npz files:
+"""Linear and quadratic programs from MPS, QPS, LP, QPLIB, .mat and .npz files:
 
 minimise ½xᵀPx + qᵀx + r   subject to   l ≤ Ax ≤ u   and bounds on x.
+
+A file with quadratic rows gives the problem of `sparse_qcqp`.
 """
 
 from collections.abc import Callable
@@ -12,35 +14,35 @@ from scipy import sparse
 
 from nlal.inputs.files import suffix
 from nlal.inputs.settings import InputFile
-from nlal.model.arrays import Matrix, Vector
+from nlal.model.arrays import Vector
 from nlal.model.memo import LastPoints
 from nlal.model.pattern import Pattern
 from nlal.problems.family import Family
-from nlal.problems.files.problem import FileProblem
+from nlal.problems.files.problem import FileProblem, quickest
+from nlal.problems.files.sparse_qcqp import SparseQcqp
 from nlal.problems.readers.arrays import Arrays
 from nlal.problems.readers.lp import read_lp
 from nlal.problems.readers.mps import read_mps
 from nlal.problems.readers.outline import Outline, QuadraticProgram
-
-DENSE_UP_TO = 10_000  # entries of a matrix whose dense product is quicker than SciPy's sparse one
+from nlal.problems.readers.qplib import read_qplib
 
 
 @dataclass(frozen=True)
 class Parameters:
-    file: InputFile  # MPS, QPS or LP, gzipped or not; or .mat or .npz with P, q, r, A, l and u
+    file: InputFile  # MPS, QPS, LP or QPLIB, gzipped or not; or .mat or .npz with P, q, r, A, l and u
 
 
 class SparseQp(FileProblem):
     quadratic_objective = affine_constraints = True
 
     def __init__(self, program: QuadraticProgram) -> None:
-        super().__init__(program.outline, np.zeros(program.q.size))
+        super().__init__(program.outline, program.start)
         self.x0 = self.h.project(self.x0)
         sign = -1.0 if self.maximise else 1.0
         self.P, self.q, self.r, self.A = sign * program.P, sign * program.q, sign * program.r, program.A
         self.hessian_pattern, self._triangle = _entries(sparse.tril(self.P), symmetric=True)
         self.jacobian_pattern, self._jacobian = _entries(self.A)
-        self._P, self._A, self._transposed = _quickest(self.P), _quickest(self.A), _quickest(self.A.T)
+        self._P, self._A, self._transposed = quickest(self.P), quickest(self.A), quickest(self.A.T)
         self._product = LastPoints(self._P.dot)
 
     def objective(self, x: Vector) -> float:
@@ -77,10 +79,6 @@ def _entries(M: sparse.sparray, symmetric: bool = False) -> tuple[Pattern, Vecto
     ), stored.data
 
 
-def _quickest(M: sparse.sparray) -> Matrix | sparse.csr_array:
-    return M.toarray() if M.shape[0] * M.shape[1] <= DENSE_UP_TO else M.tocsr()
-
-
 def read_arrays(path: Path) -> QuadraticProgram:
     """An identity block at the end or the start of A carries the bounds, as in qpbenchmark and OSQP."""
     arrays = Arrays(path, "P", {})
@@ -109,11 +107,12 @@ def read_arrays(path: Path) -> QuadraticProgram:
     return QuadraticProgram(Outline(path, bounds, limits), (P + P.T) / 2, q, r, A)
 
 
-def build(parameters: Parameters) -> SparseQp:
-    readers = {".mat": read_arrays, ".npz": read_arrays, ".lp": read_lp}
-    return SparseQp(readers.get(suffix(parameters.file), read_mps)(parameters.file))
+def build(parameters: Parameters) -> FileProblem:
+    readers = {".mat": read_arrays, ".npz": read_arrays, ".lp": read_lp, ".qplib": read_qplib}
+    program = readers.get(suffix(parameters.file), read_mps)(parameters.file)
+    return SparseQcqp(program, program.products) if program.products else SparseQp(program)
 
 
 SPARSE_QP = Family(
-    "sparse-qp", "a linear or quadratic program from an MPS, QPS, LP, .mat or .npz file", Parameters, build
+    "sparse-qp", "an LP, QP or QCQP from an MPS, QPS, LP, QPLIB, .mat or .npz file", Parameters, build
 )

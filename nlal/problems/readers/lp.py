@@ -12,7 +12,14 @@ from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.problems.readers.dialect import Dialect
 from nlal.problems.readers.lines import LineError, is_number
 from nlal.problems.readers.lp_tokens import SENSE, SPACING_WRITERS, tokens
-from nlal.problems.readers.outline import SEVERAL_OBJECTIVES, Outline, QuadraticProgram, matrix, refusal
+from nlal.problems.readers.outline import (
+    SEVERAL_OBJECTIVES,
+    Outline,
+    QuadraticProgram,
+    RowProducts,
+    matrix,
+    refusal,
+)
 
 REFUSED = {
     "integer": "integer variables", "semi": "semi-continuous variables", "sos": "special ordered sets",
@@ -43,6 +50,7 @@ class _Reader:
         self.columns: dict[str, int] = {}
         self.entries: dict[tuple[int, int], float] = {}
         self.products: dict[tuple[int, int], float] = defaultdict(float)
+        self.row_products: dict[tuple[int, int, int], float] = defaultdict(float)
         self.names: list[str] = []
         self.limits: list[list[float]] = []
         self.bounds: dict[int, list[float]] = defaultdict(lambda: [0.0, math.inf])
@@ -63,7 +71,8 @@ class _Reader:
         limits = np.array(self.limits)
         outline = Outline(self.path, bounds, limits, maximise, names, self.names, self.dialect.doubts)
         P, q = matrix(self.products, (n, n)), np.array([costs.get(j, 0.0) for j in range(n)])
-        return QuadraticProgram(outline, P + P.T, q, constant, matrix(self.entries, (len(self.names), n)))
+        A = matrix(self.entries, (len(self.names), n))
+        return QuadraticProgram(outline, P + P.T, q, constant, A, RowProducts.of(self.row_products))
 
     def _objective(self) -> tuple[dict[int, float], float]:
         if ranked := _RANKED_OBJECTIVE.search(self.text):
@@ -136,14 +145,17 @@ class _Reader:
             yield value, word is not None
 
     def _sum(self, row: str | None) -> tuple[dict[int, float], float]:
-        """The linear terms and the constant of a row, or of the objective."""
+        """The linear terms and the constant of a row, or of the objective. Products are stored at once."""
         linear: dict[int, float] = defaultdict(float)
         constant = 0.0
         for value, written in self._terms():
             if self._accept("["):
-                if row is not None:
-                    raise self._error(refusal("quadratic constraints", [row]))
-                self._bracket(value)
+                for i, j, weight in self._bracket(value, is_objective=row is None):
+                    if row is None:
+                        self.products[i, j] += weight
+                    else:
+                        self.row_products[len(self.names), i, j] += weight
+                        linear[i] += 0.0  # so that the row counts as one with variables
             elif written and self.next.kind != "name":
                 constant += value
             elif (
@@ -157,9 +169,13 @@ class _Reader:
                 linear[self._variable()] += value
         return linear, constant
 
-    def _bracket(self, factor: float) -> None:
+    def _bracket(self, factor: float, is_objective: bool) -> list[tuple[int, int, float]]:
         found = []
         for value, _ in self._terms():
+            if self.is_spaced and self.next.kind == "name" and self.next.text.endswith("^2"):  # from SCIP
+                i = self.columns.setdefault(self._expect("name", "")[:-2], len(self.columns))
+                found.append((i, i, value))
+                continue
             i = j = self._variable()
             if not self._accept("^"):
                 self._expect("*", "^ 2 or a product")
@@ -172,11 +188,10 @@ class _Reader:
             if self._number() != 2:
                 raise self._error("a bracket may be divided only by 2")
             factor /= 2
-        else:
+        elif is_objective:
             cause = "the bracket has no / 2, and is taken as it stands, as Gurobi does. CPLEX would halve it"
             self.dialect.doubt("bracket", self.line, cause)
-        for i, j, value in found:
-            self.products[i, j] += factor * value
+        return [(i, j, factor * value) for i, j, value in found]
 
     def _relation(self) -> str:
         text = self._expect("relation", "<=, >= or =")

@@ -118,6 +118,8 @@ def _doubt_names(names: dict[str, int], dialect: Dialect) -> None:
     """A name made of other variables may have been typed in later. SCIP itself would split any such name."""
     for name, line in names.items():
         parts = re.findall(_NAME, name)
-        if parts != [name] and (dialect.writer == "SCIP" or any(part in names for part in parts)):
+        if parts != [name.removesuffix("^2")] and (
+            dialect.writer == "SCIP" or any(part in names for part in parts)
+        ):
             cause = f"{name[:40]!r} is read as one name, since {dialect.writer} writes spaces between terms"
             dialect.doubt("joined", line, cause)

@@ -7,21 +7,30 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from nlal.inputs.errors import InputError, did_you_mean
 from nlal.inputs.text import MAX_DATA_BYTES, read_text
 from nlal.problems.readers.dialect import Dialect
 from nlal.problems.readers.lines import LineError, is_number, number
-from nlal.problems.readers.outline import SEVERAL_OBJECTIVES, Outline, QuadraticProgram, matrix, refusal
+from nlal.problems.readers.outline import (
+    SEVERAL_OBJECTIVES,
+    Outline,
+    QuadraticProgram,
+    RowProducts,
+    matrix,
+    refusal,
+)
 
 FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))  # of the fixed form
 REFUSED = {
-    "QCMATRIX": "quadratic constraints", "CSECTION": "conic constraints", "SOS": "special ordered sets",
+    "CSECTION": "conic constraints", "SOS": "special ordered sets",
     "SETS": "special ordered sets", "INDICATORS": "indicator constraints", "GENCONS": "general constraints",
     "PWLOBJ": "a piecewise-linear objective", "PWLCON": "piecewise-linear constraints",
     "USERCUTS": "user cuts", "MODELCUTS": "user cuts", "SCENARIOS": "several scenarios",
 }  # fmt: skip
-QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
+QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+WHOLE = ("QMATRIX", "QCMATRIX")  # these list both triangles
 WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION", "LAZYCONS", "SCENARIOS")
 OBJECTIVE, IGNORED = -1, -2  # in place of a row's number
 
@@ -60,7 +69,8 @@ class _Reader:
         self.columns: dict[str, int] = {}
         self.undeclared: dict[str, int] = {}  # columns that only BOUNDS has named, with the line
         self.linear: dict[tuple[int, int], float] = {}
-        self.quadratic: dict[tuple[int, int], float] = {}
+        self.quadratic: dict[tuple[int, int, int], float] = {}  # entries (row, i, j) of each Q in ½xᵀQx
+        self.owner, self.factor = OBJECTIVE, 1.0  # this section's row, and what turns its entries into Q's
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.ends: tuple[dict[int, float], dict[int, float]] = {}, {}
         self.negative: dict[int, int] = {}  # columns with a negative upper bound, with the line
@@ -130,11 +140,20 @@ class _Reader:
 
     def _heads(self, head: str, rest: list[str]) -> bool:
         """Whether a line of several words starts a section. In free form it may be data."""
-        return head in WITH_ARGUMENT and (len(rest) == 1 or head == "CSECTION" or not self.rows)
+        names_row = head in QUADRATIC and head not in self.columns and " ".join(rest) in self.rows
+        return head in WITH_ARGUMENT and (len(rest) == 1 or head == "CSECTION" or not self.rows or names_row)
 
     def _argument(self, words: list[str], take: Callable[[list[str]], None]) -> None:
-        if words and self.section == "QSECTION" and self._row_number(" ".join(words)) != OBJECTIVE:
-            raise self.error(refusal("quadratic constraints", words))
+        if self.section in QUADRATIC:
+            self.owner, self.factor = self._row_number(" ".join(words)) if words else OBJECTIVE, 1.0
+        if self.section == "QCMATRIX":
+            if self.owner == OBJECTIVE:
+                raise self.error("QCMATRIX should name a constraint. The objective's goes under QMATRIX")
+            if self.dialect.writer == "MOSEK":
+                cause = "QCMATRIX is read as ½xᵀQx, which is how MOSEK 11.2 writes it"
+                self._doubt("halved", f"{cause}. Other programs, and MOSEK itself, would read xᵀQx")
+            else:
+                self.factor = 2.0
         if words and self.section in ("OBJSENSE", "OBJNAME", *REFUSED):
             take(words)
 
@@ -179,10 +198,12 @@ class _Reader:
             self.integers[name] = None
         for row, word in zip(pairs[::2], pairs[1::2], strict=True):
             i, value = self._row_number(row), self._number(word)
-            if (i, j) in self.linear:
+            earlier = self.linear.get((i, j))
+            # SCIP adds an entry of 0 for each product in which the column stands.
+            if earlier is not None and (self.dialect.writer != "SCIP" or (earlier and value)):
                 raise self.error(f"the column {name!r} has a second entry in the row {row!r}")
             if i != IGNORED:
-                self.linear[i, j] = value
+                self.linear[i, j] = earlier or value
 
     def _side(self, words: list[str]) -> None:
         """The count of fields tells whether the set is named, since a set may be named like a row."""
@@ -234,15 +255,17 @@ class _Reader:
             for name in (first, second):
                 self.undeclared.pop(name, None)
             i, j = (self.columns.setdefault(name, len(self.columns)) for name in (first, second))
-            value = self._number(word)
+            value, entry, mirror = self.factor * self._number(word), (self.owner, i, j), (self.owner, j, i)
+            if self.owner == IGNORED:
+                continue
             # Pyomo 6.9 writes both triangles under QUADOBJ, and means each entry once.
-            is_mirror = self.dialect.writer == "Pyomo" and i != j and self.quadratic.get((j, i)) == value
-            if (i, j) in self.quadratic and not is_mirror:
-                hint = "" if self.section == "QMATRIX" else ". Only QMATRIX holds both triangles"
+            is_mirror = self.dialect.writer == "Pyomo" and i != j and self.quadratic.get(mirror) == value
+            if entry in self.quadratic and not is_mirror:
+                hint = "" if self.section in WHOLE else ". Only QMATRIX and QCMATRIX hold both triangles"
                 raise self.error(f"the product of {first!r} and {second!r} is given twice{hint}")
-            self.quadratic[i, j] = value
-            if self.section != "QMATRIX":
-                self.quadratic[j, i] = self.quadratic[i, j]
+            self.quadratic[entry] = value
+            if self.section not in WHOLE:
+                self.quadratic[mirror] = value
 
     def _counts(self, name: str) -> bool:
         if not name or (first := self.sets.setdefault(self.section, name)) == name:
@@ -286,20 +309,37 @@ class _Reader:
         if self.objective and self.rows.get(self.objective) != OBJECTIVE:
             raise InputError(f"{self.path}: OBJNAME names {self.objective!r}, which is no row of type N.")
         names, n, m = list(self.columns), len(self.columns), len(self.kinds)
-        for (i, j), value in self.quadratic.items():
-            if not math.isclose(value, self.quadratic.get((j, i), 0.0), rel_tol=1e-9):
-                raise InputError(
-                    f"{self.path}: QMATRIX is not symmetric in {names[i]!r} and {names[j]!r}. "
-                    "A single triangle goes under QUADOBJ."
-                )
-        bounds, limits = np.array(self._bounds(names)), np.array([self._limits(i) for i in range(m)])
         rows = [name for name, i in self.rows.items() if i >= 0]
+        P, products = self._quadratic_parts(names, rows)
+        bounds, limits = np.array(self._bounds(names)), np.array([self._limits(i) for i in range(m)])
         outline = Outline(self.path, bounds, limits, bool(self.maximise), names, rows, self.dialect.doubts)
-        P = matrix(self.quadratic, (n, n))
         q = np.array([self.linear.pop((OBJECTIVE, j), 0.0) for j in range(n)])
         side = self.sides["RHS"].get(OBJECTIVE, 0.0)
         r = side if writer == "GLPK" else 0.0 - side
-        return QuadraticProgram(outline, (P + P.T) / 2, q, r, matrix(self.linear, (m, n)))
+        return QuadraticProgram(outline, P, q, r, matrix(self.linear, (m, n)), products)
+
+    def _quadratic_parts(
+        self, names: list[str], rows: list[str]
+    ) -> tuple[sparse.csr_array, RowProducts | None]:
+        """Those of the objective and of the rows."""
+        for (row, i, j), value in self.quadratic.items():
+            if not math.isclose(value, self.quadratic.get((row, j, i), 0.0), rel_tol=1e-9):
+                section, hint = "QMATRIX", "A single triangle goes under QUADOBJ"
+                if row != OBJECTIVE:
+                    section, hint = (
+                        f"QCMATRIX {rows[row]}",
+                        "List both triangles, since programs differ on one",
+                    )
+                raise InputError(
+                    f"{self.path}: {section} is not symmetric in {names[i]!r} and {names[j]!r}. {hint}."
+                )
+        entries = self.quadratic.items()
+        P = matrix(
+            {key[1:]: value for key, value in entries if key[0] == OBJECTIVE}, (len(names), len(names))
+        )
+        return (P + P.T) / 2, RowProducts.of(
+            {key: value / 2 for key, value in entries if key[0] != OBJECTIVE}
+        )
 
     def _bounds(self, names: list[str]) -> list[tuple[float, float]]:
         """By the format's custom, a negative upper bound lifts the default lower bound of 0."""

@@ -1,14 +1,15 @@
 """What the readers of model files return, and the refusals that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from nlal.inputs.errors import InputError
-from nlal.model.arrays import Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.model.terms import Box
 
 INFINITE = 1e20 * (1 - 1e-9)  # ±1e20 means no limit, and some collections store it after rounding
@@ -53,18 +54,42 @@ class Outline:
         return Box(lower, upper, len(lower))
 
 
+class RowProducts(NamedTuple):
+    """Term k adds weights[k]·x[i[k]]·x[j[k]] to the row rows[k]. They are sorted by row, and i ≥ j."""
+
+    rows: Indices
+    i: Indices
+    j: Indices
+    weights: Vector
+
+    @classmethod
+    def of(cls, terms: Mapping[Any, float]) -> "RowProducts | None":
+        """From the weight of each (row, i, j). None if they all cancel or are 0."""
+        rows, i, j = np.array(list(terms), dtype=np.int64).reshape(-1, 3).T
+        keys, slots = np.unique([rows, np.maximum(i, j), np.minimum(i, j)], axis=1, return_inverse=True)
+        weights = np.bincount(slots.ravel(), np.fromiter(terms.values(), float))
+        rows, i, j = keys[:, weights != 0]
+        return cls(rows, i, j, weights[weights != 0]) if rows.size else None
+
+
 @dataclass(frozen=True)
 class QuadraticProgram:
-    """The objective ½xᵀPx + qᵀx + r, with P symmetric, and the rows Ax."""
+    """The objective ½xᵀPx + qᵀx + r, with P symmetric, and the rows Ax plus their products."""
 
     outline: Outline
     P: sparse.csr_array
     q: Vector
     r: float
     A: sparse.csr_array
+    products: RowProducts | None = None
+    x0: Vector | None = None
+
+    @property
+    def start(self) -> Vector:
+        return np.zeros(self.q.size) if self.x0 is None else self.x0
 
 
-def matrix(entries: dict[tuple[int, int], float], shape: tuple[int, int]) -> sparse.csr_array:
+def matrix(entries: Mapping[Any, float], shape: tuple[int, int]) -> sparse.csr_array:
     rows, cols = np.array(list(entries), dtype=np.int64).reshape(-1, 2).T
     return sparse.csr_array((np.fromiter(entries.values(), float), (rows, cols)), shape)
 
