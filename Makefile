@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV = .venv
 SCALE ?= small
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/pip install --quiet --only-binary casadi,pounce-solver,unopy,piqp,alpaqa --editable
+INSTALL := $(BIN)/pip install --quiet --only-binary casadi,pounce-solver,unopy,piqp,alpaqa,qpalm,nlopt --editable
 
 .PHONY: help install demo reproduce-tables test lint clean
 

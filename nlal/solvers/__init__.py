@@ -37,6 +37,8 @@ METHODS: Registry[Method] = Registry(
         "uno": "outside.uno:UNO",
         "piqp": "outside.piqp:PIQP",
         "alpaqa": "outside.alpaqa:ALPAQA",
+        "qpalm": "outside.qpalm:QPALM",
+        "auglag": "outside.auglag:AUGLAG",
         "cvx": "outside.cvx:CVX",
         "ampl": "outside.ampl:AMPL",
         "slsqp": "outside.scipy_methods:SLSQP",
