@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import nlal
-from nlal.problems.readers.outline import FileWarning
 from tests.harness.workspace import Workspace
 from tests.problems.derivatives import check_derivatives
 from tests.problems.files.test_sparse_qp import load
@@ -164,7 +163,7 @@ def test_scip_joins_the_square_to_the_name_and_repeats_columns_with_zeros(tmp_pa
 
 
 def test_moseks_qcmatrix_is_halved_with_a_warning(tmp_path):
-    with pytest.warns(FileWarning, match="line 29: QCMATRIX is read as ½"):
+    with pytest.warns(nlal.FileWarning, match="line 29: QCMATRIX is read as ½"):
         problem = load(tmp_path, "a.mps", MPS.replace("NAME\n", "NAME\n* Written by MOSEK version 11.2.9\n"))
     assert problem.constraints(np.array([0.0, 1, 1])).tolist() == [2, 2, 0, 0.5]
 
