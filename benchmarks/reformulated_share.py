@@ -4,7 +4,7 @@
 
 The problems are those of the 487 with n + m ≤ 120. Each run has default options, the `kkt` check at 1e-4 on
 the original problem, and 0.5 s of CPU. The targets are the shares that a prototype with dense slacks reached
-on a random hundred of them. All problems and methods take about ten minutes.
+on a random hundred of them. All problems and methods take about twelve minutes.
 """
 
 import argparse

@@ -14,7 +14,6 @@ from nlal.cold_start import interpreting
 from nlal.inputs.errors import SettingError, Unsupported
 from nlal.model.problem import Problem
 from nlal.problems import FAMILIES
-from nlal.reformulations.nl import as_nl
 from nlal.solvers import METHODS
 from nlal.solvers.needs import Need
 from nlal.solvers.remedies import remedy_for
@@ -61,11 +60,10 @@ def example_in_words(family: str) -> str:
 @cache
 def _example(family: str) -> Problem:
     if family == "nl":
-        name, text = "example.nl", as_nl(_example("cutest")).text
-    elif family in FILES:
-        name, text, _ = FILES[family]
-    else:
+        return _example("cutest")  # both hold any smooth program
+    if family not in FILES:
         return load(family, **REQUIRED_KEYS.get(family, {}))
+    name, text, _ = FILES[family]
     with TemporaryDirectory() as folder:
         (file := Path(folder, name)).write_text(text, encoding="utf-8")
         return load(family, file=file)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nlal.model.arrays import Indices, Vector, scatter
+from nlal.model.bounded_l1 import BoundedL1
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.terms import L1, Box, Term, concatenate
@@ -14,7 +15,7 @@ from nlal.reformulations.reformulation import LEAST_SQUARE, Entries, Restated, l
 
 
 def can_be_split(term: Term) -> bool:
-    return isinstance(term, L1)
+    return isinstance(term, L1 | BoundedL1)
 
 
 class SplitL1(Restated):

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from nlal.model.bounded_l1 import BoundedL1
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
@@ -81,6 +82,7 @@ def factor_of_the_cone(problem):
 
 MIXED = concatenate(L1(3, 0.8), intervals(), Ball(3, 1.2), L1(2, 0.3), Ball(4, 0.9, nonnegative=True))
 CONE = concatenate(intervals(), SpectralBox(3, -INF, 0.0))
+BOUNDED = concatenate(BoundedL1(intervals()), BoundedL1(Box([0.2, -2, 0, -INF], [0.5, -0.3, INF, 0])))
 CASES = {
     "scaling": (rescaled, intervals(), intervals()),
     "slacks": (WithSlacks, MIXED, CONE),
@@ -91,6 +93,8 @@ CASES = {
     "split": (partial(SplitL1, squared=False), MIXED, intervals()),
     "squared split": (partial(SplitL1, squared=True), MIXED, intervals()),
     "squared split, no rows": (partial(SplitL1, squared=True), L1(6), Box.zero(0)),
+    "split with bounds": (partial(SplitL1, squared=False), BOUNDED, intervals()),
+    "squared split with bounds": (partial(SplitL1, squared=True), BOUNDED, intervals()),
     "balls": (BallsAsRows, MIXED, intervals()),
     "factor, two ends": (Factor, concatenate(L1(2), SpectralBox(4, -0.5, 1.0), intervals()), intervals()),
     "factor, lower end": (Factor, SpectralBox(3, 0.2, INF), Box.zero(0)),

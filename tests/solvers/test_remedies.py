@@ -48,6 +48,7 @@ def test_the_answer_is_the_originals(method, remedy):
     [
         ("bpdn", {"n": 12}, "classic-al", "squared ℓ1 split + squared slacks"),
         ("bpdn", {"n": 12}, "slsqp", "ℓ1 split"),
+        ("bpdn", {"n": 12, "lower": -2, "upper": 2}, "classic-al", "squared ℓ1 split + squared slacks"),
         ("lasso", {}, "ipl-a", "estimated constants"),
         ("convex-qcqp", {"n": 4, "m": 1, "equalities": 1}, "pd-yn", "two inequalities"),
         ("qsdp", {"n": 8}, "classic-al", "matrix factor"),
