@@ -55,6 +55,7 @@ class Problem(ABC):
     sizes: Vector | None = None  # the variables' typical magnitudes; see `nlal.model.sizes`
     is_warm = False  # x0 is the user's own, and may be near a solution
     warning = ""  # a doubt about the problem, such as which reading of its file was taken
+    is_noisy = False  # some function's values had more noise at the start than rounding explains
     uses_differences = False  # some first derivative is an estimate from values
     _built: tuple[Term, ...] = ()  # h and C as they were at first; see `nlal.model.edits`
 

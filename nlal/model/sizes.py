@@ -41,6 +41,8 @@ def start_sizes(problem: Problem, x: Vector) -> Vector:
         return sizes
     values = function_values(problem, zeroed)
     constants = np.concatenate([np.abs(values[:1]), _gaps(problem.C, values[1:])])
+    if isinstance(C := problem.C, Box):  # a row that lies on one limit is sized by the other
+        constants[1:] = np.where(constants[1:] > 0, constants[1:], _finite(C.upper - C.lower))
     functions = np.concatenate([np.zeros(x.size, int), 1 + pattern.rows])
     variables = np.concatenate([np.arange(x.size), pattern.cols])
     # A tiny variable may sit at a minimiser, with no slope. The others' slopes are taken without it.
@@ -165,6 +167,8 @@ class _Probe:
         room = max_norm(self.room)
         top = min(DECADES, math.floor(math.log10(room))) if room < np.inf else DECADES
         first = min(0, top)
+        if 0 < self.start < SMALL and self._bends_near_the_start(extents):
+            return self.start
         change = np.abs(self.change(first))
         if is_level and first >= -1 and FLAT <= max_norm(change) <= STEEP:
             return 1.0
@@ -184,6 +188,12 @@ class _Probe:
             if not (rises or falls):
                 break
         return None
+
+    def _bends_near_the_start(self, extents: Vector) -> bool:
+        """Whether some function bends, and changes by a fair share, within a few times the small start. From
+        further out, a function such as log x would seem to have any size."""
+        k = math.ceil(math.log10(self.start)) + 1
+        return bool(some(self._shape(k)[0] & (extents > 0) & (np.abs(self.change(k)) > SMALL * extents)))
 
     def _beside_start(self, length: float) -> float:
         """A start that is not 0 tells a size too."""

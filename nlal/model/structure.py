@@ -34,8 +34,13 @@ class Noise:
     """Estimated errors at one point."""
 
     rows: Vector  # of c, from round-off
-    gradient: Vector  # of ∇f + Jᵀy, from round-off or noisy values: no solver could get below it
+    gradient: Vector  # of ∇f + Jᵀy, from round-off: no solver could get below it
     doubt: Vector  # of ∇f + Jᵀy, from all causes, such as a kink between two samples
+    #: Noise in a user's values beyond rounding, which is never forgiven: in c, and its effect on ∇f + Jᵀy.
+    row_scatter: Vector | float = 0.0
+    scatter: Vector | float = 0.0
+    #: A slope below this is too small to descend along, since the gain would be lost in that noise.
+    blur: Vector | float = 0.0
 
 
 @dataclass(frozen=True)

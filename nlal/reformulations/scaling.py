@@ -26,7 +26,8 @@ class Rescaled(Reformulation):
         super().__init__(original.x0 / self.units, h, C, original.name)
         self.quadratic_objective = original.quadratic_objective
         self.affine_constraints = original.affine_constraints
-        self.uses_differences, self.maximise = original.uses_differences, original.maximise
+        self.uses_differences, self.is_noisy = original.uses_differences, original.is_noisy
+        self.maximise = original.maximise
 
     def objective(self, x: Vector) -> float:
         return self.weight * self.original.objective(self.units * x)

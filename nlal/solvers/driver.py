@@ -59,10 +59,10 @@ def drive(
     one, or the method would find the rule's evaluations in the problem's caches and have them for free.
     `on_excused` hears of seconds that the time limit does not count: those of recording, and of such a rule.
     """
+    problem, twin = admitted(problem), twin and admitted(twin)
     instances = [problem] if twin is None else [problem, twin]
     for instance in instances:
         instance.prepare_for(tolerance)
-    problem = admitted(problem)
     start = Iterate(
         problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
     )
@@ -75,7 +75,7 @@ def drive(
             seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
             seen = seen.with_hessian_model() if needs.hessian in method.needs else seen
             _get_ready(method, seen)
-            tested = prepared if twin is None else protocol.prepare(admitted(twin))
+            tested = prepared if twin is None else protocol.prepare(twin)
             rule = protocol.rule(counted(tested, rule_evaluations), tolerance)
             passes = FirstPasses(problem, protocol, tolerance, evaluations) if first_passes else None
             recorder = History(problem, protocol, tolerance, evaluations, start) if history else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
-from nlal.model.structure import Optimum
+from nlal.model.structure import Noise, Optimum
 from nlal.verify import kkt
 from nlal.verify.measures import Answer, Start
 
@@ -31,7 +31,7 @@ class Failure(NamedTuple):
     @property
     def is_noise(self) -> bool:
         """Whether all else passes, so that no solver could do better."""
-        return self.measure == "gradient's noise"
+        return self.measure.startswith("noise")
 
 
 class Check:
@@ -63,7 +63,7 @@ class Check:
     def failure(self, x: Vector, y: Vector) -> Failure | None:
         """The first test that the point fails. The cheapest come first."""
         problem = self.problem
-        if problem.uses_differences:
+        if problem.uses_differences or problem.is_noisy:
             return self._allowing_for_noise(Answer(self._start, x, y))
         if problem.implements("noise"):
             answer = Answer(self._start, x, y)
@@ -84,21 +84,46 @@ class Check:
         return self._dual(answer.x, answer.y, answer.c, r, answer.gradient) or self._measures(answer, r)
 
     def _allowing_for_noise(self, answer: Answer) -> Failure | None:
-        """What is within the noise counts as zero, and any other doubt counts against the point."""
-        problem, x, y = self.problem, answer.x, answer.y
-        noise = problem.noise(x, y)
+        """What is within double-precision rounding counts as zero, and other doubts count against x."""
+        x, noise = answer.x, self.problem.noise(answer.x, answer.y)
         assert noise is not None
         rows = answer.violations[x.size :]
         rows[rows <= WITHIN_NOISE * noise.rows] = 0.0
-        is_noise = np.abs(answer.r) + noise.doubt <= (WITHIN_NOISE + 1) * noise.gradient
-        failure = self._beyond("violation", answer.violations, self.tolerance)
-        for side in (1.0, -1.0) if noise.doubt.any() else (0.0,):
-            r = np.where(is_noise, 0.0, answer.r + side * noise.doubt)
-            failure = failure or self._optimality(answer, r)
+        is_rounding = np.abs(answer.r) + noise.doubt <= (WITHIN_NOISE + 1) * noise.gradient
+        failure = self._within(
+            answer, np.where(is_rounding, 0.0, answer.r), noise.doubt * ~is_rounding, noise.row_scatter
+        )
+        if failure and np.any(noise.blur):
+            return self._lost_in_noise(answer, noise) or failure
         if failure or not answer.spread:
             return failure
-        effect = np.where(is_noise, noise.gradient * answer.t * self._start.moves, 0.0) / answer.spread
-        return self._beyond("gradient's noise", effect, NOISE * self.tolerance, float(effect.sum()))
+        effect = np.where(is_rounding, noise.gradient * answer.t * self._start.moves, 0.0) / answer.spread
+        return self._beyond(
+            "noise in the objective error", effect, NOISE * self.tolerance, float(effect.sum())
+        )
+
+    def _within(
+        self, answer: Answer, r: Vector, doubt: Vector | float, row_doubt: Vector | float
+    ) -> Failure | None:
+        """The first test that fails, for the worst r and c within these errors."""
+        violations = answer.violations
+        if np.any(row_doubt):
+            worst = [kkt.violations(self.problem, answer.x, answer.c + side * row_doubt) for side in (1, -1)]
+            violations = np.maximum(*worst)
+        failure = self._beyond("violation", violations, self.tolerance)
+        for side in (1.0, -1.0) if np.any(doubt) else (0.0,):
+            failure = failure or self._optimality(answer, r + side * doubt)
+        return failure
+
+    def _lost_in_noise(self, answer: Answer, noise: Noise) -> Failure | None:
+        """The noise's own failure, if x is as good as the noise lets one tell, and no x could pass."""
+        r = np.sign(answer.r) * np.maximum(np.abs(answer.r) - noise.blur - noise.doubt, 0.0)
+        rows = answer.violations[answer.x.size :]
+        rows[rows <= WITHIN_NOISE * noise.row_scatter] = 0.0
+        if self._within(answer, r, 0.0, 0.0):
+            return None
+        failure = self._within(answer, r, noise.scatter, noise.row_scatter)
+        return failure and failure._replace(measure=f"noise in the {failure.measure}")
 
     def _dual(self, x: Vector, y: Vector, c: Vector, r: Vector, gradient: Vector) -> Failure | None:
         residuals = kkt.dual_residuals(self.problem, x, y, c, r, max_norm(gradient))

@@ -18,7 +18,8 @@ from nlal.inputs.errors import InputError
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
-from nlal.problems.functions.differences import EPSILON, Accuracy, Differences, Estimate, complex_step
+from nlal.problems.functions.differences import Accuracy, Differences, Estimate, complex_step
+from nlal.problems.functions.noise import EPSILON, random_error
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Component:
     """`value`, `jacobian`, the cheaper `rough` and, for differences, `estimate` remember their results."""
 
     def __init__(self, given: Given, x0: Vector, box: Box, accuracy: Accuracy) -> None:
-        self.given, self.box, self.n = given, box, x0.size
+        self.given, self.box, self.n, self._x0 = given, box, x0.size, x0
         self.calls = Counter(fun=1)
         first = given.fun(x0.copy())
         self.size = as_numbers(first, f"{given.prefix}fun").size
@@ -107,6 +108,13 @@ class Component:
             accuracy = dataclasses.replace(accuracy, epsilon=self.epsilon, relative_step=given.relative_step)
             self._differences = Differences(self.evaluate, box, accuracy, given.sparsity)
             self.use_sizes(1.0)
+        #: Where the derivative is given: the random error in the values, and in the derivative.
+        self.random_errors = 0.0, 0.0
+        if given.jac is not None and self.size and not given.is_linear:
+            in_values = (
+                random_error(lambda: self.evaluate(x0.copy()), self.value(x0)) if given.prefix else 0.0
+            )
+            self.random_errors = in_values, random_error(lambda: self.differentiate(x0), self.jacobian(x0))
 
     def use_sizes(self, sizes: Vector | float) -> None:
         """From now on, take steps relative to these sizes of the variables."""
@@ -114,6 +122,7 @@ class Component:
         if differences is None:
             return
         differences.sizes, differences.forward.recent, self.jacobian.recent = sizes, [], []
+        differences.calibrate(self._x0, self.value(self._x0))
 
         def estimate(x: Vector) -> Estimate:
             with np.errstate(all="ignore"):  # as a decorator, it could not be pickled
@@ -127,10 +136,15 @@ class Component:
 
         self.estimate, self.rough = LastPoints(estimate, depth=2), LastPoints(rough, depth=2)
 
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self._differences.noise.any()) if self._differences else any(self.random_errors)
+
     def aim_at(self, accuracy: float) -> None:
         if self._differences and accuracy != self._differences.accuracy.wanted:
             self._differences.accuracy = dataclasses.replace(self._differences.accuracy, wanted=accuracy)
-            self.use_sizes(self.sizes)
+            assert self.estimate is not None
+            self.estimate.recent, self.jacobian.recent, self.rough.recent = [], [], []
 
     def first_look(self, x: Vector) -> Any:
         """The Jacobian, from forward differences if need be, however poor they are."""

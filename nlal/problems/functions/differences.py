@@ -4,6 +4,9 @@ Forward differences serve far from a solution. A verdict of 1e-6 on the gradient
 any fixed step when a variable is tiny or f is huge. So an `Estimate` takes, for each column, the first of
 these that is accurate enough: a central difference that the forward one confirms; a fourth-order formula;
 the same with its step adapted to the function's shape and measured noise.
+
+A function that shows more noise at the start than rounding explains gets longer steps throughout, and the
+fourth-order formula in place of forward differences.
 """
 
 from collections.abc import Callable
@@ -15,13 +18,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nlal.model.arrays import Indices, Matrix, Vector
+from nlal.model.arrays import Indices, Mask, Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
-from nlal.problems.functions.noise import LENGTHS, noise_levels
+from nlal.problems.functions.noise import EPSILON, LENGTHS, ROUNDING, noise_at_start, noise_levels
 from nlal.problems.functions.sparsity import colour
 
-EPSILON = float(np.finfo(float).eps)
 RATIO = 4.0  # between the steps that are tried
 LONGEST_STEP = 0.5  # relative to the variable's size
 BOTH_SIDES_UP_TO = 20  # variables, for second differences
@@ -30,6 +32,7 @@ ROUGH = 1e-2  # the share of a row's largest entry that round-off may take in fo
 CONFIRMED = (
     3.0  # the multiple of the target within which a central difference must agree with the forward one
 )
+LONGEST_FIRST_STEP = 0.1  # relative to the variable's size
 BALANCED = 5.0  # at the best step, the whole error is within this multiple of the round-off
 
 # For the central and the one-sided formula: the multiples of the step; the weights of f(x + kh) − f(x) in
@@ -58,6 +61,7 @@ class Estimate(NamedTuple):
     noise: Matrix | sparse.csr_array  # the part of the error that no other step would remove
     curvature: Matrix | sparse.csr_array  # |∂²f_i/∂x_j²|, where it stands out from the noise
     levels: Vector  # the error of the values themselves
+    is_noisy: Mask  # the rows whose error is more than rounding in double precision
 
 
 class _Slopes(NamedTuple):
@@ -109,6 +113,8 @@ class Differences:
     ) -> None:
         self.function, self.box, self.accuracy = function, box, accuracy
         self.sizes: Vector | float = 1.0
+        #: Of each row at the start, relative to its variation and as it is. Mere rounding counts as 0.
+        self.noise = self.first_levels = np.zeros(1)
         self.forward = LastPoints(self._forward, depth=2)
         self.free = free = np.flatnonzero(~box.equal)
         self.entries = None if sparsity is None else sparse.csr_array(sparsity)[:, free].tocoo()
@@ -121,6 +127,20 @@ class Differences:
             self.groups = [free[self.group_of == group] for group in range(count)]
             self.owner = np.full((count, self.entries.shape[0]), box.size)
             self.owner[self.group_of[self.entries.col], self.entries.row] = free[self.entries.col]
+
+    def calibrate(self, x: Vector, f: Vector) -> None:
+        """Measure the noise at the start."""
+        at = self._base(x, f)
+        self.noise, self.first_levels = noise_at_start(self._line(at, at.size), f)
+
+    def _base(self, x: Vector, f: Vector) -> _Base:
+        return _Base(x, f, *room(self.box, x), step_sizes(x, self.sizes), self.accuracy.epsilon * np.abs(f))
+
+    def _first_steps(self, at: _Base) -> Vector:
+        """For the central formulas."""
+        usual = min(2 * self.noise.max(initial=self.accuracy.epsilon) ** (1 / 3), LONGEST_FIRST_STEP)
+        given = self.accuracy.relative_step
+        return _power_of_two(at.size * (usual if given is None else given))
 
     def _forward(self, x: Vector) -> tuple[Vector, Matrix]:
         """The step of each variable, and the values with each group moved."""
@@ -140,6 +160,10 @@ class Differences:
 
     def rough(self, x: Vector, f: Vector) -> tuple[Matrix | sparse.csr_array, bool]:
         """Forward differences, and whether each row's are more than round-off."""
+        if self.noise.any():
+            at = self._base(x, f)
+            value = self._slopes(at, np.arange(len(self.groups)), self._first_steps(at)).value
+            return self._matrix(value), bool(np.isfinite(value).all())
         steps, values = self.forward(x)
         changes = values.reshape(len(self.groups), f.size) - f
         is_fit = ROUGH * np.abs(changes).max(axis=0, initial=0.0) > self.accuracy.epsilon * np.abs(f)
@@ -149,20 +173,22 @@ class Differences:
 
     def __call__(self, x: Vector, f: Vector) -> Estimate:
         """`f` is the function's value at x."""
-        accuracy, epsilon = self.accuracy, self.accuracy.epsilon
-        at = _Base(x, f, *room(self.box, x), step_sizes(x, self.sizes), epsilon * np.abs(f))
-        relative = 2 * epsilon ** (1 / 3) if accuracy.relative_step is None else accuracy.relative_step
-        h = _power_of_two(relative * at.size)
+        accuracy, at, is_noisy = self.accuracy, self._base(x, f), self.noise.any()
+        h = self._first_steps(at)
         value, error, noise, curvature, level_sides = self._confirmed(at, h)
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
         # No change at all may be rounding. In a constraint, most columns that show none are simply absent.
-        may_be_rounded = (level_sides == 2).all(axis=0).any() or (
-            f.size == 1 and accuracy.floor == 1 and level_sides.any()
+        is_objective = f.size == 1 and accuracy.floor == 1
+        may_be_rounded = (
+            is_noisy or (level_sides == 2).all(axis=0).any() or (is_objective and level_sides.any())
         )
         unsettled = ~(error <= CONFIRMED * at.target).all(axis=1)
         steps, is_measured = h.copy(), False
         if np.isfinite(f).all() and (may_be_rounded or unsettled.any()) and self.groups:
-            if may_be_rounded and self._measure_noise(at) | self._measure_stairs(at, level_sides > 0):
+            if (
+                may_be_rounded
+                and self._measure_noise(at) | self._measure_stairs(at, level_sides > 0) | is_noisy
+            ):
                 unsettled[:] = True
             is_measured, groups = may_be_rounded, np.flatnonzero(unsettled)
             found = self._slopes(at, groups, h)
@@ -182,7 +208,9 @@ class Differences:
                 steps[moved] = np.abs(best.steps[moved])
         noise = np.minimum(error, BALANCED * noise)
         by_entry = [self._matrix(array) for array in (value, error, noise, curvature)]
-        return Estimate(by_entry[0], by_entry[1], steps, by_entry[2], by_entry[3], at.levels)
+        terms = np.abs(f) + abs(by_entry[0]) @ at.size + by_entry[3] @ at.size**2
+        noisy_rows = (self.noise > 0) | (at.levels > ROUNDING * terms)
+        return Estimate(by_entry[0], by_entry[1], steps, by_entry[2], by_entry[3], at.levels, noisy_rows)
 
     def _sample(self, at: _Base, group: int, move: Vector) -> Vector:
         moved = self.groups[group]
@@ -248,7 +276,8 @@ class Differences:
         return along
 
     def _raise_levels(self, at: _Base, along: Callable[[float], Vector]) -> bool:
-        before, at.levels = at.levels, np.maximum(at.levels, noise_levels(along, at.f, self.accuracy.epsilon))
+        found = noise_levels(along, at.f, self.accuracy.epsilon, self.first_levels)
+        before, at.levels = at.levels, np.maximum(at.levels, found)
         return bool((at.levels > 4 * before + 1e-9 * at.target * at.size.min()).any())
 
     def _matrix(self, by_group: Matrix) -> Matrix | sparse.csr_array:

@@ -20,12 +20,14 @@ from nlal.model.structure import Noise
 from nlal.model.terms import Box, Term
 from nlal.problems.functions import arguments
 from nlal.problems.functions.component import Component, Given, samples
-from nlal.problems.functions.differences import EPSILON, Accuracy, step_sizes
+from nlal.problems.functions.differences import Accuracy, step_sizes
 from nlal.problems.functions.hessian import Hessian, Member
+from nlal.problems.functions.noise import EPSILON
 from nlal.problems.functions.quasi_newton import Bfgs
 
 ALWAYS_DENSE = 3600  # entries in a block of the Jacobian
 LARGEST_DENSE_MODEL = 2000  # variables, for BFGS
+BLURRED = 100.0  # a step that gains less than half this many times the noise in f is not found reliably
 ROW_FLOOR = 1e-3  # a constraint's differences are accurate relative to its gradient, down to this size
 
 
@@ -139,6 +141,7 @@ class FunctionProblem(Problem):
         self.sizes = np.ones(self.n) if found is None else found
         for component in self.components if found is not None else ():
             component.use_sizes(self.sizes)
+        self.is_noisy = any(component.is_noisy for component in self.components)
         self.f.first_look(x0)  # so that a mistake in it shows now
         shifted = [Member(c, slice(span.start + 1, span.stop + 1)) for c, span in self.blocks]
         members, points = [Member(self.f, slice(0, 1)), *shifted], points_near(x0, box, self.sizes)
@@ -251,21 +254,28 @@ class FunctionProblem(Problem):
         """Besides the error of differences, there is the change that rounding x itself makes."""
         x, weights = self._inside(x), [np.ones(1), *(y[rows] for _, rows in self.blocks)]
         rounding = EPSILON * step_sizes(x, self.f.sizes)
-        noise, doubt = np.zeros(self.n), np.zeros(self.n)
-        for component, w in zip(self.components, weights, strict=True):
+        noise, doubt, scatter, curvature = (np.zeros(self.n) for _ in range(4))
+        levels = [np.zeros(component.size) for component in self.components]
+        for component, w, level in zip(self.components, weights, levels, strict=True):
+            estimate = component.estimate and component.estimate(x)
+            level[:] = estimate.levels * estimate.is_noisy if estimate else component.random_errors[0]
             if not w.any():
                 continue
-            J = component.jacobian(x)
+            J, w = component.jacobian(x), np.abs(w) if estimate else w
             noise += EPSILON * (np.abs(w) @ abs(J))
-            if component.estimate is not None:
-                estimate = component.estimate(x)
-                bend = np.sqrt(np.abs(w) @ estimate.curvature)  # |H_jk| is rarely above √(H_jj·H_kk)
-                noise += np.abs(w) @ estimate.noise + bend * (bend @ rounding)
-                doubt += np.abs(w) @ estimate.error
+            if estimate:
+                bend = np.sqrt(w @ estimate.curvature)  # |H_jk| is rarely above √(H_jj·H_kk)
+                noise += (w * ~estimate.is_noisy) @ estimate.noise + bend * (bend @ rounding)
+                scatter += (w * estimate.is_noisy) @ estimate.error
+                doubt, curvature = doubt + w @ estimate.error, curvature + bend**2
             elif not component.given.is_linear:
-                noise += _sensitivity(component, w, x, rounding)
+                noise += 0.0 if component.is_noisy else _sensitivity(component, w, x, rounding)
+                scatter += 2 * np.abs(w).sum() * component.random_errors[1]
         sizes = self._pattern("jacobian").dot(np.abs(self.jacobian_values(x)), rounding)
-        return Noise(np.nan_to_num(sizes, posinf=0.0) + EPSILON * np.abs(self.constraints(x)), noise, doubt)
+        rows = np.nan_to_num(sizes, posinf=0.0) + EPSILON * np.abs(self.constraints(x))
+        level = float(np.abs(_joined(weights)) @ _joined(levels))
+        blur = np.sqrt(BLURRED * level * curvature.sum()) + scatter
+        return Noise(rows, noise, doubt + scatter, _joined(levels[1:]), scatter, blur)
 
 
 def _sensitivity(component: Component, w: Vector, x: Vector, rounding: Vector) -> Vector:

@@ -26,7 +26,7 @@ def kinked_function(
     problem: Problem, x: Vector, rng: np.random.Generator, length: float = HERE
 ) -> str | None:
     """The name of the objective, or of a row near its limit, that has a kink on a random line through x."""
-    if not isinstance(problem.h, Box):
+    if not isinstance(problem.h, Box) or problem.is_noisy:
         return None
     d = length * np.maximum(1.0, np.abs(x)) * rng.uniform(0.5, 1, x.size) * rng.choice([-1, 1], x.size)
     d[(problem.h.excess(x + d) != 0) | (problem.h.excess(x - d) != 0)] = 0.0

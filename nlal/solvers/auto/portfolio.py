@@ -18,10 +18,12 @@ from nlal.verify.divergence import is_far
 from nlal.verify.infeasibility import check_infeasible
 
 BUDGET = 250  # Newton iterations in the first round
-SHORT_BUDGET = 40  # the same where derivatives come from differences, so that each is dear
+SHORT_BUDGET = 40  # the same where derivatives come from differences or are noisy
+POLISH = 8  # the same where the values are noisy too
 IDLE = 2  # budgets of newton-al without a gain after which the portfolio then gives up
 GAIN = 1e-6  # the relative improvement of the incumbent without which a round is the last
 LARGE_GAIN = 0.1
+TOO_NOISY = "the functions' values are too noisy for a verdict"
 
 
 @dataclass(slots=True)
@@ -44,6 +46,7 @@ class Portfolio:
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run, self.entries = problem, run, list[Entry]()
         self._unwatched_until, self._idle = run.unwatched_until, 0
+        self._is_dear = problem.uses_differences or problem.is_noisy
 
     def iterates(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
         """Returns if no method has ended the run, and none is worth going on with."""
@@ -51,7 +54,7 @@ class Portfolio:
         yield from self._verdict(needs_second_opinion=False)
 
     def _rounds(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
-        rounds, budget = 0, SHORT_BUDGET if self.problem.uses_differences else BUDGET
+        rounds, budget = 0, SHORT_BUDGET if self._is_dear else BUDGET
         is_global = self.problem.affine_constraints or self.problem.factored is not None
         while True:
             before = self._standing()
@@ -59,6 +62,7 @@ class Portfolio:
                 if not rounds:
                     self.entries.append(entry)
                 earlier, share = self._standing(), entry.share * (entry.lead * 2**rounds if rounds else 1)
+                budget = POLISH if self._only_polishes else budget
                 yield from self._advance(entry, math.inf if rounds and self._is_alone else share * budget)
                 while self._is_thriving(entry, earlier):
                     earlier = self._standing()
@@ -77,6 +81,8 @@ class Portfolio:
         ends = [entry.end for entry in self.entries if entry.end]
         if ends and (self._is_alone or not any(entry.last for entry in self.entries)):
             return ends[0]
+        if self.problem.is_noisy:
+            return Stop(Status.STALLED, TOO_NOISY)
         if self._runs_away():
             return Stop(Status.STALLED, "the iterates run away, so the objective may have no optimum")
         return Stop(Status.STALLED, "no method makes further progress")
@@ -84,6 +90,17 @@ class Portfolio:
     @property
     def _is_alone(self) -> bool:
         return len(self.entries) == 1
+
+    @property
+    def _only_polishes(self) -> bool:
+        """Noise defeats line searches. So after SLSQP, the next method is brief, and is the last."""
+        first = self.entries[0]
+        return (
+            self.problem.is_noisy
+            and not self._is_alone
+            and first.method == "slsqp"
+            and first.last is not None
+        )
 
     def _advance(self, entry: Entry, budget: float) -> Iterator[Iterate]:
         """The one way to hand over: whatever ends a method, short of a limit, only ends that method."""
@@ -134,15 +151,15 @@ class Portfolio:
             yield replace(entry.last, count=0, status=entry.end.status, message=entry.end.message)
 
     def _is_thriving(self, entry: Entry, earlier: tuple[float, float]) -> bool:
-        """A short budget is renewed while the method improves a feasible incumbent by a large share."""
-        is_short = self.problem.uses_differences and entry.end is None and not earlier[0]
+        """A short budget is renewed while the method improves the incumbent by a large share."""
+        is_short = self._is_dear and entry.end is None
         return is_short and self._has_gained(earlier, LARGE_GAIN) and not self._runs_away()
 
     def _is_hopeless(self, entry: Entry, earlier: tuple[float, float]) -> bool:
         """Without derivatives, Newton's steps are too dear to go on with while they gain nothing."""
-        if self.problem.uses_differences and entry.method == "newton-al":
+        if self._is_dear and entry.method == "newton-al":
             self._idle = 0 if self._has_gained(earlier) else self._idle + 1
-        return self._idle >= IDLE and not self._standing()[0]
+        return self._only_polishes or (self._idle >= IDLE and not self._standing()[0])
 
     def _runs_away(self) -> bool:
         return not self._standing()[0] and is_far(self.problem, self.run.best_iterate().x)
@@ -153,4 +170,6 @@ class Portfolio:
         return self.run.best.excess, self.run.best.merit
 
     def _has_gained(self, before: tuple[float, float], share: float = GAIN) -> bool:
-        return any(new < old - share * abs(new) for new, old in zip(self._standing(), before, strict=True))
+        """The objective counts only once the incumbent is feasible."""
+        new, old = (standing[not before[0]] for standing in (self._standing(), before))
+        return new < old - share * abs(new)

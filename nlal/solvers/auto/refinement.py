@@ -21,6 +21,7 @@ from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
+from nlal.solvers.auto.portfolio import TOO_NOISY
 from nlal.solvers.reformulated import Solver
 from nlal.solvers.run import LIMITS, Final, Run, Stop
 from nlal.verify import kkt
@@ -33,7 +34,7 @@ AT_ZERO = 1e-3  # a move, relative to the sizes, within which a slope that takes
 INSIDE = 0.1  # the room, relative to its size, of a variable that no bound holds
 UNRESOLVED = 1e-12  # a fall of f, relative to its spread, that is not worth going on for
 PATIENCE = 300  # iterations that refining a small f may take
-IN_NOISE = 3  # points that fail the check only for the noise in f, before the run ends
+IN_NOISE = 3  # points that fail the check only for noise and are no lower, after which the run ends
 LEVEL, DEAD = 1e-9, 1e-14  # slopes, beside f, that count as none: at the start, and on a plateau
 GROWN, VERY_FAR = 10.0, 1e3  # a variable beside its start: with no slope, and with any
 RETREATS, LOWER = (*4.0 ** -np.arange(1, 13), 0.0), 1e-4  # shares of the way from the start, and of f
@@ -97,18 +98,16 @@ class _Demanding(Rule):
     def __init__(self, rule: Rule, run: Run) -> None:
         super().__init__(rule.problem, rule.stationarity_tolerance)
         self.rule, self.run, self.feasibility_tolerance = rule, run, rule.feasibility_tolerance
-        self.is_content, self._in_noise = rule.stationarity_tolerance > DEFAULT_TOLERANCE, 0
+        self.is_content = rule.stationarity_tolerance > DEFAULT_TOLERANCE
         self.held: Iterate | None = None
-        self.until = math.inf
+        self.until, self._lowest, self._in_noise = math.inf, math.inf, 0
 
     def __call__(self, iterate: Iterate) -> bool:
         passes, self.failure = self.rule(iterate), self.rule.failure
         if not passes and self.problem.uses_differences and self.problem.m and not self.held:
             self._refit(iterate)
         if not passes and self.failure and self.failure.is_noise:
-            self._in_noise += 1
-            if self._in_noise > IN_NOISE:
-                raise Final(Status.STALLED, "the gradient is lost in the noise of the function's values")
+            self._end_in_noise(_value(self.problem, iterate.x))
         if not passes or self.is_content or self.run.iterations >= self.until:
             return passes
         f = iterate.standing[1] if iterate.standing else _value(self.problem, iterate.x)
@@ -119,6 +118,12 @@ class _Demanding(Rule):
         if self.held is None or f < _value(self.problem, self.held.x):
             self.held = iterate
         return False
+
+    def _end_in_noise(self, f: float) -> None:
+        """No point here can pass. The method may still go on while it lowers f."""
+        self._lowest, self._in_noise = min(f, self._lowest), 0 if f < self._lowest else self._in_noise + 1
+        if self._in_noise >= IN_NOISE:
+            raise Final(Status.STALLED, TOO_NOISY)
 
     def _refit(self, iterate: Iterate) -> None:
         """Dependent rows leave y a large part that Jᵀ cancels, and that magnifies any error in J."""

@@ -171,7 +171,7 @@ def iterates(problem: Problem, run: Run) -> Iterator[Iterate]:
                 f"{kink} has a kink here, as from abs or max, so the KKT conditions cannot be checked. "
                 "The point is feasible and the best that was found, but it is not verified to be optimal",
             )
-    raise Stop(Status.STALLED, "SLSQP made no more progress")
+    yield replace(last, ready=False, status=Status.STALLED, message="SLSQP made no more progress")
 
 
 def _kink_near(problem: Problem, x: Vector, run: Run) -> str | None:
