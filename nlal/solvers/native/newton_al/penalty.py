@@ -18,7 +18,7 @@ LEAST_SIGMA = 1e-12
 SAFE_SIGMA = 1e-8  # up to which σ rises when a solve is inaccurate
 CHANGE = 10.0  # the factor of any change in σ
 SHARE = 0.1  # of the violation, below which the defect or a step's leftover is negligible
-NEGLIGIBLE = 0.01  # a violation, relative to the one that is needed
+WELL_WITHIN, NEGLIGIBLE = 0.1, 0.01  # violations, relative to the one that is needed
 LONG = 0.5  # a step length that allows σ to fall in spite of negative curvature
 FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
 RESTORED = 0.5  # of the violation
@@ -69,7 +69,7 @@ class Penalty:
         s = self.state
         leftover = self.sigma * step.dy_size  # of the linearised C, after the full step
         matters = leftover > SHARE * max(s.before.violation, NEGLIGIBLE * needed)
-        if s.feasibility <= SHARE * needed and leftover > SHARE * s.before.violation:
+        if s.feasibility <= WELL_WITHIN * needed and leftover > SHARE * s.before.violation:
             # Feasible enough, yet y keeps growing, as where no multiplier exists. A larger σ slows it.
             self.sigma = min(CHANGE * self.sigma, self._first_sigma)
         elif matters and alpha >= (LONG if is_curved else SHORT):
