@@ -54,14 +54,14 @@ def problems_of(config: str) -> list[dict[str, Any]]:
 
 
 def samples(qp_folder: Path | None) -> Iterator[Sample]:
-    general = ("ipopt", "pounce", "uno", "uno, preset ipopt", "alpaqa", "slsqp", "trust-constr")
+    general = ("ipopt", "pounce", "uno", "uno, preset ipopt", "alpaqa", "auglag", "slsqp", "trust-constr")
     yield Sample("small", problems_of("cutest-487")[::6], general, 0.5)
     sparse = ("ipopt", "ipopt, but for MUMPS", "pounce", "uno")
     yield Sample("large", problems_of("cutest-scalable")[::4], sparse, 2, is_repeated=False)
     if qp_folder:
         files = sorted(qp_folder.resolve().glob("*.mat"))[::3]
         qps = [{"family": "sparse-qp", "file": str(file)} for file in files]
-        yield Sample("QP", qps, ("piqp", "Clarabel", "SCS", "OSQP"), 0.5)
+        yield Sample("QP", qps, ("piqp", "qpalm", "Clarabel", "SCS", "OSQP"), 0.5)
     families = [{"family": "convex-qcqp", "n": 30}, {"family": "bpdn"}, {"family": "maxcut", "n": 30}]
     yield Sample("cone", [family | {"seed": [0, 1, 2]} for family in families], ("Clarabel", "SCS"), 2)
 

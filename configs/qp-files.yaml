@@ -1,5 +1,5 @@
 # NLAL_DATA=path/to/models nlal run qp-files
-title: Every MPS, QPS, LP, .mat and .npz file below the folder that NLAL_DATA names
+title: Every MPS, QPS, LP, QPLIB, .mat and .npz file below the folder that NLAL_DATA names
 protocol: kkt
 tolerance: 1e-6
 limits: {time: 30}

@@ -43,6 +43,21 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 space.nlal(*shlex.split(line, comments=True))
     if Path("paper.tex").exists():
         check_the_walk_through(space)
+    if Path("stochastic.py").exists():
+        check_the_stochastic_solver(space)
+
+
+def check_the_stochastic_solver(space):
+    """It leads for the first passes, as the manual says. A step takes 96 of the 4,000 samples."""
+    records = {record.solver: record for record in space.records("results/passes")}
+    assert records["stochastic"].evaluations == {"batch": 3 * 1000, "passes": 1000 * 96 / 4000}
+    residuals = {}
+    for solver, record in records.items():
+        history = record.history
+        k = next(k for k, passes in enumerate(history["evaluations.passes"]) if passes >= 5)
+        residuals[solver] = max(history["feasibility"][k], history["stationarity"][k])
+    assert residuals["stochastic"] < residuals["lalm"] / 2
+    assert "Passes over the data" in Path("passes.svg").read_text()
 
 
 def check_the_walk_through(space):

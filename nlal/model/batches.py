@@ -1,6 +1,7 @@
 """What a problem may offer to stochastic methods, which evaluate it on a few samples at a time."""
 
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
@@ -9,6 +10,12 @@ from nlal.model.arrays import Vector
 PASSES = "passes"  # the kind of evaluation that counts passes over the data
 
 
+def all_calls(evaluations: Mapping[str, float]) -> float:
+    """The sum over all kinds of evaluation. Passes measure the same calls again, so they are left out."""
+    return sum(count for kind, count in evaluations.items() if kind != PASSES)
+
+
+@runtime_checkable
 class FiniteSums(Protocol):
     """f is a mean over one set of samples, and c over another.
 

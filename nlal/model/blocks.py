@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from nlal.model.arrays import Matrix, Vector
+from nlal.model.bounded_l1 import BoundedL1
 from nlal.model.terms import L1, Box, Term, concatenate
 
 
@@ -28,7 +29,7 @@ class LeastSquares:
 
 def is_coordinatewise(h: Term) -> bool:
     """Whether h is a sum over single variables."""
-    return all(isinstance(part, Box | L1) for _, part in h.parts())
+    return all(isinstance(part, Box | L1 | BoundedL1) for _, part in h.parts())
 
 
 def partition(h: Term, count: int) -> list[slice]:
@@ -48,8 +49,9 @@ def restrict(h: Term, block: slice) -> Term:
         start, stop = max(block.start, span.start) - span.start, min(block.stop, span.stop) - span.start
         if start >= stop:
             continue
-        if isinstance(part, Box):
-            pieces.append(Box(part.lower[start:stop], part.upper[start:stop]))
+        if isinstance(part, Box | BoundedL1):
+            box = Box(part.lower[start:stop], part.upper[start:stop])
+            pieces.append(box if part.is_set else BoundedL1(box))
         else:
             pieces.append(L1(stop - start, part.weight) if isinstance(part, L1) else part)
     return pieces[0] if len(pieces) == 1 else concatenate(*pieces)
@@ -59,8 +61,8 @@ def coordinate_terms(h: Term) -> Matrix:
     """A coordinatewise h as three rows: each variable's lower bound, upper bound and ℓ1 weight."""
     table = np.repeat([[-np.inf], [np.inf], [0.0]], h.size, axis=1)
     for span, part in h.parts():
-        if isinstance(part, Box):
-            table[:2, span] = part.lower, part.upper
+        if isinstance(part, Box | BoundedL1):
+            table[:2, span], table[2, span] = (part.lower, part.upper), not part.is_set
         elif isinstance(part, L1):
             table[2, span] = part.weight
     return table

@@ -51,8 +51,8 @@ class Record:
     stationarity: float = math.nan
     maximise: bool = False  # a higher objective is better
     optimum: float = math.nan  # the family's independent optimal value
-    evaluations: dict[str, int] = field(default_factory=dict)  # by the method
-    rule_evaluations: dict[str, int] = field(default_factory=dict)  # by nlal's stopping test
+    evaluations: dict[str, int | float] = field(default_factory=dict)  # by the method
+    rule_evaluations: dict[str, int | float] = field(default_factory=dict)  # by nlal's stopping test
     details: dict[str, Any] = field(default_factory=dict)
     measures: dict[str, float] = field(default_factory=dict)
     peak_memory: int | None = None  # resident bytes of the run's process

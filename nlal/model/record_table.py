@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from nlal.model.batches import all_calls
+
 FIRST = (
     "problem", "family", "solver", "method", "n", "m", "status", "verified", "iterations", "seconds",
     "objective", "feasibility", "stationarity", "protocol", "maximise", "optimum", "peak_memory", "seed",
@@ -41,7 +43,7 @@ def _summary(record: Any, name: str) -> Any:
     value = getattr(record, name)
     match name:
         case "evaluations" | "rule_evaluations":
-            return sum(value.values()) if value else None
+            return all_calls(value) if value else None
         case "machine":
             return value.get("id")
         case "message":

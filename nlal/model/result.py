@@ -79,7 +79,7 @@ class Result:
     #: 2 if the method claims a second-order point, whose curvature the verdict then checks too.
     order: int = 1
     #: The method's calls of the problem's functions, by kind.
-    evaluations: dict[str, int] = field(default_factory=dict)
+    evaluations: dict[str, int | float] = field(default_factory=dict)
     #: What the method adds: inner counts, final penalties, what `auto` chose.
     details: dict[str, Any] = field(default_factory=dict)
     #: What the family and the protocol add, such as a dual bound or relative residuals.
@@ -90,7 +90,7 @@ class Result:
     #: Why the answer is not verified: the measure that failed, and at which variable or row.
     failure: str = ""
     #: Calls of the problem's functions by the stopping rule, which are not in `evaluations`.
-    rule_evaluations: dict[str, int] = field(default_factory=dict)
+    rule_evaluations: dict[str, int | float] = field(default_factory=dict)
     #: The verdict on a status `infeasible` or `unbounded`, and None for any other status.
     evidence: Evidence | None = None
     #: The part of the solve that was spent in the stopping rule.

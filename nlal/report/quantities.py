@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from nlal.inputs.errors import InputError, suggestion
 from nlal.inputs.settings import spelled_as
+from nlal.model.batches import PASSES, all_calls
 from nlal.model.record import Record
 from nlal.report.replicates import Typical
 
@@ -47,7 +48,7 @@ def _counted(record: Record, calls: float) -> float | None:
 TIME = Quantity("time", "seconds", lambda record: record.seconds, 1)
 ITERATIONS = Quantity("iterations", "iterations", lambda record: record.iterations, 10)
 EVALUATIONS = Quantity(
-    "evaluations", "evaluations", lambda r: _counted(r, sum(r.evaluations.values())), 10, counts_calls=True
+    "evaluations", "evaluations", lambda r: _counted(r, all_calls(r.evaluations)), 10, counts_calls=True
 )
 UNNAMED = Quantity("cost", "cost", lambda record: record.measures.get(UNNAMED_COST), 1)
 COSTS = {cost.name: cost for cost in (TIME, ITERATIONS, EVALUATIONS)}
@@ -76,6 +77,8 @@ _ALIASES = {"violation": "feasibility"}
 
 def words(name: str) -> str:
     """For a heading: "gradient evaluations" for evaluations.gradient, "dual bound" for dual_bound."""
+    if name == KIND + PASSES:
+        return "passes over the data"
     text = name.removeprefix(KIND).replace("_", " ")
     return f"{text} evaluations" if name.startswith(KIND) and not text.endswith("products") else text
 

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from nlal.model.batches import FiniteSums
 from nlal.model.problem import Problem, view_of
+from nlal.solvers.passes import counting_passes
 
 Function = Callable[..., Any]
 EVALUATIONS = {
@@ -30,6 +32,8 @@ def counted(problem: Problem, counts: Counter[str]) -> Problem:
     methods = vars(view)
     for name, kind, wrap in _WRAPPERS:
         methods[name] = wrap(getattr(problem, name), counts, kind)
+    if hasattr(view, "objective_samples") and isinstance(view, FiniteSums):
+        methods |= counting_passes(view, counts)
     if problem.uses_differences:
         methods["rough"] = lambda: counted(problem.rough(), counts)
     return view

@@ -23,7 +23,7 @@ class Cost(NamedTuple):
     iterations: int
     seconds: float
     rule_seconds: float
-    evaluations: dict[str, int]
+    evaluations: dict[str, int | float]
 
 
 class FirstPasses:

@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 
 from nlal.model.arrays import Vector
+from nlal.model.batches import all_calls
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
 from nlal.solvers.clock import Clock
@@ -55,7 +56,7 @@ class History:
     def _entry(
         self, iterate: Iterate, iterations: int, seconds: float
     ) -> tuple[Row, Vector, Vector, Vector | None]:
-        cost = {"iterations": iterations, "evaluations": self._evaluations.total(), "seconds": seconds}
+        cost = {"iterations": iterations, "evaluations": all_calls(self._evaluations), "seconds": seconds}
         cost |= {BY_KIND + kind: calls for kind, calls in self._evaluations.items()}
         return cost, iterate.x, iterate.y, iterate.average() if iterate.average else None
 

@@ -8,6 +8,7 @@ SMALL = {
     "minimax": {"n": 4, "m": 3}, "maxcut": {"n": 8}, "community": {"n": 20}, "kmeans": {"n": 9, "k": 2},
     "gen-eig": {"n": 5}, "trust-region": {"n": 4}, "lasso": {"m": 5, "n": 6},
     "dictionary": {"n": 3, "samples": 30}, "spherical-pca": {"m": 4, "n": 5, "rank": 2},
+    "consensus": {"agents": 3, "features": 2}, "neyman-pearson": {"samples": 20, "features": 2},
 }  # fmt: skip
 FILES = {
     # min (x − 1)² + (y − 2)² subject to x + y ≤ 2

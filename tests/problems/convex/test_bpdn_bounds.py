@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import nlal
+from nlal.model.blocks import partition
 from nlal.model.bounded_l1 import BoundedL1
 from nlal.model.terms import Box, Term
 
@@ -57,3 +58,14 @@ def test_bounds_from_a_file_and_their_errors(tmp_path):
         nlal.load("bpdn", file=file, lower=2)
     with pytest.raises(nlal.InputError, match="1 is more than upper = 0"):
         nlal.load("bpdn", lower=1, upper=0)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("blalm", {"blocks": 4}), ("slsqp", {"reformulate": True}), ("classic-al", {"reformulate": True})],
+)
+def test_the_term_can_be_cut_into_blocks_or_split(method, options):
+    problem = nlal.load("bpdn", n=20, nonzeros=4, lower=-0.02, upper=0.3)
+    assert len(partition(problem.h, 4)) == 4
+    result = nlal.solve(problem, method, tolerance=1e-4, **options)
+    assert result.verified and result.objective == pytest.approx(problem.optimum().value, rel=1e-2)
