@@ -51,7 +51,7 @@ def command(
 ) -> None:  # fmt: skip
     """Solve one problem with one method, and log the iterations.
 
-    PROBLEM is a CUTEst name, a family, model.py:make_problem, or a file such as .nl, .mps, .qps, .lp, .mat,
+    PROBLEM is a CUTEst name, a family, model.py:make_problem, or a file such as .nl, .mps, .qps, .lp, .qplib, .mat,
     .dat-s or .mtx. The exit status is 1 unless the answer passes the check.
 
     \b

@@ -173,13 +173,13 @@ class Differences:
 
     def __call__(self, x: Vector, f: Vector) -> Estimate:
         """`f` is the function's value at x."""
-        accuracy, at, is_noisy = self.accuracy, self._base(x, f), self.noise.any()
+        accuracy, at, is_noisy = self.accuracy, self._base(x, f), bool(self.noise.any())
         h = self._first_steps(at)
         value, error, noise, curvature, level_sides = self._confirmed(at, h)
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
         # No change at all may be rounding. In a constraint, most columns that show none are simply absent.
         is_objective = f.size == 1 and accuracy.floor == 1
-        may_be_rounded = (
+        may_be_rounded = bool(
             is_noisy or (level_sides == 2).all(axis=0).any() or (is_objective and level_sides.any())
         )
         unsettled = ~(error <= CONFIRMED * at.target).all(axis=1)

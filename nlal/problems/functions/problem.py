@@ -269,8 +269,9 @@ class FunctionProblem(Problem):
                 scatter += (w * estimate.is_noisy) @ estimate.error
                 doubt, curvature = doubt + w @ estimate.error, curvature + bend**2
             elif not component.given.is_linear:
-                noise += 0.0 if component.is_noisy else _sensitivity(component, w, x, rounding)
                 scatter += 2 * np.abs(w).sum() * component.random_errors[1]
+                if not component.is_noisy:
+                    noise += _sensitivity(component, w, x, rounding)
         sizes = self._pattern("jacobian").dot(np.abs(self.jacobian_values(x)), rounding)
         rows = np.nan_to_num(sizes, posinf=0.0) + EPSILON * np.abs(self.constraints(x))
         level = float(np.abs(_joined(weights)) @ _joined(levels))

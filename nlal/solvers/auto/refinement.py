@@ -35,7 +35,7 @@ INSIDE = 0.1  # the room, relative to its size, of a variable that no bound hold
 UNRESOLVED = 1e-12  # a fall of f, relative to its spread, that is not worth going on for
 PATIENCE = 300  # iterations that refining a small f may take
 IN_NOISE = 3  # points that fail the check only for noise and are no lower, after which the run ends
-LEVEL, DEAD = 1e-9, 1e-14  # slopes, beside f, that count as none: at the start, and on a plateau
+LEVEL = 1e-9  # a slope, relative to f, that counts as none
 GROWN, VERY_FAR = 10.0, 1e3  # a variable beside its start: with no slope, and with any
 RETREATS, LOWER = (*4.0 ** -np.arange(1, 13), 0.0), 1e-4  # shares of the way from the start, and of f
 ALONE = 20  # variables that are also taken back one by one
@@ -183,7 +183,7 @@ def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
     if not max_norm(growth) > GROWN:
         return None
     f, is_free = _value(problem, x), problem.jtprod(x, at.y) == 0
-    is_dead = (growth > GROWN) & (np.abs(problem.gradient(x) * x) <= DEAD * abs(f)) & is_free
+    is_dead = (growth > GROWN) & (np.abs(problem.gradient(x) * x) <= LEVEL * abs(f)) & is_free
     is_very_far = (growth > VERY_FAR) & is_free
     # A variable at its best value has no slope either, and would hide the gain. So try each alone too.
     alone = [np.arange(x.size) == j for j in np.flatnonzero(is_dead | is_very_far)[:ALONE]]
