@@ -51,14 +51,8 @@ def command(
 ) -> None:  # fmt: skip
     """Solve one problem with one method, and log the iterations.
 
-    PROBLEM is a CUTEst name, a family, model.py:make_problem, or a file such as .nl, .mps, .qps, .lp, .qplib, .mat,
-    .dat-s or .mtx. The exit status is 1 unless the answer passes the check.
-
-    \b
-      nlal solve DTOC4 size=500 --method lal -O rho=1e9
-      nlal solve qp n=250 r=1 m_f=1 L_f=1000
-      nlal solve model.nl
-      nlal solve maxcut file=G1.txt --method prox-al
+    PROBLEM is a CUTEst name, a family, model.py:make_problem, or a file such as .nl, .mps, .qps, .lp, .qplib,
+    .mat, .dat-s or .mtx. The exit status is 1 unless the answer passes the check.
     """
     from nlal.harness.storage.formats import encode
 

@@ -132,6 +132,10 @@ class Problem(ABC):
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         """The map v ↦ (weight·∇²f + Σ y_i ∇²c_i)v."""
+        pattern = self._pattern("hessian")
+        if pattern.size <= FEW_ENTRIES and not pattern.is_dense:  # building a SciPy matrix would take longer
+            values = self.hessian_values(x, y, weight).copy()
+            return lambda v: pattern.dot(values, v)
         H = self.hessian(x, y, weight)
         return lambda v: H @ v
 

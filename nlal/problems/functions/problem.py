@@ -274,8 +274,8 @@ class FunctionProblem(Problem):
                     noise += _sensitivity(component, w, x, rounding)
         sizes = self._pattern("jacobian").dot(np.abs(self.jacobian_values(x)), rounding)
         rows = np.nan_to_num(sizes, posinf=0.0) + EPSILON * np.abs(self.constraints(x))
-        level = float(np.abs(_joined(weights)) @ _joined(levels))
-        blur = np.sqrt(BLURRED * level * curvature.sum()) + scatter
+        in_lagrangian = float(np.abs(_joined(weights)) @ _joined(levels))
+        blur = np.sqrt(BLURRED * in_lagrangian * curvature.sum()) + scatter
         return Noise(rows, noise, doubt + scatter, _joined(levels[1:]), scatter, blur)
 
 
