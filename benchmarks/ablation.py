@@ -4,7 +4,7 @@
 
 It prints a table in Markdown. Only counts are compared, so no idle machine is needed. The sets are:
 
-models      the 487, Table 1's, the scalable ones, some of Kong's `qc-qp`, and any .nl files, all with exact
+models      the 487, Table 1's, the scalable ones, some of Kong's `qp`, and any .nl files, all with exact
             derivatives. Those that take the whole method longer than a second are left out.
 functions   calls of `minimize`: samples of the benchmarks on units and on noise, and traps with known optima
 kinks       the problems of kinks.py
@@ -81,20 +81,15 @@ AUTO = {
     "`central` first on a nonconvex box": ("models", {"choice._has_many_minima": nothing}),
     "SLSQP first": ("functions kinks", {"choice.SQP_FIRST": 0}),
     "the fallback SLSQP": ("models", no_fallback("slsqp")),
-    "the fallback convex-qp": ("models", no_fallback("convex-qp")),
     "the fallback `cautious`": ("models functions", no_fallback("cautious")),
     "the fallback `central`": ("models functions", no_fallback("central")),
-    "the fallback `level`": ("models functions", no_fallback("level")),
     "the fallback panoc-al": ("models functions", no_fallback("panoc-al")),
     "giving up on iterates that run away": ("models", {"portfolio.is_far": nothing}),
     "giving up after idle budgets": ("functions", {"portfolio.IDLE": NEVER}),
     "giving up early in noise": ("functions", {"portfolio.Portfolio._only_polishes": False}),
     "ending where noise forbids a verdict": ("functions", {"refinement.IN_NOISE": NEVER}),
-    "renewing a short budget": ("functions", {"portfolio.LARGE_GAIN": NEVER}),
     "SLSQP's hand-over at a likely saddle": ("functions", {"sqp._may_be_saddle": nothing}),
     "SLSQP's restarts at a kink": ("kinks", {"sqp.IDLE_RESTARTS": 0}),
-    "pulling its last point back inside": ("kinks", {"sqp._pulled_back": lambda problem, x, run: x}),
-    "measuring few of its iterates at a kink": ("kinks", {"sqp.AT_A_KINK": 1}),
     "refining a small f": ("models functions", {"refinement.SMALL": 0}),
     "leaving a level start": ("models functions", {"refinement._below_a_level_start": nothing}),
     "leaving a plateau": ("models functions", {"refinement._below_a_plateau": nothing}),
@@ -114,7 +109,7 @@ Case = Callable[[], Outcome]
 
 def models(method: str, folder: str | None) -> Iterator[Case]:
     def solve(problem: nlal.Problem, seconds: float = 5.0) -> Outcome:
-        most = 250 if method == "newton-al" else 3000
+        most = 250 if method == "newton-al" else 6000
         result = nlal.solve(problem, method, max_iterations=most, time_limit=seconds, clock="cpu")
         is_right = result.verified or result.evidence == "confirmed"
         value = (-1) ** problem.maximise * result.objective if result.verified else math.nan
@@ -126,7 +121,7 @@ def models(method: str, folder: str | None) -> Iterator[Case]:
         for entry in yaml.safe_load((configs / f"{name}.yaml").read_text())["problems"]:
             sizes = entry["size"] if isinstance(entry["size"], list) else [entry["size"]]
             found += [nlal.load("cutest", name=entry["name"], size=size) for size in sizes[:1]]
-    found += [nlal.load("qc-qp", n=100, seed=seed) for seed in range(6)]
+    found += [nlal.load("qp", n=250, r=r, m_f=1, L_f=L_f) for r in (1, 5, 10) for L_f in (1e3, 1e4)]
     for file in sorted(Path(folder).glob("*.nl*")) if folder else ():
         with suppress(nlal.InputError):
             found.append(nlal.load("nl", file=str(file)))
@@ -150,7 +145,8 @@ def traps() -> Iterator[tuple[dict[str, Any], float]]:
         yield {"fun": diode, "x0": [n * 5e-12, 1.5], "bounds": [(0, None), (1, 2)]}, 1e-13
         yield {"fun": decay, "x0": [1, 1e-3, 1] * rng.normal(1, 0.1, 3)}, 1e-3
         yield {"fun": lambda x: -x.prod() * x[0] ** 2, "x0": zero, "bounds": box}, -0.999
-        yield {"fun": lambda x: (x @ x - 1) ** 2 - x[0] ** 2, "x0": np.eye(n)[-1] / 2}, -1.249
+        pair = equal(lambda x: x[0] * x[1]) | {"bounds": [(0, None)] * n}
+        yield {"fun": lambda x: ((x - 1) ** 2).sum(), "x0": zero} | pair, 1.001
         rows = equal(lambda x: [x @ x - 1, 3 * (x @ x - 1), (x @ x) ** 2 - 1, (x @ x) ** 3 - 1])
         yield (
             {"fun": lambda x: -x.sum(), "x0": rng.uniform(0.5, 1, min(n, 3))} | rows,

@@ -20,6 +20,7 @@ DECADES = 15  # that are searched on either side of 1
 SINGLY = 12  # odd variables that are moved one by one; more are moved in groups that look alike
 RESOLVED = 1e-13  # the least change of a function, relative to its value, that says anything of its shape
 ROUND_OFF = 1e-8  # a start below this may be round-off, if it moves no function by this share of its size
+TINIEST = 1e-20  # a start below this must show beside 1
 
 some = np.count_nonzero  # several times as quick as `any` on a short array
 
@@ -27,8 +28,8 @@ some = np.count_nonzero  # several times as quick as `any` on a short array
 def start_sizes(problem: Problem, x: Vector) -> Vector:
     """|x| at the start, with 0 where an entry is only the round-off that an earlier solve has left.
 
-    A variable that really is tiny matters to some function: its term is visible beside that function's
-    constant and its terms in variables that matter, or else beside 1.
+    A variable that really is tiny matters to some function: its term there is visible beside 1, or is
+    comparable to that function's constant and its terms in variables that matter.
     """
     sizes = np.abs(x)
     is_idle = (sizes < ROUND_OFF) & (sizes > 0)
@@ -49,8 +50,9 @@ def start_sizes(problem: Problem, x: Vector) -> Vector:
     terms = np.where(is_idle[variables], np.maximum(here, there), there) * sizes[variables]
     while True:
         extents = constants + scatter(functions, _finite(terms) * ~is_idle[variables], constants.size)
-        visible = ROUND_OFF * np.where((extents > 0) & (extents < 1), extents, 1.0)
-        found = variables[(terms > visible[functions]) & is_idle[variables]]
+        is_comparable = (ROUND_OFF * extents[functions] < terms) & (ROUND_OFF * terms < extents[functions])
+        is_comparable &= sizes[variables] > TINIEST
+        found = variables[(is_comparable | (terms > ROUND_OFF)) & is_idle[variables]]
         if not found.size:
             return sizes * ~is_idle
         is_idle[found] = False

@@ -25,6 +25,7 @@ FAR = 1e5  # iterates this many times as large as the start are suspected of div
 STRIDES = np.array([1.0, 10.0, *10.0 ** np.arange(2, 131, 4)])
 WITHOUT_BOUND = 1e10  # a fall, relative to f and to its first fall, after which rounding may hide the rest
 SHARE = 1e-2  # of |f|: a smaller fall along an open ray leaves x as good as a minimiser
+SEMIDEFINITE = 1e-8  # the residual of a semidefinite ray, relative to its gain
 FLAT = 1e-14  # dᵀPd relative to its terms, where only rounding is left
 
 
@@ -137,12 +138,23 @@ def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
     origins = [z for z in (x, start) if _is_clearly_feasible(check, z)]
     if not origins:
         return Finding(Evidence.UNCHECKED, "it gives no point that is feasible beyond doubt")
+    if problem.factored and ray is not None and _is_semidefinite_ray(problem, ray):
+        return Finding(Evidence.CONFIRMED, unbounded_message(problem))
     directions = [d for d in (ray, x - start) if d is not None]
     if any(trend(problem, z, d, check.tolerance) is Trend.UNBOUNDED for z in origins for d in directions):
         return Finding(Evidence.CONFIRMED, unbounded_message(problem))
     return Finding(
         Evidence.UNCHECKED, "it gives no open ray along which the objective improves without bound"
     )
+
+
+def _is_semidefinite_ray(problem: Problem, V: Vector) -> bool:
+    """In a factored program the ray is Y + t·VVᵀ, which must leave the rows alone as it lowers f."""
+    assert problem.factored
+    program = problem.factored.program
+    rows = (problem.constraints(V) + program.c) / program.norms[1:]
+    fall = -problem.objective(V) / program.norms[0]
+    return bool(max_norm(rows) < SEMIDEFINITE * fall)
 
 
 def unbounded_from(check: Check, x: Vector, ray: Vector) -> Iterate | None:

@@ -22,7 +22,7 @@ from scipy.sparse.linalg import lsqr
 
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
-from nlal.model.result import Evidence
+from nlal.model.result import Evidence, Iterate, Status
 from nlal.model.terms import Box, Term
 from nlal.verify.check import Check
 from nlal.verify.evidence import CANCELS, ROUNDING, Finding, jacobian_matrix, without_noise
@@ -31,11 +31,14 @@ STATIONARY = 1e-2  # the share of the gap that a move of the variables' size may
 NEARBY, LOWER = 0.1, 1e-3  # a move, in sizes, and the fall in violation over it that rules out a minimum
 WHOLE_SET = 1e12  # a step, in sizes, that reaches across a set other than a box
 PROJECTIONS = 4  # that bring a rough certificate to where its columns cancel
-DENSE_ENTRIES = 250_000
+DENSE_ENTRIES, LSQR_STEPS = 250_000, 500
 
 
-def check_infeasible(check: Check, x: Vector, y: Vector) -> Finding:
-    """The verdict on the claim at x. The weights are sought in y, and in the violations themselves."""
+def check_infeasible(check: Check, x: Vector, y: Vector, repairs: bool = True) -> Finding:
+    """The verdict on the claim at x. The weights are sought in y, and in the violations themselves.
+
+    `repairs` allows the least-squares problems that make a rough certificate exact.
+    """
     problem = check.problem
     x = problem.h.project(x)
     for point, name in ((x, "the point that it returns"), (problem.h.project(problem.x0), "the start")):
@@ -47,12 +50,20 @@ def check_infeasible(check: Check, x: Vector, y: Vector) -> Finding:
         return Finding(Evidence.UNCHECKED, "the Jacobian is not at hand there")
     rows = _Rows(check, x, J)
     if problem.affine_constraints:
-        if any(rows.is_certificate(weights) for weights in rows.candidates(y)):
+        efforts = (0, PROJECTIONS) if repairs else (0,)
+        if any(rows.is_certificate(weights, effort) for effort in efforts for weights in rows.candidates(y)):
             return Finding(Evidence.CONFIRMED, "a weighted sum of the rows cannot be met within the bounds")
         return Finding(Evidence.UNCHECKED, "its multipliers are no Farkas certificate")
     if any(rows.is_stationary(weights) for weights in rows.candidates(y)):
         return Finding(Evidence.CONFIRMED, "the violation is stationary, though other points may be feasible")
     return Finding(Evidence.UNCHECKED, "the violation is not at a stationary point that is locally least")
+
+
+def infeasible_at(check: Check, x: Vector, y: Vector, repairs: bool = True) -> Iterate | None:
+    """The claim `infeasible` for a method to make, if the check will confirm it."""
+    found = check_infeasible(check, x, y, repairs)
+    claim = Iterate(x, y / (max_norm(y) or 1.0), 0, status=Status.INFEASIBLE, message=found.reason)
+    return claim if found.evidence is Evidence.CONFIRMED else None
 
 
 def _contradicts_definiteness(problem: Problem, y: Vector) -> bool:
@@ -106,17 +117,17 @@ class _Rows:
         parts = [_fall(term, self.x[i], u[i], reach * self.t[i]) for i, term in self.problem.h.parts()]
         return np.concatenate(parts)
 
-    def is_certificate(self, y: Vector) -> bool:
+    def is_certificate(self, y: Vector, projections: int) -> bool:
         """A rough y is first moved, as little as possible, to where the columns without a bound cancel."""
         must_cancel = np.zeros(self.x.size, bool)
-        for _ in range(1 + PROJECTIONS):
+        for left in range(projections, -1, -1):
             y, gap = self._gap(y)
             u, terms = y @ self.J, np.abs(y) @ self.magnitudes
             falls = self._falls(np.where(np.abs(u) <= CANCELS * terms, 0.0, u), np.inf)
             if gap - np.abs(u) * (falls == 0) * (np.abs(u) <= CANCELS * terms) @ self.t > falls.sum():
                 return True
             # Only what is nearly a certificate is worth the least-squares problem.
-            if not self._falls(u, 1.0).sum() < gap:
+            if not (left and self._falls(u, 1.0).sum() < gap):
                 return False
             must_cancel |= falls > gap / falls.size
             y = _projected(y, self.J[:, must_cancel & (terms > 0)])
@@ -165,7 +176,7 @@ def _projected(y: Vector, columns: sparse.csr_array) -> Vector:
     if A.shape[0] * A.shape[1] <= DENSE_ENTRIES:
         change = np.linalg.lstsq(A.toarray(), A.sum(axis=1))[0]
     else:
-        change = lsqr(A, A.sum(axis=1), atol=1e-14, btol=1e-14, conlim=0)[0]
+        change = lsqr(A, A.sum(axis=1), atol=1e-14, btol=1e-14, conlim=0, iter_lim=LSQR_STEPS)[0]
     moved = np.zeros(y.size)
     moved[used] = y[used] * np.where(np.abs(1 - change) > CANCELS**0.5, 1 - change, 0.0)
     return moved / (max_norm(moved) / max_norm(y) or 1.0)

@@ -152,6 +152,11 @@ def test_round_off_in_the_start_sets_no_size(left):
     assert result.verified and result.x[1] == pytest.approx(2**0.5)
 
 
+def test_a_still_smaller_constant_makes_no_size_of_round_off():
+    problem = Textbook(lambda x: x[0] + 1e-60, [1e-30], h=nlal.Box(0, 1, 1))
+    assert start_sizes(problem, problem.x0).tolist() == [0]
+
+
 @pytest.mark.parametrize(
     "problem",
     [

@@ -9,11 +9,9 @@ from scipy.optimize import linprog
 
 import nlal
 from nlal.model.pattern import Pattern
-from nlal.model.result import Iterate
 from nlal.model.terms import Box
 from nlal.problems.files.sparse_qp import SparseQp
 from nlal.problems.readers.outline import Outline, QuadraticProgram
-from nlal.solvers import auto
 from nlal.solvers.native.convex_qp import newton, path
 from nlal.solvers.native.convex_qp.convexity import is_semidefinite
 from nlal.solvers.native.convex_qp.program import Program
@@ -226,13 +224,7 @@ def test_nonconvex_small_and_warm_problems_go_to_the_general_method():
     assert warm.iterations < cold.iterations
 
 
-def test_the_methods_stand_in_for_each_other(monkeypatch):
-    small, _, _, value = planted(0, 20, 10)
-    with monkeypatch.context() as patch:
-        patch.setattr(auto.newton_al, "iterate", lambda *_: iter([Iterate(np.full(20, INF), np.zeros(10))]))
-        patch.setattr(auto.choice, "SQP_AS_FALLBACK", 0)
-        result = nlal.solve(small)
-    assert result.details["chosen"] == "convex-qp" and result.objective == pytest.approx(value, rel=1e-6)
+def test_newton_al_stands_in_where_it_fails(monkeypatch):
     monkeypatch.setattr(newton, "RAISES", 0)
     problem, _, _, value = planted(0)
     result = nlal.solve(problem)

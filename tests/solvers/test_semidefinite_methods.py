@@ -133,6 +133,7 @@ def without_solution(kind, seed):
 def test_auto_says_why_there_is_no_solution(kind, seed):
     result = nlal.solve(without_solution(kind, seed), max_iterations=100)
     assert result.status == kind.replace("both", "infeasible") and not result.verified
+    assert result.evidence == "confirmed"
 
 
 def test_a_far_solution_is_not_unbounded():

@@ -38,7 +38,6 @@ SETTINGS = {
     "default": Options(),
     "cautious": Options(barrier="monotone", sigma=1e-3, steepest=10.0),
     "central": Options(barrier="monotone", mu=10.0, push=0.2, sigma=1e-6),
-    "level": Options(sigma=1e-5, steepest=1.0, push=0.1),
 }
 
 
@@ -87,10 +86,6 @@ def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:
         yield panoc(10 * FIRST_ORDER if system else 1, resumes=True)
     if not sqp_leads and _suits_sqp(problem, run, SQP_AS_FALLBACK):
         yield Entry("slsqp", sqp.iterates, math.inf)
-    if operations <= UNBEARABLE and not is_large_qp(problem) and not CONVEX_QP.obstacle(problem):
-        with run.untimed():
-            convex_qp.warm_up()
-        yield Entry("convex-qp", lambda p, r: convex_qp.iterate(p, NoSettings(), r))
     if operations <= COSTLY:
         yield from map(newton, settings[1:])
         yield panoc(FIRST_ORDER, rounds=LAST_CHANCE)

@@ -10,19 +10,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from nlal.model.problem import Problem
-from nlal.model.result import Evidence, Iterate, Status
+from nlal.model.result import Iterate, Status
 from nlal.solvers.reformulated import Solver
 from nlal.solvers.run import LIMITS, Final, Run, Stop
 from nlal.verify.check import Check
 from nlal.verify.divergence import is_far
-from nlal.verify.infeasibility import check_infeasible
+from nlal.verify.infeasibility import infeasible_at
 
 BUDGET = 250  # Newton iterations in the first round
 SHORT_BUDGET = 40  # the same where derivatives come from differences or are noisy
 POLISH = 8  # the same where the values are noisy too
 IDLE = 2  # budgets of newton-al without a gain after which the portfolio then gives up
 GAIN = 1e-6  # the relative improvement of the incumbent without which a round is the last
-LARGE_GAIN = 0.1
 TOO_NOISY = "the functions' values are too noisy for a verdict"
 
 
@@ -64,16 +63,15 @@ class Portfolio:
                 earlier, share = self._standing(), entry.share * (entry.lead * 2**rounds if rounds else 1)
                 budget = POLISH if self._only_polishes else budget
                 yield from self._advance(entry, math.inf if rounds and self._is_alone else share * budget)
-                while self._is_thriving(entry, earlier):
-                    earlier = self._standing()
-                    yield from self._advance(entry, share * budget)
                 yield from self._verdict(needs_second_opinion=not is_global)
                 if self._is_hopeless(entry, earlier):
                     return
             rounds += 1
             entries = [entry for entry in self.entries if entry.end is None and rounds < entry.rounds]
-            is_idle = rounds > 1 and not self._has_gained(before)
-            if not entries or (not self._is_alone and (is_idle or self._runs_away())):
+            is_futile = (
+                rounds > 1 and not self._is_alone and (self._runs_away() or not self._has_gained(before))
+            )
+            if is_futile or not entries:
                 return
 
     def failure(self) -> Stop:
@@ -138,7 +136,7 @@ class Portfolio:
 
     def _is_confirmed(self, claim: Iterate | None) -> bool:
         check = Check(self.problem, self.run.rule.feasibility_tolerance)
-        return claim is not None and check_infeasible(check, claim.x, claim.y).evidence is Evidence.CONFIRMED
+        return claim is not None and bool(infeasible_at(check, claim.x, claim.y))
 
     def _verdict(self, needs_second_opinion: bool) -> Iterator[Iterate]:
         """Ends the run as `unbounded` or `infeasible`, if the methods have shown that."""
@@ -149,11 +147,6 @@ class Portfolio:
             assert entry.last and entry.end
             self.run.details["chosen"], self.run.details["setting"] = entry.method, entry.setting
             yield replace(entry.last, count=0, status=entry.end.status, message=entry.end.message)
-
-    def _is_thriving(self, entry: Entry, earlier: tuple[float, float]) -> bool:
-        """A short budget is renewed while the method improves the incumbent by a large share."""
-        is_short = self._is_dear and entry.end is None
-        return is_short and self._has_gained(earlier, LARGE_GAIN) and not self._runs_away()
 
     def _is_hopeless(self, entry: Entry, earlier: tuple[float, float]) -> bool:
         """Without derivatives, Newton's steps are too dear to go on with while they gain nothing."""
@@ -169,7 +162,7 @@ class Portfolio:
         assert self.run.best is not None
         return self.run.best.excess, self.run.best.merit
 
-    def _has_gained(self, before: tuple[float, float], share: float = GAIN) -> bool:
+    def _has_gained(self, before: tuple[float, float]) -> bool:
         """The objective counts only once the incumbent is feasible."""
         new, old = (standing[not before[0]] for standing in (self._standing(), before))
-        return new < old - share * abs(new)
+        return new < old - GAIN * abs(new)

@@ -28,8 +28,7 @@ SHORT = 1e-7  # a step, relative to max(1, |x|), that the error of rough derivat
 PATIENCE = 15  # iterations, and one for each variable, in which the point must improve
 GAIN = 1e-10  # the relative fall of f that counts as an improvement
 MOST_ITERATIONS = 100, 20  # for any problem, and for each variable
-AT_A_KINK = 4  # only one iterate in this many is then measured
-PROMISING = 1e-3  # and the last one is checked only if it is as stationary as this
+PROMISING = 1e-3  # at a kink, the last iterate is checked only if it is as stationary as this
 RESTARTS = (0.0, 1e-3, 1e-2, 1e-1)  # distances from a kink, relative to max(1, |x|)
 ALONG_KINKS = 700  # iterations after which no restart begins
 DEAR = 40_000  # values, for differences, after which none begins either
@@ -54,7 +53,7 @@ class _Attempt(Problem):
         self.problem, self.run, self.jacobian_pattern = problem, run, problem.jacobian_pattern
         self.source = self.rough_problem = problem.rough()
         self.last: Iterate | None = None
-        self.has_passed, self.was_short, self.steps, self.waited = False, False, 0, 0
+        self.has_passed, self.was_short, self.waited = False, False, 0
         #: The function that was seen to have a kink. Careful differences are then wasted on short steps.
         self.kink, self.first_slope = kink, 0.0
         self.record = (math.inf, math.inf, math.inf)
@@ -86,12 +85,9 @@ class _Attempt(Problem):
         tolerance = run.rule.feasibility_tolerance
         if before and is_far(self, x) and trend(self.problem, x, x - before.x, tolerance) is Trend.UNBOUNDED:
             raise _End  # newton-al, which comes next, gathers the evidence
-        self.source, self.steps = self.rough_problem, self.steps + 1
+        self.source = self.rough_problem
         violation = kkt.feasibility(self.problem, x)
-        if self.kink and before is not None and self.steps % AT_A_KINK:
-            self.last, error = Iterate(x, before.y, count=0), math.inf
-        else:
-            error = self._measure(x)
+        error = self._measure(x)
         is_short = before is not None and max_norm((x - before.x) / np.maximum(1.0, np.abs(x))) <= SHORT
         if is_short and not (self.kink or self.was_short):
             self.kink = kinked_function(self.problem, x, run.rng)
@@ -182,7 +178,7 @@ def _along_kinks(problem: Problem, last: Iterate, kink: str, run: Run) -> Iterat
     """A kink spoils the BFGS model, so begin anew, from further off when that gains nothing."""
     level, idle, end = math.inf, 0, run.iterations + ALONG_KINKS
     for distance in cycle(RESTARTS):
-        yield Iterate(_pulled_back(problem, last.x, run), last.y, count=0, ready=False)
+        yield replace(last, ready=False)
         x = run.best_iterate().x
         level, before = problem.objective(x), level
         idle = idle + 1 if abs(before - level) <= SAME * abs(level) else 0
@@ -195,14 +191,6 @@ def _along_kinks(problem: Problem, last: Iterate, kink: str, run: Run) -> Iterat
         if attempt.has_passed and problem.objective(last.x) <= level:
             yield last
         end -= 1  # even if it took no step
-
-
-def _pulled_back(problem: Problem, x: Vector, run: Run) -> Vector:
-    """x, moved towards the best point until it is as feasible. SLSQP often ends just outside a kinked row."""
-    best = run.best_iterate().x
-    allowed = max(kkt.feasibility(problem, best), run.rule.feasibility_tolerance / 100)
-    points = (x + share * (best - x) for share in (0.0, *4.0 ** np.arange(-14, 0)))
-    return next((z for z in points if kkt.feasibility(problem, z) <= allowed), best)
 
 
 def _may_be_saddle(problem: Problem, start: Vector, answer: Iterate) -> bool:

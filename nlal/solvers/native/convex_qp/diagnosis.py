@@ -12,7 +12,7 @@ from scipy import sparse
 from nlal.model.arrays import Matrix, Vector, max_norm
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.result import Evidence, Iterate, Status
+from nlal.model.result import Iterate
 from nlal.solvers.native.convex_qp.newton import Breakdown
 from nlal.solvers.native.convex_qp.path import Path
 from nlal.solvers.native.convex_qp.program import Program
@@ -20,24 +20,27 @@ from nlal.solvers.run import Run
 from nlal.verify.check import Check
 from nlal.verify.divergence import unbounded_from
 from nlal.verify.evidence import ROUNDING
-from nlal.verify.infeasibility import check_infeasible
+from nlal.verify.infeasibility import infeasible_at
 
 PATIENCE, MOST_STEPS = 30, 150  # iterations without a gain, and in all
 SETTLED = 1e-3  # the duality gap, relative to the objective, from which a certificate is looked for
+REPAIRS = 8  # one in this many rough certificates is repaired, which costs several iterations
 NO_SLOPE = 1e-9  # a duality gap within which there is no ray
 
 
 def diagnose(problem: Problem, program: Program, run: Run) -> Iterate | None:
     """The claim `infeasible` or `unbounded` with its evidence, or None if the check confirms neither."""
-    n, check = program.n, Check(problem, run.rule.feasibility_tolerance)
+    n, check, last, settled = program.n, Check(problem, run.rule.feasibility_tolerance), None, 0
     for path in _follow(_least_violation(program), run):
         own = path.iterate()
         x, y = program.units[:n] * own.x[:n], own.y / program.units[n:]
         if rows_hold(problem, program, x, check.tolerance):
             return _along_a_ray(program, x, check, run)
-        if _is_settled(path) and (found := check_infeasible(check, x, y)).evidence is Evidence.CONFIRMED:
-            return Iterate(x, y, 0, status=Status.INFEASIBLE, message=found.reason)
-    return None
+        if _is_settled(path):
+            last, settled = (x, y), settled + 1
+            if claim := infeasible_at(check, x, y, repairs=not settled % REPAIRS):
+                return claim
+    return last and infeasible_at(check, *last)
 
 
 def rows_hold(problem: Problem, program: Program, x: Vector, tolerance: float) -> bool:

@@ -18,7 +18,7 @@ import numpy as np
 from nlal.linalg.kkt import KKTSystem
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
-from nlal.model.result import Evidence, Iterate, Status
+from nlal.model.result import Iterate, Status
 from nlal.reformulations.defined_rows import DefinedRows
 from nlal.solvers.native.newton_al.descent import Descent
 from nlal.solvers.native.newton_al.options import Options
@@ -28,7 +28,7 @@ from nlal.solvers.native.newton_al.warm import WarmStart
 from nlal.solvers.run import Run, Stop
 from nlal.verify.check import Check
 from nlal.verify.divergence import FAR, unbounded_from
-from nlal.verify.infeasibility import check_infeasible
+from nlal.verify.infeasibility import infeasible_at
 
 DISTANCES = (1e-2, 1.0, 1.0)  # of the random starts, relative to max(1, |x_i|)
 NUDGES = (0.0, 1e-6, 1e-2)  # likewise, of the starts that are tried until all is finite
@@ -162,8 +162,6 @@ def _verdict(ends: list[Descent], check: Check) -> Iterate:
             s = end.state
             # The multipliers of the least-squares violation, in the descent's own scaling of the rows.
             for y in (s.form.scale**2 * check.problem.C.excess(s.point.c), s.form.scale * s.y):
-                if (found := check_infeasible(check, s.point.x, y)).evidence is Evidence.CONFIRMED:
-                    return Iterate(
-                        s.point.x, y / max_norm(y), 0, status=Status.INFEASIBLE, message=found.reason
-                    )
+                if claim := infeasible_at(check, s.point.x, y):
+                    return claim
     return replace(lowest.finish.current(), status=Status.STALLED, message="the violation stopped falling")

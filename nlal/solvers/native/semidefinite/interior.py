@@ -170,8 +170,10 @@ class InteriorPoint:
             for gap in self._steps(path):
                 self.centre = False
                 if path.doubts()[1] < RAY:
-                    self._require_feasible_point()
-                    raise Stop(Status.UNBOUNDED, "the objective grows without bound along a feasible ray")
+                    x, ray = self._feasible_point(), self.factored.pack(path.factor()[0])
+                    message = "the objective rises without bound along a feasible ray"
+                    yield Iterate(x, 0 * path.y, 0, ray=ray, status=Status.UNBOUNDED, message=message)
+                    return
                 if max(gap, path.violation) <= tolerance:
                     U, violation, stationarity = path.factor()
                     is_ready = max(violation, stationarity) <= tolerance
@@ -206,10 +208,11 @@ class InteriorPoint:
             path.violation <= HELD * self.tolerance and effect <= EFFECTS[path.failures > 0] * self.tolerance
         )
 
-    def _require_feasible_point(self) -> None:
+    def _feasible_point(self) -> Vector:
         """Far along a ray, round-off would hide that there is none. So it is sought without the objective."""
         path = Path(self.path.layout, self.path.c, np.zeros_like(self.path.F0))
         next(gap for gap in self._steps(path) if path.violation <= self.tolerance)
+        return self.factored.pack(path.factor()[0])
 
     def _point(self) -> Iterate:
         return Iterate(self.factored.pack(self.path.factor()[0], roughly=True), self.path.y, 0, ready=False)
