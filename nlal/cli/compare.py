@@ -23,7 +23,7 @@ from nlal.cli import reporting
 def command(paths: tuple[Path, ...], cells: str, out: Path | None, selection: reporting.Selection) -> None:
     """Set measured figures beside the published ones.
 
-    Ends with the scorecard of each paper's cells and claims, and the fair rematch.
+    Ends with the scorecard of each paper's cells and claims, the fair rematch and the league.
     """
     from nlal.papers.comparison import Match
     from nlal.report.render.places import common_folder

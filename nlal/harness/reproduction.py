@@ -16,7 +16,7 @@ UNKNOWN = 5.0  # seconds assumed for a run that the reference lacks
 
 
 def reproduction_plans(scale: Scale) -> list[Plan]:
-    """Every bundled config that reproduces part of a paper, or belongs to the rematch."""
+    """Every bundled config that reproduces part of a paper, or belongs to the rematch, as the league does."""
     configs = (read_config(path) for path in bundled_configs().values())
     return [make_plan(config, scale) for config in configs if config.settings.reproduces]
 

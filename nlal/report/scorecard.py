@@ -1,4 +1,4 @@
-"""The reproduction scorecard: which runs each paper is given, how they compare, and the fair rematch."""
+"""The scorecard: which runs each paper is given, how they compare, the fair rematch and the league."""
 
 import re
 from collections import Counter
@@ -11,7 +11,7 @@ from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
 from nlal.papers import PAPERS
 from nlal.papers.audit import THEOREMS
 from nlal.papers.comparison import Cell, Comparison, Match, Paper, Verdict
-from nlal.report import caveats
+from nlal.report import caveats, league
 from nlal.report.exhibits import Plot, Table
 from nlal.report.grid import TIME, Grid, counted
 from nlal.report.profiles import performance_profile
@@ -24,7 +24,8 @@ from nlal.report.summary import SUMMARY_LEGEND, summary_table
 from nlal.report.tables import BLANK
 
 REMATCH = "rematch"
-IN_BRIEF, THE_REMATCH, PROVENANCE = "In brief", "The fair rematch", "Provenance"
+IN_BRIEF, THE_LEAGUE, THE_REMATCH, PROVENANCE = "In brief", "The league", "The fair rematch", "Provenance"
+LEAGUE_FIGURE = (9.5, 7.5)  # inches
 REMATCH_INTRODUCTION = (
     "Every applicable solver under one correct stopping rule, with each verdict recomputed."
 )
@@ -131,6 +132,7 @@ class Scorecard:
     rematch: list[Grid]
     experiments: list[Experiment]  # all that were used
     notes: list[str]
+    leagues: Sequence[league.League] = ()
 
     @property
     def warnings(self) -> list[str]:
@@ -187,7 +189,9 @@ def score(experiments: Sequence[Experiment]) -> Scorecard:
         elif experiment.reproduces:
             notes.append(f"{experiment.name}: there is no paper '{name}'.{suggestion(name, by_paper)}")
     used = [experiment for group in by_paper.values() for experiment in group]
-    rematch = [Grid(experiment) for experiment in by_paper.pop(REMATCH) if experiment.records]
+    fair = [experiment for experiment in by_paper.pop(REMATCH) if experiment.records]
+    rematch = [Grid(experiment) for experiment in fair if experiment.reproduces != league.LEAGUE]
+    leagues = [league.League(experiment) for experiment in fair if experiment.reproduces == league.LEAGUE]
     if repeated := [e.name for group in by_paper.values() for e in group if Grid(e).replicated]:
         notes.append(f"Of the replicates in {caveats.some(repeated)}, the papers are given the first.")
     reproductions = []
@@ -201,7 +205,7 @@ def score(experiments: Sequence[Experiment]) -> Scorecard:
     if small := [experiment.name for experiment in used if experiment.scale == "small"]:
         which = "All experiments" if len(small) == len(used) else caveats.some(small)
         notes.append(f"{which} ran at the small scale, which leaves out the larger instances.")
-    return Scorecard(reproductions, rematch, used, notes)
+    return Scorecard(reproductions, rematch, used, notes, leagues)
 
 
 def one_run_of_each(experiments: Sequence[Experiment]) -> tuple[list[Experiment], list[str]]:
@@ -241,8 +245,10 @@ def _preference(experiment: Experiment) -> tuple[bool, bool, int, str]:
 def is_untimed(experiment: Experiment) -> bool:
     """Whether it only tests theorems or settings, often beside broken variants. It then gets no profile."""
     paper, _, part = experiment.reproduces.partition("/")
-    return experiment.protocol == THEOREMS.name or (
-        paper in PAPERS.names() and part in PAPERS[paper].untimed_parts
+    return (
+        experiment.protocol == THEOREMS.name
+        or experiment.reproduces == league.LEAGUE  # which has figures of its own
+        or (paper in PAPERS.names() and part in PAPERS[paper].untimed_parts)
     )
 
 
@@ -255,6 +261,7 @@ def write_documents(card: Scorecard, folder: Path) -> list[Path]:
     paths = write_figures(card, folder / "figures", compact=True)
     tables = [table for reproduction in card.reproductions for table in reproduction.comparison.tables]
     tables += [replace(summary_table(grid), name=f"{grid.experiment.name}-summary") for grid in card.rematch]
+    tables += [table for each in card.leagues for table in (*each.leaders, *each.details)]
     for table, name in zip(tables, distinct_slugs(table.name for table in tables), strict=True):
         for style in (FORMATS[key] for key in ("markdown", "csv", "latex")):
             paths.append(write(folder / "tables" / (name + style.suffix), style.render(table)))
@@ -262,12 +269,15 @@ def write_documents(card: Scorecard, folder: Path) -> list[Path]:
 
 
 def write_figures(card: Scorecard, folder: Path, compact: bool = False) -> list[Path]:
-    """The papers' plots. The compact set, for committing, has the experiments' profiles too."""
+    """The papers' and the league's plots. The compact set, for committing, has the profiles too."""
     from nlal.report.render.drawing import image
+    from nlal.report.render.look import Look
 
     plots = [plot for reproduction in card.reproductions for plot in reproduction.comparison.plots]
     plots += _profiles(card).values() if compact else ()
-    return [write(folder / f"{slug(plot.name)}.png", image(plot, compact=compact)) for plot in plots]
+    looks = [(plot, Look()) for plot in plots]
+    looks += [(plot, Look(size=LEAGUE_FIGURE)) for each in card.leagues for plot in each.plots]
+    return [write(folder / f"{slug(p.name)}.png", image(p, compact=compact, look=look)) for p, look in looks]
 
 
 def _profiles(card: Scorecard) -> dict[int, Plot]:
@@ -293,6 +303,11 @@ def _markdown(card: Scorecard) -> str:
     blocks += [_bullets(card.notes), _bullets(f"Warning: {warning}" for warning in card.warnings)]
     for reproduction in card.reproductions:
         blocks += _paper_markdown(reproduction, profiles)
+    if card.leagues:
+        blocks += [f"## {THE_LEAGUE}", markdown(league.INTRODUCTION)]
+    for each in card.leagues:
+        blocks += [*map(markdown_table, each.leaders), *map(_picture, each.plots)]
+        blocks.append("\n".join(map(_table_link, each.details)))
     if card.rematch:
         blocks += [f"## {THE_REMATCH}", markdown(f"{REMATCH_INTRODUCTION} {SUMMARY_LEGEND}")]
     for grid, table in zip(card.rematch, card.rematch_tables, strict=True):
@@ -309,7 +324,7 @@ def _markdown(card: Scorecard) -> str:
 def _contents(card: Scorecard) -> str:
     """Links to the headings, by the anchors that GitHub and most other viewers give them."""
     headings = [IN_BRIEF] * bool(card.reproductions) + [r.paper.title for r in card.reproductions]
-    headings += [THE_REMATCH] * bool(card.rematch) + [PROVENANCE]
+    headings += [THE_LEAGUE] * bool(card.leagues) + [THE_REMATCH] * bool(card.rematch) + [PROVENANCE]
     anchors = (re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)
     return "\n".join(
         f"- [{markdown(heading)}](#{anchor})" for heading, anchor in zip(headings, anchors, strict=True)
@@ -324,21 +339,26 @@ def _paper_markdown(reproduction: Reproduction, profiles: dict[int, Plot]) -> li
         blocks.append(f"**{claim.verdict.capitalize()}.** {markdown(f'{claim.statement} {claim.remarks}')}")
         blocks.append(markdown_table(claim.evidence) if claim.evidence else "")
     blocks.append(_bullets(comparison.notes))
-    links = [
-        f"- [{markdown(table.title)}](tables/{slug(table.name)}.md) "
-        f"([CSV](tables/{slug(table.name)}.csv), [LaTeX](tables/{slug(table.name)}.tex))"
-        for table in comparison.tables
-    ]
+    links = list(map(_table_link, comparison.tables))
     links += [
         f"- [Performance profile of {markdown(experiment.name)}](figures/{slug(plot.name)}.png)"
         for experiment in reproduction.experiments
         if (plot := profiles.get(id(experiment)))
     ]
     blocks.append("\n".join(links))
-    blocks += [f"![{markdown(plot.title)}](figures/{slug(plot.name)}.png)" for plot in comparison.plots]
+    blocks += map(_picture, comparison.plots)
     if inexact := reproduction.cell_tables([Match.CLOSE, Match.DIFFERS, Match.NOT_RUN]):
         blocks += ["### Cells that are not exact", *map(markdown_table, inexact)]
     return blocks
+
+
+def _table_link(table: Table) -> str:
+    path = f"tables/{slug(table.name)}"
+    return f"- [{markdown(table.title)}]({path}.md) ([CSV]({path}.csv), [LaTeX]({path}.tex))"
+
+
+def _picture(plot: Plot) -> str:
+    return f"![{markdown(plot.title)}](figures/{slug(plot.name)}.png)"
 
 
 def _bullets(items: Iterable[str]) -> str:

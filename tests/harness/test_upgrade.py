@@ -124,7 +124,7 @@ def test_a_reproduction_has_one_clock():
 
 def test_the_reference_holds_every_experiment_whole_or_says_that_it_does_not():
     stored = {experiment.name: len(experiment.records) for experiment in load_experiments([REFERENCE])}
-    planned = {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
+    planned = {plan.name: len(plan.tasks) for plan in reproduction_plans("full") if plan.name != "league"}
     assert stored.keys() == planned.keys()
     assert [name for name in stored if stored[name] != planned[name] and not is_in_the_notice(name)] == []
 

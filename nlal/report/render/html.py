@@ -10,7 +10,7 @@ import jinja2
 
 from nlal.model.record import Experiment, Record, all_records
 from nlal.papers.comparison import Match
-from nlal.report import caveats, replicates, scorecard
+from nlal.report import caveats, league, replicates, scorecard
 from nlal.report.curves import curves, with_history
 from nlal.report.exhibits import Best, Plot, Table
 from nlal.report.grid import EVALUATIONS, Grid, attempted, counted, outcome
@@ -106,6 +106,7 @@ def _template(log_characters: int) -> jinja2.Template:
         "matches": list(Match),
         "opening": scorecard.OPENING,
         "rematch_introduction": scorecard.REMATCH_INTRODUCTION,
+        "league_introduction": league.INTRODUCTION,
         "summary_legend": SUMMARY_LEGEND,
     }
     return environment.get_template("report.html")

@@ -9,6 +9,7 @@ import click
 
 from nlal.model.record import Experiment
 from nlal.papers.comparison import Match
+from nlal.report import league
 from nlal.report.caveats import reasons, warnings
 from nlal.report.exhibits import Table
 from nlal.report.grid import Grid
@@ -121,3 +122,9 @@ def print_card(card: Scorecard, full: bool = False) -> None:
         click.echo()
     for table in card.rematch_tables:
         print_table(table)
+    for each in card.leagues:
+        print_text("The league", bold=True)
+        print_text(league.INTRODUCTION)
+        click.echo()
+        for table in [*(each.details if full else ()), *each.leaders]:
+            print_table(table)
