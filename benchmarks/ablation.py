@@ -28,7 +28,7 @@ import yaml
 
 import nlal
 from nlal.problems.cutest.selection import select
-from nlal.solvers.auto import choice
+from nlal.solvers.auto import choice, portfolio
 from nlal.solvers.native.newton_al import descent
 from nlal.solvers.native.newton_al.log import Verdict
 from nlal.solvers.native.newton_al.search import LineSearch
@@ -86,7 +86,7 @@ AUTO = {
     "the fallback panoc-al": ("models functions", no_fallback("panoc-al")),
     "giving up on iterates that run away": ("models", {"portfolio.is_far": nothing}),
     "giving up after idle budgets": ("functions", {"portfolio.IDLE": NEVER}),
-    "giving up early in noise": ("functions", {"portfolio.Portfolio._only_polishes": False}),
+    "a briefer budget in noise": ("functions", {"portfolio.POLISH": portfolio.SHORT_BUDGET}),
     "ending where noise forbids a verdict": ("functions", {"refinement.IN_NOISE": NEVER}),
     "SLSQP's hand-over at a likely saddle": ("functions", {"sqp._may_be_saddle": nothing}),
     "SLSQP's restarts at a kink": ("kinks", {"sqp.IDLE_RESTARTS": 0}),

@@ -9,9 +9,9 @@ METHODS: Registry[Method] = Registry(
     __name__,
     {
         "auto": "auto:AUTO",
-        "newton-al": "auto.alone:NEWTON_AL",
+        "newton-al": "auto:NEWTON_AL",
         "convex-qp": "native.convex_qp:CONVEX_QP",
-        "panoc-al": "auto.alone:PANOC_AL",
+        "panoc-al": "auto:PANOC_AL",
         "low-rank-al": "native.semidefinite.low_rank:LOW_RANK_AL",
         "sdp-ipm": "native.semidefinite.interior:SDP_IPM",
         "lal": "published.el_bourkhissi.lal:LAL",

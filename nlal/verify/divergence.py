@@ -59,24 +59,19 @@ def trend(problem: Problem, x: Vector, d: Vector, tolerance: float, sizes: Vecto
 def _follow(problem: Problem, x: Vector, d: Vector, tolerance: float) -> Trend:
     is_exact = problem.quadratic_objective and problem.hessian_pattern is not None and problem.h.is_set
     found = _quadratic_trend(problem, x, d) if is_exact else Trend.UNBOUNDED
-    values = _values(problem, x, d)
+    values = (value_at(problem, x + t * d) for t in (0.0, *STRIDES))
     if found and not is_exact and not next(values) > (first := next(values)):
         return Trend.STOPS
     if not found or not _is_open(problem, x, d, tolerance):
         return Trend.STOPS
-    return found if is_exact else _sampled_trend(problem, x, d, [_value(problem, x), first], values)
+    return found if is_exact else _sampled_trend(problem, x, d, [value_at(problem, x), first], values)
 
 
-def _value(problem: Problem, x: Vector) -> float:
-    return problem.objective(x) + problem.h.value(x)
-
-
-def _values(problem: Problem, x: Vector, d: Vector) -> Iterator[float]:
-    for t in (0.0, *STRIDES):
-        try:
-            yield _value(problem, x + t * d)
-        except OverflowError:  # as from math.exp
-            yield np.nan
+def value_at(problem: Problem, x: Vector) -> float:
+    """f + h at a point of our own choosing, or NaN if a user's function raises an error there."""
+    with suppress(Exception):
+        return problem.objective(x) + problem.h.value(x)
+    return np.nan
 
 
 def _quadratic_trend(problem: Problem, x: Vector, d: Vector) -> Trend:
@@ -200,6 +195,6 @@ def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
     start = problem.h.project(problem.x0)
     d, r = x - start, problem.gradient(x) + problem.jtprod(x, y)
     d[(np.abs(x) <= np.abs(start)) | (r * d >= 0)] = 0.0
-    if not -(r @ d) > SHARE * abs(_value(problem, x)):
+    if not -(r @ d) > SHARE * abs(value_at(problem, x)):
         return False
     return trend(problem, x, d, check.tolerance, check.sizes(start)) is not Trend.STOPS

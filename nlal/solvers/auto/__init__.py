@@ -6,11 +6,14 @@
     refinement   goes on from an answer that passes the check where a user would still call it wrong
 
 `semidefinite` and `sqp` hold what the choice needs for semidefinite programs and for SciPy's SLSQP.
-`alone` is the same pipeline around one method that the user has named.
+Called by name, newton-al and panoc-al are scaled and refined in the same way, but have no fallback.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
+from nlal.cold_start import deferred
 from nlal.inputs.settings import NoSettings
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
@@ -18,7 +21,7 @@ from nlal.solvers.auto import choice, scaling
 from nlal.solvers.auto.portfolio import Portfolio
 from nlal.solvers.auto.refinement import refined
 from nlal.solvers.method import Method
-from nlal.solvers.native import newton_al
+from nlal.solvers.native import newton_al, panoc_al
 from nlal.solvers.run import Run
 
 
@@ -39,18 +42,22 @@ def _general(problem: Problem, run: Run) -> Iterator[Iterate]:
     raise portfolio.failure()
 
 
+def _newton_alone(problem: Problem, options: newton_al.Options, run: Run) -> Iterator[Iterate]:
+    return refined(partial(scaling.scaled, lambda p, r: newton_al.iterate(p, options, r)), problem, run)
+
+
+def _panoc_alone(problem: Problem, options: panoc_al.Options, run: Run) -> Iterator[Iterate]:
+    return refined(partial(choice.first_order, options), problem, run)
+
+
 def warm_up() -> None:
-    scaling.warm_up()
+    deferred("nlal.solvers.auto.ordinary").warm_up()
     newton_al.warm_up()
 
 
 AUTO = Method(
-    "auto",
-    "chooses a method by structure, scales the problem, and falls back on others if that fails",
-    "nlal",
-    NoSettings,
-    iterate,
-    warm_up=warm_up,
-    warm_up_for=choice.warm_up_for,
-    keeps_best=True,
-)
+    "auto", "chooses a method by structure, scales the problem, and has fallbacks", "nlal",
+    NoSettings, iterate, warm_up=warm_up, warm_up_for=choice.warm_up_for, keeps_best=True,
+)  # fmt: skip
+NEWTON_AL = replace(newton_al.NEWTON_AL, iterate=_newton_alone, warm_up=warm_up)
+PANOC_AL = replace(panoc_al.PANOC_AL, iterate=_panoc_alone)

@@ -8,19 +8,18 @@ incumbent, shows whether a round has gained anything.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers.reformulated import Solver
 from nlal.solvers.run import LIMITS, Final, Run, Stop
-from nlal.verify.check import Check
 from nlal.verify.divergence import is_far
-from nlal.verify.infeasibility import infeasible_at
 
 BUDGET = 250  # Newton iterations in the first round
 SHORT_BUDGET = 40  # the same where derivatives come from differences or are noisy
-POLISH = 8  # the same where the values are noisy too
-IDLE = 2  # budgets of newton-al without a gain after which the portfolio then gives up
+POLISH = 8  # the same after SLSQP, where the values are noisy
+IDLE = 2  # short budgets of newton-al without a gain, after which the portfolio gives up
 GAIN = 1e-6  # the relative improvement of the incumbent without which a round is the last
 TOO_NOISY = "the functions' values are too noisy for a verdict"
 
@@ -44,8 +43,7 @@ class Entry:
 class Portfolio:
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run, self.entries = problem, run, list[Entry]()
-        self._unwatched_until, self._idle = run.unwatched_until, 0
-        self._is_dear = problem.uses_differences or problem.is_noisy
+        self._unwatched_until = run.unwatched_until
 
     def iterates(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
         """Returns if no method has ended the run, and none is worth going on with."""
@@ -53,60 +51,50 @@ class Portfolio:
         yield from self._verdict(needs_second_opinion=False)
 
     def _rounds(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
-        rounds, budget = 0, SHORT_BUDGET if self._is_dear else BUDGET
-        is_global = self.problem.affine_constraints or self.problem.factored is not None
-        while True:
+        problem, idle = self.problem, 0
+        is_dear, is_local = problem.uses_differences or problem.is_noisy, not problem.affine_constraints
+        for rounds in count():
             before = self._standing()
             for entry in entries:
-                if not rounds:
-                    self.entries.append(entry)
-                earlier, share = self._standing(), entry.share * (entry.lead * 2**rounds if rounds else 1)
-                budget = POLISH if self._only_polishes else budget
-                yield from self._advance(entry, math.inf if rounds and self._is_alone else share * budget)
-                yield from self._verdict(needs_second_opinion=not is_global)
-                if self._is_hopeless(entry, earlier):
+                # Noise defeats line searches. So after SLSQP, the next method is brief, and is the last.
+                polishes = problem.is_noisy and any(e.method == "slsqp" and e.last for e in self.entries)
+                self.entries += [] if rounds else [entry]
+                budget = entry.share * (POLISH if polishes else SHORT_BUDGET if is_dear else BUDGET)
+                if rounds:
+                    budget *= math.inf if len(self.entries) == 1 else entry.lead * 2**rounds
+                earlier = self._standing()
+                yield from self._advance(entry, budget)
+                yield from self._verdict(needs_second_opinion=is_local and not problem.factored)
+                if is_dear and entry.method == "newton-al":
+                    idle = 0 if self._has_gained(earlier) else idle + 1
+                if polishes or (idle >= IDLE and self._is_feasible):
                     return
-            rounds += 1
-            entries = [entry for entry in self.entries if entry.end is None and rounds < entry.rounds]
-            is_futile = (
-                rounds > 1 and not self._is_alone and (self._runs_away() or not self._has_gained(before))
-            )
-            if is_futile or not entries:
+            entries = [entry for entry in self.entries if entry.end is None and rounds + 1 < entry.rounds]
+            is_futile = (rounds and not self._has_gained(before)) or ((rounds or is_dear) and self._runs_away)
+            if not entries or (is_futile and len(self.entries) > 1):
                 return
 
     def failure(self) -> Stop:
         """Why the portfolio has given up."""
         ends = [entry.end for entry in self.entries if entry.end]
-        if ends and (self._is_alone or not any(entry.last for entry in self.entries)):
+        if ends and (len(self.entries) == 1 or not any(entry.last for entry in self.entries)):
             return ends[0]
         if self.problem.is_noisy:
             return Stop(Status.STALLED, TOO_NOISY)
-        if self._runs_away():
+        if self._runs_away:
             return Stop(Status.STALLED, "the iterates run away, so the objective may have no optimum")
         return Stop(Status.STALLED, "no method makes further progress")
-
-    @property
-    def _is_alone(self) -> bool:
-        return len(self.entries) == 1
-
-    @property
-    def _only_polishes(self) -> bool:
-        """Noise defeats line searches. So after SLSQP, the next method is brief, and is the last."""
-        first = self.entries[0]
-        return (
-            self.problem.is_noisy
-            and not self._is_alone
-            and first.method == "slsqp"
-            and first.last is not None
-        )
 
     def _advance(self, entry: Entry, budget: float) -> Iterator[Iterate]:
         """The one way to hand over: whatever ends a method, short of a limit, only ends that method."""
         run, end = self.run, self.run.iterations + budget
         run.details["chosen"], run.details["setting"] = entry.method, entry.setting
         run.unwatched_until = min(end, self._unwatched_until)
+        problem = self.problem
+        if entry.resumes and not entry.iterates and len(self.entries) > 1 and self._is_feasible:
+            problem, run.is_warm = problem.starting_at(run.best_iterate().x), True
         try:
-            entry.iterates = entry.iterates or entry.solver(self._start(entry), run)
+            entry.iterates = entry.iterates or entry.solver(problem, run)
             for iterate in entry.iterates:
                 if iterate.status is None and not iterate.is_finite:
                     raise Stop(Status.NUMERICAL_ERROR, "the solver produced a point that is not finite")
@@ -125,37 +113,26 @@ class Portfolio:
             run.details.setdefault(entry.method, stop.message)
         finally:
             run.unwatched_until = self._unwatched_until
-        if entry.end.status is Status.INFEASIBLE and not self._is_confirmed(entry.last):
-            entry.end = Stop(Status.STALLED, "the violation stopped falling")
-
-    def _start(self, entry: Entry) -> Problem:
-        if not entry.resumes or entry is self.entries[0] or self._standing()[0]:
-            return self.problem
-        self.run.is_warm = True
-        return self.problem.starting_at(self.run.best_iterate().x)
-
-    def _is_confirmed(self, claim: Iterate | None) -> bool:
-        check = Check(self.problem, self.run.rule.feasibility_tolerance)
-        return claim is not None and bool(infeasible_at(check, claim.x, claim.y))
 
     def _verdict(self, needs_second_opinion: bool) -> Iterator[Iterate]:
         """Ends the run as `unbounded` or `infeasible`, if the methods have shown that."""
         ended = [(entry, entry.end.status) for entry in self.entries if entry.end and entry.last]
         unbounded = [entry for entry, status in ended if status is Status.UNBOUNDED]
-        infeasible = [entry for entry, status in ended if status is Status.INFEASIBLE and self._standing()[0]]
+        infeasible = [
+            entry for entry, status in ended if status is Status.INFEASIBLE and not self._is_feasible
+        ]
         for entry in unbounded or (infeasible if len(infeasible) > needs_second_opinion else ()):
             assert entry.last and entry.end
             self.run.details["chosen"], self.run.details["setting"] = entry.method, entry.setting
             yield replace(entry.last, count=0, status=entry.end.status, message=entry.end.message)
 
-    def _is_hopeless(self, entry: Entry, earlier: tuple[float, float]) -> bool:
-        """Without derivatives, Newton's steps are too dear to go on with while they gain nothing."""
-        if self._is_dear and entry.method == "newton-al":
-            self._idle = 0 if self._has_gained(earlier) else self._idle + 1
-        return self._only_polishes or (self._idle >= IDLE and not self._standing()[0])
+    @property
+    def _is_feasible(self) -> bool:
+        return not self._standing()[0]
 
+    @property
     def _runs_away(self) -> bool:
-        return not self._standing()[0] and is_far(self.problem, self.run.best_iterate().x)
+        return self._is_feasible and is_far(self.problem, self.run.best_iterate().x)
 
     def _standing(self) -> tuple[float, float]:
         """The incumbent's violation, which is 0 if it is feasible, and its objective."""

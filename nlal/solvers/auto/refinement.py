@@ -11,7 +11,6 @@ a flat spot                       The slopes vanish, but a lower point lies near
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +25,7 @@ from nlal.solvers.reformulated import Solver
 from nlal.solvers.run import LIMITS, Final, Run, Stop
 from nlal.verify import kkt
 from nlal.verify.check import Check
-from nlal.verify.divergence import SHARE, has_no_minimum
+from nlal.verify.divergence import SHARE, has_no_minimum, value_at
 from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
 
 SMALL = 1e-2  # |f|. Above it, the check's own limit is a small share of f
@@ -50,8 +49,8 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
     answer = yield from _until_passing(solver, problem, run, rule)
     on_a_plateau = None
     if rule.held:  # f was still falling, and the method may have met lower points that failed the check
-        best, f = run.best_iterate().x, _value(rule.problem, answer.x)
-        lower = best if _value(rule.problem, best) < f - SHARE * abs(f) else None
+        best, f = run.best_iterate().x, value_at(rule.problem, answer.x)
+        lower = best if value_at(rule.problem, best) < f - SHARE * abs(f) else None
     elif run.iterations + answer.count <= 1:
         lower = _below_a_level_start(rule.problem, answer, run)
     else:
@@ -63,7 +62,7 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
         rule.held, rule.until = answer if on_a_plateau is None else None, math.inf
         run.is_warm, run.y0 = False, None
         answer = yield from _until_passing(solver, problem.starting_at(lower), run, rule)
-        if on_a_plateau is not None and not _value(problem, answer.x) <= _value(problem, lower):
+        if on_a_plateau is not None and not value_at(problem, answer.x) <= value_at(problem, lower):
             yield replace(answer, ready=False)
             raise Stop(Status.STALLED, "the method overshoots onto a plateau, and another start may help")
     rule.is_content = True
@@ -107,15 +106,15 @@ class _Demanding(Rule):
         if not passes and self.problem.uses_differences and self.problem.m and not self.held:
             self._refit(iterate)
         if not passes and self.failure and self.failure.is_noise:
-            self._end_in_noise(_value(self.problem, iterate.x))
+            self._end_in_noise(value_at(self.problem, iterate.x))
         if not passes or self.is_content or self.run.iterations >= self.until:
             return passes
-        f = iterate.standing[1] if iterate.standing else _value(self.problem, iterate.x)
+        f = iterate.standing[1] if iterate.standing else value_at(self.problem, iterate.x)
         if not 0 < abs(f) < SMALL or not _still_falls(self.problem, iterate, f):
             return True
         if self.until == math.inf:
             self.until, self.run.unwatched_until = self.run.iterations + PATIENCE, 0
-        if self.held is None or f < _value(self.problem, self.held.x):
+        if self.held is None or f < value_at(self.problem, self.held.x):
             self.held = iterate
         return False
 
@@ -130,12 +129,6 @@ class _Demanding(Rule):
         y = least_squares_multipliers(self.problem, iterate.x, self.feasibility_tolerance, quickly=True)
         if y is not None and max_norm(y) < max_norm(iterate.y) / 2 and self.rule(Iterate(iterate.x, y)):
             self.held, self.until = Iterate(iterate.x, y), 0
-
-
-def _value(problem: Problem, x: Vector) -> float:
-    with suppress(Exception):  # the point is ours, and may be outside the domain of the user's function
-        return problem.objective(x) + problem.h.value(x)
-    return np.nan
 
 
 def _still_falls(problem: Problem, at: Iterate, f: float) -> bool:
@@ -168,13 +161,13 @@ def _sizes(problem: Problem) -> Vector:
 
 
 def _below_a_level_start(problem: Problem, at: Iterate, run: Run) -> Vector | None:
-    sizes, f = _sizes(problem), _value(problem, at.x)
+    sizes, f = _sizes(problem), value_at(problem, at.x)
     slope = np.abs(problem.gradient(at.x)) @ sizes
     if slope > LEVEL * max(1.0, abs(f)) or not isinstance(problem.h, Box):
         return None
     move = run.rng.uniform(0.25, 0.5, at.x.size) * sizes
     points = (problem.h.project(at.x + sign * move) for sign in (1, -1))
-    return next((z for z in points if _value(problem, z) < f - slope / AT_ZERO), None)
+    return next((z for z in points if value_at(problem, z) < f - slope / AT_ZERO), None)
 
 
 def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
@@ -182,7 +175,7 @@ def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
     x, x0, growth = at.x, problem.x0, np.abs(at.x) / _sizes(problem)
     if not max_norm(growth) > GROWN:
         return None
-    f, is_free = _value(problem, x), problem.jtprod(x, at.y) == 0
+    f, is_free = value_at(problem, x), problem.jtprod(x, at.y) == 0
     is_dead = (growth > GROWN) & (np.abs(problem.gradient(x) * x) <= LEVEL * abs(f)) & is_free
     is_very_far = (growth > VERY_FAR) & is_free
     # A variable at its best value has no slope either, and would hide the gain. So try each alone too.
@@ -190,7 +183,7 @@ def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
     for back in (is_dead, is_very_far, *alone):
         for share in RETREATS if back.any() else ():
             z = problem.h.project(np.where(back, x0 + share * (x - x0), x))
-            change = _value(problem, z) - f
+            change = value_at(problem, z) - f
             if change < -LOWER * abs(f) and kkt.feasibility(problem, z) <= kkt.feasibility(problem, x):
                 return z
             if change > LOWER * abs(f) and back.sum() == 1:

@@ -75,7 +75,3 @@ def scaled(solver: Solver, problem: Problem, run: Run, first_order: bool = False
         tolerance = run.rule.feasibility_tolerance
         run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(found.rows, 1.0))
     return iterates_on(found, solver, run)
-
-
-def warm_up() -> None:
-    deferred("nlal.solvers.auto.ordinary").warm_up()

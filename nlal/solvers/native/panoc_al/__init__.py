@@ -30,6 +30,7 @@ from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.run import Run, Stop
 from nlal.verify.check import Check
 from nlal.verify.divergence import Trend, is_far, trend, unbounded_from
+from nlal.verify.infeasibility import infeasible_at
 
 #: The penalty term starts with the curvature of f. That of inequalities and cones starts with this
 #: share of it, because it switches on and off, which L-BFGS cannot learn.
@@ -200,9 +201,10 @@ class MultiplierMethod:
         return found.x
 
     def _infeasible(self, x: Vector) -> Iterate:
-        message = "the violation is at a local minimum, and searches from other points found none lower"
+        """At a local minimum of the violation, where searches from other points have found none lower."""
         y = self.scaled.rows * self.scaled.C.excess(self.scaled.constraints(x))
-        return Iterate(x, y / max_norm(y), 0, status=Status.INFEASIBLE, message=message)
+        stalled = Iterate(x, 0 * y, 0, status=Status.STALLED, message="the violation stopped falling")
+        return infeasible_at(Check(self.problem, self.run.rule.feasibility_tolerance), x, y) or stalled
 
 
 def iterate(problem: Problem, options: Options, run: Run) -> Iterator[Iterate]:
