@@ -91,7 +91,7 @@ AUTO = {
     "SLSQP's hand-over at a likely saddle": ("functions", {"sqp._may_be_saddle": nothing}),
     "SLSQP's restarts at a kink": ("kinks", {"sqp.IDLE_RESTARTS": 0}),
     "refining a small f": ("models functions", {"refinement.SMALL": 0}),
-    "leaving a level start": ("models functions", {"refinement._below_a_level_start": nothing}),
+    "leaving a degenerate point": ("models functions", {"refinement._off_a_degenerate_point": nothing}),
     "leaving a plateau": ("models functions", {"refinement._below_a_plateau": nothing}),
     "refitting large multipliers": ("functions", {"refinement._Demanding._refit": nothing}),
 }

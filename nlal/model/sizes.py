@@ -19,7 +19,7 @@ FLAT, STEEP = 1e-4, 1e4  # slopes between these look ordinary
 DECADES = 15  # that are searched on either side of 1
 SINGLY = 12  # odd variables that are moved one by one; more are moved in groups that look alike
 RESOLVED = 1e-13  # the least change of a function, relative to its value, that says anything of its shape
-ROUND_OFF = 1e-8  # a start below this may be round-off, if it moves no function by this share of its size
+ROUND_OFF = 1e-7  # a start below this may be round-off, if it moves no function by this share of its size
 TINIEST = 1e-20  # a start below this must show beside 1
 
 some = np.count_nonzero  # several times as quick as `any` on a short array
@@ -75,7 +75,9 @@ def variable_sizes(problem: Problem) -> Vector | None:
     if not isinstance(box, Box):
         return None
     x = box.project(problem.x0)
-    start, g, c = start_sizes(problem, x), np.abs(problem.gradient(x)), problem.constraints(x)
+    start = start_sizes(problem, x)
+    x = box.project(x * (start > 0))  # or the rows' round-off would be taken for their size
+    g, c = np.abs(problem.gradient(x)), problem.constraints(x)
     odd = (start < SMALL) | (start > LARGE)
     if not some(odd):
         return None

@@ -10,6 +10,7 @@ from contextlib import suppress
 from enum import IntEnum
 
 import numpy as np
+from scipy import sparse
 
 from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem
@@ -17,12 +18,20 @@ from nlal.model.result import Evidence, Iterate, Status
 from nlal.model.sets import Simplex
 from nlal.model.terms import Ball, Box
 from nlal.verify.check import Check
-from nlal.verify.evidence import CANCELS, NOISE, Finding, jacobian_matrix, without_noise
+from nlal.verify.evidence import (
+    CANCELS,
+    NEGLIGIBLE,
+    ROUGH,
+    Finding,
+    cancelling,
+    jacobian_matrix,
+    without_noise,
+)
 from nlal.verify.measures import row_sizes
 
 FAR = 1e5  # iterates this many times as large as the start are suspected of diverging
 #: The values of t·‖d‖, in sizes of x. Squares of the last still fit in a float.
-STRIDES = np.array([1.0, 10.0, *10.0 ** np.arange(2, 131, 4)])
+STRIDES = 10.0 ** np.array([*range(10), *range(10, 131, 4)])
 WITHOUT_BOUND = 1e10  # a fall, relative to f and to its first fall, after which rounding may hide the rest
 SHARE = 1e-2  # of |f|: a smaller fall along an open ray leaves x as good as a minimiser
 SEMIDEFINITE = 1e-8  # the residual of a semidefinite ray, relative to its gain
@@ -41,28 +50,28 @@ def is_far(problem: Problem, x: Vector) -> bool:
     return max_norm(x) > FAR * max(1.0, max_norm(problem.x0))
 
 
-def trend(problem: Problem, x: Vector, d: Vector, tolerance: float, sizes: Vector | None = None) -> Trend:
-    """From the feasible x along d, which need only be roughly right. Rows may miss by `tolerance`."""
+def trend(problem: Problem, x: Vector, d: Vector, sizes: Vector | None = None) -> Trend:
+    """From the feasible x along d, which need only be roughly right."""
     sizes, best = np.ones(x.size) if sizes is None else sizes, Trend.STOPS
     d = np.nan_to_num(d)
     if isinstance(problem.h, Box):
         d = np.where(np.isinf(np.where(d > 0, problem.h.upper, problem.h.lower)), d, 0.0)
-    for ray in without_noise(d, sizes, (*NOISE, 0.5)):
+    for ray in without_noise(d, sizes, (*NEGLIGIBLE, 0.5)):
         ray *= max(1.0, max_norm(x * (ray != 0) / sizes))
         with suppress(Exception), np.errstate(all="ignore"):  # so far out, a user's function may raise
-            best = max(best, _follow(problem, x, ray, tolerance))
+            best = max(best, _follow(problem, x, ray))
         if best is Trend.UNBOUNDED:
             break
     return best
 
 
-def _follow(problem: Problem, x: Vector, d: Vector, tolerance: float) -> Trend:
+def _follow(problem: Problem, x: Vector, d: Vector) -> Trend:
     is_exact = problem.quadratic_objective and problem.hessian_pattern is not None and problem.h.is_set
     found = _quadratic_trend(problem, x, d) if is_exact else Trend.UNBOUNDED
     values = (value_at(problem, x + t * d) for t in (0.0, *STRIDES))
     if found and not is_exact and not next(values) > (first := next(values)):
         return Trend.STOPS
-    if not found or not _is_open(problem, x, d, tolerance):
+    if not found or not _is_open(problem, x, d):
         return Trend.STOPS
     return found if is_exact else _sampled_trend(problem, x, d, [value_at(problem, x), first], values)
 
@@ -80,7 +89,7 @@ def _quadratic_trend(problem: Problem, x: Vector, d: Vector) -> Trend:
     P, q, sizes = problem.hessian_values(zero, np.zeros(problem.m)), problem.gradient(zero), np.abs(d)
     curvature, rounding = d @ pattern.dot(P, d), FLAT * sizes @ pattern.dot(np.abs(P), sizes)
     slope, terms = d @ (q + pattern.dot(P, x)), sizes @ (np.abs(q) + pattern.dot(np.abs(P), np.abs(x)))
-    falls = curvature < -rounding / CANCELS**0.5 or (curvature <= rounding and slope < -CANCELS * terms)
+    falls = curvature < -rounding / ROUGH**0.5 or (curvature <= rounding and slope < -ROUGH * terms)
     return Trend.UNBOUNDED if falls else Trend.STOPS
 
 
@@ -91,37 +100,47 @@ def _sampled_trend(problem: Problem, x: Vector, d: Vector, seen: list[float], re
             return Trend.UNBOUNDED
         if not f <= seen[-1]:  # that ends it, unless the error in d or an overflow explains it
             z = x + t * d
-            is_lost = (
-                np.isnan(f) or f - seen[-1] <= CANCELS * np.abs(problem.gradient(z)) @ np.abs(z) < np.inf
-            )
+            is_lost = np.isnan(f) or f - seen[-1] <= ROUGH * np.abs(problem.gradient(z)) @ np.abs(z) < np.inf
             return Trend.UNBOUNDED if is_lost and seen[0] - seen[-1] > huge else Trend.STOPS
         seen.append(f)
-    if seen[-2] - seen[-1] >= (seen[3] - seen[4]) / 2 > 0:  # at least as steadily as a logarithm
+    if seen[-2] - seen[-1] >= (seen[11] - seen[12]) / 2 > 0:  # at least as steadily as a logarithm
         return Trend.UNBOUNDED
     return Trend.CREEPS if seen[0] - seen[-1] > SHARE * abs(seen[0]) else Trend.STOPS
 
 
-def _is_open(problem: Problem, x: Vector, d: Vector, tolerance: float) -> bool:
-    """Whether every row holds all along the ray, as nearly as it can be computed there."""
+def _is_open(problem: Problem, x: Vector, d: Vector) -> bool:
+    """Whether no row gets worse anywhere along the ray, as nearly as it can be computed there."""
     h, C, c = problem.h, problem.C, problem.constraints(x).copy()
+    if max_norm(h.excess(x + STRIDES[-1] * d)) > ROUGH * STRIDES[-1] * max_norm(d):
+        return False
     if problem.affine_constraints and (J := jacobian_matrix(problem, x)) is not None:
-        slopes = J @ d
-        slopes[np.abs(slopes) <= CANCELS * (abs(J) @ np.abs(d))] = 0.0
-        beyond = STRIDES[-1] * np.concatenate([d, slopes])
-        excess = np.concatenate([h.excess(x + beyond[: x.size]), C.excess(c + beyond[x.size :])])
-        rounding = 0.0 if isinstance(h, Box) and isinstance(C, Box) else CANCELS * max_norm(beyond)
-        return max_norm(excess) <= tolerance + max_norm(C.excess(c)) + rounding
-    allowed = tolerance + np.abs(C.excess(c))
+        return _affine_rows_allow(problem, J, c, d)
+    # An error in d moves a row by its slope. Where that has grown, it could hide a row that blocks the ray.
+    slopes = [row_sizes(problem, z) for z in (h.project(problem.x0), x)]
     for t in STRIDES:
         z = x + t * d
         excess = np.abs(C.excess(np.nan_to_num(problem.constraints(z), nan=np.nan)))
-        if max_norm(h.excess(z)) > CANCELS * max_norm(z):
-            return False
-        if (excess <= allowed).all():
+        if not excess.any():
             continue
-        if not (excess <= allowed + CANCELS * row_sizes(problem, z)(np.abs(z))).all():
+        terms = row_sizes(problem, z)(np.abs(z))
+        least = np.min([terms, *(sizes(np.abs(z)) for sizes in slopes)], axis=0)
+        error = ROUGH * least + 4 * np.finfo(float).eps * terms
+        # The violation at x is forgiven too, unless the row has levelled off beyond its limit.
+        if not (excess <= error + np.minimum(np.abs(C.excess(c)), SHARE * terms)).all():
             return False
     return True
+
+
+def _affine_rows_allow(problem: Problem, J: sparse.csr_array, c: Vector, d: Vector) -> bool:
+    """A rough d is first moved, by next to nothing, to where the rows that it grazes cancel."""
+    C, slopes, terms = problem.C, J @ d, abs(J) @ np.abs(d)
+    if not isinstance(C, Box):
+        return max_norm(C.excess(c + STRIDES[-1] * slopes)) <= ROUGH * STRIDES[-1] * max_norm(terms)
+    is_grazed = (np.abs(slopes) <= 100 * ROUGH * terms) & (terms > 0)
+    exact = cancelling(d, sparse.csr_array(J[is_grazed].T)) if is_grazed.any() else d
+    slopes = J @ exact
+    is_free = np.isinf(np.where(slopes > 0, C.upper, C.lower)) | (np.abs(slopes) <= CANCELS * terms)
+    return bool(is_free.all() and np.allclose(exact, d, rtol=ROUGH**0.5, atol=0))
 
 
 def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
@@ -136,7 +155,7 @@ def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
     if problem.factored and ray is not None and _is_semidefinite_ray(problem, ray):
         return Finding(Evidence.CONFIRMED, unbounded_message(problem))
     directions = [d for d in (ray, x - start) if d is not None]
-    if any(trend(problem, z, d, check.tolerance) is Trend.UNBOUNDED for z in origins for d in directions):
+    if any(trend(problem, z, d) is Trend.UNBOUNDED for z in origins for d in directions):
         return Finding(Evidence.CONFIRMED, unbounded_message(problem))
     return Finding(
         Evidence.UNCHECKED, "it gives no open ray along which the objective improves without bound"
@@ -197,4 +216,4 @@ def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
     d[(np.abs(x) <= np.abs(start)) | (r * d >= 0)] = 0.0
     if not -(r @ d) > SHARE * abs(value_at(problem, x)):
         return False
-    return trend(problem, x, d, check.tolerance, check.sizes(start)) is not Trend.STOPS
+    return trend(problem, x, d, check.sizes(start)) is not Trend.STOPS

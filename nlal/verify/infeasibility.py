@@ -18,20 +18,27 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
 from nlal.model.arrays import Vector, max_norm, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Evidence, Iterate, Status
 from nlal.model.terms import Box, Term
 from nlal.verify.check import Check
-from nlal.verify.evidence import CANCELS, ROUNDING, Finding, jacobian_matrix, without_noise
+from nlal.verify.evidence import (
+    CANCELS,
+    ROUGH,
+    ROUNDING,
+    Finding,
+    cancelling,
+    jacobian_matrix,
+    least_squares,
+    without_noise,
+)
 
 STATIONARY = 1e-2  # the share of the gap that a move of the variables' size may close
 NEARBY, LOWER = 0.1, 1e-3  # a move, in sizes, and the fall in violation over it that rules out a minimum
 WHOLE_SET = 1e12  # a step, in sizes, that reaches across a set other than a box
 PROJECTIONS = 4  # that bring a rough certificate to where its columns cancel
-DENSE_ENTRIES, LSQR_STEPS = 250_000, 500
 
 
 def check_infeasible(check: Check, x: Vector, y: Vector, repairs: bool = True) -> Finding:
@@ -74,7 +81,7 @@ def _contradicts_definiteness(problem: Problem, y: Vector) -> bool:
         return False
     S = program.combination(0.0, y)
     least = min(np.linalg.eigvalsh(S[i][:, i].toarray())[0] for rows in problem.factored.blocks for i in rows)
-    return bool(least >= -CANCELS * (program.norms[1:] @ np.abs(y)))
+    return bool(least >= -ROUGH * (program.norms[1:] @ np.abs(y)))
 
 
 class _Rows:
@@ -102,7 +109,7 @@ class _Rows:
                 y[i], v[i] = np.where(np.isfinite(limit), y[i], 0.0), np.where(np.isfinite(limit), limit, 0.0)
             elif y[i].any():
                 length = WHOLE_SET**0.5 * max(1.0, norm(self.c[i])) / norm(y[i])
-                beyond = part.project(self.c[i]) + length * y[i]
+                beyond = length * y[i]
                 y[i], v[i] = part.excess(beyond) / length, part.project(beyond)
         return y, v
 
@@ -130,23 +137,23 @@ class _Rows:
             if not (left and self._falls(u, 1.0).sum() < gap):
                 return False
             must_cancel |= falls > gap / falls.size
-            y = _projected(y, self.J[:, must_cancel & (terms > 0)])
+            y = cancelling(y, self.J[:, must_cancel & (terms > 0)])
         return False
 
     def is_stationary(self, y: Vector) -> bool:
         y, gap = self._gap(y)
         u = y @ self.J
         return bool(self._falls(u, 1.0).sum() < STATIONARY * gap) and not any(
-            map(self._is_less_violated, self._trial_moves(u, gap))
+            map(self._is_less_violated, self._trial_moves())
         )
 
-    def _trial_moves(self, u: Vector, gap: float) -> Iterator[Vector]:
-        """Random ones find a saddle. The long one finds a variable far larger than its start suggests."""
-        for d in np.random.default_rng(0).uniform(-NEARBY, NEARBY, (2, u.size)) * self.t:
+    def _trial_moves(self) -> Iterator[Vector]:
+        """Random ones find a saddle. Newton's step on the violated rows finds a long and gentle way down."""
+        for d in np.random.default_rng(0).uniform(-NEARBY, NEARBY, (2, self.x.size)) * self.t:
             yield from (d, -d)
-        d = -u * self.t**2 * (self._falls(u, 1.0) > 0)
-        if u @ d < 0:
-            yield d * (gap / -(u @ d))
+        rows = np.flatnonzero(self.excess)
+        step = least_squares(sparse.csr_array(self.J[rows] * self.t), -self.excess[rows]) * self.t
+        yield from (step, 10 * LOWER * step)
 
     def _is_less_violated(self, move: Vector) -> bool:
         """In every row, so that x is no minimiser of the violation, however the rows are weighted."""
@@ -164,19 +171,5 @@ def _fall(h: Term, x: Vector, u: Vector, reach: Vector) -> Vector:
         return np.zeros(x.size)
     longest = WHOLE_SET * max(1.0, norm(x))
     move = h.project(x - min(norm(reach), longest) / norm(u) * u) - x
-    is_open = np.isinf(reach).any() and norm(move) > longest * CANCELS**0.5
+    is_open = np.isinf(reach).any() and norm(move) > longest * ROUGH**0.5
     return np.full(x.size, np.inf if is_open else max(0.0, -float(u @ move)) / x.size)
-
-
-def _projected(y: Vector, columns: sparse.csr_array) -> Vector:
-    """The weights with yᵀ·columns = 0 whose relative change from y is least."""
-    used = np.flatnonzero(y)
-    A = sparse.csr_array(columns[used].T * y[used])
-    A = sparse.diags_array(1 / np.maximum(abs(A).sum(axis=1), 1e-300)) @ A
-    if A.shape[0] * A.shape[1] <= DENSE_ENTRIES:
-        change = np.linalg.lstsq(A.toarray(), A.sum(axis=1))[0]
-    else:
-        change = lsqr(A, A.sum(axis=1), atol=1e-14, btol=1e-14, conlim=0, iter_lim=LSQR_STEPS)[0]
-    moved = np.zeros(y.size)
-    moved[used] = y[used] * np.where(np.abs(1 - change) > CANCELS**0.5, 1 - change, 0.0)
-    return moved / (max_norm(moved) / max_norm(y) or 1.0)

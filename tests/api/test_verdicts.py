@@ -32,7 +32,7 @@ def test_noise_gives_no_success_and_says_the_accuracy(seed):
     rng = np.random.default_rng(seed)
     result = nlal.minimize(lambda x: x[0] ** 2 + 0.1 * rng.normal(), [1.5], bounds=[(-2, 2)])
     assert result.outcome == "stalled" and result.nfev < 2000 and abs(result.x[0]) < 1
-    assert "noisy" in result.message and "stationarity is" in result.message
+    assert "noise" in result.message and "stationarity is" in result.message
 
 
 def test_a_noisy_gradient_does_not_pass_by_luck():
@@ -59,6 +59,11 @@ def test_single_precision(kind):
     assert max(plain.nfev, shifted.nfev) < 4 * smooth.nfev
 
 
+def test_a_smooth_term_hides_no_rounded_one():
+    result = nlal.minimize(lambda x: round((x[0] - 1) ** 2 + 3 * (x[1] - 2) ** 2, 3) + x @ x / 100, [0, 0])
+    assert result.outcome == "stalled" and result.fun < 0.06
+
+
 def test_arithmetic_in_single_precision_stops_soon():
     result = nlal.minimize(lambda x: rosen(x.astype(np.float32)), START)
     assert result.outcome == "stalled" and result.nfev < 2500 and result.x == pytest.approx(1, abs=1e-4)
@@ -82,9 +87,10 @@ def test_rounding_in_a_long_sum_is_forgiven(seed):
     assert result.success and result.fun < loss(np.array([*truth, 0])) and result.nfev < 3000
 
 
-@pytest.mark.parametrize("n", [2, 4])
-def test_a_point_that_passes_only_with_a_huge_multiplier_is_left(n):
-    pairs = {"type": "eq", "fun": lambda x: x[::2] * x[1::2]}
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+@pytest.mark.parametrize("n", [2, 6])
+def test_a_point_that_passes_only_with_a_huge_multiplier_is_left(n, kind):
+    pairs = {"type": kind, "fun": lambda x: -x[::2] * x[1::2]}
     result = nlal.minimize(distance, np.zeros(n), bounds=[POSITIVE] * n, constraints=pairs)
     assert result.success and result.fun == pytest.approx(n / 2)
 
@@ -122,8 +128,9 @@ def test_a_distant_minimum_of_a_small_objective_is_found():
 
 
 @pytest.mark.parametrize("method", ["auto", "newton-al", "panoc-al"])
-def test_solve_leaves_a_level_start(method):
-    result = nlal.solve(Textbook(lambda x: -x.prod(), np.zeros(3), h=nlal.Box(-1, 1, 3)), method)
+@pytest.mark.parametrize("start", [0, 1e-17])
+def test_solve_leaves_a_level_start(method, start):
+    result = nlal.solve(Textbook(lambda x: -x.prod(), np.full(3, start), h=nlal.Box(-1, 1, 3)), method)
     assert result.verified and result.objective == pytest.approx(-1, abs=1e-5)
 
 
@@ -150,6 +157,12 @@ def test_round_off_in_the_start_sets_no_size(left):
     assert start_sizes(problem, problem.x0).tolist() == [0, 1, 0]
     result = nlal.solve(problem, max_iterations=20)
     assert result.verified and result.x[1] == pytest.approx(2**0.5)
+
+
+def test_round_off_in_a_row_sets_no_size_either():
+    row = {"type": "eq", "fun": lambda x: x[0] - x[1]}
+    result = nlal.minimize(lambda x: (x[0] - 2) ** 2 + x[1] ** 2, [1e-15, -1e-15], constraints=row)
+    assert result.success and result.fun == pytest.approx(2)
 
 
 def test_a_still_smaller_constant_makes_no_size_of_round_off():

@@ -182,10 +182,11 @@ def test_a_ray_in_the_null_space_counts_only_if_there_is_a_feasible_point(rise, 
 def test_a_ray_must_descend_without_curving_or_meeting_a_limit():
     def is_ray(d, P=None, q=(-1, 0), row=0.0, upper=INF):
         problem = qp(P, q, [[1, -1]], (-INF, row), (0, upper))
-        return trend(problem, np.zeros(2), np.array(d, float), 1e-6) is Trend.UNBOUNDED
+        return trend(problem, np.zeros(2), np.array(d, float)) is Trend.UNBOUNDED
 
     assert is_ray([1, 1]) and is_ray([1, 1], P=[[1, -1], [-1, 1]]) and is_ray([1, 0], row=INF)
-    assert not is_ray([1, 1 - 1e-8]) and not is_ray([1, 1], upper=1e12)
+    assert is_ray([1, 1 - 1e-9])  # so small an error is repaired
+    assert not is_ray([1, 1 - 1e-7]) and not is_ray([1, 1], upper=1e12)
     assert not is_ray([1, 1], q=(-1, 1)) and not is_ray([1, 1], P=1e-20 * np.eye(2))
 
 

@@ -88,12 +88,18 @@ def test_other_rows_need_a_stationary_violation():
     assert infeasible(flat, [0]) == "unchecked"
 
 
+def test_a_long_and_gentle_way_down_is_not_stationary():
+    A = np.array([[1, -1], [-0.99999, 1]])
+    problem = one_row(lambda x: A @ x, lambda x: A, [0, 1], INF, [0.0, 0.0])
+    assert infeasible(problem, [10, 10.5]) == "unchecked"
+
+
 def test_a_ray_must_descend_and_meet_no_limit():
     def along(d, q=(-1, 0), upper=None):
         return unbounded(linear([1, -1], -INF, 0, [(0, upper), POSITIVE], q), [0, 0], d)
 
     assert along([1, 1]) == along([1, 2]) == "confirmed"
-    assert along([1, 1 - 1e-8]) == along([1, 1], q=(-1, 1)) == along([1, 1], upper=1e30) == "unchecked"
+    assert along([1, 1 - 1e-7]) == along([1, 1], q=(-1, 1)) == along([1, 1], upper=1e30) == "unchecked"
     assert along(None) == "unchecked"
 
 
@@ -115,6 +121,16 @@ def test_a_bounded_set_is_never_unbounded(limit):
 )
 def test_the_objective_must_fall_without_bound(fun, verdict):
     assert unbounded(nlal.make_problem(fun, [1.0], bounds=[(1, None)]), [5.0]) == verdict
+
+
+def test_a_row_that_levels_off_just_beyond_its_limit_blocks_the_ray():
+    problem = one_row(lambda x: 1 / x[0], lambda x: -1 / x**2, 1e-7, INF, [1.0])
+    assert unbounded(problem, [1e5], [1]) == unbounded(problem, [1e12], [1]) == "unchecked"
+
+
+def test_nearly_parallel_rows_block_the_ray():
+    problem = linear([[1, -1], [-1, 1 + 1e-10]], -INF, [0, 1], q=[-1, -1])
+    assert unbounded(problem, [0, 0], [1, 1]) == "unchecked"
 
 
 def test_rounding_far_out_hides_no_infeasibility():

@@ -138,7 +138,7 @@ class Component:
 
     @property
     def is_noisy(self) -> bool:
-        return bool(self._differences.noise.any()) if self._differences else any(self.random_errors)
+        return self._differences.is_noisy if self._differences else any(self.random_errors)
 
     def aim_at(self, accuracy: float) -> None:
         if self._differences and accuracy != self._differences.accuracy.wanted:

@@ -21,7 +21,7 @@ from scipy import sparse
 from nlal.model.arrays import Indices, Mask, Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
-from nlal.problems.functions.noise import EPSILON, LENGTHS, ROUNDING, noise_at_start, noise_levels
+from nlal.problems.functions.noise import EPSILON, LENGTHS, ROUNDING, Noisiness, noise_at_start, noise_levels
 from nlal.problems.functions.sparsity import colour
 
 RATIO = 4.0  # between the steps that are tried
@@ -113,8 +113,7 @@ class Differences:
     ) -> None:
         self.function, self.box, self.accuracy = function, box, accuracy
         self.sizes: Vector | float = 1.0
-        #: Of each row at the start, relative to its variation and as it is. Mere rounding counts as 0.
-        self.noise = self.first_levels = np.zeros(1)
+        self.noise = Noisiness(*np.zeros((3, 1)))
         self.forward = LastPoints(self._forward, depth=2)
         self.free = free = np.flatnonzero(~box.equal)
         self.entries = None if sparsity is None else sparse.csr_array(sparsity)[:, free].tocoo()
@@ -131,14 +130,19 @@ class Differences:
     def calibrate(self, x: Vector, f: Vector) -> None:
         """Measure the noise at the start."""
         at = self._base(x, f)
-        self.noise, self.first_levels = noise_at_start(self._line(at, at.size), f)
+        self.noise = noise_at_start(self._line(at, at.size), f)
 
     def _base(self, x: Vector, f: Vector) -> _Base:
-        return _Base(x, f, *room(self.box, x), step_sizes(x, self.sizes), self.accuracy.epsilon * np.abs(f))
+        levels = np.maximum(self.accuracy.epsilon * np.abs(f), self.noise.stair)
+        return _Base(x, f, *room(self.box, x), step_sizes(x, self.sizes), levels)
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.noise.level.any())
 
     def _first_steps(self, at: _Base) -> Vector:
         """For the central formulas."""
-        usual = min(2 * self.noise.max(initial=self.accuracy.epsilon) ** (1 / 3), LONGEST_FIRST_STEP)
+        usual = min(2 * self.noise.relative.max(initial=self.accuracy.epsilon) ** (1 / 3), LONGEST_FIRST_STEP)
         given = self.accuracy.relative_step
         return _power_of_two(at.size * (usual if given is None else given))
 
@@ -160,7 +164,7 @@ class Differences:
 
     def rough(self, x: Vector, f: Vector) -> tuple[Matrix | sparse.csr_array, bool]:
         """Forward differences, and whether each row's are more than round-off."""
-        if self.noise.any():
+        if self.is_noisy:
             at = self._base(x, f)
             value = self._slopes(at, np.arange(len(self.groups)), self._first_steps(at)).value
             return self._matrix(value), bool(np.isfinite(value).all())
@@ -173,7 +177,7 @@ class Differences:
 
     def __call__(self, x: Vector, f: Vector) -> Estimate:
         """`f` is the function's value at x."""
-        accuracy, at, is_noisy = self.accuracy, self._base(x, f), bool(self.noise.any())
+        accuracy, at, is_noisy = self.accuracy, self._base(x, f), self.is_noisy
         h = self._first_steps(at)
         value, error, noise, curvature, level_sides = self._confirmed(at, h)
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
@@ -209,7 +213,7 @@ class Differences:
         noise = np.minimum(error, BALANCED * noise)
         by_entry = [self._matrix(array) for array in (value, error, noise, curvature)]
         terms = np.abs(f) + abs(by_entry[0]) @ at.size + by_entry[3] @ at.size**2
-        noisy_rows = (self.noise > 0) | (at.levels > ROUNDING * terms)
+        noisy_rows = (self.noise.level > 0) | (at.levels > ROUNDING * terms)
         return Estimate(by_entry[0], by_entry[1], steps, by_entry[2], by_entry[3], at.levels, noisy_rows)
 
     def _sample(self, at: _Base, group: int, move: Vector) -> Vector:
@@ -276,7 +280,7 @@ class Differences:
         return along
 
     def _raise_levels(self, at: _Base, along: Callable[[float], Vector]) -> bool:
-        found = noise_levels(along, at.f, self.accuracy.epsilon, self.first_levels)
+        found = noise_levels(along, at.f, self.accuracy.epsilon, self.noise.level)
         before, at.levels = at.levels, np.maximum(at.levels, found)
         return bool((at.levels > 4 * before + 1e-9 * at.target * at.size.min()).any())
 
@@ -321,7 +325,9 @@ class Differences:
     def _refine(self, at: _Base, group: int, first: _Slopes) -> tuple[_Slopes, Matrix]:
         """Shorten or lengthen one group's step for as long as its error falls."""
         moved, only = self.groups[group], np.array([group])
-        h, side, start = self._footing(at, group, first)
+        # A short step may fall between two stairs of a rounded term, and miss that term altogether.
+        h, side, start = (first.steps, 0, first) if self.is_noisy else self._footing(at, group, first)
+        shortest = RATIO ** (-3 if self.is_noisy else -12)
         longest = np.min((LONGEST_STEP * at.size / h)[moved])
 
         @cache
@@ -340,7 +346,7 @@ class Differences:
         k = 0
         for turn in (-1, 1) if (start.truncation + start.kink > 4 * start.noise).any() else (1, -1):
             while (
-                excess(k) > 1 and k > -12 and RATIO ** (k + turn) <= longest and excess(k + turn) < excess(k)
+                excess(k) > 1 and shortest <= RATIO ** (k + turn) <= longest and excess(k + turn) < excess(k)
             ):
                 k += turn
             if k:

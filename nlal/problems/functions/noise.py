@@ -6,7 +6,8 @@ Comput. 33, 2011). Rounded values show no noise at all over a short line; there 
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,18 +23,44 @@ ELSEWHERE = 1e-2  # noise shows this far away too, but a kink or a singularity d
 LENGTHS = (3e-4, 1e-2, 0.3)  # over which a level function is searched for a jump
 WIDE = (3.0, 30.0)  # the same if it shows none there
 BISECTIONS = 40
+TINY, SUSPECT = 1e-9, 1e-2  # a step that falls between stairs, and a mismatch relative to the rise
 
 
-def noise_at_start(along: Callable[[float], Vector], f: Vector) -> tuple[Vector, Vector]:
-    """Each value's error over its change in a move of one size, and the error itself. Both are 0 where the
-    error is only rounding."""
+class Noisiness(NamedTuple):
+    """Of each row at the start. Mere rounding counts as 0."""
+
+    level: Vector  # the error of the value
+    relative: Vector  # that over the row's change in a move of one size
+    stair: Vector  # the level, where it comes from stairs that no short line shows
+
+
+def noise_at_start(along: Callable[[float], Vector], f: Vector) -> Noisiness:
+    along, none = cache(along), np.zeros(f.size)
     with suppress(Exception):  # these points may be outside the function's domain
-        levels = noise_levels(along, f, EPSILON)
-        if (levels > ROUNDING * np.abs(f)).any():
-            changes = np.fmax(*(np.abs(along(t) - f) / t for t in (LENGTHS[-1] / 3, LENGTHS[-1])))
-            levels = np.where(levels > ROUNDING * (np.abs(f) + changes), levels, 0.0)
-            return np.divide(levels, changes + levels, np.zeros(f.size), where=levels > 0), levels
-    return np.zeros(f.size), np.zeros(f.size)
+        changes = np.fmax(*(np.abs(along(t) - f) / t for t in (LENGTHS[-1] / 2, LENGTHS[-1])))
+        rounding, level = ROUNDING * (np.abs(f) + changes), noise_levels(along, f, EPSILON)
+        stair = none if (level > rounding).any() else _hidden_jumps(along, changes) / 2
+        level, stair = (np.where(v > rounding, v, 0.0) for v in (np.maximum(level, stair), stair))
+        return Noisiness(level, np.divide(level, changes + level, none.copy(), where=level > 0), stair)
+    return Noisiness(none, none, none)
+
+
+def _hidden_jumps(along: Callable[[float], Vector], changes: Vector) -> Vector:
+    """Where a rounded term is added to a smooth one, the slopes along a line do not add up to its rise.
+    The line is then halved towards the larger mismatch, which ends at a jump if there is one."""
+
+    def mismatch(a: float, b: float) -> Vector:
+        first, middle, last = ((along(t + TINY) - along(t)) / TINY for t in (a, (a + b) / 2, b))
+        error = along(b) - along(a) - (b - a) * (first + 4 * middle + last) / 6  # of Simpson's rule
+        return np.nan_to_num(np.abs(error), posinf=0.0)
+
+    a, b = 0.0, LENGTHS[-1]
+    is_suspect = mismatch(a, b) > SUSPECT * b * changes
+    while b - a > SPACING and is_suspect.any():
+        halves = (a, (a + b) / 2), ((a + b) / 2, b)
+        a, b = max(halves, key=lambda half: (mismatch(*half)[is_suspect] / changes[is_suspect]).max())
+        is_suspect &= mismatch(a, b) > SUSPECT * (b - a) * changes
+    return mismatch(a, b) * is_suspect
 
 
 def random_error(sample: Callable[[], Any], first: Any) -> float:

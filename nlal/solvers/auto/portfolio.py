@@ -21,7 +21,7 @@ SHORT_BUDGET = 40  # the same where derivatives come from differences or are noi
 POLISH = 8  # the same after SLSQP, where the values are noisy
 IDLE = 2  # short budgets of newton-al without a gain, after which the portfolio gives up
 GAIN = 1e-6  # the relative improvement of the incumbent without which a round is the last
-TOO_NOISY = "the functions' values are too noisy for a verdict"
+TOO_NOISY = "noise or rounding in the functions forbids a verdict"
 
 
 @dataclass(slots=True)
@@ -82,7 +82,7 @@ class Portfolio:
         if self.problem.is_noisy:
             return Stop(Status.STALLED, TOO_NOISY)
         if self._runs_away:
-            return Stop(Status.STALLED, "the iterates run away, so the objective may have no optimum")
+            return Stop(Status.STALLED, "the iterates grow without converging, so there may be no optimum")
         return Stop(Status.STALLED, "no method makes further progress")
 
     def _advance(self, entry: Entry, budget: float) -> Iterator[Iterate]:

@@ -1,12 +1,13 @@
 """Going on from an answer that passes the check, where its user would still call it wrong.
 
 The check is of first order, and where |f| < 1 it measures errors against f's spread at the start. So it
-passes two kinds of point that are worth more work:
+passes three kinds of point that are worth more work:
 
 a small f that is still falling   The method is asked to go on, as if the point had failed.
-a flat spot                       The slopes vanish, but a lower point lies near: beside a start such as 0
-                                  for a product of variables, or back from a plateau on which a variable has
-                                  lost its effect. The method starts again from there.
+a degenerate point                The slopes of f or of the active rows vanish, as at 0 for a product of
+                                  variables. The method starts again nearby, and keeps the lower answer.
+a plateau                         A variable has grown and lost its effect. The method starts again from a
+                                  lower point on the way back.
 """
 
 import math
@@ -19,6 +20,7 @@ from nlal.model.arrays import Vector, max_norm
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
+from nlal.model.sizes import start_sizes
 from nlal.model.terms import Box
 from nlal.solvers.auto.portfolio import TOO_NOISY
 from nlal.solvers.reformulated import Solver
@@ -35,9 +37,10 @@ UNRESOLVED = 1e-12  # a fall of f, relative to its spread, that is not worth goi
 PATIENCE = 300  # iterations that refining a small f may take
 IN_NOISE = 3  # points that fail the check only for noise and are no lower, after which the run ends
 LEVEL = 1e-9  # a slope, relative to f, that counts as none
+HUGE = 1e4  # a multiplier, by itself and beside the slope of f
 GROWN, VERY_FAR = 10.0, 1e3  # a variable beside its start: with no slope, and with any
 RETREATS, LOWER = (*4.0 ** -np.arange(1, 13), 0.0), 1e-4  # shares of the way from the start, and of f
-ALONE = 20  # variables that are also taken back one by one
+ALONE = 20  # variables that are moved one by one
 
 
 def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
@@ -47,26 +50,32 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
         return
     rule = run.rule = _Demanding(run.rule, run)
     answer = yield from _until_passing(solver, problem, run, rule)
-    on_a_plateau = None
-    if rule.held:  # f was still falling, and the method may have met lower points that failed the check
-        best, f = run.best_iterate().x, value_at(rule.problem, answer.x)
-        lower = best if value_at(rule.problem, best) < f - SHARE * abs(f) else None
-    elif run.iterations + answer.count <= 1:
-        lower = _below_a_level_start(rule.problem, answer, run)
-    else:
-        lower = on_a_plateau = _below_a_plateau(rule.problem, answer)
-    if lower is not None and run.iterations_left > answer.count + 1 and not run.must_settle:
+    start, on_a_plateau = _other_start(rule, answer, run)
+    if start is not None and run.iterations_left > answer.count + 1 and not run.must_settle:
         yield replace(answer, ready=False)
-        yield Iterate(lower, answer.y, count=0, ready=False)
-        # The answer remains to fall back on, unless it only looks like a stationary point.
-        rule.held, rule.until = answer if on_a_plateau is None else None, math.inf
-        run.is_warm, run.y0 = False, None
-        answer = yield from _until_passing(solver, problem.starting_at(lower), run, rule)
-        if on_a_plateau is not None and not value_at(problem, answer.x) <= value_at(problem, lower):
+        yield Iterate(start, answer.y, count=0, ready=False)
+        # The first answer remains to fall back on, unless it only looks like a stationary point.
+        first = rule.held = None if on_a_plateau else answer
+        rule.until, run.is_warm, run.y0 = math.inf, False, None
+        answer = yield from _until_passing(solver, problem.starting_at(start), run, rule)
+        if not value_at(problem, answer.x) <= value_at(problem, first.x if first else start):
             yield replace(answer, ready=False)
-            raise Stop(Status.STALLED, "the method overshoots onto a plateau, and another start may help")
+            if not first:
+                raise Stop(Status.STALLED, "the method overshoots onto a plateau, and another start may help")
+            answer = replace(first, count=0)
     rule.is_content = True
     yield answer
+
+
+def _other_start(rule: "_Demanding", answer: Iterate, run: Run) -> tuple[Vector | None, bool]:
+    """A point from which to solve again, if there is reason to, and whether the answer is on a plateau."""
+    problem, x = rule.problem, answer.x
+    if rule.held:  # f was still falling, and the method may have met lower points that failed the check
+        best, f = run.best_iterate().x, value_at(problem, x)
+        return best if value_at(problem, best) < f - SHARE * abs(f) else None, False
+    if (start := _off_a_degenerate_point(problem, answer, run)) is not None:
+        return start, False
+    return _below_a_plateau(problem, answer), True
 
 
 def _until_passing(
@@ -157,17 +166,28 @@ def _still_falls(problem: Problem, at: Iterate, f: float) -> bool:
 
 
 def _sizes(problem: Problem) -> Vector:
-    return np.where(problem.x0 == 0, 1.0 if problem.sizes is None else problem.sizes, np.abs(problem.x0))
+    start = start_sizes(problem.rough(), problem.x0)
+    return np.where(start > 0, start, 1.0 if problem.sizes is None else problem.sizes)
 
 
-def _below_a_level_start(problem: Problem, at: Iterate, run: Run) -> Vector | None:
-    sizes, f = _sizes(problem), value_at(problem, at.x)
-    slope = np.abs(problem.gradient(at.x)) @ sizes
-    if slope > LEVEL * max(1.0, abs(f)) or not isinstance(problem.h, Box):
+def _off_a_degenerate_point(problem: Problem, at: Iterate, run: Run) -> Vector | None:
+    """A lower point beside a start at which f has no slope, or beside an answer with huge multipliers."""
+    x, h, largest = at.x, problem.h, max_norm(at.y)
+    if (run.iterations + at.count > 1 and largest < HUGE) or not isinstance(h, Box):
         return None
-    move = run.rng.uniform(0.25, 0.5, at.x.size) * sizes
-    points = (problem.h.project(at.x + sign * move) for sign in (1, -1))
-    return next((z for z in points if value_at(problem, z) < f - slope / AT_ZERO), None)
+    sizes = np.maximum(np.abs(x), 1.0 if problem.sizes is None else problem.sizes)
+    f, gradient = value_at(problem, x), problem.gradient(x).copy()
+    if (slope := np.abs(gradient) @ sizes) <= LEVEL * max(1.0, abs(f)):
+        move = run.rng.uniform(0.25, 0.5, x.size) * sizes
+        points = (h.project(x + move), h.project(x - move))
+        return next((z for z in points if value_at(problem, z) < f - slope / AT_ZERO), None)
+    # Where the rows' slopes vanish, as that of x₁x₂ at 0, one variable at a time may be free to move.
+    z, is_huge = x, largest > HUGE * max_norm(gradient)
+    for j in np.argsort(-np.abs(gradient) * sizes)[:ALONE] if is_huge else ():
+        trial = h.project(z - np.sign(gradient) * sizes / 4 * (np.arange(x.size) == j))
+        is_lower = value_at(problem, trial) < value_at(problem, z) - LOWER * slope
+        z = trial if is_lower and kkt.feasibility(problem, trial) <= run.rule.feasibility_tolerance else z
+    return None if z is x else z
 
 
 def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:

@@ -83,7 +83,7 @@ class _Attempt(Problem):
         if not math.isfinite(self.objective(x)):
             raise _End
         tolerance = run.rule.feasibility_tolerance
-        if before and is_far(self, x) and trend(self.problem, x, x - before.x, tolerance) is Trend.UNBOUNDED:
+        if before and is_far(self, x) and trend(self.problem, x, x - before.x) is Trend.UNBOUNDED:
             raise _End  # newton-al, which comes next, gathers the evidence
         self.source = self.rough_problem
         violation = kkt.feasibility(self.problem, x)

@@ -51,7 +51,7 @@ class Descent:
         if self.is_defined and y0 is not None:
             self.iteration.multipliers.adopt(y0, options.mu)
         self.finish, self.leader, self._unreported = Finish(self.iteration.newton), Leader(s, run.best), 0
-        self.divergence = Divergence(s, run.rule.feasibility_tolerance)
+        self.divergence = Divergence(s)
 
     def advance(self, most_to_skip: int) -> None:
         finish = self.finish

@@ -39,8 +39,8 @@ class Divergence:
     _floor: float
     _far: float
 
-    def __init__(self, state: State, tolerance: float) -> None:
-        self.state, self.tolerance, form = state, tolerance, state.form
+    def __init__(self, state: State) -> None:
+        self.state, form = state, state.form
         self._floor = -WITHOUT_BOUND * max(1.0, abs(state.point.f), form.slope * form.size)
         self._far = FAR * form.size
         self._mark: _Mark | None = None
@@ -57,7 +57,7 @@ class Divergence:
             raise Stop(Status.STALLED, "the iterates drift away without improving the objective")
         if self.is_suspected and point.f < s.before.f:
             ray = point.x - s.before.x
-            if trend(s.form.problem, point.x, ray, self.tolerance) is Trend.UNBOUNDED:
+            if trend(s.form.problem, point.x, ray) is Trend.UNBOUNDED:
                 raise Diverges(ray)
 
     def _drifts(self) -> bool:

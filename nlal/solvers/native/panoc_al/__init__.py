@@ -174,7 +174,7 @@ class MultiplierMethod:
         size, distance = max_norm(z), max_norm(state.ahead.multiplier) / self.rho
         if size > 10 * max_norm(self.mark):
             ray, self.mark = z - self.mark, z
-            if is_far(self.problem, z) and trend(self.problem, z, ray, tolerance) is Trend.UNBOUNDED:
+            if is_far(self.problem, z) and trend(self.problem, z, ray) is Trend.UNBOUNDED:
                 x = yield from self._feasible_point()
                 if claim := unbounded_from(Check(self.problem, tolerance), x, ray):
                     yield claim
