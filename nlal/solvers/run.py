@@ -77,7 +77,7 @@ class Run:
         self._history, self._callback, self._passes = history, callback, passes
         #: Until this count of iterations, a method need not yield points that fail the rule.
         self.unwatched_until: float = 0
-        self._next_glance = 0.0
+        self._next_glance, self._left = 0.0, budget.seconds  # the seconds left at the last glance
         self.clock = Clock(budget.clock, on_excused)
 
     @cached_property
@@ -101,13 +101,14 @@ class Run:
     @property
     def must_settle(self) -> bool:
         """Whether seeking a better point would risk losing, to a limit, one that already passes."""
-        return self.iterations_left <= 1 or self.seconds_left < self.budget.seconds / 4
+        return self.iterations_left <= 1 or self._left < self.budget.seconds / 4
 
     def check_time(self) -> None:
         """Inner loops call this, or `tick`, on every pass."""
         if (now := time.perf_counter()) < self._next_glance:
             return
-        if (left := self.seconds_left) <= 0:
+        left = self._left = self.seconds_left
+        if left <= 0:
             raise Stop(Status.TIME_LIMIT, f"stopped at the limit of {self.budget.seconds:g} s")
         self._next_glance = now + min(GLANCE, left)
 

@@ -108,9 +108,17 @@ class _Demanding(Rule):
         self.rule, self.run, self.feasibility_tolerance = rule, run, rule.feasibility_tolerance
         self.is_content = rule.stationarity_tolerance > DEFAULT_TOLERANCE
         self.held: Iterate | None = None
+        self._met: Iterate | None = None
         self.until, self._lowest, self._in_noise = math.inf, math.inf, 0
 
     def __call__(self, iterate: Iterate) -> bool:
+        """A method, this module and the driver each ask about the answer, but it is tested once."""
+        if self._met and self._met.x is iterate.x and self._met.y is iterate.y:
+            return True
+        self._met = iterate if self._meets_demand(iterate) else None
+        return self._met is not None
+
+    def _meets_demand(self, iterate: Iterate) -> bool:
         passes, self.failure = self.rule(iterate), self.rule.failure
         if not passes and self.problem.uses_differences and self.problem.m and not self.held:
             self._refit(iterate)
@@ -192,10 +200,14 @@ def _off_a_degenerate_point(problem: Problem, at: Iterate, run: Run) -> Vector |
 
 def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
     """A lower point on the way back, for variables that have overshot, as the rate k in exp(−kt) may."""
-    x, x0, growth = at.x, problem.x0, np.abs(at.x) / _sizes(problem)
-    if not max_norm(growth) > GROWN:
+    x, x0 = at.x, problem.x0
+    if not np.count_nonzero(np.abs(x) > GROWN * np.abs(x0 + (x0 == 0) * (problem.sizes is None))):
         return None
-    f, is_free = value_at(problem, x), problem.jtprod(x, at.y) == 0
+    growth = np.abs(x) / _sizes(problem)
+    is_free = problem.jtprod(x, at.y) == 0
+    if not np.count_nonzero(is_free & (growth > GROWN)):
+        return None
+    f = value_at(problem, x)
     is_dead = (growth > GROWN) & (np.abs(problem.gradient(x) * x) <= LEVEL * abs(f)) & is_free
     is_very_far = (growth > VERY_FAR) & is_free
     # A variable at its best value has no slope either, and would hide the gain. So try each alone too.
