@@ -98,6 +98,6 @@ def _scaled(term: Term, wanted: Vector) -> tuple[Term, Vector]:
     factors, parts = np.ones(term.size), []
     for i, part in term.parts():
         if isinstance(part, Box):
-            factors[i], part = wanted[i], Box(wanted[i] * part.lower, wanted[i] * part.upper)
+            factors[i], part = wanted[i], Box(wanted[i] * part.lower, wanted[i] * part.upper).settled()
         parts.append(part)
     return parts[0] if len(parts) == 1 else concatenate(*parts), factors

@@ -25,22 +25,40 @@ class Best:
         self, problem: Problem, tolerance: float, start: Iterate, rows: Vector | None = None
     ) -> None:
         self.problem, self.tolerance, self.rows = problem, max(tolerance, DEFAULT_TOLERANCE), rows
-        self.iterate, self.excess, self.merit = start, math.inf, math.inf
-        self.add(start)
+        self._iterate, self._excess, self._merit = start, math.inf, math.inf
+        self._start: Iterate | None = start  # until it is compared, which a solve that succeeds never needs
+
+    @property
+    def iterate(self) -> Iterate:
+        self._compare_the_start()
+        return self._iterate
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        """The best point's violation, or 0 if it is feasible, and its objective with the charge."""
+        self._compare_the_start()
+        return self._excess, self._merit
+
+    def _compare_the_start(self) -> None:
+        if start := self._start:
+            self._start, later, self._excess, self._merit = None, self._iterate, math.inf, math.inf
+            self._iterate = start
+            self.add(start)
+            self.add(later)
 
     def add(self, iterate: Iterate) -> None:
         violation, f = iterate.standing or self._standing(iterate.x)
         excess = 0.0 if violation <= self.tolerance else violation
-        if excess <= self.excess and math.isfinite(f):
+        if excess <= self._excess and math.isfinite(f):
             charge = violation * blas.dasum(iterate.y) if violation and not excess and iterate.y.size else 0.0
             merit = f + (charge if math.isfinite(charge) else 0.0)
-            if excess < self.excess or merit <= self.merit + ROUNDING * abs(self.merit):
-                self.iterate, self.excess, self.merit = iterate, excess, merit
+            if excess < self._excess or merit <= self._merit + ROUNDING * abs(self._merit):
+                self._iterate, self._excess, self._merit = iterate, excess, merit
 
     def answer(self) -> Iterate:
         """The best point. If it came without multipliers, as a start does, it gets estimated ones."""
         problem, x, y = self.problem, self.iterate.x, np.nan_to_num(self.iterate.y)
-        if not (y.any() or self.excess) and 0 < problem.n * problem.m <= LARGEST:
+        if not (y.any() or self._excess) and 0 < problem.n * problem.m <= LARGEST:
             estimate = least_squares_multipliers(problem, x, self.tolerance)
             y = y if estimate is None else estimate
         return Iterate(x, y)
@@ -49,6 +67,6 @@ class Best:
         problem = self.problem
         rows = problem.C.excess(checked(problem.constraints(x), problem.m, "c(x)"))
         violation = max_norm(rows if self.rows is None else self.rows * rows)
-        if violation > max(self.excess, self.tolerance):
+        if violation > max(self._excess, self.tolerance):
             return violation, math.inf
         return max(violation, max_norm(problem.h.excess(x))), problem.objective(x) + problem.h.value(x)

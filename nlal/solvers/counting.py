@@ -1,6 +1,5 @@
 """Counting a solver's calls of the problem's functions."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -22,8 +21,8 @@ EVALUATIONS = {
 OF_X_ALONE = ("objective", "gradient", "constraints", "jacobian_values")
 
 
-def counted(problem: Problem, counts: Counter[str]) -> Problem:
-    """A view of the problem that adds each call to `counts`."""
+def counted(problem: Problem, counts: dict[str, int]) -> Problem:
+    """A view of the problem that adds each call to `counts`. A defaultdict is quicker than a Counter."""
 
     def hessian_operator(*arguments: Any, **keywords: Any) -> Function:
         return _counting(problem.hessian_operator(*arguments, **keywords), counts, "hessian_products")
@@ -39,7 +38,7 @@ def counted(problem: Problem, counts: Counter[str]) -> Problem:
     return view
 
 
-def _counting(function: Function, counts: Counter[str], kind: str) -> Function:
+def _counting(function: Function, counts: dict[str, int], kind: str) -> Function:
     def call(*arguments: Any, **keywords: Any) -> Any:
         counts[kind] += 1
         return function(*arguments, **keywords)
@@ -47,7 +46,7 @@ def _counting(function: Function, counts: Counter[str], kind: str) -> Function:
     return call
 
 
-def _counting_at(function: Function, counts: Counter[str], kind: str) -> Function:
+def _counting_at(function: Function, counts: dict[str, int], kind: str) -> Function:
     """The same for a function of x alone, and quicker."""
 
     def call(x: Any) -> Any:

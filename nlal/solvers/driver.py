@@ -1,7 +1,7 @@
 """The one loop around every method: limits, the stopping rule, non-finite checks, history and the Result."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -66,8 +66,7 @@ def drive(
     start = Iterate(
         problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
     )
-    evaluations: Counter[str] = Counter()
-    rule_evaluations: Counter[str] = Counter()
+    evaluations, rule_evaluations = defaultdict[str, int](int), defaultdict[str, int](int)
     with np.errstate(all="ignore"):
         try:
             prepared = protocol.prepare(problem)

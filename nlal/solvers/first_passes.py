@@ -1,6 +1,5 @@
 """When a run first passed the protocol's check at each looser tolerance: 1e-1, 1e-2, and so on."""
 
-from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count, takewhile
@@ -35,7 +34,7 @@ class FirstPasses:
     """
 
     def __init__(
-        self, problem: Problem, protocol: Protocol, tolerance: float, evaluations: Counter[str]
+        self, problem: Problem, protocol: Protocol, tolerance: float, evaluations: dict[str, int]
     ) -> None:
         self._problem, self._protocol, self._evaluations = problem, protocol, evaluations
         self._to_pass = list(takewhile(lambda t: t >= tolerance, (float(f"1e-{k}") for k in count(1))))

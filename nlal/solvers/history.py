@@ -1,7 +1,6 @@
 """A thinned record of the iterates' cost, objective, residuals and measures."""
 
 import math
-from collections import Counter
 from contextlib import suppress
 
 from nlal.model.arrays import Vector
@@ -31,7 +30,7 @@ class History:
         problem: Problem,
         protocol: Protocol,
         tolerance: float,
-        evaluations: Counter[str],
+        evaluations: dict[str, int],
         start: Iterate,
     ) -> None:
         self._problem, self._protocol, self._evaluations = problem, protocol, evaluations

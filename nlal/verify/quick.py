@@ -12,7 +12,7 @@ from nlal.cold_start import once
 from nlal.jit import loop, part, unsigned
 from nlal.model.arrays import Indices, Mask, Vector, checked
 from nlal.model.problem import Problem, jacobian_entries
-from nlal.model.sizes import start_sizes
+from nlal.model.sizes import ROUND_OFF, start_sizes
 from nlal.model.terms import Box
 from nlal.verify.measures import LEAST_SIZE, UNBALANCED, Answer, Start, scale_for
 
@@ -61,8 +61,8 @@ class _Start(Start):
         n, self.problem, self.rough, self.x = problem.n, problem, problem, h.project(problem.x0)
         self.least_size, self.moves = np.empty(n), np.empty(n, bool)
         units = np.empty(0) if problem.sizes is None else np.full(n, problem.sizes, float)
-        start = checked(start_sizes(problem, self.x), n, "x0")
-        _least_sizes(h.lower, h.upper, start, units, self.least_size, self.moves)
+        if _least_sizes(h.lower, h.upper, checked(self.x, n, "x0"), units, self.least_size, self.moves):
+            _least_sizes(h.lower, h.upper, start_sizes(problem, self.x), units, self.least_size, self.moves)
         self.slopes, self.J = self.slopes_at(self.x), jacobian_entries(problem, self.x)[2].copy()
 
     def slopes_at(self, x: Vector) -> Vector:
@@ -127,11 +127,14 @@ def _residuals_pass(
 
 
 @loop
-def _least_sizes(lower: Vector, upper: Vector, x: Vector, units: Vector, sizes: Vector, moves: Mask) -> None:
+def _least_sizes(lower: Vector, upper: Vector, x: Vector, units: Vector, sizes: Vector, moves: Mask) -> bool:
+    """Returns whether some entry of x may be round-off."""
+    is_tiny = False
     for j in range(x.size):
-        width = upper[j] - lower[j]
+        width, is_tiny = upper[j] - lower[j], is_tiny or 0 < abs(x[j]) < ROUND_OFF
         unit, moves[j] = min(units[j] if units.size else 1.0, width), width > 0
         sizes[j] = unit if x[j] == 0 else max(abs(x[j]), LEAST_SIZE * unit if width < np.inf else 0.0)
+    return is_tiny
 
 
 @loop

@@ -31,15 +31,20 @@ def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate
 
 def _solve(problem: Problem, run: Run) -> Iterator[Iterate]:
     """Specialists scale the data themselves. They end the run, unless they fail."""
-    if problem.factored or choice.is_large_qp(problem):
-        yield from Portfolio(problem, run).iterates(choice.specialists(problem, run))
-    yield from scaling.scaled(_general, problem.with_hessian_model() if problem.m else problem, run)
+    has_specialists = problem.factored or choice.is_large_qp(problem)
+    return (_specialists_first if has_specialists else _general)(problem, run)
+
+
+def _specialists_first(problem: Problem, run: Run) -> Iterator[Iterate]:
+    yield from Portfolio(problem, run).iterates(choice.specialists(problem, run), is_last=False)
+    yield from _general(problem, run)
 
 
 def _general(problem: Problem, run: Run) -> Iterator[Iterate]:
-    portfolio = Portfolio(problem, run)
-    yield from portfolio.iterates(choice.general_methods(problem, run))
-    raise portfolio.failure()
+    def portfolio(problem: Problem, run: Run) -> Iterator[Iterate]:
+        return Portfolio(problem, run).iterates(choice.general_methods(problem, run))
+
+    return scaling.scaled(portfolio, problem.with_hessian_model() if problem.m else problem, run)
 
 
 def _newton_alone(problem: Problem, options: newton_al.Options, run: Run) -> Iterator[Iterate]:

@@ -62,7 +62,6 @@ def specialists(problem: Problem, run: Run) -> Iterator[Entry]:
 
 
 def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:
-    panoc = partial(Entry, "panoc-al", partial(first_order, panoc_al.Options()))
     obstacle = NEWTON_AL.obstacle(problem)
     system = None if obstacle else newton_al.newton_system(problem)
     operations = system.operations if system else math.inf
@@ -83,12 +82,12 @@ def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:
             settings.sort(key=lambda setting: setting != "central")
         yield newton(settings[0], is_first=True)
     else:
-        yield panoc(10 * FIRST_ORDER if system else 1, resumes=True)
+        yield Entry("panoc-al", PANOC, 10 * FIRST_ORDER if system else 1, resumes=True)
     if not sqp_leads and _suits_sqp(problem, run, SQP_AS_FALLBACK):
         yield Entry("slsqp", sqp.iterates, math.inf)
     if operations <= COSTLY:
         yield from map(newton, settings[1:])
-        yield panoc(FIRST_ORDER, rounds=LAST_CHANCE)
+        yield Entry("panoc-al", PANOC, FIRST_ORDER, rounds=LAST_CHANCE)
     elif operations <= UNBEARABLE:
         yield newton("default")
 
@@ -100,6 +99,9 @@ def first_order(options: panoc_al.Options, problem: Problem, run: Run) -> Iterat
         return panoc_al.iterate(problem, options, run)
 
     return solver(problem, run) if problem.sizes is None else scaling.scaled(solver, problem, run, True)
+
+
+PANOC = partial(first_order, panoc_al.Options())
 
 
 def _suits_sqp(problem: Problem, run: Run, largest: int) -> bool:

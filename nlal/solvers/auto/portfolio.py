@@ -8,7 +8,6 @@ incumbent, shows whether a round has gained anything.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
 
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
@@ -42,19 +41,15 @@ class Entry:
 
 class Portfolio:
     def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run, self.entries = problem, run, list[Entry]()
-        self._unwatched_until = run.unwatched_until
+        self.problem, self.run, self._unwatched_until = problem, run, run.unwatched_until
+        self.entries: list[Entry] = []
 
-    def iterates(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
-        """Returns if no method has ended the run, and none is worth going on with."""
-        yield from self._rounds(entries)
-        yield from self._verdict(needs_second_opinion=False)
-
-    def _rounds(self, entries: Iterable[Entry]) -> Iterator[Iterate]:
-        problem, idle = self.problem, 0
+    def iterates(self, entries: Iterable[Entry], is_last: bool = True) -> Iterator[Iterate]:
+        """If no method ends the run, the last portfolio does, and any other returns."""
+        problem, idle, rounds = self.problem, 0, 0
         is_dear, is_local = problem.uses_differences or problem.is_noisy, not problem.affine_constraints
-        for rounds in count():
-            before = self._standing()
+        while entries:
+            before = self._standing() if rounds else None
             for entry in entries:
                 # Noise defeats line searches. So after SLSQP, the next method is brief, and is the last.
                 polishes = problem.is_noisy and any(e.method == "slsqp" and e.last for e in self.entries)
@@ -62,19 +57,26 @@ class Portfolio:
                 budget = entry.share * (POLISH if polishes else SHORT_BUDGET if is_dear else BUDGET)
                 if rounds:
                     budget *= math.inf if len(self.entries) == 1 else entry.lead * 2**rounds
-                earlier = self._standing()
+                earlier = self._standing() if is_dear else None
                 yield from self._advance(entry, budget)
                 yield from self._verdict(needs_second_opinion=is_local and not problem.factored)
-                if is_dear and entry.method == "newton-al":
+                if earlier and entry.method == "newton-al":
                     idle = 0 if self._has_gained(earlier) else idle + 1
                 if polishes or (idle >= IDLE and self._is_feasible):
-                    return
-            entries = [entry for entry in self.entries if entry.end is None and rounds + 1 < entry.rounds]
-            is_futile = (rounds and not self._has_gained(before)) or ((rounds or is_dear) and self._runs_away)
-            if not entries or (is_futile and len(self.entries) > 1):
-                return
+                    is_futile = True
+                    break
+            else:
+                runs_away = (rounds or is_dear) and self._runs_away
+                is_futile = len(self.entries) > 1 and bool(
+                    runs_away or (before and not self._has_gained(before))
+                )
+            rounds += 1
+            entries = [] if is_futile else [e for e in self.entries if e.end is None and rounds < e.rounds]
+        yield from self._verdict(needs_second_opinion=False)
+        if is_last:
+            raise self._failure()
 
-    def failure(self) -> Stop:
+    def _failure(self) -> Stop:
         """Why the portfolio has given up."""
         ends = [entry.end for entry in self.entries if entry.end]
         if ends and (len(self.entries) == 1 or not any(entry.last for entry in self.entries)):
@@ -137,7 +139,7 @@ class Portfolio:
     def _standing(self) -> tuple[float, float]:
         """The incumbent's violation, which is 0 if it is feasible, and its objective."""
         assert self.run.best is not None
-        return self.run.best.excess, self.run.best.merit
+        return self.run.best.standing
 
     def _has_gained(self, before: tuple[float, float]) -> bool:
         """The objective counts only once the incumbent is feasible."""

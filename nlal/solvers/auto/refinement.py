@@ -201,10 +201,10 @@ def _off_a_degenerate_point(problem: Problem, at: Iterate, run: Run) -> Vector |
 def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
     """A lower point on the way back, for variables that have overshot, as the rate k in exp(−kt) may."""
     x, x0 = at.x, problem.x0
-    if not np.count_nonzero(np.abs(x) > GROWN * np.abs(x0 + (x0 == 0) * (problem.sizes is None))):
+    is_free = np.logical_not(problem.jtprod(x, at.y))
+    if not np.count_nonzero(is_free):
         return None
     growth = np.abs(x) / _sizes(problem)
-    is_free = problem.jtprod(x, at.y) == 0
     if not np.count_nonzero(is_free & (growth > GROWN)):
         return None
     f = value_at(problem, x)

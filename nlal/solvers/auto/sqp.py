@@ -48,7 +48,7 @@ class _Attempt(Problem):
         h = problem.h
         assert isinstance(h, Box)
         margin = np.minimum(INSIDE * np.maximum(1.0, np.abs(h.project(0 * x))), (h.upper - h.lower) / 4)
-        inside = Box(h.lower + margin, h.upper - margin)
+        inside = Box(h.lower + margin, h.upper - margin).settled()
         super().__init__(x, inside, problem.C)
         self.problem, self.run, self.jacobian_pattern = problem, run, problem.jacobian_pattern
         self.source = self.rough_problem = problem.rough()
@@ -160,7 +160,7 @@ def iterates(problem: Problem, run: Run) -> Iterator[Iterate]:
         run.details["kink"] = kink
         yield from _along_kinks(problem, last, kink, run)
         x = run.best_iterate().x
-        is_feasible = run.best is not None and not run.best.excess
+        is_feasible = run.best is not None and not run.best.standing[0]
         if is_feasible and (kink := kinked_function(problem, x, run.rng, AT_THE_END)):
             raise Final(
                 Status.STALLED,

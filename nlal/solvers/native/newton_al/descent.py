@@ -73,7 +73,11 @@ class Descent:
         """Raises Stuck if it cannot reach a feasible point, and Diverges if it finds an endless ray."""
         s, finish, run = self.state, self.finish, self.run
         advance, may_skip = (Descent.advance, False) if log.is_on() else (advance_compiled, may_skip)
-        yield finish.offer(0)
+        first = finish.offer(0)
+        if may_skip and not first.ready and run.best and run.unwatched_until > run.iterations:
+            run.best.add(first)
+        else:
+            yield first
         try:
             while s.weight or not finish.is_feasible:
                 unwatched = run.unwatched_until - run.iterations - 1 if may_skip else 0

@@ -64,16 +64,6 @@ def iterates(
     yield _verdict(ends or [first], check)
 
 
-def _to_the_end(descent: Descent, options: Options, check: Check, *known: Vector) -> Iterator[Iterate]:
-    """Returns if the descent finds no feasible point, or a ray but no feasible point that it starts from."""
-    try:
-        yield from _past_saddles(descent, options)
-    except Diverges as found:
-        for x in (descent.state.point.x, descent.state.before.x, *known):
-            if claim := unbounded_from(check, x.copy(), found.ray):
-                yield claim
-
-
 def _defined_start(
     problem: Problem, system: KKTSystem, options: Options, run: Run
 ) -> Generator[Iterate, None, Descent]:
@@ -102,15 +92,22 @@ def _close(options: Options) -> Options:
     return replace(options, push=options.push / CLOSER, mu=options.mu / CLOSER)
 
 
-def _past_saddles(descent: Descent, options: Options) -> Iterator[Iterate]:
+def _to_the_end(descent: Descent, options: Options, check: Check, *known: Vector) -> Iterator[Iterate]:
+    """Returns if the descent finds no feasible point, or a ray but no feasible point that it starts from."""
     run = descent.run
-    for iterate in _until_stuck(descent, may_skip=True):
-        may_go_on = iterate.ready and run.rule.bounds_residuals and not run.must_settle
-        if may_go_on and descent.is_saddle() and run.rule(iterate):
-            yield replace(iterate, ready=False)
-            yield replace((yield from _lower_than(iterate, descent, options)), count=0, ready=True)
-        else:
+    try:
+        for iterate in descent.iterates(may_skip=True):
+            may_go_on = iterate.ready and run.rule.bounds_residuals and not run.must_settle
+            if may_go_on and descent.is_saddle() and run.rule(iterate):
+                yield replace(iterate, ready=False)
+                iterate = replace((yield from _lower_than(iterate, descent, options)), count=0, ready=True)
             yield iterate
+    except Stuck:
+        pass
+    except Diverges as found:
+        for x in (descent.state.point.x, descent.state.before.x, *known):
+            if claim := unbounded_from(check, x.copy(), found.ray):
+                yield claim
 
 
 def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generator[Iterate, None, Iterate]:
@@ -141,12 +138,10 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
     return best
 
 
-def _until_stuck(
-    descent: Descent, most: int | None = None, may_skip: bool = False
-) -> Generator[Iterate, None, bool]:
+def _until_stuck(descent: Descent, most: int | None = None) -> Generator[Iterate, None, bool]:
     """The descent's iterates, `most` at most. Returns whether it ended at a feasible point."""
     try:
-        for count, iterate in enumerate(descent.iterates(may_skip)):
+        for count, iterate in enumerate(descent.iterates(may_skip=False)):
             yield iterate
             if count == most:
                 break
