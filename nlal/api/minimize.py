@@ -71,8 +71,8 @@ def minimize(
     finite_diff_rel_step, multipliers and the method's own. They may also be keywords, which is how SciPy
     passes them when this function is its `method`.
 
-    `success` is true only if `x` passes nlal's KKT check at `tol` (1e-6). After a limit or a failure, `x`
-    is the best point seen. With an array in `multipliers` for each constraint, their sign is that of
+    `success` is true only if `x` passes nlal's KKT check at `tol` (1e-6). After a limit or a failure, nlal's
+    own methods return their best point. `multipliers` has an array for each constraint, with the sign of
 
         jac + Σ J_kᵀ·multipliers[k] + bound_multipliers = 0,
 

@@ -32,10 +32,10 @@ def start_sizes(problem: Problem, x: Vector) -> Vector:
     comparable to that function's constant and its terms in variables that matter.
     """
     sizes = np.abs(x)
-    is_idle = (sizes < ROUND_OFF) & (sizes > 0)
-    if not some(is_idle) or (problem.m and problem.jacobian_pattern is None):
+    is_round_off = (sizes < ROUND_OFF) & (sizes > 0)
+    if not some(is_round_off) or (problem.m and problem.jacobian_pattern is None):
         return sizes
-    pattern, zeroed = problem.jacobian_pattern or Pattern((0, x.size)), problem.h.project(x * ~is_idle)
+    pattern, zeroed = problem.jacobian_pattern or Pattern((0, x.size)), problem.h.project(x * ~is_round_off)
     try:
         here, there = (np.nan_to_num(np.abs(_derivatives(problem, z)), nan=np.inf) for z in (x, zeroed))
     except (ArithmeticError, ValueError):  # 0 is outside the domain of a user's function
@@ -47,15 +47,15 @@ def start_sizes(problem: Problem, x: Vector) -> Vector:
     functions = np.concatenate([np.zeros(x.size, int), 1 + pattern.rows])
     variables = np.concatenate([np.arange(x.size), pattern.cols])
     # A tiny variable may sit at a minimiser, with no slope. The others' slopes are taken without it.
-    terms = np.where(is_idle[variables], np.maximum(here, there), there) * sizes[variables]
+    terms = np.where(is_round_off[variables], np.maximum(here, there), there) * sizes[variables]
     while True:
-        extents = constants + scatter(functions, _finite(terms) * ~is_idle[variables], constants.size)
+        extents = constants + scatter(functions, _finite(terms) * ~is_round_off[variables], constants.size)
         is_comparable = (ROUND_OFF * extents[functions] < terms) & (ROUND_OFF * terms < extents[functions])
         is_comparable &= sizes[variables] > TINIEST
-        found = variables[(is_comparable | (terms > ROUND_OFF)) & is_idle[variables]]
+        found = variables[(is_comparable | (terms > ROUND_OFF)) & is_round_off[variables]]
         if not found.size:
-            return sizes * ~is_idle
-        is_idle[found] = False
+            return sizes * ~is_round_off
+        is_round_off[found] = False
 
 
 def _derivatives(problem: Problem, x: Vector) -> Vector:

@@ -14,7 +14,7 @@ from nlal.verify.measures import Answer, Start
 MEASURES = 100.0  # the limit on both measures, in tolerances
 CLOSE = 1e-8  # an objective error, relative to the spread, that round-off might explain
 WITHIN_NOISE = 3.0  # a residual within this multiple of its noise counts as zero
-NOISE = 10.0  # the limit on the noise's own effect on f, relative to f's spread, in tolerances
+ROUNDING_EFFECT = 10.0  # the limit on rounding's own effect on f, relative to f's spread, in tolerances
 
 
 class Failure(NamedTuple):
@@ -99,7 +99,7 @@ class Check:
             return failure
         effect = np.where(is_rounding, noise.gradient * answer.t * self._start.moves, 0.0) / answer.spread
         return self._beyond(
-            "noise in the objective error", effect, NOISE * self.tolerance, float(effect.sum())
+            "noise in the objective", effect, ROUNDING_EFFECT * self.tolerance, float(effect.sum())
         )
 
     def _within(

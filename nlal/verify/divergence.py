@@ -1,7 +1,7 @@
 """The one test for divergence: following a ray x + t·d, along which f falls, to the end of the numbers.
 
 The ray is open if no bound and no row ever blocks it. If f then falls without bound, the problem is
-unbounded. If f only creeps down to a limit, as 1/x does, x is no minimiser however small its residuals.
+unbounded. If f only approaches a limit, as 1/x does, x is no minimiser however small its residuals.
 Methods ask before they say `unbounded`, and the verdict asks again.
 """
 
@@ -42,7 +42,7 @@ class Trend(IntEnum):
     """What f does along a ray."""
 
     STOPS = 0  # the ray is blocked, or f does not keep falling
-    CREEPS = 1
+    APPROACHES_A_LIMIT = 1  # f falls all the way, but is bounded below
     UNBOUNDED = 2
 
 
@@ -105,7 +105,7 @@ def _sampled_trend(problem: Problem, x: Vector, d: Vector, seen: list[float], re
         seen.append(f)
     if seen[-2] - seen[-1] >= (seen[11] - seen[12]) / 2 > 0:  # at least as steadily as a logarithm
         return Trend.UNBOUNDED
-    return Trend.CREEPS if seen[0] - seen[-1] > SHARE * abs(seen[0]) else Trend.STOPS
+    return Trend.APPROACHES_A_LIMIT if seen[0] - seen[-1] > SHARE * abs(seen[0]) else Trend.STOPS
 
 
 def _is_open(problem: Problem, x: Vector, d: Vector) -> bool:

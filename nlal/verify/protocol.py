@@ -89,7 +89,7 @@ class Protocol:
     name = "kkt-residuals"
     summary = "both KKT residuals are within the tolerance, in the problem's own units"
     audits_up_to = -1  # variables; on so few it wants what a method gives to `Run.trace`
-    looks_beyond = False  # it refuses a point from which the objective keeps falling, as 1/x does
+    refuses_infima = False  # it refuses a point from which the objective keeps falling, as 1/x does
 
     def warm_up(self) -> None:
         """Load compiled code that `rule` would load anyway, so that a harness does it once for many runs."""
@@ -147,7 +147,7 @@ class Protocol:
             _record(check_infeasible(check, x, y), result)
         elif result.status is Status.UNBOUNDED:
             _record(check_unbounded(check, x, ray), result)
-        elif not result.failure and self.looks_beyond and has_no_minimum(check, x, y):
+        elif not result.failure and self.refuses_infima and has_no_minimum(check, x, y):
             result.failure = "the slopes are within the tolerance, but the objective is better further out"
             if result.status is Status.CONVERGED:  # the stopping rule held, so that was no false claim
                 best = "maximum" if problem.maximise else "minimum"
@@ -172,7 +172,7 @@ def _record(finding: Finding, result: Result) -> None:
 class FullCheck(Protocol):
     name = "kkt"
     summary = "both KKT residuals are within the tolerance, and two measures that are free of units"
-    looks_beyond = True
+    refuses_infima = True
 
     def warm_up(self) -> None:
         from nlal.verify import quick

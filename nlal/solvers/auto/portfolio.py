@@ -47,17 +47,17 @@ class Portfolio:
     def iterates(self, entries: Iterable[Entry], is_last: bool = True) -> Iterator[Iterate]:
         """If no method ends the run, the last portfolio does, and any other returns."""
         problem, idle, rounds = self.problem, 0, 0
-        is_dear, is_local = problem.uses_differences or problem.is_noisy, not problem.affine_constraints
+        is_inexact, is_local = problem.uses_differences or problem.is_noisy, not problem.affine_constraints
         while entries:
             before = self._standing() if rounds else None
             for entry in entries:
                 # Noise defeats line searches. So after SLSQP, the next method is brief, and is the last.
                 polishes = problem.is_noisy and any(e.method == "slsqp" and e.last for e in self.entries)
                 self.entries += [] if rounds else [entry]
-                budget = entry.share * (POLISH if polishes else SHORT_BUDGET if is_dear else BUDGET)
+                budget = entry.share * (POLISH if polishes else SHORT_BUDGET if is_inexact else BUDGET)
                 if rounds:
                     budget *= math.inf if len(self.entries) == 1 else entry.lead * 2**rounds
-                earlier = self._standing() if is_dear else None
+                earlier = self._standing() if is_inexact else None
                 yield from self._advance(entry, budget)
                 yield from self._verdict(needs_second_opinion=is_local and not problem.factored)
                 if earlier and entry.method == "newton-al":
@@ -66,7 +66,7 @@ class Portfolio:
                     is_futile = True
                     break
             else:
-                runs_away = (rounds or is_dear) and self._runs_away
+                runs_away = (rounds or is_inexact) and self._runs_away
                 is_futile = len(self.entries) > 1 and bool(
                     runs_away or (before and not self._has_gained(before))
                 )

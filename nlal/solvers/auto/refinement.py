@@ -63,7 +63,7 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
             if not first:
                 raise Stop(Status.STALLED, "the method overshoots onto a plateau, and another start may help")
             answer = replace(first, count=0)
-    rule.is_content = True
+    rule.is_finished = True
     yield answer
 
 
@@ -106,7 +106,7 @@ class _Demanding(Rule):
     def __init__(self, rule: Rule, run: Run) -> None:
         super().__init__(rule.problem, rule.stationarity_tolerance)
         self.rule, self.run, self.feasibility_tolerance = rule, run, rule.feasibility_tolerance
-        self.is_content = rule.stationarity_tolerance > DEFAULT_TOLERANCE
+        self.is_finished = rule.stationarity_tolerance > DEFAULT_TOLERANCE
         self.held: Iterate | None = None
         self._met: Iterate | None = None
         self.until, self._lowest, self._in_noise = math.inf, math.inf, 0
@@ -124,7 +124,7 @@ class _Demanding(Rule):
             self._refit(iterate)
         if not passes and self.failure and self.failure.is_noise:
             self._end_in_noise(value_at(self.problem, iterate.x))
-        if not passes or self.is_content or self.run.iterations >= self.until:
+        if not passes or self.is_finished or self.run.iterations >= self.until:
             return passes
         f = iterate.standing[1] if iterate.standing else value_at(self.problem, iterate.x)
         if not 0 < abs(f) < SMALL or not _still_falls(self.problem, iterate, f):
