@@ -75,7 +75,7 @@ def _other_start(rule: "_Demanding", answer: Iterate, run: Run) -> tuple[Vector 
         return best if value_at(problem, best) < f - SHARE * abs(f) else None, False
     if (start := _off_a_degenerate_point(problem, answer, run)) is not None:
         return start, False
-    return _below_a_plateau(problem, answer), True
+    return None if problem.quadratic_objective else _below_a_plateau(problem, answer), True
 
 
 def _until_passing(
@@ -180,7 +180,7 @@ def _sizes(problem: Problem) -> Vector:
 
 def _off_a_degenerate_point(problem: Problem, at: Iterate, run: Run) -> Vector | None:
     """A lower point beside a start at which f has no slope, or beside an answer with huge multipliers."""
-    x, h, largest = at.x, problem.h, max_norm(at.y)
+    x, h, largest = at.x, problem.h, 0.0 if problem.affine_constraints else max_norm(at.y)
     if (run.iterations + at.count > 1 and largest < HUGE) or not isinstance(h, Box):
         return None
     sizes = np.maximum(np.abs(x), 1.0 if problem.sizes is None else problem.sizes)
