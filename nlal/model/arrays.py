@@ -22,11 +22,9 @@ def checked(values: Vector, size: int, name: str) -> Vector:
     """A vector from outside, in the length and the memory layout that compiled code takes on trust."""
     if type(values) is not np.ndarray or values.dtype is not FLOAT or not values.flags.carray:
         values = floats(values, name)
-    if values.shape == (size,):
-        return values
     if values.size != size:
         raise InputError(f"{name} has the shape {values.shape}, but it should be ({size},).")
-    return values.ravel()
+    return values if values.ndim == 1 else values.ravel()
 
 
 def floats(values: Any, name: str) -> Vector:
