@@ -43,6 +43,10 @@ INTRODUCTION = (
     f"p < {LEVEL:g}, counting a problem that only one of the two solved as that one's win. There is no "
     "adjustment for the number of comparisons."
 )
+LEADERS_LEGEND = (
+    "Each entry is the leader and the problems that it solved. After ≈ come the methods within its noise "
+    "that solved any."
+)
 
 
 def is_tuning(problem: str) -> bool:
@@ -180,26 +184,33 @@ class League:
 
     @cached_property
     def leaders(self) -> list[Table]:
-        """A table for each cost, of who leads on each family at each tolerance."""
+        """Who leads on each family at each tolerance: in brief, and then in three fields by each cost."""
+        return [self._fastest(), *map(self._leaders, COSTS)]
+
+    def _fastest(self) -> Table:
+        entries = {(family, r.tolerance): r.in_brief(self.methods) for family, r in self._all(TIME)}
+        tolerances = list(dict.fromkeys(tolerance for _, tolerance in entries))
+        return Table(
+            f"{self.experiment.name}-fastest",
+            f"The fastest method in {self.experiment.name}, by tolerance",
+            ["family", *tolerances],
+            [[family, *(entries.get((family, t), BLANK) for t in tolerances)] for family in self.grids],
+            note=LEADERS_LEGEND,
+        )
+
+    def _leaders(self, cost: Quantity) -> Table:
         fields = {
             "of all": self.methods,
             "of the augmented Lagrangian methods": [m for m in self.methods if m not in OTHER_KINDS],
             "of the five papers": list(PAPERS_METHODS),
         }
-        note = (
-            "Each entry is the leader and the problems that it solved. After ≈ come the methods within its "
-            f"noise that solved any. The middle field leaves out {', '.join(OTHER_KINDS)}."
+        return Table(
+            f"{self.experiment.name}-leaders-{cost.heading}",
+            f"The leaders by {cost.heading} in {self.experiment.name}",
+            ["family", "tolerance", *fields],
+            [[family, r.tolerance, *map(r.in_brief, fields.values())] for family, r in self._all(cost)],
+            note=f"{LEADERS_LEGEND} The middle field leaves out {', '.join(OTHER_KINDS)}.",
         )
-        return [
-            Table(
-                f"{self.experiment.name}-leaders-{cost.heading}",
-                f"The leaders by {cost.heading} in {self.experiment.name}",
-                ["family", "tolerance", *fields],
-                [[family, r.tolerance, *map(r.in_brief, fields.values())] for family, r in self._all(cost)],
-                note=note,
-            )
-            for cost in COSTS
-        ]
 
     @cached_property
     def details(self) -> list[Table]:

@@ -2,13 +2,17 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from nlal import load_experiments
+from nlal.harness.config import bundled_configs, read_config
+from nlal.harness.config.plan import make_plan
 from nlal.harness.reproduction import REFERENCE, Forecast, reproduction_plans
 from nlal.harness.storage.formats import decode_record, encode
+from nlal.report.league import League, is_tuning, judged_pairs
 from nlal.report.scorecard import score
 from tests.report.made_up import run, unwrapped
 
@@ -115,7 +119,7 @@ def test_the_reference_scorecard_is_that_of_its_runs_and_its_notice_names_those_
         **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
     }
     assert all(is_in_the_notice(name) for w in card.warnings for name in w.partition(":")[0].split(", "))
-    assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 5e6
+    assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 7e6
 
 
 def test_a_reproduction_has_one_clock():
@@ -124,9 +128,21 @@ def test_a_reproduction_has_one_clock():
 
 def test_the_reference_holds_every_experiment_whole_or_says_that_it_does_not():
     stored = {experiment.name: len(experiment.records) for experiment in load_experiments([REFERENCE])}
-    planned = {plan.name: len(plan.tasks) for plan in reproduction_plans("full") if plan.name != "league"}
+    planned = {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
     assert stored.keys() == planned.keys()
+    del stored["league"]  # it runs only the settings that it chooses; see the next test
     assert [name for name in stored if stored[name] != planned[name] and not is_in_the_notice(name)] == []
+
+
+def test_the_reference_league_is_whole_and_the_manual_shows_its_table():
+    (stored,) = load_experiments([REFERENCE / "league"])
+    tasks = make_plan(read_config(bundled_configs()["league"]), "full").tasks
+    pairs = [(task.problem.label, task.solver.label) for task in tasks]
+    wanted = {pair for pair in pairs if is_tuning(pair[0])} | judged_pairs(replace(stored, plan=pairs))
+    assert {(record.problem, record.solver) for record in stored.records} == wanted
+    page = (REFERENCE.parents[1] / "docs/league.md").read_text("utf-8")
+    rows = League(stored).leaders[1].rows
+    assert len(rows) == 15 and all(f"| {' | '.join(row)} |" in page for row in rows)
 
 
 def test_only_rematches_use_the_stronger_check_and_the_reference_still_forecasts_them():

@@ -68,7 +68,8 @@ def made_up_league():
 
 
 def test_leaders_are_named_with_those_within_their_noise():
-    seconds, evaluations = League(experiment(made_up_league())).leaders
+    fastest, seconds, evaluations = League(experiment(made_up_league())).leaders
+    assert fastest.rows == [["A", "ipopt 12/12"]]
     assert seconds.rows == [["A", "1e-4", "ipopt 12/12", "lal 12/12 ≈ lalm", "lal 12/12 ≈ lalm"]]
     assert evaluations.rows == [["A", "1e-4", "lalm 12/12", "lalm 12/12", "lalm 12/12"]]
 
