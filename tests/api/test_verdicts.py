@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import nlal
 from benchmarks import noise
 from nlal.model.sizes import start_sizes
+from nlal.problems.functions.noise import noise_at_start
 from tests.solvers.textbook import Textbook
 
 POSITIVE, START = (0, None), [1.3, 0.7, 0.8, 1.9, 1.2]
@@ -39,6 +40,15 @@ def test_a_noisy_gradient_does_not_pass_by_luck():
     rng = np.random.default_rng(0)
     result = nlal.minimize(lambda x: x @ x, [1.5], jac=lambda x: 2 * x + 3e-6 * rng.normal())
     assert result.outcome == "stalled" and result.nit < 1000
+
+
+@pytest.mark.parametrize("at", [0.013, 0.1, 0.2718])
+def test_a_jump_is_noise_and_a_kink_is_not(at):
+    def stair(along):
+        return noise_at_start(along, along(0.0)).stair[0]
+
+    assert stair(lambda t: np.array([t + 0.5 * (t > at)])) == pytest.approx(0.25, rel=1e-3)
+    assert stair(lambda t: np.array([t + 5 * abs(t - at)])) == 0
 
 
 def test_a_sample_of_the_noise_benchmark_has_no_false_success():

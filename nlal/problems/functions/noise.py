@@ -47,10 +47,14 @@ def noise_at_start(along: Callable[[float], Vector], f: Vector) -> Noisiness:
 
 def _hidden_jumps(along: Callable[[float], Vector], changes: Vector) -> Vector:
     """Where a rounded term is added to a smooth one, the slopes along a line do not add up to its rise.
-    The line is then halved towards the larger mismatch, which ends at a jump if there is one."""
+    The line is then halved towards the larger mismatch, which ends at a jump if there is one. It may also end
+    at a kink, where the change of slope explains the mismatch."""
+
+    def slope(t: float) -> Vector:
+        return (along(t + TINY) - along(t)) / TINY
 
     def mismatch(a: float, b: float) -> Vector:
-        first, middle, last = ((along(t + TINY) - along(t)) / TINY for t in (a, (a + b) / 2, b))
+        first, middle, last = slope(a), slope((a + b) / 2), slope(b)
         error = along(b) - along(a) - (b - a) * (first + 4 * middle + last) / 6  # of Simpson's rule
         return np.nan_to_num(np.abs(error), posinf=0.0)
 
@@ -60,7 +64,7 @@ def _hidden_jumps(along: Callable[[float], Vector], changes: Vector) -> Vector:
         halves = (a, (a + b) / 2), ((a + b) / 2, b)
         a, b = max(halves, key=lambda half: (mismatch(*half)[is_suspect] / changes[is_suspect]).max())
         is_suspect &= mismatch(a, b) > SUSPECT * (b - a) * changes
-    return mismatch(a, b) * is_suspect
+    return mismatch(a, b) * (is_suspect & (mismatch(a, b) > (b - a) * np.abs(slope(b) - slope(a))))
 
 
 def random_error(sample: Callable[[], Any], first: Any) -> float:
