@@ -71,7 +71,7 @@ def test_ipopt_at_its_limit_on_a_warm_start_and_with_a_bad_option(from_lp):
     limited = solve(hs73, "max_iter={iterations}", max_iterations=2)
     assert (limited.status, limited.iterations) == ("iteration_limit", 2)
     assert solve(hs73, "", max_iterations=2).status == "iteration_limit"
-    assert solve(hs73, "max_cpu_time=1e-9").status == "time_limit"
+    assert solve(hs73, "max_wall_time=1e-9").status == "time_limit"  # the CPU clock may not tick in time
     for problem, y0 in ((hs73, [-1.0, 2.0, -3.0]), (from_lp(LP), [1.0, -2.0, -3.0])):
         unmoved = solve(problem, "warm_start_init_point=yes max_iter=0", y0=y0)
         assert unmoved.y == pytest.approx(y0)
