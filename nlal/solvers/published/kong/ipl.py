@@ -11,7 +11,7 @@ Reference: Kong, Melo and Monteiro, Math. Oper. Res. (2022), Algorithm 1 and Sec
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -120,14 +120,9 @@ IPL = Method(
     warm_up=warm_up,
     unit="ACG iterations",
 )
-IPL_A = Method(
-    "ipl-a",
-    "NL-IAPIAL with a line search in ACG",
-    ORIGIN,
-    Options,
-    partial(iterate, adaptive=True),
-    needs_for=needs_constants,
-    assumes=(theory.convex_constraints, theory.bounded_domain),
-    warm_up=warm_up,
-    unit="ACG iterations",
+IPL_A = replace(
+    IPL,
+    name="ipl-a",
+    summary="NL-IAPIAL with a line search in ACG",
+    iterate=partial(iterate, adaptive=True),
 )

@@ -6,7 +6,7 @@ They are run there on linear equalities; the same steps serve any convex cone co
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -82,14 +82,9 @@ QP = Method(
     warm_up=warm_up,
     unit="ACG iterations",
 )
-QP_A = Method(
-    "qp-a",
-    "QP-AIPP with a line search in ACG",
-    ORIGIN,
-    Options,
-    partial(iterate, adaptive=True),
-    needs_for=needs_constants,
-    assumes=(theory.convex_constraints,),
-    warm_up=warm_up,
-    unit="ACG iterations",
+QP_A = replace(
+    QP,
+    name="qp-a",
+    summary="QP-AIPP with a line search in ACG",
+    iterate=partial(iterate, adaptive=True),
 )
