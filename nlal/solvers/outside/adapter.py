@@ -195,3 +195,11 @@ class Progress:
         if self.stop:
             point, status, message = self.stop.point or point, self.stop.status, self.stop.message
         return replace(point, count=0, status=status, message=message)
+
+    def unwatched_outcome(self, count: int, point: Iterate, status: Status, message: str) -> Iterate:
+        """For a solver that shows only its answer, after `count` iterations. Its own verdict stands, unless
+        it gave up without one."""
+        self.goes_on(count, lambda: point)
+        if status is Status.STALLED:
+            return self.outcome(point, status, message)
+        return replace(point, status=status, message=message)

@@ -6,7 +6,6 @@ By R. Schwan, Y. Jiang, D. Kuhn and C. N. Jones, https://github.com/PREDICT-EPFL
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -88,11 +87,8 @@ def iterate(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Itera
             raise SettingError("native", f"PIQP does not accept {options.native!r}.")
         y[equal], y[ranged] = result.y, result.z_u - result.z_l
         last = Iterate(h.project(np.array(result.x)), y, count=0)
-        progress.goes_on(result.info.iter, lambda: last)
         status, message = STATUSES.get(ending, Status.NUMERICAL_ERROR), f"PIQP reports: {ending}"
-        if status is Status.STALLED:
-            return progress.outcome(last, status, message)
-        return replace(last, status=status, message=message)
+        return progress.unwatched_outcome(result.info.iter, last, status, message)
 
     yield from until_accepted(problem, attempt, run, options.stock)
 

@@ -7,7 +7,6 @@ By B. Hermans, A. Themelis and P. Patrinos, https://github.com/kul-optec/QPALM. 
 
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -120,14 +119,8 @@ def iterate(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Itera
         if STATUSES.get(info.status_val) is Status.INFEASIBLE:
             y = np.array(solver.prim_inf_certificate)
         last = Iterate(problem.h.project(x), y[: problem.m], count=0)
-        progress.goes_on(info.iter, lambda: last)
-        status, message = (
-            STATUSES.get(info.status_val, Status.NUMERICAL_ERROR),
-            f"QPALM reports: {info.status}",
-        )
-        if status is Status.STALLED:
-            return progress.outcome(last, status, message)
-        return replace(last, status=status, message=message)
+        status = STATUSES.get(info.status_val, Status.NUMERICAL_ERROR)
+        return progress.unwatched_outcome(info.iter, last, status, f"QPALM reports: {info.status}")
 
     yield from until_accepted(problem, attempt, run, options.stock)
 
