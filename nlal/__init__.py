@@ -12,6 +12,7 @@ from nlal.version import __version__
 if TYPE_CHECKING:
     from nlal.api.core import load, solve
     from nlal.api.minimize import minimize
+    from nlal.api.solver import Solver
     from nlal.harness.running import run
     from nlal.harness.storage.store import load_experiments
     from nlal.inputs.errors import InputError, Unsupported
@@ -34,6 +35,7 @@ keep_former_paths()
 _HOMES = {
     "nlal.api.core": ("load", "solve"),
     "nlal.api.minimize": ("minimize",),
+    "nlal.api.solver": ("Solver",),
     "nlal.harness.running": ("run",),
     "nlal.harness.storage.store": ("load_experiments",),
     "nlal.inputs.errors": ("InputError", "Unsupported"),
@@ -54,7 +56,7 @@ _HOMES = {
 
 __all__ = [
     "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "FileWarning", "InputError", "Iterate", "Method",
-    "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "SpectralBox", "Status", "Term",
+    "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver", "SpectralBox", "Status", "Term",
     "Unsupported", "__version__", "check_derivatives", "jax_problem", "load", "load_experiments",
     "make_problem", "minimize", "plot_curves", "plot_profile", "plot_sweep", "run", "solve",
 ]  # fmt: skip

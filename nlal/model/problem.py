@@ -5,6 +5,7 @@
 f and c are smooth, x is a flat float64 vector, h has a prox and C has a projection.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -16,7 +17,7 @@ from scipy import sparse
 
 from nlal.inputs.errors import InputError, Unsupported
 from nlal.model import edits
-from nlal.model.arrays import Indices, Matrix, Vector, checked, floats, is_own
+from nlal.model.arrays import Indices, Matrix, Vector, checked, floats, is_own, spread
 from nlal.model.edits import view_of
 from nlal.model.pattern import Pattern
 from nlal.model.quadratic import Quadratics
@@ -53,6 +54,7 @@ class Problem(ABC):
     variable_names: Sequence[str] | None = None
     row_names: Sequence[str] | None = None
     sizes: Vector | None = None  # the variables' typical magnitudes; see `nlal.model.sizes`
+    p: Vector | None = None  # parameters that f and c read; see `set_parameters`
     is_warm = False  # x0 is the user's own, and may be near a solution
     warning = ""  # a doubt about the problem, such as which reading of its file was taken
     is_noisy = False  # some function's values had more noise at the start than rounding explains
@@ -165,6 +167,21 @@ class Problem(ABC):
 
     def prepare_for(self, tolerance: float) -> None:  # noqa: B027
         """Called before a solve, for a problem that adapts its differences or its patterns."""
+
+    def set_parameters(self, p: ArrayLike) -> None:
+        """Give `p` new values, in place. A subclass that keeps results which depend on p extends this."""
+        if self.p is None:
+            raise InputError(f"{self.name} has no parameters. A Problem keeps them in its attribute p.")
+        if type(self.p) is not np.ndarray or self.p.dtype != float or not self.p.flags.carray:
+            self.p = floats(self.p, f"{self.name}: p")
+        values = spread(p, self.p.size, "p")
+        if not math.isfinite(values.sum()) and not np.isfinite(values).all():
+            raise InputError(f"p[{np.isfinite(values).argmin()}] is not finite.")
+        self.p.flat = values
+
+    def parameter_derivatives(self, x: Vector, y: Vector) -> tuple[Matrix, Matrix]:
+        """∂(∇f + Jᵀy)/∂p and ∂c/∂p, with a column for each parameter. Without it, differences stand in."""
+        raise Unsupported(f"{self.name} has no derivatives by its parameters")
 
     def starting_at(self, x0: Vector) -> "Problem":
         return view_of(self, x0=x0)
