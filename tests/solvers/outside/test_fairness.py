@@ -1,5 +1,7 @@
 """A rival is charged only for what it needs to pass the check, and no claim is put in its mouth."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import nlal
 from nlal.model.terms import Box
 from nlal.solvers import METHODS
 from nlal.solvers.driver import drive
+from nlal.solvers.outside.ipopt import bindings
 from nlal.solvers.run import Budget
 from nlal.verify.check import Check
 from nlal.verify.protocol import KKT
@@ -43,12 +46,25 @@ def test_the_run_ends_at_the_first_iterate_that_passes(method):
 
 
 @pytest.mark.parametrize("method", installed("pounce"))
-def test_pounce_is_not_charged_for_showing_its_multipliers_late(method):
+def test_an_older_pounce_is_not_charged_for_showing_its_multipliers_late(method, monkeypatch):
+    def without_query(*arguments, new=bindings.new_solver):
+        solver = new(*arguments)
+        return SimpleNamespace(add_option=solver.add_option, solve=solver.solve)
+
+    monkeypatch.setattr(bindings, "new_solver", without_query)
     circle = Textbook(lambda x: x[0] + x[1], [-3, -1], lambda x: [x @ x - 2], Box.zero(1))
     check, (_, seen) = Check(circle, 1e-3), to_the_end(circle, method)
     first = next(k for k in seen if check.failure(seen[k].x, seen[k + 1].y) is None)
     assert check.failure(seen[first].x, seen[first].y)
     assert nlal.solve(circle, method, tolerance=1e-3).iterations == first
+
+
+@pytest.mark.parametrize("method", installed("pounce"))
+def test_pounce_ends_at_the_first_point_that_passes_with_its_multipliers(method):
+    check, (_, seen) = Check(degenerate(), 1e-2), to_the_end(degenerate(), method)
+    first = next(k for k in seen if check.failure(seen[k].x, seen[k].y) is None)
+    result = nlal.solve(degenerate(), method, tolerance=1e-2)
+    assert result.verified and result.iterations <= first < max(seen)
 
 
 @alpaqa

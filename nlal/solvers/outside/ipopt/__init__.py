@@ -30,6 +30,7 @@ from nlal.solvers.outside.adapter import (
     status_of_divergence,
     until_accepted,
 )
+from nlal.solvers.outside.foreign import loaded
 from nlal.solvers.outside.ipopt import bindings
 from nlal.solvers.run import Run
 from nlal.verify import kkt
@@ -84,10 +85,9 @@ def tuning(binding: str, problem: Problem, run: Run, factor: float) -> dict[str,
     }
     if problem.affine_constraints:
         chosen |= {"jac_c_constant": "yes", "jac_d_constant": "yes"}
-    # POUNCE shows its multipliers only when it asks for the Hessian.
-    if problem.quadratic_objective and (
-        not problem.m or (problem.affine_constraints and binding != "pounce")
-    ):
+    # An older POUNCE shows its multipliers only when it asks for the Hessian.
+    shows_y = binding != "pounce" or hasattr(loaded(binding).Problem, "get_current_iterate")
+    if problem.quadratic_objective and (not problem.m or (problem.affine_constraints and shows_y)):
         chosen["hessian_constant"] = "yes"
     return chosen if binding == "pounce" else chosen | MUMPS
 

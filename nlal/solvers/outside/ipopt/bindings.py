@@ -35,7 +35,7 @@ class Callbacks:
         self.x, self.y = problem.x0, np.zeros(problem.m)
         self.progress: Progress | None = None
         self.solver: Any = None
-        #: POUNCE and IPOPT before 3.14 have no query for the iterate, so the last derivative calls tell.
+        #: Older POUNCEs, and IPOPT before 3.14, have no query for the iterate. Then derivative calls tell.
         self.shows_iterate = False
         assert isinstance(problem.h, Box)
         self.may_pass, self.has_barrier = False, not (problem.h.is_free and problem.C.is_point)
