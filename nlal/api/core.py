@@ -36,7 +36,26 @@ class _Controls:
 
 
 def load(family: str, /, **parameters: Any) -> Problem:
-    """An instance of a problem family, such as ``load("cutest", name="DTOC4", size=500)``."""
+    """Build a problem from one of nlal's families: a test set, a random generator or a file format.
+
+    Args:
+        family: the family's name, such as "cutest", "bpdn", "maxcut", "nl" or "sparse-qp". The command
+            `nlal list` prints them all, and `nlal list FAMILY` the keys of one.
+        parameters: the family's keys, as in a config but with one value each. A family that reads a file
+            takes its path as `file`.
+
+    Returns:
+        A `Problem`, to pass to `solve`.
+
+    Raises:
+        InputError: the family or a key is unknown, a value is out of range, or a file is malformed.
+
+    Example:
+        >>> nlal.load("cutest", name="HS71")
+        <Problem HS71: n=4, m=2>
+        >>> nlal.load("bpdn", n=40, seed=1).n
+        40
+    """
     found = FAMILIES[family]
     return found.make(parse(found.parameters, parameters, f"the family {found.name}"))
 
@@ -58,12 +77,48 @@ def solve(
     reformulate: bool | None = None,
     **options: Any,
 ) -> Result:
-    """Solve the problem with a method's name or your own solver. Further keywords are its options.
+    """Find a local solution of  min f(x) + h(x)  subject to  c(x) ∈ C,  and check it.
 
-    `x0` replaces the problem's start. With the multipliers `y0` of a nearby solution, it is a warm start.
-    `callback(iterate, iterations, seconds)` sees every iterate, and may raise StopIteration.
-    A method that does not apply gives the status `unsupported`. With `reformulate=True`, nlal first tries to
-    supply what it lacks, and names the remedy in `details["reformulation"]`. A bad option raises InputError.
+    The method runs in this process until its iterate passes the protocol's test, or until a limit. The
+    verdict is then recomputed from x and y alone, whatever the method claims.
+
+    Args:
+        problem: a `Problem`, as from `load` or `make_problem`, or an instance of your own subclass.
+        method: a name from `nlal list`, a `Method`, or your own solver: a function of the problem that yields
+            or returns (x, y). The default, "auto", chooses a method by the problem's structure.
+        x0: n finite numbers that replace the problem's starting point.
+        y0: m finite multipliers. With the `x` and `y` of a nearby solution, the solve is warm-started.
+        tolerance: > 0. Under the protocol "kkt", the constraint violation and the stationarity residual must
+            be at most this, and the relative violation and the estimated objective error at most 100 times
+            this.
+        protocol: the stopping rule, and the meaning of `verified`. "kkt" is the full optimality check, and
+            "kkt-residuals" tests only its two residuals. "relative-kkt", "kong", "el-bourkhissi" and
+            "theorems" serve to reproduce papers.
+        time_limit: seconds, > 0, or None for no limit.
+        max_iterations: ≥ 1.
+        seed: from 0 to 2³² − 1, for the method's random choices.
+        clock: "wall" or "cpu". It measures `seconds` and the time limit.
+        history: record the objective and the residuals along the way, in `result.history`.
+        callback: called as `callback(iterate, iterations, seconds)` with each `Iterate`. Its time is not part
+            of `seconds`. It may raise StopIteration to end the run.
+        reformulate: if the method does not apply, try to reformulate the problem so that it does, for example
+            with slack variables. `details["reformulation"]` then names what was done. Off by default.
+        options: the method's own options, which `nlal list METHOD` describes.
+
+    Returns:
+        A `Result`. Its `verified` says whether x passed the check. Failure raises nothing: it shows in
+        `status`, which is "unsupported" if the method does not apply to the problem.
+
+    Raises:
+        InputError: an argument or option is unknown or out of range, or the problem's parts do not fit.
+
+    Example:
+        >>> problem = nlal.load("cutest", name="HS71")
+        >>> result = nlal.solve(problem, tolerance=1e-8)
+        >>> print(result.status, result.verified, round(result.objective, 4))
+        converged True 17.014
+        >>> nlal.solve(problem, "newton-al", x0=result.x, y0=result.y).verified
+        True
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected an nlal.Problem, not {type(problem).__name__}.")

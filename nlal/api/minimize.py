@@ -67,16 +67,48 @@ def minimize(
 ) -> OptimizeResult:
     """Minimise fun(x, *args) subject to bounds and constraints, all given as to `scipy.optimize.minimize`.
 
-    `method` is any of nlal's, by default `auto`. `options` takes maxiter, time_limit, disp, seed,
-    finite_diff_rel_step, multipliers and the method's own. They may also be keywords, which is how SciPy
-    passes them when this function is its `method`.
+    The solution is local. Unlike SciPy's, `success` does not rest on the method's own stopping test: it is
+    true only if nlal's KKT check, recomputed at x, passes.
 
-    `success` is true only if `x` passes nlal's KKT check at `tol` (1e-6). After a limit or a failure, nlal's
-    own methods return their best point. `multipliers` has an array for each constraint, with the sign of
+    Args:
+        fun: the objective. It takes a vector of n numbers, and `args`, and returns one number.
+        x0: the starting point, n finite numbers. Give each variable its order of magnitude, since the check
+            takes the variables' scales from here.
+        args: further arguments of `fun`, `jac`, `hess` and `hessp`.
+        method: a name from `nlal list`; by default "auto". A SciPy method that nlal lacks, such as
+            "L-BFGS-B", gives a warning and uses "auto".
+        jac: the gradient as a function, True if `fun` returns (value, gradient), or "cs" for complex steps.
+            Without it, nlal takes finite differences.
+        hess: a function that returns the Hessian as an array, a sparse matrix or a LinearOperator.
+        hessp: in place of `hess`, a function `hessp(x, v, *args)` that returns the Hessian times v.
+        bounds: a `scipy.optimize.Bounds`, or a (min, max) pair for each variable, with None for no bound.
+        constraints: one or a list of `LinearConstraint`, `NonlinearConstraint` and dicts such as
+            {"type": "ineq", "fun": g}, which means g(x) ≥ 0. The type "eq" means g(x) = 0.
+        tol: ≥ 0, the tolerance of the check; by default 1e-6. With 0, the method goes as far as it can, and
+            its answer is checked at the default.
+        callback: `callback(x)`, `callback(intermediate_result)` or `callback(x, state)`, called after each
+            iteration. It may raise StopIteration to end the run.
+        options: a dict with `maxiter` (≥ 0; 100,000), `time_limit` (seconds), `disp`, `seed`, `gtol` (which
+            overrides `tol`), `finite_diff_rel_step`, `multipliers` (an earlier result's, for a warm start)
+            and the method's own options. Unknown ones give a warning.
+        more_options: the same as keywords, which is how SciPy passes them when this function is its `method`.
 
-        jac + Σ J_kᵀ·multipliers[k] + bound_multipliers = 0,
+    Returns:
+        A `scipy.optimize.OptimizeResult` with SciPy's `x`, `fun`, `jac`, `success`, `status`, `message`,
+        `nit`, `nfev`, `njev` and `nhev`. It also has `outcome` (a `Status`), the residuals `feasibility` and
+        `stationarity`, `bound_multipliers`, and `multipliers`, an array for each constraint. They satisfy
+        `jac + Σ J_kᵀ·multipliers[k] + bound_multipliers = 0`, so a multiplier is ≥ 0 at an upper limit and
+        ≤ 0 at a lower one, such as that of an "ineq" dict. After a limit or a failure, nlal's own methods
+        return the best point that they saw.
 
-    so a multiplier is ≥ 0 at an upper limit and ≤ 0 at a lower one, such as that of an 'ineq' dict.
+    Raises:
+        InputError: an argument is malformed. An exception in one of your functions reaches you unchanged.
+
+    Example:
+        >>> disc = {"type": "ineq", "fun": lambda x: 2 - x @ x}
+        >>> result = nlal.minimize(lambda x: x[0] + x[1], [0.0, 0.0], constraints=[disc])
+        >>> print(result.success, result.x.round(3), result.multipliers[0].round(3))
+        True [-1. -1.] [-0.5]
     """
     chosen = _method(method)
     if not isinstance(options, Mapping | None):

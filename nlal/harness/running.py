@@ -57,25 +57,35 @@ def run(
 ) -> Experiment:
     """Run every solver of a config on every problem, store the runs, and return the experiment.
 
-    Each run has a process of its own, with the config's limits. Runs that are stored already are not done
-    again. A solver that fails gives a record that says so; a mistake in the config raises InputError.
+    Each run has a process of its own, with the config's limits, and its answer is checked. Runs that are
+    stored already are not done again. This needs Linux or macOS.
 
-    config: the path of a YAML file, a bundled config's name, or a dict with the same keys. In a dict, a
-        solver or problem may also be a function, and a problem an `nlal.Problem`, defined anywhere.
-    out: the folder for the results. The default is results/NAME, after the file or the dict's `title`.
-    jobs: the number of runs at a time.
-    only: do just the runs whose "problem solver" labels contain this text, or one of these.
-    scale: "small" leaves out the entries marked `scale: full`.
-    clock: "wall" or "cpu", in place of the config's.
-    force: do stored runs again.
-    scheduler: the address of a Dask cluster to run on.
-    progress: print notes and progress, as the command does.
-    vectors: keep each run's answer, x and y, in the returned records. They are stored in any case.
+    Args:
+        config: the path of a YAML file, a bundled config's name, or a dict with the same keys. In a dict, a
+            solver or a problem may also be a function, and a problem a `Problem`, defined anywhere.
+        out: the folder for the results. The default is results/NAME, after the file or the dict's `title`.
+        jobs: from 1 to 4096, the number of runs at a time.
+        only: do just the runs whose "problem solver" labels contain this text, or one of these texts.
+        scale: "full", or "small" to leave out the entries marked `scale: full`.
+        clock: "wall" or "cpu", in place of the config's.
+        force: do stored runs again.
+        scheduler: the address of a Dask cluster to run on.
+        progress: print notes and progress, as the command `nlal run` does.
+        vectors: keep each run's answer, x and y, in the returned records. They are stored in any case.
+
+    Returns:
+        An experiment. Its `records` has a record for each run, and `to_frame()` a pandas row. A solver that
+        fails raises nothing: its record has the `status`, `message` and `log`.
+
+    Raises:
+        InputError: the config or an argument is wrong.
 
     Example:
-        config = {"problems": {"family": "cutest", "name": ["HS6", "HS71"]}, "solvers": ["auto", "slsqp"]}
-        experiment = nlal.run(config, out="results/first")
-        experiment.to_frame()[["problem", "solver", "solved", "seconds"]]
+        >>> config = {"problems": {"family": "cutest", "name": "HS71"}, "solvers": ["slsqp"]}
+        >>> experiment = nlal.run(config, out="results/first")
+        >>> experiment.to_frame()[["problem", "solver", "solved"]]
+          problem solver  solved
+        0    HS71  slsqp    True
     """
     given = {"out": out, "jobs": jobs, "scheduler": scheduler, "scale": scale, "clock": clock, "force": force}
     request = parse(Request, given | {"only": (only,) if isinstance(only, str) else only}, "nlal.run")

@@ -5,7 +5,18 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Something the user supplied is wrong. The message names where and why."""
+    """Raised when an argument, a config or a file is wrong. It is a ValueError.
+
+    The message names the file, line or key, and the cause. The commands print it without a traceback, and
+    exit with status 2.
+
+    Example:
+        >>> try:
+        ...     nlal.load("bpdn", noize=0.1)
+        ... except nlal.InputError as error:
+        ...     print("Did you mean 'noise'?" in str(error))
+        True
+    """
 
 
 class SettingError(InputError):
@@ -20,7 +31,20 @@ class SettingError(InputError):
 
 
 class Unsupported(Exception):
-    """This method or protocol does not apply to this problem."""
+    """Raise this in your own solver, with the reason, when it does not apply to the problem.
+
+    `solve` and `run` turn it into the status "unsupported", with the reason as the message. A `Problem`
+    raises it when it is asked for something that it lacks, such as a Hessian.
+
+    Example:
+        >>> def unconstrained_only(problem):
+        ...     if problem.m:
+        ...         raise nlal.Unsupported("it takes no constraints")
+        ...     return problem.x0
+        >>> result = nlal.solve(nlal.load("cutest", name="HS71"), unconstrained_only)
+        >>> print(f"{result.status}: {result.message}")
+        unsupported: it takes no constraints
+    """
 
 
 class Unavailable(Exception):

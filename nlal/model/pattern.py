@@ -14,13 +14,22 @@ from nlal.model.arrays import Indices, Matrix, Vector, scatter
 
 
 class Pattern:
-    """The positions of a matrix's entries, as `entries = (rows, cols)`. Without them the matrix is dense.
+    """The sparsity pattern of a Jacobian or Hessian: the fixed positions of its entries.
 
-    A sparse symmetric pattern holds one triangle only. A dense pattern holds every entry, symmetric or not,
-    so its values are `matrix.ravel()`. Values at the same position are added. Distinct positions in
-    row-major order, and in the lower triangle, spare a solve the work of sorting each matrix.
+    A `Problem` states its patterns once, and then returns only the values, in the pattern's order. A dense
+    pattern holds every entry, symmetric or not, so its values are `matrix.ravel()`.
 
-        Pattern((2, 3), ([0, 0, 1], [0, 2, 1])).to_dense([5, 6, 7])   # [[5, 0, 6], [0, 7, 0]]
+    Args:
+        shape: the numbers of rows and columns.
+        entries: a pair (rows, cols) of indices from 0, or None for a dense matrix. Values at the same
+            position are added. Distinct positions in row-major order, and in the lower triangle, spare a
+            solve the work of sorting each matrix.
+        symmetric: the matrix is symmetric. If it is sparse, `entries` then lists one triangle only.
+
+    Example:
+        >>> nlal.Pattern((2, 3), ([0, 0, 1], [0, 2, 1])).to_dense([5, 6, 7])
+        array([[5., 0., 6.],
+               [0., 7., 0.]])
     """
 
     def __init__(

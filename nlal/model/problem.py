@@ -30,11 +30,45 @@ FEW_ENTRIES = 10_000
 
 
 class Problem(ABC):
-    """Subclass this with `objective`, `gradient` and `constraints`, and either `jacobian_values`
-    or `jtprod`. The rest is optional and opens the problem to more solvers.
+    """The base class of problems:  min f(x) + h(x)  subject to  c(x) ∈ C,  with Lagrangian f + h + yᵀc.
 
-    Returned arrays may be shared with a cache, so callers never change them in place.
+    f and c are smooth functions of a flat vector x of n numbers, and c has m rows. h is a `Term` with a cheap
+    proximal operator, such as bounds or an ℓ1 norm. C is a set with a cheap projection.
+
+    A subclass calls `super().__init__` and defines `objective`, `gradient` and, if m > 0, `constraints` and
+    either `jtprod` or `jacobian_values` with a `jacobian_pattern`. The rest is optional and opens the problem
+    to more methods: Newton methods, for example, need `hessian_values` with a `hessian_pattern`. These
+    methods must not change x, and callers must not change the arrays that they return. For a problem that is
+    given by plain functions, `make_problem` is shorter.
+
     Between solves, `x0`, `h` and `C` may be edited in place or replaced by others of the same size.
+
+    Args:
+        x0: the starting point, which sets `n`.
+        h: a `Term` of size n. By default there is none, and x is free.
+        C: a `Term` that is a set. Its size sets `m`. By default there are no constraints.
+        name: the problem's name in messages.
+
+    Example:
+        >>> class OnCircle(nlal.Problem):  # min x₀ + x₁ subject to ‖x‖² = 2
+        ...     def __init__(self):
+        ...         super().__init__([1.0, -2.0], C=nlal.Box(2, 2, 1))
+        ...         self.jacobian_pattern = nlal.Pattern((1, 2))
+        ...
+        ...     def objective(self, x):
+        ...         return x.sum()
+        ...
+        ...     def gradient(self, x):
+        ...         return np.ones(2)
+        ...
+        ...     def constraints(self, x):
+        ...         return np.array([x @ x])
+        ...
+        ...     def jacobian_values(self, x):
+        ...         return 2 * x
+        >>> result = nlal.solve(OnCircle())
+        >>> print(result.x.round(3), result.y.round(3))
+        [-1. -1.] [0.5]
     """
 
     jacobian_pattern: Pattern | None = None  # set it when `jacobian_values` is implemented

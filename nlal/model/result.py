@@ -10,6 +10,30 @@ from nlal.model.arrays import Vector
 
 
 class Status(StrEnum):
+    """Why a solve ended, according to the method. Each member equals its name in lower case, as a string.
+
+    A status is a claim. `Result.verified` says whether the point passed nlal's own check, and
+    `Result.evidence` whether a claim of infeasibility or unboundedness did.
+
+    Attributes:
+        CONVERGED: the stopping rule held.
+        ITERATION_LIMIT: the limit on iterations, or a callback, ended the run.
+        TIME_LIMIT: the time limit ended the run, or the method finished only after it.
+        INFEASIBLE: the constraint violation is at a local minimum that is not zero.
+        UNBOUNDED: the objective improves without bound along feasible points.
+        STALLED: the method could make no further progress.
+        NUMERICAL_ERROR: a value was not finite, or a factorisation failed.
+        UNSUPPORTED: the method does not apply to the problem. The message says why.
+        UNAVAILABLE: a package is not installed, or an experiment's run could not be done as planned.
+        OUT_OF_MEMORY: an experiment's run passed its memory limit.
+        CRASHED: an experiment's run raised an exception, or its process died.
+
+    Example:
+        >>> result = nlal.solve(nlal.load("cutest", name="HS71"), "newton-al", max_iterations=1)
+        >>> result.status is nlal.Status.ITERATION_LIMIT and result.status == "iteration_limit"
+        True
+    """
+
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
@@ -33,7 +57,32 @@ class Evidence(StrEnum):
 
 @dataclass(slots=True)
 class Iterate:
-    """A primal-dual point of the original problem. The arrays must not change once yielded."""
+    """A primal-dual point (x, y) of the original problem, as a method yields it and a callback receives it.
+
+    Your own solver can yield the plain pair (x, y). It needs an Iterate only to set the other fields.
+    The arrays must not change once they are yielded.
+
+    Args:
+        x: the point, n numbers.
+        y: the m multipliers, with the sign of the Lagrangian f + h + yᵀc.
+        count: ≥ 0, the number of iterations done since the last yield.
+        ready: False skips the stopping test, and so its cost, when the point is known not to pass.
+        certificate: the method's own bounds on (stationarity, feasibility), for rules that accept them.
+        average: a function that returns the ergodic average of the points so far, for the history.
+        status: a `Status` that ends the run at this point, with `message` as the reason.
+        ray: with the status "unbounded", a direction from x along which the objective falls without bound.
+
+    Example:
+        >>> def gradient_descent(problem, tolerance):
+        ...     x = problem.x0
+        ...     while True:
+        ...         gradient = problem.gradient(x)
+        ...         yield nlal.Iterate(x, np.zeros(0), ready=abs(gradient).max() <= tolerance)
+        ...         x = x - 0.25 * gradient
+        >>> bowl = nlal.make_problem(lambda x: x @ x, [1.0, 2.0], jac=lambda x: 2 * x)
+        >>> nlal.solve(bowl, gradient_descent).verified
+        True
+    """
 
     x: Vector
     y: Vector
@@ -63,7 +112,34 @@ class Iterate:
 
 @dataclass
 class Result:
-    """The outcome of one solve. Every residual is recomputed from `x` and `y`."""
+    """What `solve` returns. The objective, the residuals and the verdict are recomputed from `x` and `y`.
+
+    Attributes:
+        x: the point, n numbers.
+        y: the m multipliers of the Lagrangian f + h + yᵀc. A row c_i(x) ≤ 0 has y_i ≥ 0.
+        verified: whether the point passes the protocol's check. This is the field to test.
+        failure: if it does not, the measure that failed, and the variable or row at fault.
+        status: the `Status` that the method claims, with its reason in `message`.
+        evidence: for the statuses "infeasible" and "unbounded", whether nlal's check found the claim
+            "confirmed", "refuted" or "unchecked". None for any other status.
+        objective: f + h at x, or the family's own objective, such as the weight of a cut.
+        feasibility: the largest distance from c(x) to C, and from x to the domain of h.
+        stationarity: the scaled residual of the optimality conditions, complementarity included.
+        measures: further figures by name, such as `relative_violation`, `objective_error` or a dual bound.
+        order: 2 if the method claims a second-order point, whose curvature is then checked too; else 1.
+        iterations: the method's count.
+        seconds: the time of the solve, without compilation and the final check.
+        evaluations: the method's calls of the problem's functions, by kind, such as "gradient".
+        rule_evaluations: the calls made by the stopping test, whose time is `rule_seconds`.
+        details: what the method reports, such as inner iterations, or the method that "auto" has `chosen`.
+        history: with `history=True`, a list for each of "iterations", "seconds", "objective", "feasibility",
+            "stationarity" and more. Long runs are thinned.
+
+    Example:
+        >>> result = nlal.solve(nlal.load("cutest", name="HS71"))
+        >>> print(result.verified, result.x.round(2), result.feasibility <= 1e-6)
+        True [1.   4.74 3.82 1.38] True
+    """
 
     x: Vector
     y: Vector

@@ -8,12 +8,18 @@ from nlal.model.terms import LARGEST, Term
 
 
 class Simplex(Term):
-    """{x : x ≥ 0, Σ xᵢ = total}, in `size` ≥ 1 variables. With the default total, probability vectors.
+    """The simplex {x : x ≥ 0, Σ xᵢ = total}. With the default total, these are the probability vectors.
 
-    As h it keeps every iterate in the set, and needs no row for the sum. `total` ≥ 0 may be edited between
-    solves. A projection sorts its argument.
+    As a problem's h it keeps every iterate in the set, and no constraint row is needed for the sum.
+    A projection costs one sort.
 
-        Simplex(3).project(np.array([0.9, 0.5, -2.0]))   # [0.7, 0.3, 0]
+    Args:
+        size: ≥ 1, the number of variables.
+        total: ≥ 0, their sum. It may be edited between solves.
+
+    Example:
+        >>> nlal.Simplex(3).project(np.array([0.9, 0.5, -2.0]))
+        array([0.7, 0.3, 0. ])
     """
 
     def __init__(self, size: int, total: float = 1.0) -> None:
@@ -30,12 +36,17 @@ class Simplex(Term):
 
 
 class SecondOrderCone(Term):
-    """{(t, u) : ‖u‖₂ ≤ t}, in `size` ≥ 1 variables, of which t is the first.
+    """The second-order cone {(t, u) : ‖u‖₂ ≤ t}.
 
-    As C, with c(x) = (dᵀx + e, Ax + b), it states ‖Ax + b‖₂ ≤ dᵀx + e. The rows' multipliers then lie in the
-    negative of the cone. For several cones, or cones beside other rows, use `Blocks`.
+    As a problem's C, with c(x) = (dᵀx + e, Ax + b), it states ‖Ax + b‖₂ ≤ dᵀx + e. The rows' multipliers
+    then lie in the negative of the cone. For several cones, or cones beside other rows, use `Blocks`.
 
-        SecondOrderCone(3).project(np.array([0.0, 6.0, 8.0]))   # [5, 3, 4]
+    Args:
+        size: ≥ 1, the number of entries, of which t is the first.
+
+    Example:
+        >>> nlal.SecondOrderCone(3).project(np.array([0.0, 6.0, 8.0]))
+        array([5., 3., 4.])
     """
 
     def __init__(self, size: int) -> None:

@@ -1,8 +1,8 @@
-"""Terms with a cheap prox. Those that are sets serve both as h and as C.
+"""Terms with a cheap proximal operator. Any of them can be a problem's h, and those that are sets its C.
 
-prox(v, t) = argmin_x h(x) + ‖x − v‖²/(2t). No method changes its argument, and one may return it.
-Users may edit a term at any time, so it stores nothing that is derived from its parameters. A solve works
-on a `settled` copy, which may.
+prox(v, t) = argmin_x h(x) + ‖x − v‖²/(2t). No method changes its argument, but a method may return it.
+Users may edit a term at any time, so a term caches nothing that is derived from its parameters. A solve
+works on the validated snapshot that `settled` returns, which may cache.
 """
 
 import copy
@@ -26,27 +26,30 @@ SHORT_STEP = 1e-7  # relative to x, of the prox that stands in for a projection 
 class Term:
     """The base class of h, the nonsmooth term of the objective, and of C, the set in which c(x) must lie.
 
-    A subclass has `size`, its number of variables, and defines these methods of flat vectors:
+    A subclass defines these methods of flat vectors:
 
     - for a set, `project(v)`, its nearest point to v;
     - for a function, `value(x)` and `prox(v, step)`, a minimiser of h(x) + ‖x − v‖²/(2·step). If h is not
       finite everywhere, it also defines `project(v)`, the nearest point at which it is.
 
-    A term that is not convex must say `convex = False`. An answer is then checked for being stationary, with
-    prox steps of any length. Only a set can be C. `Blocks` puts terms side by side.
+    A term that is not convex must say `convex = False`. The check then accepts a fixed point of the proximal
+    gradient step for any step length. Only a set can be C. `Blocks` puts terms side by side.
 
-        class L0(nlal.Term):
-            '''The number of entries that are not zero.'''
+    Args:
+        size: ≥ 0, the number of variables. A subclass may set the attribute `size` itself instead.
 
-            convex = False
-
-            def value(self, x):
-                return np.count_nonzero(x)
-
-            def prox(self, v, step):
-                return np.where(v * v > 2 * step, v, 0.0)
-
-        problem.h = L0(problem.n)
+    Example:
+        >>> class Length(nlal.Term):  # h(x) = ‖x‖₂
+        ...     def value(self, x):
+        ...         return np.linalg.norm(x)
+        ...
+        ...     def prox(self, v, step):
+        ...         return v * (1 - step / max(np.linalg.norm(v), step))
+        >>> a = np.array([3.0, 4.0])
+        >>> problem = nlal.make_problem(lambda x: (x - a) @ (x - a) / 2, [1, 1], jac=lambda x: x - a)
+        >>> problem.h = Length(2)
+        >>> nlal.solve(problem).x.round(3)
+        array([2.4, 3.2])
     """
 
     size: int
@@ -131,10 +134,24 @@ class _Domain(Term):
 
 
 class Box(Term):
-    """{x : lower ≤ x ≤ upper}. Equal ends give equalities, and infinite ends are allowed.
+    """The box {x : lower ≤ x ≤ upper}. As a problem's h it bounds the variables, and as its C the rows.
 
-    An end is a vector, or one number for all `size` entries. Between solves, `lower` and `upper` may be
-    edited in place or replaced: after ``box = Box(0, np.inf, 3)``, ``box.upper[0] = 1`` bounds x₀ above.
+    Equal ends give an equality, and an infinite end is no bound. Between solves, the arrays `lower` and
+    `upper` may be edited in place or replaced.
+
+    Args:
+        lower: a vector, or one number for all entries. It may be −inf.
+        upper: likewise, and ≥ `lower`. It may be inf.
+        size: the number of entries. By default it is the length of the ends.
+
+    Raises:
+        InputError: an end has the wrong length or is NaN, or a range is empty.
+
+    Example:
+        >>> box = nlal.Box(0, np.inf, 3)
+        >>> box.upper[0] = 1
+        >>> box.project(np.array([2.0, -1.0, 5.0]))
+        array([1., 0., 5.])
     """
 
     _last: "_SettledBox | None" = None
@@ -252,7 +269,16 @@ class _SettledBox(Box):
 
 
 class L1(Term):
-    """weight·‖x‖₁, in `size` variables. The weight is one number ≥ 0; `Blocks` can join several."""
+    """The ℓ1 norm h(x) = weight·‖x‖₁, whose proximal operator is soft thresholding. It cannot be C.
+
+    Args:
+        size: the number of variables.
+        weight: one finite number ≥ 0. For several weights, join several terms with `Blocks`.
+
+    Example:
+        >>> nlal.L1(3, weight=0.5).prox(np.array([2.0, 0.25, -1.0]), step=1.0)
+        array([ 1.5,  0. , -0.5])
+    """
 
     def __init__(self, size: int, weight: float = 1.0) -> None:
         self.size, self.weight = size, weight
@@ -272,7 +298,17 @@ class L1(Term):
 
 
 class Ball(Term):
-    """{x : ‖x‖₂ ≤ radius}, or its part with x ≥ 0."""
+    """The Euclidean ball {x : ‖x‖₂ ≤ radius}, as a problem's h or C.
+
+    Args:
+        size: the number of variables.
+        radius: ≥ 0.
+        nonnegative: keep only the part of the ball with x ≥ 0.
+
+    Example:
+        >>> nlal.Ball(2, radius=5).project(np.array([6.0, 8.0]))
+        array([3., 4.])
+    """
 
     def __init__(self, size: int, radius: float = 1.0, nonnegative: bool = False) -> None:
         self.size, self.radius, self.nonnegative = size, radius, nonnegative
@@ -295,9 +331,22 @@ class Ball(Term):
 
 
 class SpectralBox(Term):
-    """Symmetric matrices, stored whole, with eigenvalues in [lower, upper].
+    """The symmetric matrices whose eigenvalues lie in [lower, upper], as a problem's h or C.
 
-    SpectralBox(k, 0, inf) is the semidefinite cone. Skew matrices are normal to the set everywhere.
+    A matrix X is stored whole, as the order² entries of `X.ravel()`. `SpectralBox(k, 0, np.inf)` is the
+    positive semidefinite cone. A projection takes the symmetric part first, so skew matrices are normal to
+    the set everywhere.
+
+    Args:
+        order: the number of rows of the matrix.
+        lower: the least eigenvalue allowed. It may be −inf.
+        upper: the largest, ≥ `lower`. It may be inf.
+
+    Example:
+        >>> X = np.array([[1.0, 2.0], [2.0, 1.0]])  # with the eigenvalues 3 and −1
+        >>> nlal.SpectralBox(2, 0, np.inf).project(X.ravel()).reshape(2, 2)
+        array([[1.5, 1.5],
+               [1.5, 1.5]])
     """
 
     def __init__(self, order: int, lower: float, upper: float) -> None:
@@ -388,7 +437,18 @@ def _outside(S: Matrix, lower: float, upper: float) -> Matrix:
 
 
 class Blocks(Term):
-    """A sum of terms over consecutive blocks of the variables; for sets, their product."""
+    """The separable sum h(x) = h₁(x₁) + … + h_k(x_k), where x₁, …, x_k are consecutive blocks of x.
+
+    If all the terms are sets, it is their Cartesian product, and can be a problem's C.
+
+    Args:
+        terms: one `Term` or more, in the order of their blocks. `size` is the sum of their sizes.
+
+    Example:
+        >>> h = nlal.Blocks([nlal.Box(0, 1, 2), nlal.L1(1)])  # bounds on x₀ and x₁, and the term |x₂|
+        >>> h.prox(np.array([-1.0, 2.0, 3.0]), step=1.0)
+        array([0., 1., 2.])
+    """
 
     def __init__(self, terms: Sequence[Term]) -> None:
         terms = list(terms)

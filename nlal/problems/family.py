@@ -12,6 +12,34 @@ from nlal.model.problem import Problem
 
 @dataclass(frozen=True)
 class Family:
+    """A set of problems with typed parameters. nlal's own families are declared in this way.
+
+    Publish one under the entry point group `nlal.families`, and its name works in `load`, in configs and in
+    the commands. For a single study, a plain function under a config's `source` is enough.
+
+    Args:
+        name: its name in messages and records.
+        summary: one line, for `nlal list`.
+        parameters: a frozen dataclass with a field for each key. Values are checked against the types.
+        build: a function from an instance of `parameters` to a `Problem`.
+        memory: a function from the parameters to a quick estimate of the problem's bytes. An instance that
+            cannot fit in the machine is refused before it is built.
+        select: a function from the keys of one config entry to a list with the keys of each instance that the
+            entry selects. By default an entry is one instance.
+        warm_up: a function that loads compiled code, so that an experiment does this once for many runs.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Parameters:
+        ...     n: int = 2
+        >>> def build(parameters):
+        ...     return nlal.make_problem(lambda x: x @ x, np.ones(parameters.n), name="bowl")
+        >>> family = nlal.Family("bowl", "a sum of squares", Parameters, build)
+        >>> family.make(Parameters(n=5))
+        <Problem bowl: n=5, m=0>
+    """
+
     name: str
     summary: str
     parameters: type  # a frozen dataclass; see nlal.inputs.settings
@@ -24,6 +52,7 @@ class Family:
     warm_up: Callable[[], object] = field(default=lambda: None, kw_only=True)
 
     def make(self, parameters: Any) -> Problem:
+        """Build the instance with these parameters, unless it cannot fit in memory."""
         require_memory(self.memory(parameters), f"this {self.name} instance")
         return self.build(parameters)
 

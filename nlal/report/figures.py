@@ -37,22 +37,31 @@ def plot_profile(
     tau: float | tuple[float | None, float | None] | str | None = None,
     **options: Any,
 ) -> Figure:
-    """Draw the performance or data profile of an experiment, as `nlal profile` does.
+    """Draw the performance or data profile of an experiment, as the command `nlal profile` does.
+
+    A performance profile (Dolan and Moré) shows, for each solver and each τ, the share of the problems that
+    it solved at no more than τ times the best solver's cost. A data profile shows the share that it solved
+    within each absolute budget.
 
     Args:
         results: an experiment, the path of its folder or of a CSV file, or several of these with merge=True.
         by: the cost, such as "time" (the default), "iterations" or "gradient", or a measure.
-        kind: "performance" for costs relative to the best solver's, or "data" for absolute budgets.
-        tau: where the x axis ends, or both of its ends.
+        kind: "performance" or "data".
+        tau: where the x axis ends, or a pair with both of its ends.
         options: any other option of the command, with _ for -: solver, problem, rename, merge, solved,
             replicates, at, tuned, train, tune_by, no_title, size, style, colour, math, out and so on.
             One that may be repeated takes a value or a list, and one of the form A=B also a dict.
 
-    Returns a Matplotlib figure. A file is written only if `out` or `format` is given. The command's warnings
-    and notes come as Python warnings, and its errors as `nlal.InputError`.
+    Returns:
+        A Matplotlib figure. A file is written only if `out` or `format` is given. The command's warnings and
+        notes come as Python warnings.
+
+    Raises:
+        InputError: the results cannot be read, or an option is wrong.
 
     Example:
-        nlal.plot_profile("results/demo", by="iterations", rename={"lal": "ours"}).savefig("profile.pdf")
+        >>> figure = nlal.plot_profile("results/demo", by="iterations")
+        >>> figure.savefig("profile.svg")
     """
     call = _Call(results, options)
     if isinstance(tau, tuple | list):
@@ -77,16 +86,19 @@ def plot_curves(
     Args:
         results: an experiment, the path of its folder, or several of these with merge=True.
         x: "iterations", "seconds", "evaluations", or one kind of evaluation, such as "gradient".
-        y: "kkt", "objective" for its error, "violation", or any measure that the histories hold.
+        y: "kkt" for the larger KKT residual, "objective" for the objective's error, "violation", or any
+            measure that the histories hold.
         log_x: whether the x axis is logarithmic. By default it is if the runs' lengths differ widely.
-        only: a text that a problem's label must hold.
-        max_problems: the most problems to draw.
+        only: draw just the problems whose labels contain this text.
+        max_problems: from 1 to 60, the most problems to draw.
         options: any other option of the command, as in `plot_profile`.
 
-    Returns a Matplotlib figure.
+    Returns:
+        A Matplotlib figure.
 
     Example:
-        nlal.plot_curves("results/demo", x="seconds", y="violation", problem="HS*")
+        >>> figure = nlal.plot_curves("results/demo", x="seconds", y="violation", max_problems=1)
+        >>> figure.savefig("curves.svg")
     """
     call, most = _Call(results, options), _count(max_problems)
     (x,) = _one("x", x or "iterations")
@@ -113,17 +125,20 @@ def plot_sweep(
         results: an experiment, the path of its folder or of a CSV file, or several of these with merge=True.
         x: "tolerance", "n", "m", or a family's key or a method's option. Two of them give a heat map.
         y: a cost such as "time" (the default), a kind of evaluation such as "gradient", or a measure.
-        fit: fit y = c·x^p to each line, and print p with its 95% interval below the panel. For the
+        fit: fit y = c·x^p to each line, and print p with its 95% confidence interval below the panel. For the
             tolerance ε, x is 1/ε. With out="sweep.csv" the slopes are written with every digit.
         pool: draw all problems in one panel, as if they were replicates.
         log_x, log_y: whether an axis is logarithmic. By default that follows from the values.
-        max_problems: the most panels to draw.
+        max_problems: from 1 to 60, the most panels to draw.
         options: any other option of the command, as in `plot_profile`.
 
-    Returns a Matplotlib figure.
+    Returns:
+        A Matplotlib figure.
 
     Example:
-        nlal.plot_sweep("results/grid", x="tolerance", y="gradient", fit=True, tuned="overall")
+        >>> config = {"problems": {"family": "eq-qcqp", "n": [10, 20], "m": 2}, "solvers": ["slsqp"]}
+        >>> figure = nlal.plot_sweep(nlal.run(config), x="n", y="iterations")
+        >>> figure.savefig("sweep.svg")
     """
     call, layout = _Call(results, options), Layout(fit, pool, log_x, log_y, _count(max_problems))
     keys = [str(key) for key in _several(x)]

@@ -13,6 +13,42 @@ from nlal.solvers.run import Run
 
 @dataclass(frozen=True)
 class Method:
+    """A solver with typed options and stated requirements. nlal's own methods are declared in this way.
+
+    A plain function is enough for `solve` and for a config's `source`. Use a Method when you want options
+    whose names and ranges are checked, or work that is done before the clock starts.
+
+    Args:
+        name: its name in messages and records.
+        summary: one line, for `nlal list`.
+        origin: who it is by.
+        options: a frozen dataclass with a field for each option. Values are checked against the types.
+        iterate: a generator function `iterate(problem, options, run)` that yields an `Iterate` after each
+            iteration. nlal stops it. `run` has `rng`, `seconds_left`, `iterations_left`, `check_time()` for
+            inner loops, and the dict `details`.
+        needs: what the problem must have, such as "equalities", "free_variables", "jacobian" or "hessian".
+            Any other problem gives the status "unsupported", unless it is reformulated.
+        requires: (module, extra) if it needs an optional package, without which it is "unavailable".
+        warm_up: a function that imports or compiles, called before the clock starts.
+        unit: what the iteration count counts, such as "epochs".
+        keeps_best: after a limit or a failure, return the best iterate, and not the last.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Options:
+        ...     step: float = 0.1
+        >>> def iterate(problem, options, run):
+        ...     x = problem.x0
+        ...     while True:
+        ...         x = problem.h.prox(x - options.step * problem.gradient(x), options.step)
+        ...         yield nlal.Iterate(x, np.zeros(problem.m))
+        >>> method = nlal.Method("prox-gradient", "proximal gradient steps", "me", Options, iterate)
+        >>> bowl = nlal.make_problem(lambda x: x @ x, [3.0], jac=lambda x: 2 * x, bounds=[(1, 5)])
+        >>> nlal.solve(bowl, method, step=0.25).x
+        array([1.])
+    """
+
     name: str
     summary: str
     origin: str  # the paper's authors, "nlal" for our own, or the outside project

@@ -15,13 +15,23 @@ INDEX, RUNS, TABLE, ARCHIVE = "experiment.json", "runs", "results.csv", "records
 
 
 def load_experiments(paths: Path | str | Iterable[Path | str], vectors: bool = False) -> list[Experiment]:
-    """Read every stored experiment in or below a folder, or several folders, and return them as a list.
+    """Read the experiments that `run` or the command `nlal run` has stored, in this or an earlier release.
 
-    `vectors` keeps each record's answer, x and y. A folder without results raises InputError.
+    Args:
+        paths: a folder, or several. Every experiment in or below them is read.
+        vectors: keep each run's answer, x and y, in its record.
+
+    Returns:
+        A list of experiments, like the one that `run` returns.
+
+    Raises:
+        InputError: a folder is missing, or holds no results.
 
     Example:
-        (experiment,) = nlal.load_experiments("results/demo")
-        experiment.to_frame()
+        >>> (experiment,) = nlal.load_experiments("results/demo")
+        >>> frame = experiment.to_frame()
+        >>> len(frame) == len(experiment.records) and "seconds" in frame
+        True
     """
     experiments: dict[Path, list[Experiment]] = {}
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):

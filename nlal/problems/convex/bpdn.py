@@ -72,7 +72,22 @@ class Parameters:
 
 
 class Bpdn(Problem):
-    """M is an array, a sparse matrix or a SciPy LinearOperator. A bound is a vector or a number."""
+    """Basis pursuit denoising on your own data:  min ‖x‖₁  subject to  ‖Mx − b‖₂² ≤ δ,  lower ≤ x ≤ upper.
+
+    It is a `Problem` with one row, and reports a dual bound among a result's `measures`.
+    `load("bpdn", ...)` generates random instances, or reads the data from files.
+
+    Args:
+        M: an m × n NumPy array, sparse matrix or SciPy LinearOperator.
+        b: the m measurements, a NumPy array.
+        delta: δ > 0, the bound on the squared norm of the residual.
+        lower, upper: bounds on x, each a vector or one number for all variables.
+
+    Example:
+        >>> problem = nlal.Bpdn(np.eye(2), np.array([3.0, 4.0]), delta=2.0)
+        >>> nlal.solve(problem).x.round(3)
+        array([2., 3.])
+    """
 
     quadratic_objective = convex = True
 

@@ -67,11 +67,33 @@ class DerivativeReport:
 def check_derivatives(
     problem: Problem | Callable[..., Any], x: Any = None, *, tolerance: float = 1e-5, **given: Any
 ) -> DerivativeReport:
-    """Compare each derivative that a Problem gives with differences of the one below it, at x.
+    """Compare the derivatives that you wrote with finite differences, and name the entries that are wrong.
 
-    The default x is a random point near the start and inside the bounds, since zeros hide mistakes. In
-    place of a Problem, give `minimize`'s arguments: ``check_derivatives(fun, x0, jac=..., constraints=...)``.
-    An entry is wrong if it is off by more than `tolerance` relative to its size, and the differences' error.
+    First derivatives are compared with differences of the values, and second derivatives with differences of
+    the first. So correct the first mismatch first.
+
+    Args:
+        problem: a `Problem`, or an objective function as for `minimize`.
+        x: with a Problem, the point at which to check. The default is a random point near the start and
+            inside the bounds, since zeros hide mistakes. With a function, this argument is the start x0.
+        tolerance: > 0. An entry is wrong if it is off by more than this relative to its size, plus the error
+            of the differences.
+        given: with a function, the other arguments of `make_problem`, such as `jac` and `constraints`.
+
+    Returns:
+        A report, which is true if nothing is wrong and prints what is. It has `ok`, the point `x`, the names
+        of the derivatives `checked`, and `mismatches`: at most ten for each derivative, each with `what`,
+        `index`, `given` and `estimate`.
+
+    Raises:
+        InputError: no derivative is given, or a function is not finite at the point.
+
+    Example:
+        >>> def jac(x):
+        ...     return np.array([2 * x[0], x[1]])  # the second entry should be 2 * x[1]
+        >>> report = nlal.check_derivatives(lambda x: x @ x, [1.0, 2.0], jac=jac)
+        >>> report.ok, report.mismatches[0].what, report.mismatches[0].index
+        (False, 'jac', (1,))
     """
     if not isinstance(problem, Problem):
         problem, x = make_problem(problem, given.pop("x0", x), **given), None

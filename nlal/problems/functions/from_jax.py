@@ -25,7 +25,27 @@ def jax_problem(
     *,
     name: str = "problem",
 ) -> FunctionProblem:
-    """The arguments are SciPy's, without derivatives. All is in float64, and compiled before this returns."""
+    """Build a `Problem` with exact first and second derivatives from functions written with `jax.numpy`.
+
+    It needs the extra `jax`. The functions run in float64, whatever JAX's global setting, so keep your data
+    in NumPy arrays. Above 200 variables, the sparsity of the derivatives is detected by probing.
+
+    Args:
+        fun, x0, args, bounds, constraints: as for `minimize`, without derivatives.
+        name: the problem's name in messages.
+
+    Returns:
+        A `Problem`. Its functions are compiled already, so a solve's `seconds` holds no compilation.
+
+    Raises:
+        InputError: an argument is malformed, or JAX cannot trace a function.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> problem = nlal.jax_problem(lambda x: jnp.sum(jnp.exp(x) - 2 * x), [0.0])
+        >>> nlal.solve(problem).x.round(3)  # log 2
+        array([0.693])
+    """
     x = arguments.start(x0)
     box = arguments.box(bounds, x.size)
     points = points_near(box.project(x), box)

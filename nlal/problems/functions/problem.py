@@ -45,10 +45,28 @@ def make_problem(
     accuracy: float = Accuracy.wanted,
     finite_diff_rel_step: Any = None,
 ) -> "FunctionProblem":
-    """A Problem from the arguments of `scipy.optimize.minimize`. Rows are in the order of `constraints`.
+    """Build a `Problem` from the arguments of `scipy.optimize.minimize`, for `solve` or for an experiment.
 
-    First derivatives that are not given come from differences, which aim at the relative `accuracy`, or at a
-    tenth of a solve's tolerance if that is less.
+    The bounds become h, and the constraints become the rows of c, in their order.
+
+    Args:
+        fun, x0, args, jac, hess, hessp, bounds, constraints: as for `minimize`.
+        name: the problem's name in messages.
+        accuracy: > 0. First derivatives that are not given come from finite differences, which aim at this
+            relative error, or at a tenth of a solve's tolerance if that is less.
+        finite_diff_rel_step: the first relative step that differences try, for all variables or for each.
+
+    Returns:
+        A `Problem`. `solve` gives the same answer for it as `minimize` does for these arguments.
+
+    Raises:
+        InputError: an argument is malformed.
+
+    Example:
+        >>> line = {"type": "eq", "fun": lambda x: x[0] + x[1] - 1}
+        >>> problem = nlal.make_problem(lambda x: x @ x, [1.0, 0.0], jac=lambda x: 2 * x, constraints=line)
+        >>> nlal.solve(problem).x.round(3)
+        array([0.5, 0.5])
     """
     x = arguments.start(x0)
     box, step = arguments.box(bounds, x.size), finite_diff_rel_step

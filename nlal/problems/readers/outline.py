@@ -17,9 +17,19 @@ SEVERAL_OBJECTIVES = "several objectives"
 
 
 class FileWarning(UserWarning):
-    """Programs read some part of a model file differently. The message says which reading nlal took.
+    """Warns that programs disagree on what some part of a model file means, and says which reading nlal took.
 
-    To refuse such files, call ``warnings.simplefilter("error", nlal.FileWarning)`` before loading them.
+    `load` issues it, and `problem.warning` keeps the text. To refuse such files, call
+    `warnings.simplefilter("error", nlal.FileWarning)` before loading them.
+
+    Example:
+        >>> import pathlib, warnings
+        >>> lines = ["ROWS", " N cost", "COLUMNS", " x cost -1", "BOUNDS", " UP bound x -2", "ENDATA"]
+        >>> _ = pathlib.Path("negative.mps").write_text("\\n".join(lines))  # is x ≥ 0 still meant?
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     problem = nlal.load("sparse-qp", file="negative.mps")
+        >>> caught[0].category is nlal.FileWarning
+        True
     """
 
 
