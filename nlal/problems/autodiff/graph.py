@@ -2,7 +2,11 @@
 
 from array import array
 from enum import IntEnum
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nlal.model.arrays import Indices
 
 #: A linear combination of nodes, as weights by node. The key ONE holds the constant.
 #: Operations may change the forms that they are given, so each is used once.
@@ -30,6 +34,21 @@ class Graph:
         self.starts = array("q", bytes(8 * (n + 1)))  # of each node's edges
         self.operands, self.weights = array("q"), array("d")  # by edge
         self._known: dict[tuple, int] = {}
+
+    def with_variables(self, numbers: Indices, n: int) -> "Graph":
+        """For a Graph(0) that called its variables `unnumbered(k)`, as it could not know them beforehand.
+
+        In the graph of n variables that is returned, variable k is numbers[k], and node i is n + i.
+        """
+        graph, operands = Graph(n), np.array(self.operands)
+        is_variable = operands < 0
+        operands[is_variable] = numbers[unnumbered(operands[is_variable])] - n
+        graph.operands.frombytes((operands + n).tobytes())
+        graph.operations += self.operations
+        graph.numbers += self.numbers
+        graph.starts += self.starts[1:]
+        graph.weights += self.weights
+        return graph
 
     def _append(self, operation: int, number: float) -> int:
         self.operations.append(operation)
@@ -105,6 +124,11 @@ class Graph:
             return self.apply(Op.SQUARE if p == 2 else Op.SQRT, a)
         operation = Op.WHOLE_POWER if 2 < p <= 16 and p == int(p) else Op.POWER
         return {self.operate(operation, self.node(a), number=p): 1.0}
+
+
+def unnumbered(k: Any) -> Any:
+    """The node that stands for the k-th variable met, and the reverse. For an integer or an array."""
+    return ONE - 1 - k
 
 
 def is_constant(form: Form) -> bool:

@@ -1,0 +1,38 @@
+"""Pyomo's models as problems, and nlal as a solver in both of Pyomo's factories.
+
+This module imports without Pyomo, and the others in its package do not.
+"""
+
+from importlib.util import find_spec
+from typing import Any
+
+from nlal.inputs.errors import Unavailable
+from nlal.model.problem import Problem
+
+
+def require_pyomo() -> None:
+    if find_spec("pyomo") is None:
+        raise Unavailable("Pyomo is not installed. Run: pip install 'nlal[pyomo]'")
+
+
+def pyomo_problem(model: Any) -> Problem:
+    """The active part of a Pyomo model or block, as a problem that any of nlal's methods can be given.
+
+    x holds the free variables that some function depends on, in the order of their declaration, and starts
+    at their values. The rows are the active constraints that have a free variable. `variable_names` and
+    `row_names` have Pyomo's names. Parameters and fixed variables are read now, and `scaling_factor` is not.
+    Discrete variables, external functions and components such as disjunctions raise InputError.
+
+    >>> import nlal, pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.side = pyo.Var(["a", "b"], bounds=(0, None), initialize=1)
+    >>> model.fence = pyo.Constraint(expr=model.side["a"] + 2 * model.side["b"] <= 8)
+    >>> model.area = pyo.Objective(expr=model.side["a"] * model.side["b"], sense=pyo.maximize)
+    >>> problem = nlal.pyomo_problem(model)
+    >>> dict(zip(problem.variable_names, nlal.solve(problem).x.round(4).tolist()))
+    {'side[a]': 4.0, 'side[b]': 2.0}
+    """
+    require_pyomo()
+    from nlal.frontends.pyomo.problem import standalone
+
+    return standalone(model)

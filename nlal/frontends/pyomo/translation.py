@@ -1,0 +1,221 @@
+"""The active part of a Pyomo model, as the data that an .nl file of it would hold."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.suffix import SuffixFinder
+from pyomo.core.kernel.block import IBlock
+from pyomo.network import Port
+from pyomo.repn.util import categorize_valid_components
+
+from nlal.frontends.pyomo.expressions import Refused, Walker, as_form
+from nlal.inputs.errors import InputError
+from nlal.model.arrays import Mask, Matrix
+from nlal.problems.autodiff import kernels
+from nlal.problems.autodiff.graph import ONE, Form, Graph, scaled
+from nlal.problems.readers.nl import Model
+from nlal.problems.readers.outline import Outline, refusal
+
+#: Any other kind of active component needs a transformation first.
+KINDS = {
+    pyo.Block, pyo.Constraint, pyo.Expression, pyo.ExternalFunction, pyo.Objective, pyo.Param, pyo.RangeSet,
+    pyo.Set, pyo.Var, Port,
+}  # fmt: skip
+ROUNDING = 1e-8  # by which a constant may miss its limits, as in Pyomo's writers
+
+
+class Contradiction(NamedTuple):
+    """A constant constraint or a fixed variable that is outside its limits."""
+
+    sentence: str
+    violation: float
+
+
+class Names(Sequence[str]):
+    """Pyomo is slow to make a name, and a solve seldom needs one."""
+
+    def __init__(self, components: Sequence[Any]) -> None:
+        self._components = components
+
+    def __len__(self) -> int:
+        return len(self._components)
+
+    def __getitem__(self, i: Any) -> Any:
+        return Names(self._components[i]) if isinstance(i, slice) else self._components[i].name
+
+
+class Translation:
+    """`data` has a variable for each of `variables` and a row for each of `constraints`.
+
+    With `scale`, each of them and the objective is the model's times its `scaling_factor`.
+    """
+
+    variables: list[Any]  # those that are free and that some function depends on, in the order of declaration
+    data: Model
+
+    def __init__(self, model: Any, scale: bool = False) -> None:
+        if not isinstance(model, BlockData | IBlock):
+            raise InputError(f"model: expected a Pyomo model or block, not {type(model).__name__}.")
+        self.model = model
+        self.name = model.name if model.name not in (None, "unknown") else "model"
+        if isinstance(model, BlockData) and not model.is_constructed():
+            self._fail("the model is abstract. Call its create_instance() first")
+        self.constraints: list[Any] = []
+        self.constants: list[Any] = []  # constraints that have no free variable or no limit, and so no row
+        self.contradictions: list[Contradiction] = []
+        self.doubts: list[str] = []
+        with PauseGC():
+            self._suffixes = self._survey()
+            self._translate(self._scaling() if scale else lambda component: 1.0)
+
+    def exported(self, name: str) -> list[Any]:
+        """The suffixes of this name that hold values for the solver, outermost first."""
+        return [suffix for suffix in self._suffixes if suffix.local_name == name]
+
+    def _fail(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.name}: {cause}.") from None
+
+    def _survey(self) -> list[Any]:
+        blocks, others = categorize_valid_components(self.model, valid=KINDS, targets={pyo.Suffix})
+        for kind, components in others.items():
+            cause = refusal(f"active components of the kind {kind.__name__}", Names(components))
+            self._fail(f"{cause}. Transform or deactivate them first")
+        suffixes = [
+            suffix
+            for block in blocks[pyo.Suffix]
+            for suffix in block.component_objects(pyo.Suffix, active=True, descend_into=False)
+            if suffix.export_enabled() and len(suffix)
+        ]
+        for suffix in suffixes:
+            if suffix.local_name == "sosno":
+                self._fail(refusal("special ordered sets", Names(list(suffix))))
+        return suffixes
+
+    def _scaling(self) -> Callable[[Any], float]:
+        if not (suffixes := self.exported("scaling_factor")):
+            return lambda component: 1.0
+        is_kernel = isinstance(self.model, IBlock)
+        find = suffixes[0].get if is_kernel else SuffixFinder("scaling_factor", None, self.model).find
+
+        def factor(component: Any) -> float:
+            size = 1.0 if (given := find(component)) is None else abs(float(pyo.value(given)))
+            if not 0 < size < math.inf:
+                self._fail(f"the scaling_factor of {component.name} is {size:g}, not a finite nonzero number")
+            return size
+
+        return factor
+
+    def _translate(self, factor: Callable[[Any], float]) -> None:
+        walker, owner = Walker(factor), None
+        self._causes: dict[int, str] = {}  # of the first NaN in each objective or constraint, by its id
+
+        def walk(body: Any) -> Any:
+            value = walker.walk(body)
+            if walker.undefined:
+                self._causes[id(owner)] = walker.undefined[0]
+                walker.undefined.clear()
+            return value
+
+        objectives = list(self.model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) > 1:
+            self.doubts.append(f"of {len(objectives)} active objectives, only {objectives[0].name} is taken.")
+        self.objective = owner = objectives[0] if objectives else None
+        self.maximise = owner is not None and owner.sense == pyo.maximize
+        self.objective_factor = 1.0 if owner is None else factor(owner)
+        limits, factors = [], []
+        try:
+            form = {} if owner is None else as_form(walk(owner.expr))
+            forms = [scaled(form, -self.objective_factor if self.maximise else self.objective_factor)]
+            for owner in self.model.component_data_objects(pyo.Constraint, active=True):
+                if hasattr(owner, "_complementarity"):
+                    raise Refused("complementarity constraints")
+                lower, body, upper = owner.to_bounded_expression(True)
+                if lower is None and upper is None:
+                    self.constants.append(owner)
+                    continue
+                form, size = walk(body), factor(owner)
+                lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+                if form.__class__ is float and form == form:
+                    self.constants.append(owner)
+                    self._compare(owner, "the constraint {} is constant", form, lower, upper, size)
+                    continue
+                form = as_form(form)
+                constant = form.pop(ONE) if math.isfinite(form.get(ONE, math.nan)) else 0.0
+                forms.append(form if size == 1 else scaled(form, size))
+                limits.append(((lower - constant) * size, (upper - constant) * size))
+                factors.append(size)
+                self.constraints.append(owner)
+        except Refused as refused:
+            self._fail(f"in {owner.name}, {refusal(*refused.args)}")  # type: ignore[union-attr]
+        self.row_factors = np.array(factors)
+        for variable in walker.fixed:
+            if variable.value is not None:
+                self._compare(variable, "the variable {} is fixed", variable.value, *_bounds(variable), 1.0)
+        self._assemble(walker, forms, np.array(limits, dtype=float).reshape(-1, 2))
+
+    def _compare(
+        self, owner: Any, what: str, value: float, lower: float, upper: float, factor: float
+    ) -> None:
+        if not lower - ROUNDING <= value <= upper + ROUNDING:
+            sentence = f"{what.format(owner.name)} at {value:.10g}, outside [{lower:.10g}, {upper:.10g}]"
+            self.contradictions.append(Contradiction(sentence, factor * max(lower - value, value - upper)))
+
+    def _assemble(self, walker: Walker, forms: list[Form], limits: Matrix) -> None:
+        first, met = len(walker.graph.numbers), walker.variables
+        for form in forms:
+            walker.graph.output(form)
+        graph = walker.graph.with_variables(np.arange(len(met)), len(met))
+        needed = _needed(graph, slice(len(met) + first, None))
+        if _undefined(graph)[needed].any():
+            self._blame(graph, len(met) + first)
+
+        declared = {id(v): k for k, v in enumerate(self.model.component_data_objects(pyo.Var, active=True))}
+        used = np.flatnonzero(needed[: len(met)]).tolist()
+        used.sort(key=lambda k: declared.get(id(met[k]), len(declared)))
+        numbers = np.zeros(len(met), dtype=np.int64)  # the others occur only in nodes that nothing needs
+        numbers[used] = np.arange(len(used))
+        self.variables, self.factors = [met[k] for k in used], np.array(walker.factors)[used]
+        bounds = np.array([_bounds(v) for v in self.variables], dtype=float).reshape(-1, 2)
+        x0 = np.array([0.0 if (value := v.value) is None else value for v in self.variables], dtype=float)
+        for j in np.flatnonzero(~np.isfinite(x0))[:1]:
+            self._fail(f"the variable {self.variables[j].name} starts at {x0[j]}")
+        names = Names(self.variables), Names(self.constraints)
+        outline = Outline(Path(self.name), bounds * self.factors[:, None], limits, self.maximise, *names)
+        graph, y0 = walker.graph.with_variables(numbers, len(used)), np.zeros(len(limits))
+        self.data = Model(outline, [], x0 * self.factors, y0, graph, len(used) + first)
+
+    def _blame(self, graph: Graph, first: int) -> NoReturn:
+        """Name the first function that has a number which is not finite."""
+        is_undefined = _undefined(graph).tolist()
+        for i in range(graph.n, len(is_undefined)):
+            operands = graph.operands[graph.starts[i] : graph.starts[i + 1]]
+            is_undefined[i] |= any(is_undefined[j] for j in operands)
+        owner = [self.objective, *self.constraints][is_undefined.index(True, first) - first]
+        cause = self._causes.get(id(owner)) or next(iter(self._causes.values()), "a number is not finite")
+        self._fail(f"{owner.name} cannot be evaluated, since {cause}")
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    lower, upper = variable.bounds
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _needed(graph: Graph, outputs: slice) -> Mask:
+    starts, operands = np.array(graph.starts, np.uint32), np.array(graph.operands, np.uint32)
+    needed = np.zeros(starts.size - 1, dtype=bool)
+    needed[outputs] = True
+    kernels.reach(starts, operands, np.ones(operands.size, dtype=bool), needed)
+    return needed
+
+
+def _undefined(graph: Graph) -> Mask:
+    """The nodes that have a NaN, or a weight that is not finite."""
+    found = np.isnan(graph.numbers)
+    found[np.searchsorted(graph.starts, np.flatnonzero(~np.isfinite(graph.weights)), side="right") - 1] = True
+    return found
