@@ -14,9 +14,8 @@ from nlal.inputs.errors import InputError, SettingError, Unavailable, suggestion
 
 if TYPE_CHECKING:
     from nlal.model.problem import Problem
-    from nlal.model.result import Iterate, Result
+    from nlal.model.result import Result
     from nlal.solvers.method import Method
-    from nlal.solvers.run import Callback
 
 METHOD, TOLERANCE, PROTOCOL, TIME, ITERATIONS = "auto", "1e-6", "kkt", "600 s", "100000"
 RESIDUALS = {"feasibility": 2, "stationarity": 2, "relative_violation": 1, "objective_error": 1}  # decimals
@@ -97,14 +96,16 @@ class Job:
     def run(self, problem: "Problem", quiet: bool) -> "Result":
         from threadpoolctl import threadpool_limits
 
+        from nlal.api.iteration_log import IterationLog
         from nlal.solvers.driver import drive
         from nlal.solvers.run import Budget
 
         click.echo(
             f"{problem.name}: {problem.n} variables, {problem.m} constraints. Method: {self.solver.name}."
         )
-        budget, log = Budget(self.limits.time, self.limits.iterations), None if quiet else _logger(problem)
-        with _showing_tracebacks(1), threadpool_limits(1):
+        budget = Budget(self.limits.time, self.limits.iterations)
+        logging = nullcontext() if quiet else IterationLog(problem, click.echo)
+        with _showing_tracebacks(1), threadpool_limits(1), logging as log:
             return drive(problem, self.solver, self.options, self.rules, self.tolerance, budget, callback=log)
 
 
@@ -221,30 +222,6 @@ def _load(name: str, keys: dict[str, Any]) -> "Problem":
     raise SettingError(
         "PROBLEM", f"'{name}' is no CUTEst name, family, data file or file.py:function.{close}"
     )
-
-
-def _logger(problem: "Problem") -> "Callback":
-    """Every iteration up to 50, then ever more sparsely."""
-    from nlal.verify import kkt
-
-    due = 0.0
-
-    def log(iterate: "Iterate", iterations: int, seconds: float) -> None:
-        nonlocal due
-        if iterations < due:
-            return
-        if not due:
-            click.echo(
-                f"{'iteration':>9}  {'objective':>16}  {'feasibility':>11}  {'stationarity':>12}  seconds"
-            )
-        due = iterations + 1 if iterations < 50 else 1.15 * iterations
-        x, y = iterate.x, iterate.y
-        click.echo(
-            f"{iterations:9d}  {problem.value(x):16.9e}  {kkt.feasibility(problem, x):11.2e}  "
-            f"{kkt.stationarity(problem, x, y):12.2e}  {seconds:7.3f}"
-        )
-
-    return log
 
 
 def _summarise(result: "Result", doubts: list[str], counts_iterations: bool) -> None:

@@ -41,6 +41,12 @@ class Final(Stop):
     """A stop that lies in the problem, so that no other method need be tried."""
 
 
+class Watcher:
+    """A `Callback` that is also shown the run before it begins, as a log is."""
+
+    def begin(self, run: "Run") -> None: ...
+
+
 @dataclass(frozen=True)
 class Budget:
     seconds: float = math.inf
@@ -78,6 +84,10 @@ class Run:
         #: Until this count of iterations, a method need not yield points that fail the rule.
         self.unwatched_until: float = 0
         self._next_glance, self._left = 0.0, budget.seconds  # the seconds left at the last glance
+        #: Hears what `phase` is told.
+        self.on_phase: Callable[[str], object] | None = None
+        if isinstance(callback, Watcher):
+            callback.begin(self)
         self.clock = Clock(budget.clock, on_excused)
 
     @cached_property
@@ -121,6 +131,11 @@ class Run:
         """Begin one more iteration, for methods whose count is that of an inner loop."""
         self.check_limits()
         self.iterations += 1
+
+    def phase(self, text: str) -> None:
+        """Tell the log what the iterations from here on are for, such as "feasibility restoration"."""
+        if self.on_phase:
+            self.on_phase(text)
 
     def trace(self, **symbols: Any) -> None:
         """An iteration in its paper's symbols, for a protocol that checks the paper's inequalities."""

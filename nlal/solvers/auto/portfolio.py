@@ -91,6 +91,9 @@ class Portfolio:
         """The one way to hand over: whatever ends a method, short of a limit, only ends that method."""
         run, end = self.run, self.run.iterations + budget
         run.details["chosen"], run.details["setting"] = entry.method, entry.setting
+        if run.on_phase:
+            role = "going on with " if entry.iterates else "fallback to " if len(self.entries) > 1 else ""
+            run.phase(role + entry.method + f", with {entry.setting} settings" * (entry.setting != "default"))
         run.unwatched_until = min(end, self._unwatched_until)
         problem = self.problem
         if entry.resumes and not entry.iterates and len(self.entries) > 1 and self._is_feasible:

@@ -53,6 +53,7 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
     start, on_a_plateau = _other_start(rule, answer, run)
     if start is not None and run.iterations_left > answer.count + 1 and not run.must_settle:
         yield replace(answer, ready=False)
+        run.phase("refinement: the answer passes, but a lower point nearby is a new start")
         yield Iterate(start, answer.y, count=0, ready=False)
         # The first answer remains to fall back on, unless it only looks like a stationary point.
         first = rule.held = None if on_a_plateau else answer
@@ -130,6 +131,7 @@ class _Demanding(Rule):
         if not 0 < abs(f) < SMALL or not _still_falls(self.problem, iterate, f):
             return True
         if self.until == math.inf:
+            self.run.phase("refinement: the answer passes, but the objective is small and still falling")
             self.until, self.run.unwatched_until = self.run.iterations + PATIENCE, 0
         if self.held is None or f < value_at(self.problem, self.held.x):
             self.held = iterate

@@ -73,7 +73,7 @@ class Descent:
         """Raises Stuck if it cannot reach a feasible point, and Diverges if it finds an endless ray."""
         s, finish, run = self.state, self.finish, self.run
         advance, may_skip = (Descent.advance, False) if log.is_on() else (advance_compiled, may_skip)
-        first = finish.offer(0)
+        first, is_restoring = finish.offer(0), False
         if may_skip and not first.ready and run.best and run.unwatched_until > run.iterations:
             run.best.add(first)
         else:
@@ -82,6 +82,9 @@ class Descent:
             while s.weight or not finish.is_feasible:
                 unwatched = run.unwatched_until - run.iterations - 1 if may_skip else 0
                 advance(self, int(min(unwatched, finish.most_to_skip())))
+                if run.on_phase and self.iteration.penalty.is_restoring != is_restoring:
+                    is_restoring = not is_restoring
+                    run.phase("feasibility restoration" if is_restoring else "end of feasibility restoration")
                 yield finish.offer(self._report())
                 if s.weight:
                     self.divergence.check()

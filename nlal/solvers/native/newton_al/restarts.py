@@ -52,8 +52,10 @@ def iterates(
     # With affine rows the violation is convex, and one search with better scaled rows settles it.
     for distance in (0.0,) if problem.affine_constraints else DISTANCES:
         run.counts["restarts"] += 1
+        run.phase(f"restart {run.counts['restarts']}: seeking a feasible point, without the objective")
         probe = Descent(problem, _near(centre, distance, run), system, options, run, True)
         if probe.is_defined and (yield from _until_stuck(probe, PROBE_ITERATIONS)):
+            run.phase("restart from that feasible point, with the objective")
             second = Descent(problem, probe.state.point.x, system, _close(options), run)
             if second.is_defined:
                 yield from _to_the_end(second, options, check, probe.state.point.x)
@@ -78,6 +80,7 @@ def _defined_start(
         rows = DefinedRows(problem, descent.state.form.first_x)
         if rows.count <= before:
             raise Stop(Status.NUMERICAL_ERROR, "a function or a derivative is not finite at the start")
+        run.phase("some function is not finite at the start: meeting the other rows first")
         probe = Descent(rows, rows.x0, system, options, run, True)
         for iterate in _until_stuck(probe, PROBE_ITERATIONS) if probe.is_defined else ():
             yield Iterate(iterate.x, iterate.y, iterate.count, ready=False)
@@ -117,6 +120,7 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
     most = ESCAPE_ITERATIONS + run.iterations
     for _ in range(ESCAPES):
         run.counts["restarts"] += 1
+        run.phase(f"restart {run.counts['restarts']}: the answer is a saddle, so starting again near it")
         descent = Descent(problem, _near(best.x, DISTANCES[0], run), found_by.system, _close(options), run)
         try:
             for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
