@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlal.inputs.errors import InputError
-from nlal.inputs.settings import Count, Positive, Seed, parse
+from nlal.inputs.settings import Natural, Positive, Seed, parse
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Result
@@ -29,7 +29,7 @@ from nlal.verify.protocol import DEFAULT_TOLERANCE
 class _Controls:
     tolerance: Positive
     time_limit: Positive | None
-    max_iterations: Count
+    max_iterations: Natural
     seed: Seed
     clock: Literal["wall", "cpu"]
     reformulate: bool
@@ -95,7 +95,7 @@ def solve(
             "kkt-residuals" tests only its two residuals. "relative-kkt", "kong", "el-bourkhissi" and
             "theorems" serve to reproduce papers.
         time_limit: seconds, > 0, or None for no limit.
-        max_iterations: ≥ 1.
+        max_iterations: ≥ 0. With 0, the start is judged as it is.
         seed: from 0 to 2³² − 1, for the method's random choices.
         clock: "wall" or "cpu". It measures `seconds` and the time limit.
         history: record the objective and the residuals along the way, in `result.history`.

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -146,7 +147,7 @@ def _get_ready(method: Method, problem: Problem) -> None:
 def _follow(begin: Callable[[], Iterator[Iterate]], last: Iterate, run: Run) -> tuple[Iterate, Stop]:
     """The last finite iterate, and why the run ended."""
     try:
-        for iterate in begin():
+        for iterate in begin() if run.budget.iterations else [replace(last, count=0)]:
             run.iterations += iterate.count
             if not iterate.is_finite:
                 if iterate.status not in (None, Status.CONVERGED):

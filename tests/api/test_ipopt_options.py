@@ -111,3 +111,9 @@ def test_the_log_breaks_a_silence_inside_one_iteration(monkeypatch, tmp_path):
     with IterationLog(problem := quartic(), write, tmp_path / "log") as log:
         assert nlal.solve(problem, solver, callback=log).verified
     assert "still working" in (tmp_path / "log").read_text()
+
+
+def test_no_iterations_judge_the_start():
+    start, answer = (nlal.solve(quartic(), x0=[x], max_iterations=0) for x in (3.0, 1.0))
+    assert (start.status, start.x[0], start.objective, start.iterations) == ("iteration_limit", 3, 17, 0)
+    assert (answer.status, answer.verified, answer.iterations) == ("converged", True, 0)
