@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from nlal.api.core import load, solve
     from nlal.api.minimize import minimize
     from nlal.api.solver import Solver
+    from nlal.frontends.casadi import casadi_problem, nlpsol
     from nlal.frontends.pyomo import pyomo_problem
     from nlal.harness.running import run
     from nlal.harness.storage.store import load_experiments
@@ -38,6 +39,7 @@ _HOMES = {
     "nlal.api.minimize": ("minimize",),
     "nlal.api.solver": ("Solver",),
     "nlal.frontends.pyomo": ("pyomo_problem",),
+    "nlal.frontends.casadi": ("casadi_problem", "nlpsol"),
     "nlal.harness.running": ("run",),
     "nlal.harness.storage.store": ("load_experiments",),
     "nlal.inputs.errors": ("InputError", "Unsupported"),
@@ -59,8 +61,9 @@ _HOMES = {
 __all__ = [
     "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "FileWarning", "InputError", "Iterate", "Method",
     "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver", "SpectralBox", "Status", "Term",
-    "Unsupported", "__version__", "check_derivatives", "jax_problem", "load", "load_experiments",
-    "make_problem", "minimize", "plot_curves", "plot_profile", "plot_sweep", "pyomo_problem", "run", "solve",
+    "Unsupported", "__version__", "casadi_problem", "check_derivatives", "jax_problem", "load",
+    "load_experiments", "make_problem", "minimize", "nlpsol", "plot_curves", "plot_profile", "plot_sweep",
+    "pyomo_problem", "run", "solve",
 ]  # fmt: skip
 
 

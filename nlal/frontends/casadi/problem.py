@@ -1,0 +1,149 @@
+"""A CasADi model as a Problem, with CasADi's exact sparse derivatives."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from nlal.frontends.casadi import graph as graphs
+from nlal.frontends.casadi import opti
+from nlal.frontends.casadi.buffers import Buffered, buffered, vector
+from nlal.frontends.casadi.graph import Graph
+from nlal.frontends.model import ModelProblem
+from nlal.inputs.errors import InputError
+from nlal.model.arrays import Matrix, Vector
+from nlal.model.pattern import Pattern
+from nlal.model.terms import Box
+from nlal.problems.functions.problem import LARGEST_DENSE_MODEL
+
+INFINITE = 1e19  # from here on a bound is none, as in IPOPT
+NONE = np.zeros(0)
+DEFAULTS = {"x0": 0.0, "p": 0.0, "lbx": -np.inf, "ubx": np.inf, "lbg": -np.inf, "ubg": np.inf}
+
+
+class _AtLastPoint:
+    """A function of (x, p) with two results, which are kept for the last point."""
+
+    def __init__(self, function: Buffered) -> None:
+        self.function, self.split = function, function.results[0].size
+        self.x = self.p = b""
+
+    def __call__(self, x: Vector, p: Vector | None) -> tuple[Vector, Vector]:
+        p = NONE if p is None else p
+        if x.tobytes() != self.x or p.tobytes() != self.p:
+            both = self.function(x, p).copy()
+            self.x, self.p, self.results = x.tobytes(), p.tobytes(), (both[: self.split], both[self.split :])
+        return self.results
+
+
+class CasadiProblem(ModelProblem):
+    """f and c are evaluated together, and so are ∇f and J. `options` go to each CasADi Function."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        given: Mapping[str, Any],
+        options: Mapping[str, Any],
+        name: str,
+        exact_hessian: bool = True,
+    ) -> None:
+        x, p, f, g = graph.x, graph.p, graph.f, graph.g
+        n, m = x.numel(), g.numel()
+        super().__init__(
+            filled(given.get("x0"), n, "x0"),
+            box(given.get("lbx"), given.get("ubx"), n, "x"),
+            box(given.get("lbg"), given.get("ubg"), m, "g"),
+            name,
+        )
+        self.p = filled(given.get("p"), p.numel(), "p") if p.numel() else None
+        self._source = graph.source
+
+        y, weight = type(x).sym("y", m), type(x).sym("weight")
+        try:
+            gradient, transposed = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x).T
+        except RuntimeError as error:
+            raise InputError(f"{name}: CasADi cannot differentiate it. {graphs.cause(error):.300}") from None
+        self._values = _AtLastPoint(buffered("nlal_values", [x, p], [f, g], options))
+        self._slopes = _AtLastPoint(buffered("nlal_slopes", [x, p], [gradient, transposed], options))
+        # CasADi stores by columns, so a transpose and an upper triangle give the order of a Pattern.
+        self.jacobian_pattern = Pattern((m, n), transposed.sparsity().get_triplet()[::-1])
+        self._hessian: Buffered | None = None
+        if exact_hessian or n > LARGEST_DENSE_MODEL:
+            with suppress(RuntimeError):  # a callback or an external function may have no second derivatives
+                upper = ca.triu(ca.hessian(weight * f + ca.dot(y, g), x)[0])
+                self._hessian = buffered("nlal_hessian", [x, p, y, weight], [upper], options)
+                self.hessian_pattern = Pattern((n, n), upper.sparsity().get_triplet()[::-1], symmetric=True)
+
+        self.affine_constraints = not m or graph.is_affine(g, transposed)
+        if self._hessian is not None:
+            self.quadratic_objective = graph.is_quadratic(f, gradient)
+            self.quadratic_constraints = not self.affine_constraints and graph.is_quadratic(g, transposed)
+        self._by_parameters: list[Buffered] = []  # made on first use, and shared with views
+
+    @cached_property
+    def variable_names(self) -> list[str]:  # type: ignore[override]
+        return graphs.variable_names(self._source)
+
+    def objective(self, x: Vector) -> float:
+        return self._values(x, self.p)[0].item()
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._values(x, self.p)[1]
+
+    def gradient(self, x: Vector) -> Vector:
+        return self._slopes(x, self.p)[0]
+
+    def jacobian_values(self, x: Vector) -> Vector:
+        return self._slopes(x, self.p)[1]
+
+    def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        if self._hessian is None:
+            return super().hessian_values(x, y, weight)
+        return self._hessian(x, NONE if self.p is None else self.p, y, weight).copy()
+
+    def parameter_derivatives(self, x: Vector, y: Vector) -> tuple[Matrix, Matrix]:
+        if self._hessian is None or self.p is None:
+            return super().parameter_derivatives(x, y)
+        if not self._by_parameters:
+            graph = graphs.read(self._values.function.function, expand=False)
+            multipliers = type(graph.x).sym("y", self.m)
+            stationarity = ca.gradient(graph.f + ca.dot(multipliers, graph.g), graph.x)
+            both = ca.densify(ca.jacobian(ca.vertcat(stationarity, graph.g), graph.p).T)
+            self._by_parameters.append(buffered("by_parameters", [graph.x, graph.p, multipliers], [both], {}))
+        found = self._by_parameters[0](x, self.p, y).reshape(self.n + self.m, -1).copy()
+        return found[: self.n], found[self.n :]
+
+
+def build(nlp: Any, given: Mapping[str, Any], expand: bool | None, name: str) -> CasadiProblem:
+    if not isinstance(nlp, ca.Opti):
+        return CasadiProblem(graphs.read(nlp, expand), given, {}, name)
+    given = opti.arguments_of(nlp) | {key: value for key, value in given.items() if value is not None}
+    problem = CasadiProblem(graphs.read(opti.nlp_of(nlp), expand), given, {}, name)
+    problem.row_names = opti.row_names(nlp)
+    return problem
+
+
+def filled(given: Any, size: int, name: str) -> Vector:
+    """A new vector from an argument of CasADi's solvers, or from its default."""
+    values = vector(given, size, name)
+    values = np.full(size, DEFAULTS[name]) if values is None else values.copy()
+    if name in ("x0", "p") and not np.isfinite(values).all():
+        raise InputError(f"{name}[{np.isfinite(values).argmin()}] is not finite.")
+    return values
+
+
+def box(lower: Any, upper: Any, size: int, of: str) -> Box:
+    """From lbx and ubx if it is `of` "x", or from lbg and ubg."""
+    return Box(*ends(lower, upper, size, of), size)
+
+
+def ends(lower: Any, upper: Any, size: int, of: str) -> tuple[Vector, Vector]:
+    low, high = filled(lower, size, f"lb{of}"), filled(upper, size, f"ub{of}")
+    low[low <= -INFINITE], high[high >= INFINITE] = -np.inf, np.inf
+    if not (is_range := (low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        i = is_range.argmin()
+        raise InputError(f"lb{of}[{i}] and ub{of}[{i}] give the empty range [{low[i]:g}, {high[i]:g}].")
+    return low, high
