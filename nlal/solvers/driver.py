@@ -11,7 +11,7 @@ import numpy as np
 
 from nlal.inputs.errors import Unavailable, Unsupported
 from nlal.model.admission import admitted
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, is_own
 from nlal.model.gathering import NewEntries
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
@@ -75,6 +75,7 @@ def drive(
             seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
             seen = seen.with_hessian_model() if needs.hessian in method.needs else seen
             _get_ready(method, seen)
+            protocol.warm_up()
             tested = prepared if twin is None else protocol.prepare(twin)
             rule = protocol.rule(counted(tested, rule_evaluations), tolerance)
             passes = FirstPasses(problem, protocol, tolerance, evaluations) if first_passes else None
@@ -109,7 +110,9 @@ def drive(
         result.details = {**run.counts, **run.details, **method.remarks(problem)}
         if method.unit != "iterations":
             result.details["unit"] = method.unit
-        protocol.judge(problem, result, tolerance, last.ray)
+        # A user's own functions may be random, so the verdict takes none of their values from the rule.
+        is_repeatable = tested is problem and is_own(type(problem)) and not problem.implements("noise")
+        protocol.judge(problem, result, tolerance, last.ray, rule.check if is_repeatable else None)
         if result.status is Status.NUMERICAL_ERROR and (culprit := undefined_function(problem, result.x)):
             result.message += f": {culprit}"
         if run.steps:

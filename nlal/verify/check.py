@@ -1,15 +1,14 @@
 """The whole check of the protocol `kkt`: the two residuals, the two measures, and the family's own bounds."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from nlal.model.arrays import Vector, max_norm
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 from nlal.model.structure import Noise, Optimum
 from nlal.verify import kkt
-from nlal.verify.measures import Answer, Start
+from nlal.verify.measures import Answer, Residuals, Start
 
 MEASURES = 100.0  # the limit on both measures, in tolerances
 CLOSE = 1e-8  # an objective error, relative to the spread, that round-off might explain
@@ -35,58 +34,76 @@ class Failure(NamedTuple):
 
 
 class Check:
+    """It remembers its last point, of which the stopping rule and the verdict ask the same questions."""
+
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance, self.limit = problem, tolerance, MEASURES * tolerance
+        self._sets = kkt.Sets(problem)
+        self._made_start: Start | None = None
+        self._last: tuple[bytes, bytes, Residuals] | None = None
+        self._answer: Answer | None = None
+        self._measured: tuple[Vector, Vector] | None = None
 
-    @cached_property
     def _start(self) -> Start:
-        return Start(self.problem)
+        self._made_start = self._made_start or Start(self.problem, self._sets)
+        return self._made_start
+
+    def residuals(self, x: Vector, y: Vector) -> Residuals:
+        last, of_x, of_y = self._last, x.tobytes(), y.tobytes()
+        if last is None or last[0] != of_x or last[1] != of_y:
+            self._last = last = of_x, of_y, Residuals(self.problem, self._sets, x.copy(), y.copy())
+            self._answer = self._measured = None
+        return last[2]
+
+    def answer(self, x: Vector, y: Vector) -> Answer:
+        at = self.residuals(x, y)
+        self._answer = self._answer or Answer(at, self._start)
+        return self._answer
+
+    def _entries_of_measures(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        answer = self.answer(x, y)
+        if self._measured is None:
+            self._measured = answer.relative_violations(), answer.objective_errors(answer.r, self.limit)
+        return self._measured
 
     def measures(self, x: Vector, y: Vector) -> dict[str, float]:
-        answer = Answer(self._start, x, y)
-        return {
-            "relative_violation": max_norm(answer.relative_violations()),
-            "objective_error": float(answer.objective_errors(answer.r, self.limit).sum()),
-        }
+        violations, errors = self._entries_of_measures(x, y)
+        return {"relative_violation": max_norm(violations), "objective_error": float(errors.sum())}
 
     def sizes(self, x: Vector) -> Vector:
         """The size of each variable at x. A fixed one counts as 1."""
-        t = np.maximum(np.abs(x), self._start.least_size)
+        t = np.maximum(np.abs(x), self._start().least_size)
         return np.where(t > 0, t, 1.0)
 
     def is_feasible(self, x: Vector) -> bool:
         """Whether x passes both tests of the violation."""
-        if not kkt.feasibility(self.problem, x) <= self.tolerance:
+        y = np.zeros(self.problem.m)
+        if not self.residuals(x, y).feasibility <= self.tolerance:
             return False
-        return max_norm(Answer(self._start, x, np.zeros(self.problem.m)).relative_violations()) <= self.limit
+        return max_norm(self.answer(x, y).relative_violations()) <= self.limit
 
     def failure(self, x: Vector, y: Vector) -> Failure | None:
         """The first test that the point fails. The cheapest come first."""
         problem = self.problem
         if problem.uses_differences or problem.is_noisy:
-            return self._allowing_for_noise(Answer(self._start, x, y))
-        if problem.implements("noise"):
-            answer = Answer(self._start, x, y)
-            failure = self._beyond("violation", answer.violations, self.tolerance) or self._optimality(
-                answer, answer.r
-            )
-            is_close = (
-                failure
-                and answer.objective_errors(answer.r, 0.0).sum() * answer.scale <= CLOSE * answer.spread
-            )
-            return self._allowing_for_noise(answer) if is_close else failure
-        if failure := self.residual_failure(x, y):
-            return failure
-        answer = Answer(self._start, x, y)
-        return self._measures(answer, answer.r)
+            return self._allowing_for_noise(self.answer(x, y))
+        failure = self.residual_failure(x, y) or self._measures(*self._entries_of_measures(x, y))
+        if failure and problem.implements("noise"):
+            answer = self.answer(x, y)
+            if answer.objective_errors(answer.r, 0.0).sum() * answer.scale <= CLOSE * answer.spread:
+                return self._allowing_for_noise(answer)
+        return failure
 
     def _optimality(self, answer: Answer, r: Vector) -> Failure | None:
-        return self._dual(answer.x, answer.y, answer.c, r, answer.gradient) or self._measures(answer, r)
+        return self._beyond("stationarity", answer.at.duals_for(r), self.tolerance) or self._measures(
+            answer.relative_violations(), answer.objective_errors(r, self.limit)
+        )
 
     def _allowing_for_noise(self, answer: Answer) -> Failure | None:
         """What is within double-precision rounding counts as zero, and other doubts count against x."""
         x, noise = answer.x, self.problem.noise(answer.x, answer.y)
         assert noise is not None
+        answer = view_of(answer, violations=answer.violations.copy())
         rows = answer.violations[x.size :]
         rows[rows <= WITHIN_NOISE * noise.rows] = 0.0
         is_rounding = np.abs(answer.r) + noise.doubt <= (WITHIN_NOISE + 1) * noise.gradient
@@ -97,7 +114,9 @@ class Check:
             return self._lost_in_noise(answer, noise) or failure
         if failure or not answer.spread:
             return failure
-        effect = np.where(is_rounding, noise.gradient * answer.t * self._start.moves, 0.0) / answer.spread
+        effect = (
+            np.where(is_rounding, noise.gradient * answer.t * (answer.start.width > 0), 0.0) / answer.spread
+        )
         return self._beyond(
             "noise in the objective", effect, ROUNDING_EFFECT * self.tolerance, float(effect.sum())
         )
@@ -125,15 +144,10 @@ class Check:
         failure = self._within(answer, r, noise.scatter, noise.row_scatter)
         return failure and failure._replace(measure=f"noise in the {failure.measure}")
 
-    def _dual(self, x: Vector, y: Vector, c: Vector, r: Vector, gradient: Vector) -> Failure | None:
-        residuals = kkt.dual_residuals(self.problem, x, y, c, r, max_norm(gradient))
-        return self._beyond("stationarity", residuals, self.tolerance)
-
-    def _measures(self, answer: Answer, r: Vector) -> Failure | None:
-        if failure := self._beyond("relative violation", answer.relative_violations(), self.limit):
-            return failure
-        errors = answer.objective_errors(r, self.limit)
-        return self._beyond("objective error", errors, self.limit, float(errors.sum()))
+    def _measures(self, violations: Vector, errors: Vector) -> Failure | None:
+        return self._beyond("relative violation", violations, self.limit) or self._beyond(
+            "objective error", errors, self.limit, float(errors.sum())
+        )
 
     def _beyond(
         self, measure: str, entries: Vector, limit: float, total: float | None = None
@@ -147,10 +161,10 @@ class Check:
 
     def residual_failure(self, x: Vector, y: Vector) -> Failure | None:
         """For the two residuals alone."""
-        problem = self.problem
-        c, gradient = problem.constraints(x), problem.gradient(x)
-        failure = self._beyond("violation", kkt.violations(problem, x, c), self.tolerance)
-        return failure or self._dual(x, y, c, gradient + problem.jtprod(x, y), gradient)
+        at, tolerance = self.residuals(x, y), self.tolerance
+        return self._beyond("violation", at.violations, tolerance, at.feasibility) or self._beyond(
+            "stationarity", at.differentiated().duals, tolerance, at.stationarity
+        )
 
     def beyond_bound(self, value: float, bound: float) -> str:
         """Why the value contradicts a proved dual bound, if it does."""

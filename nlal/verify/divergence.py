@@ -210,10 +210,10 @@ def _is_bounded(problem: Problem) -> bool:
 
 def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
     """Whether f, at an x that passes the check, keeps falling on the way that x has come."""
-    problem = check.problem
-    start = problem.h.project(problem.x0)
-    d, r = x - start, problem.gradient(x) + problem.jtprod(x, y)
+    problem, answer = check.problem, check.answer(x, y)
+    start, r = answer.start.x, answer.r
+    d = x - start
     d[(np.abs(x) <= np.abs(start)) | (r * d >= 0)] = 0.0
-    if not -(r @ d) > SHARE * abs(value_at(problem, x)):
+    if not -(r @ d) > SHARE * abs(answer.f):
         return False
     return trend(problem, x, d, check.sizes(start)) is not Trend.STOPS

@@ -1,16 +1,22 @@
 """The two residuals of the KKT conditions, in the problem's own units."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import TypeGuard
 
 import numpy as np
 
-from nlal.model.arrays import Vector, max_norm
-from nlal.model.problem import Problem
+from nlal.cold_start import deferred
+from nlal.model.arrays import Vector, checked, is_own, max_norm
+from nlal.model.problem import Problem, require_fit
 from nlal.model.terms import Box, Term
 
 EPSILON = float(np.finfo(float).eps)
 #: Shares of the first prox step that are tried for a term that is not convex. Round-off swamps shorter ones.
 SHARES = [10.0**-k for k in range(13)]
+
+#: The formulas for boxes. They import numba, and so wait until they are needed.
+loops = partial(deferred, "nlal.verify.entries")
 
 
 def feasibility(problem: Problem, x: Vector) -> float:
@@ -20,9 +26,9 @@ def feasibility(problem: Problem, x: Vector) -> float:
 
 def stationarity(problem: Problem, x: Vector, y: Vector) -> float:
     """The largest dual or complementarity residual, relative to s = max(1, ‖∇f(x)‖∞)."""
-    gradient = problem.gradient(x)
-    c = None if problem.C.is_point else problem.constraints(x)
-    return max_norm(dual_residuals(problem, x, y, c, gradient + problem.jtprod(x, y), max_norm(gradient)))
+    gradient, sets = problem.gradient(x), Sets(problem)
+    c = y if problem.C.is_point else problem.constraints(x)  # the values of equalities do not matter
+    return max_norm(dual_residuals(sets, x, y, c, gradient + problem.jtprod(x, y), max_norm(gradient)))
 
 
 def violations(problem: Problem, x: Vector, c: Vector) -> Vector:
@@ -30,15 +36,49 @@ def violations(problem: Problem, x: Vector, c: Vector) -> Vector:
     return np.abs(np.concatenate([problem.h.excess(x), problem.C.excess(c)]))
 
 
-def dual_residuals(
-    problem: Problem, x: Vector, y: Vector, c: Vector | None, r: Vector, slope: float
-) -> Vector:
-    """Likewise, given r = ∇f + Jᵀy and ‖∇f‖∞. If all rows are equalities, they have no entries."""
-    s = max(1.0, slope)
-    residuals = [_residual(term, x[i], r[i] / s, 1 / s) for i, term in problem.h.parts()]
-    if c is not None and not problem.C.is_point:
-        residuals += [_residual(term, c[i], y[i] / -s, 1 / s) for i, term in problem.C.parts()]
-    return np.concatenate(residuals)
+class Sets:
+    """h and C, split into the bounds of their boxes and their `other` parts, where the bounds are infinite.
+
+    Each other part comes with its places among the variables, or among the rows.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.n, self.m = problem.n, problem.m
+        (lower, upper, self.other_h), (c_lower, c_upper, self.other_C) = _split(problem.h), _split(problem.C)
+        if lower.size != self.n or c_lower.size != self.m:
+            require_fit(problem, problem.h, problem.C)
+        self.bounds = lower, upper, c_lower, c_upper
+
+
+def _split(term: Term) -> tuple[Vector, Vector, list[tuple[slice, Term]]]:
+    if is_box(term):
+        box = term.settled()
+        return box.lower, box.upper, []
+    lower, upper, others = np.full(term.size, -np.inf), np.full(term.size, np.inf), []
+    for i, part in term.parts():
+        if is_box(part):
+            lower[i], upper[i] = part.lower, part.upper
+        else:
+            others.append((i, part))
+    return lower, upper, others
+
+
+def is_box(term: Term) -> TypeGuard[Box]:
+    """A user's subclass with a projection of its own is another set."""
+    return isinstance(term, Box) and (is_own(type(term)) or type(term).project is Box.project)
+
+
+def dual_residuals(sets: Sets, x: Vector, y: Vector, c: Vector, r: Vector, slope: float) -> Vector:
+    """Like `violations`, given r = ∇f + Jᵀy and ‖∇f‖∞."""
+    n, m, s = sets.n, sets.m, max(1.0, slope)
+    x, c, r, y = checked(x, n, "x"), checked(c, m, "c(x)"), checked(r, n, "∇f + Jᵀy"), checked(y, m, "y")
+    residuals = np.empty(n + m)
+    loops().dual_residuals(sets.bounds, x, c, r, y, s, residuals)
+    for i, term in sets.other_h:
+        residuals[i] = _residual(term, x[i], r[i] / s, 1 / s)
+    for i, term in sets.other_C:
+        residuals[n:][i] = 0.0 if term.is_point else _residual(term, c[i], y[i] / -s, 1 / s)
+    return residuals
 
 
 def room(box: Box, v: Vector, r: Vector) -> Vector:
@@ -62,12 +102,4 @@ def _residual(term: Term, v: Vector, r: Vector, step: float) -> Vector:
     """How far −r is from being a scaled subgradient of the term at v."""
     if not term.convex:
         return step * min((slope for _, slope in prox_steps(term, v, r / step, step)), key=max_norm)
-    if not isinstance(term, Box):
-        return v - term.prox(v - r, step)
-    if term.is_free:
-        return r
-    # Taking the smaller of d and |r|·min(1, d) is fair both to active-set answers (d = 0) and to
-    # interior-point answers (|r|·d small).
-    d = room(term, v, r)
-    d[term.equal] = 0.0
-    return np.minimum(d, np.abs(r) * np.minimum(1.0, d))
+    return v - term.prox(v - r, step)

@@ -13,12 +13,12 @@ y_i acts on. So E is how much f could still change, to first order. S = Σ_j |�
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
-from nlal.model.arrays import Vector, max_norm, norm
-from nlal.model.problem import Problem
+from nlal.model.arrays import Indices, Vector, checked, max_norm, norm, spread
+from nlal.model.problem import Problem, jacobian_entries
 from nlal.model.sizes import start_sizes
 from nlal.model.terms import L1, Box, Term
 from nlal.verify import kkt
@@ -31,34 +31,33 @@ PROBES, PROBE_LENGTH = 4, 1e-6  # random directions that size the rows where the
 UNBALANCED = 1e-3  # a residual that is this share of its own terms has not been brought to zero
 STRETCHES = 5  # variables that are tried beyond their size
 BEARABLE = 0.1  # relative violation at such a trial
+NO_UNITS = np.zeros(0)
 
 
 class Start:
     """What the measures take from the problem's start, x⁰."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.rough, self.x = problem, problem.rough(), problem.h.project(problem.x0)
-        h = problem.h
-        width = np.concatenate([_width(term, self.x[i]) for i, term in h.parts()])
-        unit = np.minimum(1.0 if problem.sizes is None else problem.sizes, width)
-        start = start_sizes(self.rough, self.x)
-        self.least_size = np.where(start == 0, unit, np.maximum(start, LEAST_SIZE * unit * (width < np.inf)))
-        self.moves = width > 0
+    def __init__(self, problem: Problem, sets: kkt.Sets) -> None:
+        self.rough, self.x, n = problem.rough(), problem.h.project(problem.x0), problem.n
+        self.width = sets.bounds[1] - sets.bounds[0]
+        for i, term in sets.other_h:
+            across = max_norm(term.project(self.x[i] + 1) - term.project(self.x[i] - 1))
+            self.width[i] = across if 0 < across < 1 else np.inf
+        units = NO_UNITS if problem.sizes is None else spread(problem.sizes, n, "sizes")
+        start, self.least_size = checked(start_sizes(self.rough, self.x), n, "x0"), np.empty(n)
+        kkt.loops().least_sizes(start, self.width, units, LEAST_SIZE, self.least_size)
         self.slopes = self.slopes_at(self.x)
         self.rows = row_sizes(self.rough, self.x)
 
     def slopes_at(self, x: Vector) -> Vector:
         """|∇f|, with 0 for fixed variables and for what is not finite."""
-        with suppress(ArithmeticError, ValueError):  # x may be outside the domain of a user's function
-            return _finite(np.abs(self.rough.gradient(x))) * self.moves
-        return np.zeros(x.size)
-
-
-def _width(term: Term, x: Vector) -> Vector:
-    if isinstance(term, Box):
-        return term.upper - term.lower
-    across = max_norm(term.project(x + 1) - term.project(x - 1))
-    return np.full(x.size, across if 0 < across < 1 else np.inf)
+        slopes = np.zeros(self.width.size)
+        try:
+            gradient = self.rough.gradient(x)
+        except (ArithmeticError, ValueError):  # x may be outside the domain of a user's function
+            return slopes
+        kkt.loops().slopes(checked(gradient, slopes.size, "∇f(x)"), self.width, slopes)
+        return slopes
 
 
 def _finite(v: Vector) -> Vector:
@@ -70,8 +69,10 @@ def row_sizes(problem: Problem, x: Vector) -> Callable[[Vector], Vector]:
     if not problem.m:
         return lambda t: np.zeros(0)
     if (pattern := problem.jacobian_pattern) is not None:
-        entries = _finite(np.abs(problem.jacobian_values(x)))
-        return lambda t: pattern.dot(entries, t)
+        if pattern.is_dense:
+            return partial(pattern.dot, _finite(np.abs(problem.jacobian_values(x))))
+        rows, cols, J = jacobian_entries(problem, x)
+        return partial(_sparse_row_sizes, pattern.shape, rows, cols, J.copy())
 
     def response(v: Vector) -> Vector:
         if problem.implements("jprod"):
@@ -82,56 +83,85 @@ def row_sizes(problem: Problem, x: Vector) -> Callable[[Vector], Vector]:
     return lambda t: _finite(np.sqrt(np.mean([response(t * d) ** 2 for d in directions], axis=0)))
 
 
-class Answer:
-    """A point (x, y) with its sizes. Vectors of n + m entries have the variables first."""
+def _sparse_row_sizes(shape: tuple[int, int], rows: Indices, cols: Indices, J: Vector, t: Vector) -> Vector:
+    sizes = np.zeros(shape[0])
+    kkt.loops().add_row_sizes(rows, cols, J, checked(t, shape[1], "x"), sizes)
+    return sizes
 
-    def __init__(self, start: Start, x: Vector, y: Vector) -> None:
-        self.start, self.problem, self.x, self.y = start, start.problem, x, y
-        self.c = self.problem.constraints(x)
-        self.violations = kkt.violations(self.problem, x, self.c)
-        self.t = np.maximum(np.abs(x), start.least_size)
-        self.gradient = self.problem.gradient(x)
-        self.r = self.gradient + self.problem.jtprod(x, y)
-        self.f = self.problem.objective(x) + self.problem.h.value(x)
-        self.a = np.maximum(row_sizes(self.problem, x)(self.t), start.rows(self.t))
+
+class Residuals:
+    """A point (x, y) with its two KKT residuals. Vectors of n + m entries have the variables first.
+
+    It keeps copies of what the problem returns, since a problem may reuse its arrays at the next point.
+    """
+
+    def __init__(self, problem: Problem, sets: kkt.Sets, x: Vector, y: Vector) -> None:
+        self.problem, self.sets = problem, sets
+        self.x, self.y = checked(x, sets.n, "x"), checked(y, sets.m, "y")
+        self.c = checked(problem.constraints(self.x), sets.m, "c(x)").copy()
+        self.violations = kkt.violations(problem, self.x, self.c)
+        self.feasibility = max_norm(self.violations)
+        self._has_gradient = False
+
+    def differentiated(self) -> "Residuals":
+        """Adds ∇f, r = ∇f + Jᵀy and the dual residuals, which a point that is infeasible may never need."""
+        if not self._has_gradient:
+            self.gradient = checked(self.problem.gradient(self.x), self.sets.n, "∇f(x)").copy()
+            self.r = checked(self.gradient + self.problem.jtprod(self.x, self.y), self.sets.n, "Jᵀy")
+            self.slope = max_norm(self.gradient)
+            self.duals = self.duals_for(self.r)
+            self.stationarity, self._has_gradient = max_norm(self.duals), True
+        return self
+
+    def duals_for(self, r: Vector) -> Vector:
+        return kkt.dual_residuals(self.sets, self.x, self.y, self.c, r, self.slope)
+
+
+class Answer:
+    """The same point with its sizes. `start` is called last, so that all else is found at one point."""
+
+    def __init__(self, at: Residuals, start: Callable[[], Start]) -> None:
+        at, problem = at.differentiated(), at.problem
+        self.at, self.problem, self.sets, self.x, self.y, self.c = at, problem, at.sets, at.x, at.y, at.c
+        self.violations, self.gradient, self.r = at.violations, at.gradient, at.r
+        self.f = problem.objective(at.x) + problem.h.value(at.x)
+        rows, self.start = row_sizes(problem, at.x), start()
+        self.t = np.maximum(np.abs(at.x), self.start.least_size)
+        self.a = np.maximum(rows(self.t), self.start.rows(self.t))
+        self.sizes = np.concatenate([self.t, self.a])
+        self._shifted: Vector | None = None
+        # The second point is spared if the start already shows more than `scale` can use.
+        of_h = problem.h.value(self.t)
+        self.spread = float(self.start.slopes @ self.t) + of_h
+        if not self.spread >= max(abs(self.f), 1.0):
+            self.spread = max(self.spread, float(self._shifted_slopes() @ self.t) + of_h)
+        self.scale = scale_for(self.spread, self.f)
 
     def relative_violations(self) -> Vector:
-        sizes = np.concatenate([self.t, self.a])
-        for term, block in ((self.problem.h, sizes[: self.x.size]), (self.problem.C, sizes[self.x.size :])):
-            for i, part in term.parts():
-                if not isinstance(part, Box):  # a cone or a ball has one unit for all its entries
-                    block[i] = max_norm(block[i])
+        sizes, n = self.sizes.copy(), self.x.size
+        for parts, block in ((self.sets.other_h, sizes[:n]), (self.sets.other_C, sizes[n:])):
+            for i, _ in parts:  # a cone or a ball has one unit for all its entries
+                block[i] = max_norm(block[i])
         sizes[sizes == 0] = 1.0
         return self.violations / sizes
 
-    @cached_property
     def _shifted_slopes(self) -> Vector:
         """At x moved towards its farther bounds. They keep S honest where the start is the answer."""
-        h, step = self.problem.h, SHIFT * self.t
-        for i, part in h.parts():
-            if isinstance(part, Box):
-                step[i] *= np.where(part.upper - self.x[i] >= self.x[i] - part.lower, 1.0, -1.0)
-        return self.start.slopes_at(h.project(self.x + step))
-
-    @cached_property
-    def spread(self) -> float:
-        """S. The second point is spared if the start already shows more than `scale` can use."""
-        of_h = self.problem.h.value(self.t)
-        at_start = float(self.start.slopes @ self.t) + of_h
-        if at_start >= max(abs(self.f), 1.0):
-            return at_start
-        return max(at_start, float(self._shifted_slopes @ self.t) + of_h)
-
-    @cached_property
-    def scale(self) -> float:
-        return scale_for(self.spread, self.f)
+        if self._shifted is None:
+            (lower, upper, _, _), x, step = self.sets.bounds, self.x, SHIFT * self.t
+            shifted = np.where(upper - x >= x - lower, x + step, x - step)
+            self._shifted = self.start.slopes_at(self.problem.h.project(shifted))
+        return self._shifted
 
     def objective_errors(self, r: Vector, limit: float) -> Vector:
         """The terms of E/scale, for this value of ∇f + Jᵀy. `limit` is the error that would matter."""
-        h, C, x, y, c, t, n = self.problem.h, self.problem.C, self.x, self.y, self.c, self.t, self.x.size
-        terms = [_descent(term, x[i], r[i], t[i]) for i, term in h.parts()]
-        terms += [_slackness(term, c[i], y[i], self.a[i], self.violations[n:][i]) for i, term in C.parts()]
-        errors = np.concatenate(terms) / self.scale
+        sets, x, y, c, n, errors = self.sets, self.x, self.y, self.c, self.x.size, np.empty(self.sizes.size)
+        kkt.loops().objective_errors(sets.bounds, x, c, r, y, self.sizes, self.violations, errors)
+        for i, term in sets.other_h:
+            errors[i] = _descent(term, x[i], r[i], self.t[i])
+        for i, term in sets.other_C:
+            errors[n:][i] = _slackness(term, c[i], y[i], self.a[i], self.violations[n:][i])
+        errors /= self.scale
         if errors.sum() <= limit:
             j = self.undersized(r, 2 * limit * self.scale)
             if j is None and r is not self.r:  # the trial needs the likeliest slope, and not its extremes
@@ -145,15 +175,14 @@ class Answer:
 
         Such a variable hardly matters at its size, and its residual is as large as its own terms.
         """
-        problem, x, y, size = self.problem, self.x, self.y, np.abs(r)
-        terms = np.maximum(self.start.slopes, np.abs(self.gradient))
-        suspects = ((terms * self.t < gain) & (size > UNBALANCED * terms)).nonzero()[0]
-        if not suspects.size or not isinstance(problem.h, Box):
+        problem, x, y, is_suspect = self.problem, self.x, self.y, np.empty(r.size, bool)
+        if not isinstance(problem.h, Box) or not kkt.loops().suspects(
+            self.sets.bounds, x, self.t, self.start.slopes, self.gradient, r, UNBALANCED, gain, is_suspect
+        ):
             return None
-        suspects = suspects[(size * kkt.room(problem.h, x, r))[suspects] > gain]
-        if not suspects.size:
-            return None
-        shares = size[suspects] / np.maximum(np.maximum(terms, self._shifted_slopes), size)[suspects]
+        suspects, size = is_suspect.nonzero()[0], np.abs(r)
+        terms = np.maximum.reduce([self.start.slopes, np.abs(self.gradient), self._shifted_slopes(), size])
+        shares = size[suspects] / terms[suspects]
         is_unbalanced, before = shares > UNBALANCED, problem.C.excess(self.c)
         for j in suspects[is_unbalanced][(-shares[is_unbalanced]).argsort()[:STRETCHES]].tolist():
             moved = x.copy()
@@ -182,8 +211,6 @@ def _descent(h: Term, x: Vector, r: Vector, t: Vector) -> Vector:
             slope * t + _at_largest(abs(level - h.value(p) + float(r @ (x - p))), x - p) for p, slope in steps
         )
         return min(falls, key=np.sum)
-    if isinstance(h, Box):
-        return np.abs(r) * (t if h.is_free else np.minimum(kkt.room(h, x, r), t))
     if isinstance(h, L1):
         moves = np.array([-x, t, -t])
         return np.maximum((h.weight * (np.abs(x) - np.abs(x + moves)) - r * moves).max(axis=0), 0.0)
@@ -198,8 +225,6 @@ def _descent(h: Term, x: Vector, r: Vector, t: Vector) -> Vector:
 def _slackness(C: Term, c: Vector, y: Vector, a: Vector, v: Vector) -> Vector:
     if C.is_point:
         return np.abs(y) * v
-    if isinstance(C, Box):
-        return np.abs(y) * np.maximum(v, np.minimum(kkt.room(C, c, -y), a))
     # What the violation gains, and what moving along y within C would. At a cone, that is |⟨y, Π(c)⟩| for
     # a y in the dual cone, and more for one outside it.
     inside = C.project(c)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from nlal.model.arrays import Vector, norm
-from nlal.model.problem import Problem, is_plain
+from nlal.model.problem import Problem
 from nlal.model.result import Evidence, Iterate, Result, Status
 from nlal.model.structure import Optimum
 from nlal.model.terms import Term
@@ -35,6 +35,8 @@ class Rule:
     needs_active_set = False
     #: What the last point failed, if the rule can say.
     failure: Failure | None = None
+    #: The whole check, if the rule applies it.
+    check: Check | None = None
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem = problem
@@ -60,27 +62,15 @@ class CheckRule(Rule):
     """Stops when the whole check passes. The tolerances are those of its two residuals, so a method that
     has met them may have to go further."""
 
+    check: Check
+
     def __init__(self, problem: Problem, tolerance: float) -> None:
         super().__init__(problem, tolerance)
         self.check = Check(problem, tolerance)
-        self._passed: tuple[Vector, Vector] | None = None
-        self._quick = None
-        if is_plain(problem):
-            from nlal.verify import quick  # imports numba
-
-            quick.warm_up()
-            self._quick = quick.QuickCheck(problem, tolerance, self.check.limit)
 
     def __call__(self, iterate: Iterate) -> bool:
-        if self._passed and self._passed[0] is iterate.x and self._passed[1] is iterate.y:
-            return True  # the method has asked already, and now the driver does
-        if self._quick:  # it names no failure
-            passes = self._quick.passes(iterate.x, iterate.y)
-        else:
-            self.failure = self.check.failure(iterate.x, iterate.y)
-            passes = self.failure is None
-        self._passed = (iterate.x, iterate.y) if passes else None
-        return passes
+        self.failure = self.check.failure(iterate.x, iterate.y)
+        return self.failure is None
 
 
 class Protocol:
@@ -92,7 +82,8 @@ class Protocol:
     refuses_infima = False  # it refuses a point from which the objective keeps falling, as 1/x does
 
     def warm_up(self) -> None:
-        """Load compiled code that `rule` would load anyway, so that a harness does it once for many runs."""
+        """Load the check's compiled code, so that no clock and no forked run pays for that."""
+        kkt.loops().warm_up()
 
     def prepare(self, problem: Problem) -> Problem:
         """The problem as solvers see it. The verdict is always on the original."""
@@ -123,15 +114,19 @@ class Protocol:
         """Why the answer is not good, or "" if it is."""
         return str(check.residual_failure(result.x, result.y) or "")
 
-    def judge(self, problem: Problem, result: Result, tolerance: float, ray: Vector | None = None) -> None:
-        """Recompute the result's objective, residuals and verdict from its x and y.
+    def judge(
+        self, problem: Problem, result: Result, tolerance: float, ray: Vector | None = None,
+        check: Check | None = None,
+    ) -> None:  # fmt: skip
+        """Compute the result's objective, residuals and verdict from its x and y.
 
         The statuses `infeasible` and `unbounded` are checked too, the second with the solver's `ray`.
+        A `check` of this problem and tolerance need not evaluate again a point that it has just seen.
         """
-        x, y, check = result.x, result.y, Check(problem, tolerance)
+        x, y, check = result.x, result.y, check or Check(problem, tolerance)
+        at = check.residuals(x, y).differentiated()
+        result.feasibility, result.stationarity = at.feasibility, at.stationarity
         result.objective = problem.value(x)
-        result.feasibility = kkt.feasibility(problem, x)
-        result.stationarity = kkt.stationarity(problem, x, y)
         result.measures = (
             check.measures(x, y) | problem.measures(x, y) | self.measures(problem, result, tolerance)
         )
@@ -173,11 +168,6 @@ class FullCheck(Protocol):
     name = "kkt"
     summary = "both KKT residuals are within the tolerance, and two measures that are free of units"
     refuses_infima = True
-
-    def warm_up(self) -> None:
-        from nlal.verify import quick
-
-        quick.warm_up()
 
     def rule(self, problem: Problem, tolerance: float) -> Rule:
         return CheckRule(problem, tolerance)
