@@ -85,7 +85,7 @@ def record(family: str, problem: Any, solve: Any) -> list[Work]:
 
     with (
         patch("nlal.problems.kong.qc_qsdp.LastPoints", adjoint_memo),
-        patch("nlal.model.terms.lapack", SimpleNamespace(**routines)),
+        patch("nlal.model.spectral_box.lapack", SimpleNamespace(**routines)),
         patch("nlal.model.quadratic.blas", SimpleNamespace(dsymv=taped(blas.dsymv))),
     ):
         marks = outer_iterations(solve, lambda: len(tape))

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from nlal.model.problem import Problem
     from nlal.model.result import Iterate, Result, Status
     from nlal.model.sets import SecondOrderCone, Simplex
-    from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox, Term
+    from nlal.model.spectral_box import SpectralBox
+    from nlal.model.terms import L1, Ball, Blocks, Box, Term
     from nlal.problems.convex.bpdn import Bpdn
     from nlal.problems.family import Family
     from nlal.problems.functions import make_problem
@@ -47,7 +48,8 @@ _HOMES = {
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Iterate", "Result", "Status"),
     "nlal.model.sets": ("SecondOrderCone", "Simplex"),
-    "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "SpectralBox", "Term"),
+    "nlal.model.spectral_box": ("SpectralBox",),
+    "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "Term"),
     "nlal.problems.convex.bpdn": ("Bpdn",),
     "nlal.problems.family": ("Family",),
     "nlal.problems.functions.derivative_check": ("check_derivatives",),

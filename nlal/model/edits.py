@@ -15,7 +15,8 @@ import numpy as np
 
 from nlal.inputs.errors import InputError, Unsupported
 from nlal.model.arrays import Vector, is_own, thaw
-from nlal.model.terms import Box, SpectralBox, Term, are_alike
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Box, Term, are_alike
 
 T = TypeVar("T")
 NAMES = ("h", "C")

@@ -9,7 +9,8 @@ from nlal.model.arrays import Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.terms import Box, SpectralBox, Term, concatenate
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Box, Term, concatenate
 from nlal.reformulations.reformulation import LEAST_SQUARE, Restated, lagrangian_gradient
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
-from nlal.model.terms import Box, SpectralBox
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Box
 from nlal.reformulations.constants import eigenvalue_range, hessian_at
 
 PROBES = 12  # points near the start

@@ -18,7 +18,8 @@ import numpy as np
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result
-from nlal.model.terms import Box, SpectralBox, Term, slack_limit
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Box, Term, slack_limit
 from nlal.verify.check import Check
 from nlal.verify.protocol import Protocol, Rule
 

@@ -30,7 +30,7 @@ def test_differences_are_accurate_and_know_their_error(fun, slope, x, bounds):
     p = nlal.make_problem(fun, x, bounds=bounds)
     error = abs(p.gradient(p.x0) - slope(p.x0))[0]
     assert error <= 1e-7 * max(1, abs(slope(x)))
-    assert error <= 2 * p.gradient_error(p.x0, np.zeros(0))[0]
+    assert error <= 2 * p.noise(p.x0, np.zeros(0)).doubt[0]
 
 
 def test_differences_at_a_minimum_next_to_a_singularity():

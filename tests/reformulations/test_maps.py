@@ -9,7 +9,8 @@ from nlal.model.bounded_l1 import BoundedL1
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
-from nlal.model.terms import L1, Ball, Box, SpectralBox, concatenate
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import L1, Ball, Box, concatenate
 from nlal.reformulations.balls import BallsAsRows
 from nlal.reformulations.constants import estimate
 from nlal.reformulations.factors import Factor

@@ -8,7 +8,8 @@ import pytest
 from scipy.linalg import blas, lapack
 
 import nlal
-from nlal.model.terms import L1, Blocks, Box, SpectralBox
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import L1, Blocks, Box
 from nlal.solvers.published.kong.acg import Subproblem
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian, Point
 from nlal.solvers.run import Budget, Run
@@ -160,7 +161,7 @@ def test_no_product_or_decomposition_is_repeated(family, n, monkeypatch):
         r: recorded(r, getattr(lapack, r), lambda S: S.tobytes()) for r in ("dsyevd", "dsyevr", "dpotrf")
     }
     dsymv = recorded("dsymv", blas.dsymv, lambda _, Q, x, *rest: (Q.ctypes.data, x.tobytes()))
-    monkeypatch.setattr("nlal.model.terms.lapack", SimpleNamespace(**routines))
+    monkeypatch.setattr("nlal.model.spectral_box.lapack", SimpleNamespace(**routines))
     monkeypatch.setattr("nlal.model.quadratic.blas", SimpleNamespace(dsymv=dsymv))
     problem = nlal.load(family, n=n, L_f=100)
     for name, memo in vars(problem).items():

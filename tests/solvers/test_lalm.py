@@ -7,7 +7,8 @@ import nlal
 from nlal.model.blocks import partition
 from nlal.model.problem import Problem
 from nlal.model.quadratic import Quadratics
-from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import L1, Ball, Blocks, Box
 from nlal.problems.quadratic import QuadraticProblem
 
 BOTH = pytest.mark.parametrize("method", ["lalm", "blalm"])

@@ -3,7 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 import nlal
-from nlal.model.terms import L1, Ball, Blocks, Box, SpectralBox
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import L1, Ball, Blocks, Box
 from nlal.solvers.native.panoc_al.lbfgs import LBFGS
 from nlal.verify import kkt
 from nlal.verify.relative_kkt import RelativeRule

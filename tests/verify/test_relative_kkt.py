@@ -3,7 +3,8 @@ import pytest
 
 import nlal
 from nlal.model.result import Iterate
-from nlal.model.terms import Blocks, Box, SpectralBox
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Blocks, Box
 from nlal.verify.relative_kkt import RelativeRule, face_distance, stationarity_distance
 from tests.solvers.textbook import Textbook
 

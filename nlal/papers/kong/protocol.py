@@ -25,7 +25,8 @@ import numpy as np
 from nlal.model.arrays import Vector, norm
 from nlal.model.problem import Problem, view_of
 from nlal.model.result import Iterate
-from nlal.model.terms import Box, SpectralBox, Term
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Box, Term
 from nlal.verify.protocol import Rule
 from nlal.verify.relative_kkt import RelativeKKT, RelativeRule, face_distance, violation
 

@@ -1,14 +1,16 @@
 """A Problem from the arguments of `scipy.optimize.minimize`.
 
-arguments     SciPy's many forms of bounds and constraints, in one form
-component     one of the user's functions with its derivatives
-differences   first and second derivatives from values
-noise         how noisy a function's values are
-sparsity      finding a pattern by probing, and grouping its columns
-hessian       the Lagrangian's Hessian from what the components offer
-problem       all of it as a Problem
+arguments            converts SciPy's many forms of bounds and constraints to one form
+component            one of the user's functions, with its derivatives
+differences          first derivatives by finite differences, with an estimate of their error
+second_differences   a Hessian from function values
+noise                estimates the noise in a function's values
+sparsity             detects a sparsity pattern by probing, and colours its columns
+hessian              assembles the Lagrangian's Hessian from what the components offer
+quasi_newton         a damped BFGS model, where that Hessian would cost too much
+problem              joins all of these as a Problem
 
-`from_jax` derives the derivatives, and `derivative_check` tests those written by hand.
+`from_jax` gets derivatives by automatic differentiation, and `derivative_check` tests those written by hand.
 """
 
 from nlal.problems.functions.problem import FunctionProblem, make_problem

@@ -18,7 +18,7 @@ from nlal.inputs.errors import InputError
 from nlal.model.arrays import Matrix, Vector
 from nlal.model.memo import LastPoints
 from nlal.model.terms import Box
-from nlal.problems.functions.differences import Accuracy, Differences, Estimate, complex_step
+from nlal.problems.functions.differences import Accuracy, Differences, Estimate
 from nlal.problems.functions.noise import EPSILON, random_error
 
 
@@ -182,3 +182,9 @@ class Component:
         if result.shape != (self.n, self.n):
             raise InputError(f"{self.given.prefix}hess should return the shape {self.n, self.n}.")
         return result
+
+
+def complex_step(function: Callable[[Any], Any], x: Vector) -> Matrix:
+    """The Jacobian of an analytic function, as Im f(x + ih·e_j)/h. Nothing cancels, so h can be tiny."""
+    h = 1e-30
+    return np.column_stack([function(x + 1j * h * (np.arange(x.size) == j)).imag / h for j in range(x.size)])

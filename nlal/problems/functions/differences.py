@@ -26,7 +26,6 @@ from nlal.problems.functions.sparsity import colour
 
 RATIO = 4.0  # between the steps that are tried
 LONGEST_STEP = 0.5  # relative to the variable's size
-BOTH_SIDES_UP_TO = 20  # variables, for second differences
 RESOLVED = 1e-3  # a larger error, relative to the variation, means a step longer than f's features
 ROUGH = 1e-2  # the share of a row's largest entry that round-off may take in forward differences
 CONFIRMED = (
@@ -100,7 +99,7 @@ def step_sizes(x: Vector, sizes: Vector | float) -> Vector:
     return np.maximum(np.abs(x), np.maximum(np.minimum(sizes, 1.0), sizes / 100))
 
 
-def _power_of_two(h: Vector) -> Vector:
+def power_of_two(h: Vector) -> Vector:
     """Rounded down, so that x + kh is exact."""
     return np.where(h > 0, np.ldexp(0.5, np.frexp(h)[1]), 0.0)
 
@@ -144,14 +143,14 @@ class Differences:
         """For the central formulas."""
         usual = min(2 * self.noise.relative.max(initial=self.accuracy.epsilon) ** (1 / 3), LONGEST_FIRST_STEP)
         given = self.accuracy.relative_step
-        return _power_of_two(at.size * (usual if given is None else given))
+        return power_of_two(at.size * (usual if given is None else given))
 
     def _forward(self, x: Vector) -> tuple[Vector, Matrix]:
         """The step of each variable, and the values with each group moved."""
         below, above = room(self.box, x)
         h = self.accuracy.epsilon**0.5 * step_sizes(x, self.sizes)
         up = (above > h) | (above >= below)
-        steps = np.where(up, 1, -1) * _power_of_two(np.minimum(h, np.where(up, above, below) / 2))
+        steps = np.where(up, 1, -1) * power_of_two(np.minimum(h, np.where(up, above, below) / 2))
         values = []
         for moved in self.groups:
             z = x.copy()
@@ -302,7 +301,7 @@ class Differences:
         one_sided = np.bincount(self.group_of, cramped[self.free], len(self.groups)) > 0
         cramped[self.free] = one_sided[self.group_of]
         up = at.above >= at.below if side == 0 else side > 0
-        inward = _power_of_two(np.minimum(h, np.where(up, at.above, at.below) / 4.001))
+        inward = power_of_two(np.minimum(h, np.where(up, at.above, at.below) / 4.001))
         return np.where(cramped, np.where(up, inward, -inward), h), one_sided
 
     def _slopes(self, at: _Base, groups: Indices, h: Vector, side: int = 0) -> _Slopes:
@@ -365,7 +364,7 @@ class Differences:
             return h, 0, first
         # Singularities tend to lie at 0 or at a bound.
         distances = np.array([np.abs(at.x), at.below, at.above])
-        near = np.minimum(h, _power_of_two(RESOLVED * np.where(distances > 0, distances, np.inf).min(axis=0)))
+        near = np.minimum(h, power_of_two(RESOLVED * np.where(distances > 0, distances, np.inf).min(axis=0)))
         trials = [(near, 0)] if np.any(near[moved] < h[moved]) and np.all(near[moved] > 0) else []
         if not np.isfinite(first.value).all():
             trials += [(h / 2**10, 0), (h, 1), (h, -1)]
@@ -375,43 +374,3 @@ class Differences:
             if (is_resolved(trial) and trial.variation.any()) or (replaces_nan and side):
                 return steps, side, trial
         return h, 0, first
-
-
-def complex_step(function: Callable[[Any], Any], x: Vector) -> Matrix:
-    """The Jacobian of an analytic function, as Im f(x + ih·e_j)/h. Nothing cancels, so h can be tiny."""
-    h = 1e-30
-    return np.column_stack([function(x + 1j * h * (np.arange(x.size) == j)).imag / h for j in range(x.size)])
-
-
-def second_differences(
-    function: Callable[[Vector], float], x: Vector, box: Box, h: Vector, noise: float
-) -> Matrix:
-    """The Hessian of a scalar function from n²/2 to n² values. Differences below `noise` count as zero."""
-    below, above = room(box, x)
-    free, f = np.flatnonzero(~box.equal).tolist(), function(x.copy())
-
-    def one_sided(steps: Vector) -> Matrix:
-        def moved(*variables: int) -> float:
-            z = x.copy()
-            for j in variables:
-                z[j] += steps[j]
-            return function(z) - f
-
-        single, H = {i: moved(i) for i in free}, np.zeros((x.size, x.size))
-        for count, i in enumerate(free, 1):
-            for j in free[:count]:
-                difference = moved(i, j) - single[i] - single[j]
-                H[i, j] = H[j, i] = 0.0 if abs(difference) <= noise else difference / (steps[i] * steps[j])
-        return H
-
-    up = above >= below
-    steps = np.where(up, 1, -1) * _power_of_two(np.minimum(h, np.maximum(below, above) / 2.001))
-    forward = one_sided(steps)
-    if len(free) > BOTH_SIDES_UP_TO and np.isfinite(forward).all():
-        return forward
-    # The errors of first order in h cancel between opposite steps.
-    backward = one_sided(np.where(2.001 * h <= np.minimum(below, above), -steps, steps))
-    forward, backward = (
-        np.where(np.isfinite(a), a, b) for a, b in ((forward, backward), (backward, forward))
-    )
-    return np.nan_to_num((forward + backward) / 2, nan=0.0, posinf=0.0, neginf=0.0)

@@ -20,8 +20,9 @@ from nlal.model.pattern import Pattern
 from nlal.model.terms import Box
 from nlal.problems.functions import sparsity
 from nlal.problems.functions.component import Component, samples
-from nlal.problems.functions.differences import room, second_differences, step_sizes
+from nlal.problems.functions.differences import room, step_sizes
 from nlal.problems.functions.noise import EPSILON
+from nlal.problems.functions.second_differences import second_differences
 
 # The largest numbers of variables for which it pays to …
 SECOND_DIFFERENCES = 100  # … take n²/2 values for each Hessian,

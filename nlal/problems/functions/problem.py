@@ -264,10 +264,6 @@ class FunctionProblem(Problem):
         name = component.given.prefix[:-1]
         return name if component.size == 1 else f"row {i - rows.start} of {name}"
 
-    def gradient_error(self, x: Vector, y: Vector) -> Vector:
-        """An estimate of the error that differences leave in each entry of ∇f + Jᵀy."""
-        return self.noise(x, y).doubt
-
     def noise(self, x: Vector, y: Vector) -> Noise:
         """Besides the error of differences, there is the change that rounding x itself makes."""
         x, weights = self._inside(x), [np.ones(1), *(y[rows] for _, rows in self.blocks)]

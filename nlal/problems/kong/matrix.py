@@ -13,7 +13,8 @@ from scipy import sparse
 from nlal.model.arrays import Vector
 from nlal.model.memo import LastPoints
 from nlal.model.problem import Problem
-from nlal.model.terms import SpectralBox, Term
+from nlal.model.spectral_box import SpectralBox
+from nlal.model.terms import Term
 from nlal.problems.kong.data import Parameters, fit_weights
 
 ROWS = 10  # of C, and of the linear constraints

@@ -14,8 +14,8 @@ import numpy as np
 from nlal.inputs.settings import Count
 from nlal.model.arrays import Matrix, Vector, norm
 from nlal.model.memo import LastPoints
+from nlal.model.spectral_box import SpectralBox
 from nlal.model.structure import Constants
-from nlal.model.terms import SpectralBox
 from nlal.problems.family import Family
 from nlal.problems.kong.data import Parameters, Stream
 from nlal.problems.kong.matrix import ROWS, MatrixProblem, scale_rows
