@@ -26,12 +26,6 @@ CONTROLS = {
     "outlev": ("outlev", "print_level"),
     "wantsol": ("wantsol",),  # the file is always written
 }
-#: AMPL's solve_result_num by status. Clients take all below 200 for solved, so these are the unverified.
-CODES = {
-    "infeasible": 200, "unbounded": 300, "iteration_limit": 400, "time_limit": 401, "stalled": 501,
-    "converged": 502, "numerical_error": 503,
-}  # fmt: skip
-SOLVED, FAILURE = 0, 500
 
 
 @click.command(
@@ -41,8 +35,7 @@ SOLVED, FAILURE = 0, 500
 @click.argument("words", nargs=-1)
 def command(stub: str, words: tuple[str, ...]) -> None:
     """The exit status is 0 whenever STUB.sol is written, as clients expect."""
-    import numpy as np
-
+    from nlal.api.ampl_answer import Answer
     from nlal.problems.files.nl import NlProblem
     from nlal.problems.readers.nl import read_nl
     from nlal.problems.readers.outline import EmptyRange
@@ -57,32 +50,16 @@ def command(stub: str, words: tuple[str, ...]) -> None:
     quiet = controls.pop("outlev", None) == "0"
     controls.pop("wantsol", None)
     job, model = solve.Job(options, **controls), read_nl(file)
-    suffixes = {}
     try:
         problem = NlProblem(model)
     except EmptyRange as error:
-        message, code, x, duals = (
-            f"infeasible: {error}",
-            CODES["infeasible"],
-            model.x0,
-            np.zeros(model.y0.size),
-        )
+        found = Answer.infeasible(error, model.x0, model.y0.size)
     else:
-        result = job.run(problem, quiet)
-        message, code = f"{result.status}: {result.message}", CODES.get(result.status, FAILURE)
-        if result.verified:
-            message, code = f"solved and verified, objective {result.objective:.10g}", SOLVED
-        elif result.failure:
-            message += f"\nnot verified: {result.failure}"
-        # AMPL's duals are the derivatives of the optimal objective by the limits.
-        x, sign = result.x, -1.0 if problem.maximise else 1.0
-        duals = 0.0 - sign * result.y
-        with np.errstate(all="ignore"):
-            reduced = problem.gradient(x) + problem.jtprod(x, result.y)
-        for name, side, end in (("zL", reduced > 0, problem.h.lower), ("zU", reduced < 0, problem.h.upper)):
-            suffixes[f"ipopt_{name}_out"] = np.where(side & np.isfinite(end + reduced), sign * reduced, 0.0)
-    message = f"nlal {__version__}: {message}"
-    answer.write_text(_solution(message, model.options, duals, x, code, suffixes), "utf-8")
+        found = Answer.of(problem, job.run(problem, quiet))
+    message = f"nlal {__version__}: {found.message}"
+    answer.write_text(
+        _solution(message, model.options, found.duals, found.x, found.code, found.suffixes), "utf-8"
+    )
     click.echo(message)
 
 
