@@ -38,9 +38,12 @@ class SplitL1(Restated):
                 of_q.append(_range_of_part(-box.upper, -box.lower, squared))
             else:
                 h.append(part)
-        self.p = np.flatnonzero(is_split)
+        self.positive_parts = np.flatnonzero(is_split)
         #: z_j adds sign_j·z_j to x[owner_j], or sign_j·z_j² where `is_square`, and that times w_j to f.
-        self.owner, self.sign = np.r_[:n, self.p], np.repeat([1.0, -1.0], [n, self.p.size])
+        self.owner, self.sign = (
+            np.r_[:n, self.positive_parts],
+            np.repeat([1.0, -1.0], [n, self.positive_parts.size]),
+        )
         self.is_square, self.w = squared & is_split[self.owner], weights[self.owner]
         z0 = self._split(original.x0, LEAST_SQUARE if squared else 0.0)
         super().__init__(z0, concatenate(*h, *of_q), original.C, original.name)
@@ -49,8 +52,8 @@ class SplitL1(Restated):
 
     def _split(self, x: Vector, added: float) -> Vector:
         """The z that gives x, with `added` on both of its parts."""
-        z = np.concatenate([x, np.maximum(-x[self.p], 0.0) + added])
-        z[self.p] = np.maximum(x[self.p], 0.0) + added
+        z = np.concatenate([x, np.maximum(-x[self.positive_parts], 0.0) + added])
+        z[self.positive_parts] = np.maximum(x[self.positive_parts], 0.0) + added
         return np.sqrt(z, z, where=self.is_square)
 
     def _parts(self, z: Vector) -> Vector:
@@ -100,7 +103,7 @@ class SplitL1(Restated):
     def _with_q(self, columns: Indices) -> tuple[Indices, Indices]:
         """Each column of x, and then the q of those that are split; with the place that each came from."""
         q = np.full(self.original.n, -1)
-        q[self.p] = np.arange(self.original.n, self.n)
+        q[self.positive_parts] = np.arange(self.original.n, self.n)
         is_split = np.flatnonzero(q[columns] >= 0)
         return np.concatenate([columns, q[columns[is_split]]]), np.r_[: columns.size, is_split]
 
