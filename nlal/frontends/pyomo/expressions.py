@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pyomo.core.expr as px
 
-from nlal.problems.autodiff.graph import ONE, Form, Graph, unnumbered
+from nlal.problems.autodiff.graph import ONE, Form, Graph, is_constant, unnumbered
 from nlal.problems.readers import nl_operators
 
 #: What an expression comes to: a number if it has no free variable, else a form that has one.
@@ -41,11 +41,11 @@ class Walker:
 
     def walk(self, root: Any) -> Value:
         """With a stack of its own, since an expression that a loop has built may nest very deep."""
-        known, waiting = self._known, []
+        known: dict[int, Any] = self._known
+        waiting = []
         rule: Rule = _first
         node, children = None, iter((root,))
         values: list[Any] = []
-        found: Any
         while True:
             for child in children:
                 kind = child.__class__
@@ -109,6 +109,8 @@ def _leaf(walker: Walker, node: Any, values: list[Value]) -> Any:
         if not node.fixed:
             return walker.variable(node)
         walker.fixed.append(node)
+    elif node.is_potentially_variable():  # such as a port that has not been expanded
+        raise Refused(f"a component of the kind {type(node).__name__}", [node.name])
     value = px.value(node, exception=False)
     number = walker.nan(f"{node} has no value") if value is None else float(value)
     return walker.remember(node, number) if node.is_component_type() else number
@@ -133,9 +135,12 @@ def _sum(walker: Walker, node: Any, values: list[Any]) -> Value:
         if len(value) > len(longest):  # so that a chain of sums takes linear time
             longest, value = value, longest
         for key, weight in value.items():
-            longest[key] = longest[key] + weight if key in longest else weight
-    if longest is None:
-        return constant
+            if key not in longest or (weight := weight + longest[key]):
+                longest[key] = weight
+            else:
+                del longest[key]
+    if not longest or is_constant(longest):
+        return constant + longest[ONE] if longest else constant
     if constant:
         longest[ONE] = longest.get(ONE, 0.0) + constant
     return longest

@@ -135,7 +135,7 @@ class Translation:
             for owner in self.model.component_data_objects(pyo.Constraint, active=True):
                 if hasattr(owner, "_complementarity"):
                     raise Refused("complementarity constraints")
-                lower, body, upper = owner.to_bounded_expression(True)
+                lower, body, upper = self._parts(owner)
                 if lower is None and upper is None:
                     self.constants.append(owner)
                     continue
@@ -158,6 +158,13 @@ class Translation:
             if variable.value is not None:
                 self._compare(variable, "the variable {} is fixed", variable.value, *_bounds(variable), 1.0)
         self._assemble(walker, forms, np.array(limits, dtype=float).reshape(-1, 2))
+
+    def _parts(self, constraint: Any) -> tuple[float | None, Any, float | None]:
+        try:
+            return constraint.to_bounded_expression(True)
+        except (ArithmeticError, ValueError) as error:
+            cause = " ".join(str(error).split()).rstrip(".")
+            self._fail(f"the limits of {constraint.name} cannot be evaluated: {cause}")
 
     def _compare(
         self, owner: Any, what: str, value: float, lower: float, upper: float, factor: float

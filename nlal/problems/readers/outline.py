@@ -106,6 +106,10 @@ def matrix(entries: Mapping[Any, float], shape: tuple[int, int]) -> sparse.csr_a
 
 def refusal(what: str, names: Sequence[str] = ()) -> str:
     """The cause to give for a feature that nlal's problem form lacks."""
+    return f"the model has {what}{listed(names)}, which nlal does not handle"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few, in brackets after a space."""
     more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    listed = f" ({', '.join(name[:60] for name in names[:5])}{more})" if names else ""
-    return f"the model has {what}{listed}, which nlal does not handle"
+    return f" ({', '.join(name[:60] for name in names[:5])}{more})" if names else ""
