@@ -25,6 +25,7 @@ NOT_KEPT = (
 )
 
 _wanted: ContextVar[bool] = ContextVar("interpreting", default=False)
+_on_demand: ContextVar[bool] = ContextVar("on_demand", default=False)
 #: While a kernel is being loaded: the notice if it may be compiled, and else False.
 _may_compile: ContextVar[str | Literal[False] | None] = ContextVar("may_compile", default=None)
 _spent = [0.0]
@@ -77,7 +78,17 @@ def _interprets() -> bool:
 def once(warm_up: Callable[[], None]) -> Callable[[], None]:
     """Like `cache`, but a warm-up that may have been interpreted does not stand in for a compiled one."""
     by_mode = cache(lambda interprets: warm_up())
-    return wraps(warm_up)(lambda: by_mode(_interprets()))
+    return wraps(warm_up)(lambda: None if _on_demand.get() else by_mode(_interprets()))
+
+
+@contextmanager
+def on_demand() -> Iterator[None]:
+    """Skips every warm-up. Code is then loaded only if it is needed, but on the solver's clock."""
+    token = _on_demand.set(True)
+    try:
+        yield
+    finally:
+        _on_demand.reset(token)
 
 
 def watch(kernel: Any, is_optional: bool, is_kept: bool) -> None:

@@ -20,7 +20,6 @@ from nlal.solvers import METHODS
 from nlal.solvers.driver import drive
 from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
-from nlal.solvers.remedies import reformulating
 from nlal.solvers.run import Budget, Callback
 from nlal.verify.protocol import DEFAULT_TOLERANCE
 
@@ -134,7 +133,10 @@ def solve(
     controls = parse(
         _Controls, given | {"seed": seed, "clock": clock, "reformulate": reformulate or False}, "solve"
     )
-    found = reformulating(found) if controls.reformulate else found
+    if controls.reformulate:
+        from nlal.solvers.remedies import reformulating
+
+        found = reformulating(found)
     settings: Any = parse(
         found.options, rules.default_options(found.name) | options, f"the method {found.name}"
     )

@@ -5,14 +5,16 @@ Each field has a comment above or beside it, which `nlal list` shows to users.
 """
 
 import dataclasses
+import math
+import operator
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
-from annotated_types import Ge, Gt, Lt
-from pydantic import AllowInfNan, BeforeValidator, TypeAdapter, ValidationError
+from annotated_types import Ge, GroupedMetadata, Gt, Le, Lt
 
 from nlal.inputs.errors import SettingError, did_you_mean, suggestion
 
@@ -25,11 +27,30 @@ def _not_a_truth_value(value: Any) -> Any:
     return value
 
 
-_NUMBER = BeforeValidator(_not_a_truth_value)
-Positive = Annotated[float, Gt(0), AllowInfNan(False), _NUMBER]
-NonNegative = Annotated[float, Ge(0), AllowInfNan(False), _NUMBER]
+@dataclasses.dataclass(frozen=True)
+class _Number(GroupedMetadata):
+    """A number that is no truth value. pydantic is slow to import, so that waits until it asks."""
+
+    def __iter__(self) -> Iterator[object]:
+        from pydantic import BeforeValidator
+
+        yield BeforeValidator(_not_a_truth_value)
+
+
+class _Finite(_Number):
+    def __iter__(self) -> Iterator[object]:
+        from pydantic import AllowInfNan
+
+        yield AllowInfNan(False)
+        yield from super().__iter__()
+
+
+_NUMBER, _FINITE = _Number(), _Finite()
+_BOUNDS = {Gt: "gt", Ge: "ge", Lt: "lt", Le: "le"}
+Positive = Annotated[float, Gt(0), _FINITE]
+NonNegative = Annotated[float, Ge(0), _FINITE]
 Fraction = Annotated[float, Gt(0), Lt(1), _NUMBER]
-Growth = Annotated[float, Gt(1), AllowInfNan(False), _NUMBER]  # a factor by which something grows
+Growth = Annotated[float, Gt(1), _FINITE]  # a factor by which something grows
 Count = Annotated[int, Ge(1), Lt(2**62), _NUMBER]
 Natural = Annotated[int, Ge(0), Lt(2**62), _NUMBER]
 Seed = Annotated[int, Ge(0), Lt(2**32), _NUMBER]
@@ -58,8 +79,37 @@ def field_types(cls: type) -> dict[str, Any]:
 
 
 @cache
-def _adapter(cls: type, name: str) -> TypeAdapter[Any]:
+def _adapter(cls: type, name: str) -> Any:
+    from pydantic import TypeAdapter
+
     return TypeAdapter(field_types(cls)[name])
+
+
+@cache
+def _plain_test(cls: type, name: str) -> Callable[[Any], bool]:
+    return _test_for(field_types(cls)[name])
+
+
+def _test_for(annotation: Any) -> Callable[[Any], bool]:
+    """A test for values that pydantic would plainly leave as they are. It may miss some."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if annotation in (bool, NoneType):
+        return lambda value: type(value) is annotation
+    if origin is Literal:
+        return lambda value: type(value) is str and value in parts
+    if origin in (Union, UnionType) and len(parts) == 2 and parts[1] is NoneType:
+        test = _test_for(parts[0])
+        return lambda value: value is None or test(value)
+    if origin is Annotated and parts[0] in (int, float):
+        rules = [rule for rule in parts[1:] if not isinstance(rule, _Number)]
+        if all(names := [_BOUNDS.get(type(rule), "") for rule in rules]):
+            bounds = [(getattr(operator, n), getattr(rule, n)) for n, rule in zip(names, rules, strict=True)]
+            return lambda value: (
+                type(value) is parts[0]
+                and abs(value) < math.inf
+                and all(holds(value, bound) for holds, bound in bounds)
+            )
+    return lambda value: False
 
 
 def _words(annotation: Any) -> list[str]:
@@ -70,6 +120,10 @@ def _words(annotation: Any) -> list[str]:
 
 
 def _value(cls: type, name: str, value: Any) -> Any:
+    if _plain_test(cls, name)(value):
+        return value
+    from pydantic import ValidationError
+
     words = _words(field_types(cls)[name]) if isinstance(value, str) else []
     try:
         return _adapter(cls, name).validate_python((spelled_as(value, words) or value) if words else value)

@@ -31,11 +31,31 @@ def cached(function: Function, reaches: Iterable[str], options: dict[str, Any]) 
         trial: Any = numba.njit(cache=True, **options)(function)
         if _trusted(path := Path(trial.stats.cache_path), function):
             kernel, folder = trial, path
+            _load_quickly(kernel._cache)
     kernel = kernel or numba.njit(**options)(function)
     if not (folder and _is_beside(folder, function)):
         with cold_start.falling_back():
             _read_also(kernel, folder)
     return kernel, folder is not None
+
+
+def _load_quickly(store: Any) -> None:
+    """Before it loads any code, numba imports its whole compiler, which takes longer than all the loading.
+
+    Compiled code needs only the symbols of numba's runtime and of its hashing.
+    """
+    from numba.core.runtime import rtsys
+
+    guard, load = store._guard_against_spurious_io_errors, store._load_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        cold_start.deferred("numba.cpython.hashing")
+        rtsys.initialize(context)
+        with guard():
+            return load(signature, context)
+        return None
+
+    store.load_overload = load_overload
 
 
 def _checksum(function: Function, reaches: Iterable[str]) -> int:

@@ -1,10 +1,14 @@
 """For each paper: its published figures, its protocol, and the comparison with measured runs."""
 
+from typing import TYPE_CHECKING
+
 from nlal.inputs.registry import Registry
-from nlal.papers.comparison import Paper
 from nlal.verify.protocol import Protocol
 
-PAPERS: Registry[Paper] = Registry(
+if TYPE_CHECKING:
+    from nlal.papers.comparison import Paper
+
+PAPERS: "Registry[Paper]" = Registry(
     "paper",
     __name__,
     {

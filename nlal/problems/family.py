@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-import psutil
-
 from nlal.inputs.errors import InputError, SettingError
 from nlal.model.problem import Problem
+
+SURELY_FITS = 1e6  # bytes
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,10 @@ class Family:
 
 def require_memory(size: float, what: str) -> None:
     """Refuse what cannot fit in this machine."""
+    if size <= SURELY_FITS:
+        return
+    import psutil
+
     total = psutil.virtual_memory().total
     if size > total:
         raise InputError(

@@ -11,7 +11,7 @@ METHODS: Registry[Method] = Registry(
         "auto": "auto:AUTO",
         "newton-al": "auto:NEWTON_AL",
         "convex-qp": "native.convex_qp:CONVEX_QP",
-        "panoc-al": "auto:PANOC_AL",
+        "panoc-al": "auto.first_order:PANOC_AL",
         "low-rank-al": "native.semidefinite.low_rank:LOW_RANK_AL",
         "sdp-ipm": "native.semidefinite.interior:SDP_IPM",
         "lal": "published.el_bourkhissi.lal:LAL",

@@ -21,7 +21,6 @@ from nlal.solvers.counting import counted
 from nlal.solvers.first_passes import FirstPasses
 from nlal.solvers.history import History
 from nlal.solvers.method import Method
-from nlal.solvers.remedies import advice
 from nlal.solvers.run import Budget, Callback, Run, Stop
 from nlal.verify.protocol import Protocol
 from nlal.verify.undefined import undefined_function
@@ -98,6 +97,8 @@ def drive(
                 last = run.best.answer()
             seconds = run.clock.stop()
         except (Unsupported, Unavailable) as reason:
+            from nlal.solvers.remedies import advice
+
             status = Status.UNSUPPORTED if isinstance(reason, Unsupported) else Status.UNAVAILABLE
             hint = advice(method, problem, options) if status is Status.UNSUPPORTED else ""
             return Result(start.x, start.y, status, f"{reason}{hint}", iterations=0, seconds=math.nan)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from nlal.model.pattern import Pattern
 from nlal.problems.family import Family
 from nlal.problems.files.problem import FileProblem
 from nlal.problems.readers.nl import Model, read_nl
-from nlal.reformulations.nl.expressions import Expressions
+
+if TYPE_CHECKING:
+    from nlal.reformulations.nl.expressions import Expressions
 
 LARGEST_HESSIAN = 5e7  # entries. Beyond it, the problem offers only Hessian-vector products
 ONE = np.ones(1)
@@ -45,7 +48,7 @@ class NlProblem(FileProblem):
             self._hessian = np.zeros(self.hessian_pattern.size)  # of f, if it is quadratic
             f.add_hessian(self.x0, ONE, self._hessian)
 
-    def expressions(self) -> Expressions:
+    def expressions(self) -> "Expressions":
         """f and c as formulas, for writing them as an .nl file."""
         from nlal.problems.files.nl_formulas import expressions  # imports numba
 

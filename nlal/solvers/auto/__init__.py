@@ -5,7 +5,7 @@
     portfolio    runs the methods under iteration budgets, each as a fallback for those before it
     refinement   goes on from an answer that passes the check where a user would still call it wrong
 
-`semidefinite` and `sqp` hold what the choice needs for semidefinite programs and for SciPy's SLSQP.
+`semidefinite`, `sqp` and `first_order` hold what the choice needs for SDPs, SciPy's SLSQP and panoc-al.
 Called by name, newton-al and panoc-al are scaled and refined in the same way, but have no fallback.
 """
 
@@ -21,7 +21,7 @@ from nlal.solvers.auto import choice, scaling
 from nlal.solvers.auto.portfolio import Portfolio
 from nlal.solvers.auto.refinement import refined
 from nlal.solvers.method import Method
-from nlal.solvers.native import newton_al, panoc_al
+from nlal.solvers.native import newton_al
 from nlal.solvers.run import Run
 
 
@@ -51,13 +51,10 @@ def _newton_alone(problem: Problem, options: newton_al.Options, run: Run) -> Ite
     return refined(partial(scaling.scaled, lambda p, r: newton_al.iterate(p, options, r)), problem, run)
 
 
-def _panoc_alone(problem: Problem, options: panoc_al.Options, run: Run) -> Iterator[Iterate]:
-    return refined(partial(choice.first_order, options), problem, run)
-
-
 def warm_up() -> None:
     deferred("nlal.solvers.auto.ordinary").warm_up()
     newton_al.warm_up()
+    choice.warm_up()
 
 
 AUTO = Method(
@@ -65,4 +62,3 @@ AUTO = Method(
     NoSettings, iterate, warm_up=warm_up, warm_up_for=choice.warm_up_for, keeps_best=True,
 )  # fmt: skip
 NEWTON_AL = replace(newton_al.NEWTON_AL, iterate=_newton_alone, warm_up=warm_up)
-PANOC_AL = replace(panoc_al.PANOC_AL, iterate=_panoc_alone)

@@ -5,24 +5,22 @@ The lists are generators, so that nothing is prepared for a fallback that is nev
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
+from nlal.cold_start import deferred, once
 from nlal.inputs.settings import NoSettings
 from nlal.linalg.kkt import KKTSystem
 from nlal.model.arrays import max_norm
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.model.terms import Box
-from nlal.solvers.auto import scaling, semidefinite, sqp
 from nlal.solvers.auto.portfolio import Entry
-from nlal.solvers.native import convex_qp, newton_al, panoc_al
+from nlal.solvers.native import convex_qp, newton_al
 from nlal.solvers.native.convex_qp import CONVEX_QP
 from nlal.solvers.native.convex_qp.convexity import ROUNDING, is_qp
 from nlal.solvers.native.newton_al import NEWTON_AL, Options
 from nlal.solvers.native.newton_al.warm import warm_start
-from nlal.solvers.outside.scipy_methods import SLSQP
 from nlal.solvers.run import Run
 
 #: Operations of one factorisation from which panoc-al goes first, and from which it goes alone.
@@ -39,6 +37,16 @@ SETTINGS = {
     "cautious": Options(barrier="monotone", sigma=1e-3, steepest=10.0),
     "central": Options(barrier="monotone", mu=10.0, push=0.2, sigma=1e-6),
 }
+#: What most solves do without. A command starts sooner if it imports them only on demand.
+FIRST_ORDER_MODULE, SQP_MODULE, SDP_MODULE = (
+    f"nlal.solvers.auto.{name}" for name in ("first_order", "sqp", "semidefinite")
+)
+
+
+@once
+def warm_up() -> None:
+    for module in (FIRST_ORDER_MODULE, SQP_MODULE, SDP_MODULE):
+        deferred(module)
 
 
 def is_large_qp(problem: Problem) -> bool:
@@ -53,7 +61,7 @@ def warm_up_for(problem: Problem) -> None:
 def specialists(problem: Problem, run: Run) -> Iterator[Entry]:
     """For a semidefinite program, or a large convex QP that does not start near its solution."""
     if problem.factored:
-        yield from semidefinite.methods(problem, run)
+        yield from deferred(SDP_MODULE).methods(problem, run)
     elif run.rule.bounds_residuals and not (warm_start(problem, run) or CONVEX_QP.obstacle(problem)):
         system = newton_al.newton_system(problem)
         if system.operations <= COSTLY:
@@ -68,7 +76,7 @@ def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:
     run.details["reason"] = obstacle or f"a Newton step takes about {operations:.0e} operations"
     if sqp_leads := problem.uses_differences and _suits_sqp(problem, run, SQP_FIRST):
         run.details["reason"] = "first derivatives come from differences"
-        yield Entry("slsqp", sqp.iterates, math.inf)
+        yield Entry("slsqp", _sqp, math.inf)
 
     def newton(setting: str, is_first: bool = False) -> Entry:
         def solver(problem: Problem, run: Run) -> Iterator[Iterate]:
@@ -82,31 +90,27 @@ def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:
             settings.sort(key=lambda setting: setting != "central")
         yield newton(settings[0], is_first=True)
     else:
-        yield Entry("panoc-al", PANOC, 10 * FIRST_ORDER if system else 1, resumes=True)
+        yield Entry("panoc-al", _panoc, 10 * FIRST_ORDER if system else 1, resumes=True)
     if not sqp_leads and _suits_sqp(problem, run, SQP_AS_FALLBACK):
-        yield Entry("slsqp", sqp.iterates, math.inf)
+        yield Entry("slsqp", _sqp, math.inf)
     if operations <= COSTLY:
         yield from map(newton, settings[1:])
-        yield Entry("panoc-al", PANOC, FIRST_ORDER, rounds=LAST_CHANCE)
+        yield Entry("panoc-al", _panoc, FIRST_ORDER, rounds=LAST_CHANCE)
     elif operations <= UNBEARABLE:
         yield newton("default")
 
 
-def first_order(options: panoc_al.Options, problem: Problem, run: Run) -> Iterator[Iterate]:
-    """panoc-al. It balances steep rows itself, so only a user's functions, which have sizes, are scaled."""
-
-    def solver(problem: Problem, run: Run) -> Iterator[Iterate]:
-        return panoc_al.iterate(problem, options, run)
-
-    return solver(problem, run) if problem.sizes is None else scaling.scaled(solver, problem, run, True)
+def _panoc(problem: Problem, run: Run) -> Iterator[Iterate]:
+    return deferred(FIRST_ORDER_MODULE).iterates(problem, run)
 
 
-PANOC = partial(first_order, panoc_al.Options())
+def _sqp(problem: Problem, run: Run) -> Iterator[Iterate]:
+    return deferred(SQP_MODULE).iterates(problem, run)
 
 
 def _suits_sqp(problem: Problem, run: Run, largest: int) -> bool:
     is_small = max(problem.n, problem.m / 2) <= largest
-    return is_small and run.rule.bounds_residuals and not SLSQP.obstacle(problem)
+    return is_small and run.rule.bounds_residuals and not deferred(SQP_MODULE).obstacle(problem)
 
 
 def _has_many_minima(problem: Problem, system: KKTSystem) -> bool:

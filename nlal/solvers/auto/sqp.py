@@ -18,7 +18,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
 from nlal.solvers.auto.kinks import NEARBY, kinked_function
-from nlal.solvers.outside.scipy_methods import run_slsqp
+from nlal.solvers.outside.scipy_methods import SLSQP, run_slsqp
 from nlal.solvers.run import Final, Run, Stop
 from nlal.verify import kkt
 from nlal.verify.divergence import Trend, is_far, trend
@@ -35,6 +35,8 @@ DEAR = 40_000  # values, for differences, after which none begins either
 IDLE_RESTARTS, SAME = 3, 1e-7  # that end the search if they change f by no more than this, relatively
 AT_THE_END = 1e-2  # a kink this near the best point explains why it fails the check
 TWINS = 6  # the n up to which two equal variables suggest a saddle
+
+obstacle = SLSQP.obstacle
 
 
 class _End(Exception):
