@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from nlal.inputs.errors import InputError, Unsupported
     from nlal.model.pattern import Pattern
     from nlal.model.problem import Problem
-    from nlal.model.result import Iterate, Result, Status
+    from nlal.model.result import Conflict, Iterate, Result, Status
     from nlal.model.sets import SecondOrderCone, Simplex
     from nlal.model.spectral_box import SpectralBox
     from nlal.model.terms import L1, Ball, Blocks, Box, Term
@@ -46,7 +46,7 @@ _HOMES = {
     "nlal.inputs.errors": ("InputError", "Unsupported"),
     "nlal.model.pattern": ("Pattern",),
     "nlal.model.problem": ("Problem",),
-    "nlal.model.result": ("Iterate", "Result", "Status"),
+    "nlal.model.result": ("Conflict", "Iterate", "Result", "Status"),
     "nlal.model.sets": ("SecondOrderCone", "Simplex"),
     "nlal.model.spectral_box": ("SpectralBox",),
     "nlal.model.terms": ("L1", "Ball", "Blocks", "Box", "Term"),
@@ -61,9 +61,9 @@ _HOMES = {
 }
 
 __all__ = [
-    "L1", "Ball", "Blocks", "Box", "Bpdn", "Family", "FileWarning", "InputError", "Iterate", "Method",
-    "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver", "SpectralBox", "Status", "Term",
-    "Unsupported", "__version__", "casadi_problem", "check_derivatives", "jax_problem", "load",
+    "L1", "Ball", "Blocks", "Box", "Bpdn", "Conflict", "Family", "FileWarning", "InputError", "Iterate",
+    "Method", "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver", "SpectralBox", "Status",
+    "Term", "Unsupported", "__version__", "casadi_problem", "check_derivatives", "jax_problem", "load",
     "load_experiments", "make_problem", "minimize", "nlpsol", "plot_curves", "plot_profile", "plot_sweep",
     "pyomo_problem", "run", "solve",
 ]  # fmt: skip

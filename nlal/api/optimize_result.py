@@ -64,6 +64,7 @@ def describe(problem: FunctionProblem, result: Result, tolerance: float, stopped
         status=STOPPED_BY_CALLBACK if stopped else CODES[status],
         outcome=status,
         evidence=result.evidence,
+        conflicts=result.conflicts,
         fun=f,
         x=x,
         nit=result.iterations,

@@ -14,10 +14,11 @@ from nlal.inputs.errors import InputError, SettingError, Unavailable, suggestion
 
 if TYPE_CHECKING:
     from nlal.model.problem import Problem
-    from nlal.model.result import Result
+    from nlal.model.result import Conflict, Result
     from nlal.solvers.method import Method
 
 METHOD, TOLERANCE, PROTOCOL, TIME, ITERATIONS = "auto", "1e-6", "kkt", "600 s", "100000"
+LISTED = 20  # conflicts
 RESIDUALS = {"feasibility": 2, "stationarity": 2, "relative_violation": 1, "objective_error": 1}  # decimals
 
 
@@ -246,3 +247,14 @@ def _summarise(result: "Result", doubts: list[str], counts_iterations: bool) -> 
     width = max(map(len, rows))
     for name, value in rows.items():
         click.echo(f"{name:{width}}  {f'{value:.10g}' if isinstance(value, float) else value}")
+    if result.conflicts:
+        _list_conflicts(result.conflicts)
+
+
+def _list_conflicts(conflicts: "list[Conflict]") -> None:
+    click.echo(f"\n{'share':>6}  {'violation':>9}  in conflict")
+    for one in conflicts[:LISTED]:
+        limit = f"{one.side} {'limit' if one.kind == 'row' else 'bound'}" if one.side else "set"
+        click.echo(f"{one.share:6.1%}  {one.violation:9.2e}  {limit} of {one.name}")
+    if rest := conflicts[LISTED:]:
+        click.echo(f"{sum(one.share for one in rest):6.1%}  {'':9}  {len(rest):,} more, which --out writes")

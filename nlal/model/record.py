@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nlal.model.record_table import columns
-from nlal.model.result import Evidence, Status, outcome_text
+from nlal.model.result import Conflict, Evidence, Status, outcome_text
 
 if TYPE_CHECKING:
     import pandas
@@ -74,6 +74,7 @@ class Record:
     warm_up: int = 0  # the iterations of an untimed solve that went before
     expect: str = ""  # "infeasible" or "unbounded", if the config says that the problem is so
     evidence: str = ""  # a value of `Evidence`, if the solver made one of those two claims
+    conflicts: list[Conflict] = field(default_factory=list)  # the first 100 of `Result.conflicts`
 
     def __repr__(self) -> str:
         return f"<Record {self.solver} on {self.problem}: {outcome_text(self)}>"

@@ -110,6 +110,41 @@ class Iterate:
         return self.is_moderate or math.isfinite(self.x.dot(self.x) + self.y.dot(self.y))
 
 
+@dataclass(frozen=True)
+class Conflict:
+    """A row or a bound that takes part in making a problem infeasible. `Result.conflicts` lists them.
+
+    Attributes:
+        kind: "row" or "bound".
+        index: of the row, or of the variable.
+        name: of the row or the variable, as in the model.
+        side: the limit that is in the way, "lower" or "upper". It is "" for a set that is no box.
+        share: its part in the certificate of infeasibility, free of units. The shares add up to 1.
+        violation: at the result's x. A row or bound may hold there, and still be part of the conflict.
+
+    Example:
+        >>> row = {"type": "ineq", "fun": lambda x: x[0] - 2}
+        >>> result = nlal.solve(nlal.make_problem(lambda x: x[0], [0.5], bounds=[(0, 1)], constraints=row))
+        >>> sorted((conflict.kind, conflict.side) for conflict in result.conflicts)
+        [('bound', 'upper'), ('row', 'lower')]
+    """
+
+    kind: str
+    index: int
+    name: str
+    side: str
+    share: float
+    violation: float
+
+    def __str__(self) -> str:
+        limit = f"the {self.side} bound of " if self.side else "the domain of "
+        return f"{limit * (self.kind == 'bound')}{self.name} ({self.percent(self.share)})"
+
+    @staticmethod
+    def percent(share: float) -> str:
+        return f"{share:.0%}" if share >= 0.01 else "<1%"
+
+
 @dataclass
 class Result:
     """What `solve` returns. The objective, the residuals and the verdict are recomputed from `x` and `y`.
@@ -122,6 +157,7 @@ class Result:
         status: the `Status` that the method claims, with its reason in `message`.
         evidence: for the statuses "infeasible" and "unbounded", whether nlal's check found the claim
             "confirmed", "refuted" or "unchecked". None for any other status.
+        conflicts: for a confirmed "infeasible", each row and bound at fault, a `Conflict`, by falling share.
         objective: f + h at x, or the family's own objective, such as the weight of a cut.
         feasibility: the largest distance from c(x) to C, and from x to the domain of h.
         stationarity: the scaled residual of the optimality conditions, complementarity included.
@@ -173,6 +209,7 @@ class Result:
     rule_seconds: float = float("nan")
     #: As `Record.first_passes`. Only experiments record them.
     first_passes: list[dict[str, Any]] = field(default_factory=list)
+    conflicts: list[Conflict] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Result {outcome_text(self)}>"

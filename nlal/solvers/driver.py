@@ -23,7 +23,7 @@ from nlal.solvers.history import History
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Callback, Run, Stop
 from nlal.verify.protocol import Protocol
-from nlal.verify.undefined import undefined_function
+from nlal.verify.undefined import what_is_undefined
 
 #: Statuses that speak of the last point, so that no other may take its place.
 CONCLUSIVE = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -93,6 +93,7 @@ def drive(
                     instance.prepare_for(tolerance)
                 run.rule, run.is_warm, run.y0, resumed = rule, True, None, seen.starting_at(last.x)
                 last, stop = _follow(partial(method.iterate, resumed, options, run), last, run)
+            ended_at = last.x
             if run.best is not None and stop.status not in CONCLUSIVE:
                 last = run.best.answer()
             seconds = run.clock.stop()
@@ -114,8 +115,10 @@ def drive(
         # A user's own functions may be random, so the verdict takes none of their values from the rule.
         is_repeatable = tested is problem and is_own(type(problem)) and not problem.implements("noise")
         protocol.judge(problem, result, tolerance, last.ray, rule.check if is_repeatable else None)
-        if result.status is Status.NUMERICAL_ERROR and (culprit := undefined_function(problem, result.x)):
-            result.message += f": {culprit}"
+        if result.status in (Status.NUMERICAL_ERROR, Status.STALLED) and not result.verified:
+            others = [(ended_at, "at the last iterate")] * (not np.array_equal(ended_at, result.x))
+            if culprit := what_is_undefined(problem, result.x, result.y, others):
+                result.message = f"{result.message.rstrip('.')}: {culprit}"
         if run.steps:
             result.measures |= protocol.audit(problem, method.name, options, tolerance, run.steps)
         if consult_optimum and result.verified:

@@ -22,6 +22,7 @@ MOST_PRODUCTS = 5000  # rows up to which a Jacobian is put together from its pro
 class Finding(NamedTuple):
     evidence: Evidence
     reason: str
+    weights: Vector | None = None  # of the rows, in a confirmed certificate of infeasibility
 
 
 def without_noise(v: Vector, sizes: Vector, shares: tuple[float, ...] = NEGLIGIBLE) -> Iterator[Vector]:

@@ -52,17 +52,19 @@ def check_infeasible(check: Check, x: Vector, y: Vector, repairs: bool = True) -
         if check.is_feasible(point):
             return Finding(Evidence.REFUTED, f"{name} is feasible")
     if problem.factored and _contradicts_definiteness(problem, y):
-        return Finding(Evidence.CONFIRMED, "a weighted sum of the rows contradicts Y ⪰ 0")
+        return Finding(Evidence.CONFIRMED, "a weighted sum of the rows contradicts Y ⪰ 0", y)
     if (J := jacobian_matrix(problem, x)) is None:
         return Finding(Evidence.UNCHECKED, "the Jacobian is not at hand there")
-    rows = _Rows(check, x, J)
+    rows = Rows(check, x, J)
     if problem.affine_constraints:
         efforts = (0, PROJECTIONS) if repairs else (0,)
         if any(rows.is_certificate(weights, effort) for effort in efforts for weights in rows.candidates(y)):
-            return Finding(Evidence.CONFIRMED, "a weighted sum of the rows cannot be met within the bounds")
+            reason = "a weighted sum of the rows cannot be met within the bounds"
+            return Finding(Evidence.CONFIRMED, reason, rows.weights)
         return Finding(Evidence.UNCHECKED, "its multipliers are no Farkas certificate")
     if any(rows.is_stationary(weights) for weights in rows.candidates(y)):
-        return Finding(Evidence.CONFIRMED, "the violation is stationary, though other points may be feasible")
+        reason = "the violation is stationary, though other points may be feasible"
+        return Finding(Evidence.CONFIRMED, reason, rows.weights)
     return Finding(Evidence.UNCHECKED, "the violation is not at a stationary point that is locally least")
 
 
@@ -84,8 +86,10 @@ def _contradicts_definiteness(problem: Problem, y: Vector) -> bool:
     return bool(least >= -ROUGH * (program.norms[1:] @ np.abs(y)))
 
 
-class _Rows:
+class Rows:
     """The rows, linearised at x."""
+
+    weights: Vector  # the last that were tested, as they were made admissible or repaired
 
     def __init__(self, check: Check, x: Vector, J: sparse.csr_array) -> None:
         self.problem, self.x, self.J, self.magnitudes = check.problem, x, J, abs(J)
@@ -113,13 +117,14 @@ class _Rows:
                 y[i], v[i] = part.excess(beyond) / length, part.project(beyond)
         return y, v
 
-    def _gap(self, y: Vector) -> tuple[Vector, float]:
+    def gap(self, y: Vector) -> tuple[Vector, float]:
         """The admissible weights, and their gap beyond what rounding and the tolerance explain."""
         y, v = self._admissible(y)
+        self.weights = y
         forgiven = self.allowed + ROUNDING * (np.abs(v) + self.magnitudes @ np.abs(self.x))
         return y, float(y @ (self.c - v) - np.abs(y) @ forgiven)
 
-    def _falls(self, u: Vector, reach: float) -> Vector:
+    def falls(self, u: Vector, reach: float) -> Vector:
         """How far uᵀd falls by moves d of up to `reach` sizes that stay within the bounds, by variable."""
         parts = [_fall(term, self.x[i], u[i], reach * self.t[i]) for i, term in self.problem.h.parts()]
         return np.concatenate(parts)
@@ -128,22 +133,22 @@ class _Rows:
         """A rough y is first moved, as little as possible, to where the columns without a bound cancel."""
         must_cancel = np.zeros(self.x.size, bool)
         for left in range(projections, -1, -1):
-            y, gap = self._gap(y)
+            y, gap = self.gap(y)
             u, terms = y @ self.J, np.abs(y) @ self.magnitudes
-            falls = self._falls(np.where(np.abs(u) <= CANCELS * terms, 0.0, u), np.inf)
+            falls = self.falls(np.where(np.abs(u) <= CANCELS * terms, 0.0, u), np.inf)
             if gap - np.abs(u) * (falls == 0) * (np.abs(u) <= CANCELS * terms) @ self.t > falls.sum():
                 return True
             # Only what is nearly a certificate is worth the least-squares problem.
-            if not (left and self._falls(u, 1.0).sum() < gap):
+            if not (left and self.falls(u, 1.0).sum() < gap):
                 return False
             must_cancel |= falls > gap / falls.size
             y = cancelling(y, self.J[:, must_cancel & (terms > 0)])
         return False
 
     def is_stationary(self, y: Vector) -> bool:
-        y, gap = self._gap(y)
+        y, gap = self.gap(y)
         u = y @ self.J
-        return bool(self._falls(u, 1.0).sum() < STATIONARY * gap) and not any(
+        return bool(self.falls(u, 1.0).sum() < STATIONARY * gap) and not any(
             map(self._is_less_violated, self._trial_moves())
         )
 

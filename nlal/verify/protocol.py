@@ -139,7 +139,9 @@ class Protocol:
             if not result.failure and not curvature >= -tolerance:
                 result.failure = f"the curvature along the constraints is {curvature:.1e}"
         if result.status is Status.INFEASIBLE:
-            _record(check_infeasible(check, x, y), result)
+            _record(finding := check_infeasible(check, x, y), result)
+            if finding.weights is not None:
+                _record_conflicts(check, finding.weights, result)
         elif result.status is Status.UNBOUNDED:
             _record(check_unbounded(check, x, ray), result)
         elif not result.failure and self.refuses_infima and has_no_minimum(check, x, y):
@@ -162,6 +164,15 @@ def _record(finding: Finding, result: Result) -> None:
         result.failure = result.failure or finding.reason
     elif result.failure:
         result.failure = f"the claim `{result.status}` is {finding.evidence}: {finding.reason}"
+
+
+def _record_conflicts(check: Check, weights: Vector, result: Result) -> None:
+    """The most violated row may be a correct one, so the failure names none."""
+    from nlal.verify.conflicts import conflicts, in_words
+
+    result.conflicts = conflicts(check, result.x, weights)
+    result.message = f"{result.message.rstrip('. ')}. In conflict: {in_words(result.conflicts)}".lstrip(". ")
+    result.failure = f"the constraints are in conflict, and the violation is {result.feasibility:.1e}"
 
 
 class FullCheck(Protocol):

@@ -34,6 +34,7 @@ from nlal.solvers.run import Budget
 #: far. It also hears "excused", with the `seconds` that the present phase's limit is not to count.
 Tell = Callable[[str, dict[str, Any]], object]
 
+MOST_CONFLICTS = 100  # that a record keeps
 TWIN_STEP = 0.1  # from the start, where random data often has no effect, to where two instances are compared
 _EXPECTED = {Unavailable: Status.UNAVAILABLE, Unsupported: Status.UNSUPPORTED, InputError: Status.CRASHED}
 _TELLING = {MemoryError: Status.OUT_OF_MEMORY, ModuleNotFoundError: Status.UNAVAILABLE}
@@ -183,6 +184,7 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
         "iterations": None if uncounted else result.iterations,
         "objective": float(result.objective),
         "evidence": str(result.evidence or ""),
+        "conflicts": result.conflicts[:MOST_CONFLICTS],
         "details": plain_data({str(name): value for name, value in result.details.items()}),
         "measures": {str(name): _number(name, value) for name, value in result.measures.items()},
         "x": result.x.tolist(),
