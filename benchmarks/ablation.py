@@ -76,7 +76,7 @@ def nothing(*_: Any) -> None:
 
 #: Each with the sets that it can affect.
 AUTO = {
-    "scaling": ("models functions", {"scaling.rescaled": nothing}),
+    "scaling": ("models functions", {"scaling.factors": nothing}),
     "convex-qp first": ("models", {"choice.is_large_qp": nothing}),
     "`central` first on a nonconvex box": ("models", {"choice._has_many_minima": nothing}),
     "SLSQP first": ("functions kinks", {"choice.SQP_FIRST": 0}),

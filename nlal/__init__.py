@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from nlal.frontends.pyomo import pyomo_problem
     from nlal.harness.running import run
     from nlal.harness.storage.store import load_experiments
-    from nlal.inputs.errors import InputError, Unsupported
+    from nlal.inputs.errors import DegeneratePoint, InputError, Unsupported
     from nlal.model.pattern import Pattern
     from nlal.model.problem import Problem
     from nlal.model.result import Conflict, Iterate, Result, Status
@@ -43,7 +43,7 @@ _HOMES = {
     "nlal.frontends.casadi": ("casadi_problem", "nlpsol"),
     "nlal.harness.running": ("run",),
     "nlal.harness.storage.store": ("load_experiments",),
-    "nlal.inputs.errors": ("InputError", "Unsupported"),
+    "nlal.inputs.errors": ("DegeneratePoint", "InputError", "Unsupported"),
     "nlal.model.pattern": ("Pattern",),
     "nlal.model.problem": ("Problem",),
     "nlal.model.result": ("Conflict", "Iterate", "Result", "Status"),
@@ -61,11 +61,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "L1", "Ball", "Blocks", "Box", "Bpdn", "Conflict", "Family", "FileWarning", "InputError", "Iterate",
-    "Method", "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver", "SpectralBox", "Status",
-    "Term", "Unsupported", "__version__", "casadi_problem", "check_derivatives", "jax_problem", "load",
-    "load_experiments", "make_problem", "minimize", "nlpsol", "plot_curves", "plot_profile", "plot_sweep",
-    "pyomo_problem", "run", "solve",
+    "L1", "Ball", "Blocks", "Box", "Bpdn", "Conflict", "DegeneratePoint", "Family", "FileWarning",
+    "InputError", "Iterate", "Method", "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver",
+    "SpectralBox", "Status", "Term", "Unsupported", "__version__", "casadi_problem", "check_derivatives",
+    "jax_problem", "load", "load_experiments", "make_problem", "minimize", "nlpsol", "plot_curves",
+    "plot_profile", "plot_sweep", "pyomo_problem", "run", "solve",
 ]  # fmt: skip
 
 

@@ -3,7 +3,9 @@
 import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from nlal.inputs.errors import InputError
 from nlal.inputs.settings import Natural, Positive, Seed, parse
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Matrix, Vector, floats
 from nlal.model.problem import Problem
 from nlal.model.result import Result
 from nlal.papers import PROTOCOLS
@@ -21,17 +23,21 @@ from nlal.solvers.driver import drive
 from nlal.solvers.method import Method
 from nlal.solvers.plugin import as_method
 from nlal.solvers.run import Budget, Callback
-from nlal.verify.protocol import DEFAULT_TOLERANCE
+from nlal.solvers.workspace import Workspace
+from nlal.verify.protocol import DEFAULT_TOLERANCE, Protocol
 
 
 @dataclass(frozen=True)
 class _Controls:
-    tolerance: Positive
-    time_limit: Positive | None
-    max_iterations: Natural
-    seed: Seed
-    clock: Literal["wall", "cpu"]
-    reformulate: bool
+    tolerance: Positive = DEFAULT_TOLERANCE
+    time_limit: Positive | None = None
+    max_iterations: Natural = Budget.iterations
+    seed: Seed = 0
+    clock: Literal["wall", "cpu"] = "wall"
+    reformulate: bool = False
+
+
+_DEFAULTS = vars(_Controls())
 
 
 def load(family: str, /, **parameters: Any) -> Problem:
@@ -119,20 +125,66 @@ def solve(
         >>> nlal.solve(problem, "newton-al", x0=result.x, y0=result.y).verified
         True
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected an nlal.Problem, not {type(problem).__name__}.")
+    require_problem(problem)
+    x, y = checked_vector(x0, "x0", problem.n), checked_vector(y0, "y0", problem.m)
+    return plan(
+        method, tolerance=tolerance, protocol=protocol, time_limit=time_limit, max_iterations=max_iterations,
+        seed=seed, clock=clock, history=history, callback=callback, reformulate=reformulate, **options,
+    ).solve(problem, x, y, Workspace())  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments of `solve` that do not depend on the problem, once they have been checked."""
+
+    method: Method
+    options: Any
+    protocol: Protocol
+    tolerance: float
+    budget: Budget
+    seed: int
+    history: bool
+    callback: Callback | None
+
+    def solve(self, problem: Problem, x0: Vector | None, y0: Vector | None, workspace: Workspace) -> Result:
+        result = drive(
+            problem, self.method, self.options, self.protocol, self.tolerance, self.budget,
+            seed=self.seed, history=self.history, callback=self.callback, x0=x0, y0=y0, workspace=workspace,
+        )  # fmt: skip
+        if problem.p is not None and result.verified:
+            with suppress(InputError):  # a user's class may have a p that is no vector of parameters
+                as_solved = problem, problem.h.settled(), problem.C.settled(), floats(problem.p, "p").ravel()
+                result.differentiate = partial(_sensitivity, *as_solved)
+        return result
+
+
+def _sensitivity(*arguments: Any) -> Matrix:
+    from nlal.api.sensitivity import sensitivity
+
+    return sensitivity(*arguments)
+
+
+def plan(
+    method: str | Method | Callable[..., Any],
+    *,
+    protocol: str = "kkt",
+    history: bool = False,
+    callback: Callback | None = None,
+    reformulate: bool | None = None,
+    **options: Any,
+) -> Plan:
     found = (
         METHODS[method]
         if isinstance(method, str)
         else as_method(getattr(method, "__name__", "method"), method)
     )
+    given = {name: options.pop(name, default) for name, default in _DEFAULTS.items() if name != "reformulate"}
     if reformulate is not None and callable(method) and "reformulate" in inspect.signature(method).parameters:
-        options, reformulate = options | {"reformulate": reformulate}, None  # the solver's own argument
+        options["reformulate"] = reformulate  # the solver's own argument
+    else:
+        given["reformulate"] = reformulate or False
     rules = PROTOCOLS[protocol]
-    given = {"tolerance": tolerance, "time_limit": time_limit, "max_iterations": max_iterations}
-    controls = parse(
-        _Controls, given | {"seed": seed, "clock": clock, "reformulate": reformulate or False}, "solve"
-    )
+    controls = parse(_Controls, {k: v for k, v in given.items() if v is not _DEFAULTS[k]}, "solve")
     if controls.reformulate:
         from nlal.solvers.remedies import reformulating
 
@@ -141,11 +193,12 @@ def solve(
         found.options, rules.default_options(found.name) | options, f"the method {found.name}"
     )
     budget = Budget(controls.time_limit or math.inf, controls.max_iterations, controls.clock)
-    return drive(
-        problem, found, settings, rules, controls.tolerance, budget,
-        seed=controls.seed, history=history, callback=callback,
-        x0=checked_vector(x0, "x0", problem.n), y0=checked_vector(y0, "y0", problem.m),
-    )  # fmt: skip
+    return Plan(found, settings, rules, controls.tolerance, budget, controls.seed, history, callback)
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected an nlal.Problem, not {type(problem).__name__}.")
 
 
 def checked_vector(given: ArrayLike | None, name: str, size: int) -> Vector | None:
@@ -157,6 +210,6 @@ def checked_vector(given: ArrayLike | None, name: str, size: int) -> Vector | No
         raise InputError(f"{name} should be numbers, not {given!r:.80}.") from None
     if vector.shape != (size,):
         raise InputError(f"{name} should have the shape ({size},), not {vector.shape}.")
-    if not np.isfinite(vector).all():
+    if np.count_nonzero(np.isfinite(vector)) < size:
         raise InputError(f"{name}[{np.flatnonzero(~np.isfinite(vector))[0]}] is not finite.")
     return vector

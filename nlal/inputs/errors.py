@@ -47,6 +47,21 @@ class Unsupported(Exception):
     """
 
 
+class DegeneratePoint(ValueError):
+    """Raised by `Result.sensitivity` where the solution has no derivative by the parameters.
+
+    The message gives the reason, such as a row that is at its limit with a zero multiplier.
+
+    Example:
+        >>> nearest = nlal.jax_problem(lambda x, p: (x[0] - p[0]) ** 2, [1.0], bounds=[(0, None)], p=[0.0])
+        >>> try:  # x = max(p, 0) has a corner at p = 0
+        ...     nlal.solve(nearest).sensitivity()
+        ... except nlal.DegeneratePoint as error:
+        ...     print("zero multiplier" in str(error))
+        True
+    """
+
+
 class Unavailable(Exception):
     """An optional package is not installed. The message says how to get it."""
 

@@ -75,6 +75,11 @@ class Pattern:
             pass
         return None
 
+    @property
+    def fingerprint(self) -> object:
+        """Equal for patterns that had the same positions when they were last checked."""
+        return self._checked
+
     def renew(self) -> None:
         """Check the pattern again if it has been edited, and forget what was derived from it."""
         if self.is_dense or self._state() != vars(self).get("_checked", ()):

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, cast
 
-from nlal.model.arrays import Vector
+from nlal.inputs.errors import InputError
+from nlal.model.arrays import Matrix, Vector
 
 
 class Status(StrEnum):
@@ -210,6 +211,29 @@ class Result:
     #: As `Record.first_passes`. Only experiments record them.
     first_passes: list[dict[str, Any]] = field(default_factory=list)
     conflicts: list[Conflict] = field(default_factory=list)
+    #: Not a field: (x, y) ↦ dx/dp, where the problem has parameters.
+    differentiate = cast(Callable[[Vector, Vector], Matrix] | None, None)
+
+    def sensitivity(self) -> Matrix:
+        """dx/dp, the n × len(p) derivative of the solution by the problem's parameters, from the KKT system.
+
+        It is for the parameters and bounds of this solve, even after later ones. h and C must be boxes.
+
+        Raises:
+            DegeneratePoint: no derivative exists, as where a row is at its limit with a zero multiplier.
+            InputError: the answer is not verified, or its problem has no parameters.
+        """
+        if not self.verified:
+            raise InputError(f"There is no sensitivity, since the answer is not verified: {self.message}.")
+        if self.differentiate is None:
+            raise InputError(
+                "There is no sensitivity, since the problem has no parameters p, or this result is a copy."
+            )
+        return self.differentiate(self.x, self.y)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy goes without the problem, which may not be picklable."""
+        return {name: value for name, value in vars(self).items() if name != "differentiate"}
 
     def __repr__(self) -> str:
         return f"<Result {outcome_text(self)}>"

@@ -22,6 +22,7 @@ from nlal.solvers.first_passes import FirstPasses
 from nlal.solvers.history import History
 from nlal.solvers.method import Method
 from nlal.solvers.run import Budget, Callback, Run, Stop
+from nlal.solvers.workspace import Workspace
 from nlal.verify.protocol import Protocol
 from nlal.verify.undefined import what_is_undefined
 
@@ -51,6 +52,7 @@ def drive(
     first_passes: bool = False,
     twin: Problem | None = None,
     on_excused: Callable[[float], object] | None = None,
+    workspace: Workspace | None = None,
 ) -> Result:
     """Run the method and judge its answer. `on_phase` hears "solve" and then "check", around the clock.
 
@@ -58,6 +60,7 @@ def drive(
     `twin` is a second instance of the problem, for the stopping rule. A rule that is off the clock needs
     one, or the method would find the rule's evaluations in the problem's caches and have them for free.
     `on_excused` hears of seconds that the time limit does not count: those of recording, and of such a rule.
+    A `workspace` holds what the method has kept from earlier solves of this problem.
     """
     problem, twin = admitted(problem), twin and admitted(twin)
     instances = [problem] if twin is None else [problem, twin]
@@ -81,6 +84,7 @@ def drive(
             recorder = History(problem, protocol, tolerance, evaluations, start) if history else None
             on_phase("solve")
             run = Run(rule, budget, seed, recorder, callback, passes, on_excused)
+            run.workspace = workspace or run.workspace
             run.clock.time_calls(rule, budget.rule_timed)
             run.steps = [] if problem.n <= protocol.audits_up_to else None
             run.is_warm, run.y0 = problem.is_warm or x0 is not None or y0 is not None, y0

@@ -19,6 +19,7 @@ from nlal.solvers.clock import CLOCKS as CLOCKS
 from nlal.solvers.clock import Clock
 from nlal.solvers.first_passes import FirstPasses
 from nlal.solvers.history import History
+from nlal.solvers.workspace import Workspace
 from nlal.verify.protocol import Rule
 
 GLANCE = 1e-3  # seconds between readings of the clock by `check_time`. The CPU clock is slow to read
@@ -78,6 +79,7 @@ class Run:
         self.is_warm = False
         self.y0: Vector | None = None
         self.best: Best | None = None
+        self.workspace = Workspace()
         #: What `trace` was given, if the protocol wants it.
         self.steps: list[SimpleNamespace] | None = None
         self._history, self._callback, self._passes = history, callback, passes

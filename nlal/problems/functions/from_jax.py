@@ -1,6 +1,7 @@
 """A Problem with exact derivatives from plain functions written with jax.numpy."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.optimize import NonlinearConstraint
 from scipy.sparse.linalg import LinearOperator
 
 from nlal.inputs.errors import InputError, Unavailable
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Matrix, Vector, floats
 from nlal.problems.functions import FunctionProblem, arguments, make_problem, sparsity
 from nlal.problems.functions.problem import points_near
 
@@ -24,6 +25,7 @@ def jax_problem(
     constraints: Any = (),
     *,
     name: str = "problem",
+    p: Any = None,
 ) -> FunctionProblem:
     """Build a `Problem` with exact first and second derivatives from functions written with `jax.numpy`.
 
@@ -33,6 +35,8 @@ def jax_problem(
     Args:
         fun, x0, args, bounds, constraints: as for `minimize`, without derivatives.
         name: the problem's name in messages.
+        p: a vector of parameters. `fun` and each constraint's function then take it after x, and before
+            their `args`. `Solver` changes it without compiling again.
 
     Returns:
         A `Problem`. Its functions are compiled already, so a solve's `seconds` holds no compilation.
@@ -49,22 +53,39 @@ def jax_problem(
     x = arguments.start(x0)
     box = arguments.box(bounds, x.size)
     points = points_near(box.project(x), box)
-    f = _Differentiated(
-        arguments.bound(fun, args if isinstance(args, tuple) else (args,), "fun"), "fun", points
-    )
+    values = np.zeros(0) if p is None else floats(p, "p").ravel()
 
-    rows = []
+    def differentiated(function: Callable[..., Any], what: str) -> _Differentiated:
+        return _Differentiated(function if p is not None else lambda x, _: function(x), what, points, values)
+
+    f = differentiated(arguments.bound(fun, args if isinstance(args, tuple) else (args,), "fun"), "fun")
+    rows, curved = [], {}
     for index, given in enumerate(arguments.listed(constraints)):
         if isinstance(given, Mapping | NonlinearConstraint):
             plain = arguments.constraint(given, index, x.size)
-            c = _Differentiated(plain.fun, f"{plain.prefix}fun", points)
+            c = curved[index] = differentiated(plain.fun, f"{plain.prefix}fun")
             given = NonlinearConstraint(
                 c.value, plain.lower, plain.upper, c.jacobian, c.hessian, plain.keep_feasible
             )
         rows.append(given)
-    return make_problem(
+    problem = make_problem(
         f.value, x, (), f.jacobian, lambda x: f.hessian(x, np.ones(1)), None, bounds, rows, name=name
     )
+    if p is not None:
+        problem.adopt_parameters(values)
+        parts = [(c, problem.blocks[index].rows) for index, c in curved.items()]
+        vars(problem)["parameter_derivatives"] = partial(_parameter_derivatives, f, parts)
+    return problem
+
+
+def _parameter_derivatives(
+    f: "_Differentiated", parts: list[tuple["_Differentiated", slice]], x: Vector, y: Vector
+) -> tuple[Matrix, Matrix]:
+    mixed = f.mixed(x, np.ones(1))
+    of_rows = np.zeros((y.size, mixed.shape[1]))
+    for c, rows in parts:
+        mixed, of_rows[rows] = mixed + c.mixed(x, y[rows]), c.by_parameters(x)
+    return mixed, of_rows
 
 
 def _jax() -> Any:
@@ -78,34 +99,42 @@ def _jax() -> Any:
     return jax
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., np.ndarray]:
-    """Runs in float64 without changing JAX's setting for the rest of the program."""
+def _compiled(function: Callable[..., Any], p: Vector) -> Callable[..., np.ndarray]:
+    """Runs in float64 without changing JAX's setting for the rest of the program.
+
+    The function gets the present values of p as its last argument, so new ones need no compilation.
+    """
     jax = _jax()
     jitted = jax.jit(function)
     float64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
     def call(*values: Any) -> np.ndarray:
         with float64(True):
-            return np.asarray(jitted(*values))
+            return np.asarray(jitted(*values, p.copy()))
 
     return call
 
 
 class _Differentiated:
-    """A function with a vector value, its Jacobian, and the Hessian of a weighted sum of its rows."""
+    """A function with a vector value, its Jacobian, and the Hessian of a weighted sum of its rows.
 
-    def __init__(self, function: Callable[[Any], Any], what: str, points: list[Vector]) -> None:
-        jax, n = _jax(), points[0].size
+    `by_parameters` is the value's derivative by p, and `mixed` that of the weighted sum's gradient.
+    """
 
-        def rows(x: Any) -> Any:
-            result = function(x)
+    def __init__(
+        self, function: Callable[[Any, Any], Any], what: str, points: list[Vector], p: Vector
+    ) -> None:
+        jax, n, compiled = _jax(), points[0].size, partial(_compiled, p=p)
+
+        def rows(x: Any, p: Any) -> Any:
+            result = function(x, p)
             parts = result if isinstance(result, list | tuple) else [result]
             return jax.numpy.concatenate([jax.numpy.ravel(part) for part in parts]).astype(x.dtype)
 
-        def gradient(x: Any, w: Any) -> Any:
-            return jax.grad(lambda z: w @ rows(z))(x)
+        def gradient(x: Any, w: Any, p: Any) -> Any:
+            return jax.grad(lambda z: w @ rows(z, p))(x)
 
-        self.value = _compiled(rows)
+        self.value = compiled(rows)
         try:
             m = self.value(points[0]).size
         except jax.errors.JAXTypeError as error:
@@ -114,16 +143,17 @@ class _Differentiated:
                 f"JAX cannot trace {what}; use jax.numpy, and its where for `if`. {cause}"
             ) from error
 
-        self.jacobian: Callable[[Vector], Any] = _compiled((jax.jacrev if m < n else jax.jacfwd)(rows))
-        self.hessian: Callable[[Vector, Vector], Any] = _compiled(jax.jacfwd(gradient))
+        self.jacobian: Callable[[Vector], Any] = compiled((jax.jacrev if m < n else jax.jacfwd)(rows))
+        self.hessian: Callable[[Vector, Vector], Any] = compiled(jax.jacfwd(gradient))
+        self.by_parameters, self.mixed = compiled(jax.jacfwd(rows, 1)), compiled(jax.jacfwd(gradient, 2))
         if n > DENSE_UP_TO:
-            curvature = _compiled(lambda x, w, v: jax.jvp(lambda z: gradient(z, w), (x,), (v,))[1])
+            curvature = compiled(lambda x, w, v, p: jax.jvp(lambda z: gradient(z, w, p), (x,), (v,))[1])
             self.hessian = lambda x, w: LinearOperator(
                 (n, n), lambda v: curvature(x, w, v.ravel()), dtype=float
             )
         if min(m, n) > DENSE_UP_TO:
-            compressed = _SparseJacobian(_compiled(lambda x, v: jax.jvp(rows, (x,), (v,))[1]), m, n)
-            if compressed.cover(points[1:]):
+            product = compiled(lambda x, v, p: jax.jvp(lambda z: rows(z, p), (x,), (v,))[1])
+            if (compressed := _SparseJacobian(product, m, n)).cover(points[1:]):
                 self.jacobian = compressed
 
 

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlal.inputs.errors import InputError, Unsupported
@@ -161,10 +162,33 @@ class FunctionProblem(Problem):
             component.use_sizes(self.sizes)
         self.is_noisy = any(component.is_noisy for component in self.components)
         self.f.first_look(x0)  # so that a mistake in it shows now
+        self._probe_hessian()
+
+    def _probe_hessian(self) -> None:
+        assert self.sizes is not None
         shifted = [Member(c, slice(span.start + 1, span.stop + 1)) for c, span in self.blocks]
-        members, points = [Member(self.f, slice(0, 1)), *shifted], points_near(x0, box, self.sizes)
-        self._hessian = Hessian(members, box, points, self.m > 0)
+        members, points = [Member(self.f, slice(0, 1)), *shifted], points_near(self.x0, self.box, self.sizes)
+        self._hessian = Hessian(members, self.box, points, self.m > 0)
         self.lay_out()
+
+    def adopt_parameters(self, p: Vector) -> None:
+        """The functions read this array. A Hessian entry that vanishes for its values still counts."""
+        self.p, given = p, p.copy()
+        self.set_parameters(points_near(given, Box.free(p.size))[1])
+        self._probe_hessian()
+        self.set_parameters(given)
+
+    def set_parameters(self, p: ArrayLike) -> None:
+        super().set_parameters(p)
+        self._forget()
+
+    def _forget(self) -> None:
+        for memo in (
+            self._constraints,
+            self._jacobian,
+            *(m for c in self.components for m in (c.value, c.jacobian)),
+        ):
+            memo.recent = []
 
     @property
     def jacobian_pattern(self) -> Pattern | None:  # type: ignore[override]
@@ -180,6 +204,8 @@ class FunctionProblem(Problem):
         rows = [replace(c.given, lower=low[span], upper=high[span]) for c, span in self.blocks]
         with np.errstate(all="ignore"):
             fresh = FunctionProblem(self.f.given, rows, x0, Box(lower, upper), self.name, *self._settings)
+            if self.p is not None:
+                fresh.adopt_parameters(self.p)
         return view_of(self, **vars(fresh))
 
     def lay_out(self) -> None:
@@ -191,6 +217,8 @@ class FunctionProblem(Problem):
         """Differences aim at a tenth of the tolerance, if that is less than their own accuracy."""
         for component in self.components:
             component.aim_at(min(self._accuracy, tolerance / 10))
+        if self.p is not None:  # it may have been edited in place
+            self._forget()
         self.lay_out()
 
     def with_hessian_model(self) -> Problem:

@@ -63,7 +63,7 @@ def specialists(problem: Problem, run: Run) -> Iterator[Entry]:
     if problem.factored:
         yield from deferred(SDP_MODULE).methods(problem, run)
     elif run.rule.bounds_residuals and not (warm_start(problem, run) or CONVEX_QP.obstacle(problem)):
-        system = newton_al.newton_system(problem)
+        system = newton_al.newton_system(problem, run)
         if system.operations <= COSTLY:
             run.details["reason"] = "the problem is a convex QP"
             yield Entry("convex-qp", lambda p, r: convex_qp.iterate(p, NoSettings(), r, system), math.inf)
@@ -71,7 +71,7 @@ def specialists(problem: Problem, run: Run) -> Iterator[Entry]:
 
 def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:
     obstacle = NEWTON_AL.obstacle(problem)
-    system = None if obstacle else newton_al.newton_system(problem)
+    system = None if obstacle else newton_al.newton_system(problem, run)
     operations = system.operations if system else math.inf
     run.details["reason"] = obstacle or f"a Newton step takes about {operations:.0e} operations"
     if sqp_leads := problem.uses_differences and _suits_sqp(problem, run, SQP_FIRST):

@@ -58,6 +58,7 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
         # The first answer remains to fall back on, unless it only looks like a stationary point.
         first = rule.held = None if on_a_plateau else answer
         rule.until, run.is_warm, run.y0 = math.inf, False, None
+        run.workspace.forget("scaling")
         answer = yield from _until_passing(solver, problem.starting_at(start), run, rule)
         if not value_at(problem, answer.x) <= value_at(problem, first.x if first else start):
             yield replace(answer, ready=False)

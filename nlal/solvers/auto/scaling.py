@@ -1,10 +1,12 @@
 """Automatic scaling: finding units in which variables and rows have ordinary sizes, and solving in those."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from nlal.cold_start import deferred
+from nlal.model.arrays import Vector
 from nlal.model.problem import Problem, is_plain
 from nlal.model.result import Iterate
 from nlal.model.sizes import function_values, variable_sizes
@@ -20,10 +22,10 @@ USUAL = 100.0
 SHIFT = 0.5  # in sizes, to the point that tells a flat function from one that is level only at the start
 
 
-def rescaled(problem: Problem, first_order: bool = False) -> Rescaled | None:
-    """The problem with variables of size about 1, over which f and each row vary by a moderate amount.
+def factors(problem: Problem, first_order: bool = False) -> tuple[Vector, Vector | None, float] | None:
+    """For `Rescaled`, so that the variables have a size of about 1, over which f and each row vary moderately.
 
-    None if it is like that already. The factors are powers of two, so they cost no accuracy.
+    None if the problem is like that already. The factors are powers of two, so they cost no accuracy.
     A `first_order` method has f scaled in any case, and shrinks steep rows itself.
     """
     rough, h, units = problem.rough(), problem.h, problem.sizes
@@ -61,15 +63,18 @@ def rescaled(problem: Problem, first_order: bool = False) -> Rescaled | None:
         return None
     wanted = np.where(spreads > STEEP, USUAL, 1.0)
     wanted[0] = USUAL  # f often falls by orders of magnitude, and the tolerance should not hide that
-    factors = np.exp2(np.round(np.log2(np.divide(wanted, spreads, np.ones(spreads.size), where=is_odd))))
-    return Rescaled(problem, factors[1:], units, float(factors[0]))
+    found = np.exp2(np.round(np.log2(np.divide(wanted, spreads, np.ones(spreads.size), where=is_odd))))
+    return found[1:], units, float(found[0])
 
 
 def scaled(solver: Solver, problem: Problem, run: Run, first_order: bool = False) -> Iterator[Iterate]:
     """The solver's iterates on the scaled problem, in the original units."""
-    found = run.rule.bounds_residuals and rescaled(problem, first_order)
-    if not found:
+    find = partial(factors, problem, first_order)
+    if not run.rule.bounds_residuals:
         return solver(problem, run)
+    if not (chosen := find() if first_order else run.workspace.kept("scaling", (problem.n, problem.m), find)):
+        return solver(problem, run)
+    found = Rescaled(problem, *chosen)
     run.details["rescaled"] = True
     if run.best is not None:
         tolerance = run.rule.feasibility_tolerance

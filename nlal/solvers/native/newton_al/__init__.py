@@ -35,6 +35,7 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -54,9 +55,12 @@ from nlal.solvers.run import Budget, Run
 from nlal.verify.protocol import DEFAULT_TOLERANCE, Rule
 
 
-def newton_system(problem: Problem) -> kkt.KKTSystem:
-    jacobian = problem.jacobian_pattern if problem.m else None
-    return kkt.KKTSystem(problem.n, problem.m, problem.hessian_pattern, jacobian)
+def newton_system(problem: Problem, run: Run | None = None) -> kkt.KKTSystem:
+    """The analysed system. With a `run`, it is kept for later solves that have the same patterns."""
+    H, J = problem.hessian_pattern, problem.jacobian_pattern if problem.m else None
+    analyse = partial(kkt.KKTSystem, problem.n, problem.m, H, J)
+    patterns = problem.n, problem.m, H and H.fingerprint, J and J.fingerprint
+    return run.workspace.kept("newton system", patterns, analyse) if run else analyse()
 
 
 def iterate(
@@ -71,7 +75,7 @@ def iterate(
     `y0` or else the run's multipliers."""
     restarts = deferred("nlal.solvers.native.newton_al.restarts")
     start = warm_start(problem, run, y0) if warm else None
-    return restarts.iterates(problem, system or newton_system(problem), options, run, start)
+    return restarts.iterates(problem, system or newton_system(problem, run), options, run, start)
 
 
 class _Disc(Problem):

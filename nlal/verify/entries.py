@@ -1,0 +1,104 @@
+"""The check's formulas for variables and rows that lie between bounds, entry by entry.
+
+They are compiled, since on a small model NumPy's calls would take longer than the solve. `kkt` and `measures`
+explain them, and hold those for other terms. Results go into the last arrays, and have the variables first.
+"""
+
+import math
+
+import numpy as np
+
+from nlal.cold_start import once
+from nlal.jit import loop, part, unsigned
+from nlal.model.arrays import Indices, Mask, Vector
+
+#: The lower and upper bounds of x, and then those of c(x).
+Bounds = tuple[Vector, Vector, Vector, Vector]
+
+
+@part
+def _room(lower: float, upper: float, v: float, r: float) -> float:
+    """The distance from v to the bound that −r points at, or 0 beyond it."""
+    return max(v - lower if r > 0 else upper - v, 0.0)
+
+
+@part
+def _residual(lower: float, upper: float, v: float, r: float) -> float:
+    """Taking the smaller of the room d and |r|·min(1, d) is fair both to active-set answers (d = 0) and to
+    interior-point answers (|r|·d small)."""
+    if not math.isfinite(r) or (lower == -np.inf and upper == np.inf):
+        return abs(r)
+    if lower == upper:
+        return 0.0
+    room = _room(lower, upper, v, r)
+    return min(room, abs(r) * min(1.0, room)) if math.isfinite(v) else np.nan
+
+
+@loop
+def dual_residuals(bounds: Bounds, x: Vector, c: Vector, r: Vector, y: Vector, s: float, out: Vector) -> None:
+    lower, upper, c_lower, c_upper = bounds
+    for j in range(x.size):
+        out[j] = _residual(lower[j], upper[j], x[j], r[j] / s)
+    for i in range(y.size):
+        out[x.size + i] = _residual(c_lower[i], c_upper[i], c[i], y[i] / -s)
+
+
+@loop
+def least_sizes(start: Vector, width: Vector, units: Vector, share: float, sizes: Vector) -> None:
+    """A variable's start, or its unit if that is 0. Between two bounds it is at least `share` of the unit."""
+    for j in range(start.size):
+        unit = min(units[j] if units.size else 1.0, width[j])
+        sizes[j] = unit if start[j] == 0 else max(start[j], share * unit if width[j] < np.inf else 0.0)
+
+
+@loop
+def slopes(gradient: Vector, width: Vector, out: Vector) -> None:
+    for j in range(out.size):
+        out[j] = abs(gradient[j]) if width[j] > 0 and math.isfinite(gradient[j]) else 0.0
+
+
+@loop
+def add_row_sizes(rows: Indices, cols: Indices, J: Vector, t: Vector, a: Vector) -> None:
+    for k in range(J.size):
+        a[unsigned(rows[k])] += abs(J[k]) * t[unsigned(cols[k])] if math.isfinite(J[k]) else 0.0
+
+
+@loop
+def objective_errors(
+    bounds: Bounds, x: Vector, c: Vector, r: Vector, y: Vector, sizes: Vector, violations: Vector, out: Vector
+) -> None:
+    (lower, upper, c_lower, c_upper), n = bounds, x.size
+    for j in range(n):
+        out[j] = abs(r[j]) * min(_room(lower[j], upper[j], x[j], r[j]), sizes[j])
+    for i in range(y.size):
+        slack = min(_room(c_lower[i], c_upper[i], c[i], -y[i]), sizes[n + i])
+        out[n + i] = abs(y[i]) * (
+            violations[n + i] if c_lower[i] == c_upper[i] else max(violations[n + i], slack)
+        )
+
+
+@loop
+def suspects(
+    bounds: Bounds, x: Vector, t: Vector, first_slopes: Vector, gradient: Vector, r: Vector, share: float,
+    gain: float, out: Mask,
+) -> int:  # fmt: skip
+    """Variables whose terms of f are below the gain, whose residual is this share of those terms, and that
+    have the room to bring the gain. Returns how many there are."""
+    count = 0
+    for j in range(x.size):
+        term, size = max(first_slopes[j], abs(gradient[j])), abs(r[j])
+        has_room = size > 0 and size * _room(bounds[0][j], bounds[1][j], x[j], r[j]) > gain
+        out[j] = term * t[j] < gain and size > share * term and has_room
+        count += out[j]
+    return count
+
+
+@once
+def warm_up() -> None:
+    v, i = np.zeros(0), np.zeros(0, np.int64)
+    dual_residuals((v, v, v, v), v, v, v, v, 1.0, v)
+    least_sizes(v, v, v, 0.0, v)
+    slopes(v, v, v)
+    add_row_sizes(i, i, v, v, v)
+    objective_errors((v, v, v, v), v, v, v, v, v, v, v)
+    suspects((v, v, v, v), v, v, v, v, v, 0.0, 0.0, np.zeros(0, bool))

@@ -1,0 +1,223 @@
+"""Solving again with `Solver`, and `Result.sensitivity`."""
+
+import gc
+import pickle
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import nlal
+from nlal import Box, Pattern
+from nlal.linalg import kkt
+
+
+class Nearest(nlal.Problem):
+    """The point nearest to p[:2] in the disc of radius p[2], with any number of copies of that row."""
+
+    def __init__(self, p, copies=1, has_hessian=True):
+        super().__init__([0.1, 0.2], Box.free(2), Box(-np.inf, 0, copies))
+        self.p, self.jacobian_pattern = p, Pattern((copies, 2))
+        self.hessian_pattern = Pattern((2, 2), symmetric=True) if has_hessian else None
+
+    def objective(self, x):
+        return (x - self.p[:2]) @ (x - self.p[:2])
+
+    def gradient(self, x):
+        return 2 * (x - self.p[:2])
+
+    def constraints(self, x):
+        return np.full(self.m, x @ x - self.p[2] ** 2)
+
+    def jacobian_values(self, x):
+        return np.tile(2 * x, self.m)
+
+    def hessian_values(self, x, y, weight=1.0):
+        return 2 * (weight + y.sum()) * np.eye(2)
+
+
+def projection(p):
+    """x and dx/dp, in closed form."""
+    target, radius = np.array(p[:2], float), p[2]
+    length = np.linalg.norm(target)
+    if length < radius:
+        return target, np.eye(2, 3)
+    u = target / length
+    return radius * u, np.column_stack([radius / length * (np.eye(2) - np.outer(u, u)), u])
+
+
+def test_each_solve_answers_its_own_parameters_and_keeps_its_own_sensitivity():
+    solver, rng = nlal.Solver(Nearest([3, 4, 1])), np.random.default_rng(0)
+    values = [[*rng.normal(size=2), rng.uniform(0.5, 2)] for _ in range(30)]
+    results = [solver.solve(p=p) for p in values]
+    for p, result in zip(values, results, strict=True):
+        x, derivative = projection(p)
+        assert result.verified and result.x == pytest.approx(x, abs=1e-4)
+        assert result.sensitivity() == pytest.approx(derivative, abs=1e-7)
+    assert solver.problem.p.tolist() == values[-1]
+
+
+def test_the_first_solve_and_a_cold_one_are_those_of_solve():
+    problem = nlal.load("cutest", name="HS114")
+    solver, alone = nlal.Solver(problem, tolerance=1e-7), nlal.solve(problem, tolerance=1e-7)
+    first, again, cold = solver.solve(), solver.solve(), solver.solve(warm=False)
+    assert np.array_equal(first.x, alone.x) and cold.x == pytest.approx(alone.x, rel=1e-9)
+    assert again.verified and again.iterations <= 2 < cold.iterations == alone.iterations
+
+
+def test_the_system_is_analysed_once(monkeypatch):
+    made, solver = [], nlal.Solver(Nearest([3, 4, 1]))
+    solver.solve()
+    monkeypatch.setattr(kkt.KKTSystem, "__init__", lambda *given: made.append(given))
+    assert solver.solve(p=[3, 5, 1]).verified and not made
+
+
+def test_bounds_stay_until_they_are_replaced_and_leave_the_problem_alone():
+    problem = Nearest([3, 4, 10])
+    solver = nlal.Solver(problem)
+    assert solver.solve(upper=[1, 9]).x == pytest.approx([1, 4], abs=1e-5)
+    bounded = solver.solve(lower=[0, 5])
+    assert bounded.x == pytest.approx([1, 5], abs=1e-5)
+    assert solver.solve(lower=-9, upper=9, row_upper=-75 - 18.75).x == pytest.approx([1.5, 2], abs=1e-5)
+    assert not bounded.sensitivity().any() and problem.h.is_free and problem.C.upper[0] == 0
+
+
+def test_it_recovers_from_an_infeasible_solve():
+    solver = nlal.Solver(Nearest([3, 4, 1]))
+    assert solver.solve().verified and solver.solve(lower=2).status == "infeasible"
+    assert solver.solve(lower=-2).x == pytest.approx([0.6, 0.8], abs=1e-5)
+
+
+def test_a_warm_start_that_fails_is_followed_by_a_cold_one():
+    class Shifted(nlal.Problem):  # defined only within 1 of p
+        p = np.zeros(1)
+
+        def objective(self, x):
+            return (x[0] - self.p[0]) ** 2 if abs(x[0] - self.p[0]) < 1 else np.nan
+
+        def gradient(self, x):
+            return 2 * (x - self.p) + 0 * self.objective(x)
+
+    solver = nlal.Solver(Shifted([0.0]))
+    assert solver.solve(p=0.9).verified
+    result = solver.solve(p=-0.9)
+    assert result.verified and result.x == pytest.approx([-0.9], abs=1e-5) and "warm_start" in result.details
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"p": [1, 2]}, r"p has the shape \(2,\), but it should be \(3,\)"),
+        ({"p": [1, np.nan, 1]}, r"p\[1\] is not finite"),
+        ({"p": [9, 9, 9], "lower": 1, "upper": 0}, r"lower and upper, entry 0 has the empty range"),
+        ({"row_upper": [1, 2]}, r"row_lower and row_upper, upper has the shape"),
+        ({"x0": [1]}, r"x0 should have the shape"),
+    ],
+)
+def test_bad_arguments_are_named_and_change_nothing(given, message):
+    solver = nlal.Solver(Nearest([3, 4, 1]))
+    with pytest.raises(nlal.InputError, match=message):
+        solver.solve(**given)
+    assert solver.solve().x == pytest.approx([0.6, 0.8], abs=1e-5)
+
+
+def test_a_problem_without_parameters_says_so():
+    solver = nlal.Solver(nlal.load("cutest", name="HS71"))
+    with pytest.raises(nlal.InputError, match="has no parameters"):
+        solver.solve(p=[1])
+    with pytest.raises(nlal.InputError, match="no parameters"):
+        solver.solve().sensitivity()
+    with pytest.raises(nlal.InputError, match="not verified"):
+        nlal.solve(Nearest([3, 4, 1]), max_iterations=1).sensitivity()
+
+
+def test_another_kind_of_p_and_pickling_do_no_harm():
+    problem = nlal.make_problem(lambda x: x @ x, [1.0])
+    problem.p = "a name"
+    assert nlal.solve(problem).verified
+    result = nlal.solve(Nearest([3, 4, 1]))
+    assert np.array_equal(pickle.loads(pickle.dumps(result)).x, result.x)
+
+
+def test_a_warm_solve_leaves_nothing_for_the_garbage_collector():
+    solver = nlal.Solver(Nearest(np.array([3.0, 4, 1])))
+    solver.solve()
+    gc.collect()
+    gc.disable()
+    try:
+        assert all(solver.solve(p=[3, 4 + k / 10, 1]).verified for k in range(5))
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize("kind", [{"copies": 2}, {"has_hessian": False}])
+def test_repeated_rows_and_a_missing_hessian_still_give_the_derivative(kind):
+    result = nlal.solve(Nearest([3, 4, 2], **kind))
+    assert result.sensitivity() == pytest.approx(projection([3, 4, 2])[1], abs=1e-6)
+
+
+@pytest.mark.parametrize("radius", [5 - 1e-5, 5 + 1e-5])
+def test_a_row_that_is_nearly_weakly_active_is_read_rightly(radius):
+    result = nlal.solve(Nearest([3, 4, radius]))
+    assert result.sensitivity() == pytest.approx(projection([3, 4, radius])[1], abs=1e-6)
+
+
+def test_a_zero_multiplier_on_an_active_row_is_degenerate():
+    with pytest.raises(nlal.DegeneratePoint, match="row 0 is at its limit with a zero multiplier"):
+        nlal.solve(Nearest([3, 4, 5])).sensitivity()
+
+
+@pytest.fixture(scope="module")
+def jax():
+    return pytest.importorskip("jax")
+
+
+@pytest.mark.parametrize(
+    ("fun", "rows", "reason"),
+    [
+        (lambda x, p: (x[0] + x[1] - p[0]) ** 2, None, "no positive curvature"),
+        (lambda x, p: (x[0] - p[0]) ** 4 + x[1] ** 2, None, "does not converge"),
+        (lambda x, p: x[0] + x[1] ** 2, lambda x, p: [x[0] - p[0], x[0] + p[0]], "cannot all stay active"),
+        (
+            lambda x, p: x[0] + p[0] * x[1],
+            lambda x, p: [x[0] - x[1] ** 2, x[0] - 3 * x[1] ** 2],
+            "multipliers are not unique",
+        ),
+    ],
+)
+def test_other_degenerate_points_are_refused(jax, fun, rows, reason):
+    constraints = [NonlinearConstraint(rows, 0, np.inf)] if rows else []
+    result = nlal.solve(nlal.jax_problem(fun, [1.0, 0.0], constraints=constraints, p=[0.0]))
+    with pytest.raises(nlal.DegeneratePoint, match=reason):
+        result.sensitivity()
+
+
+def test_jax_compiles_once_and_its_sensitivity_agrees_with_differences_of_solves(jax):
+    traces = []
+
+    def cost(x, p, weight):
+        traces.append(1)
+        return x[0] * x[3] * (x[0] + x[1] + p[0] * x[2]) + weight * x[2]
+
+    constraints = [
+        LinearConstraint([1, 1, 1, 1], ub=20),
+        {"type": "ineq", "fun": lambda x, p: x.prod() - p[1]},
+        NonlinearConstraint(lambda x, p: x @ x + p[2] * x[1], 40, 40),
+    ]
+    p = np.array([1.0, 25.0, 0.0])
+    problem = nlal.jax_problem(cost, [1, 5, 5, 1], 1.0, [(1, 5)] * 4, constraints, p=p)
+    solver = nlal.Solver(problem, tolerance=1e-10)
+    result, count = solver.solve(), len(traces)
+    columns = [(solver.solve(p=p + d).x - solver.solve(p=p - d).x) / 2e-4 for d in 1e-4 * np.eye(3)]
+    assert solver.solve(p=p, upper=4.5).x[1] == pytest.approx(4.5) and len(traces) == count
+    assert result.objective == pytest.approx(17.0140173) and np.abs(columns).max() > 0.1
+    assert result.sensitivity() == pytest.approx(np.transpose(columns), abs=1e-5)
+
+
+def test_a_sparse_hessian_keeps_entries_that_the_first_parameters_hide(jax):
+    n = 210
+    problem = nlal.jax_problem(lambda x, p: (x - 1) @ (x - 1) + p[0] * x[1:] @ x[:-1], np.zeros(n), p=[0.0])
+    result, band = nlal.Solver(problem).solve(p=[0.5]), np.eye(n, k=1) + np.eye(n, k=-1)
+    expected = -np.linalg.solve(2 * np.eye(n) + 0.5 * band, band @ result.x)
+    assert result.sensitivity()[:, 0] == pytest.approx(expected, abs=1e-6)
