@@ -8,7 +8,7 @@ read that box whenever they are called, and so hold for any box.
 import copy
 import inspect
 from collections.abc import Callable
-from functools import cached_property, wraps
+from functools import cached_property, lru_cache, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,14 +54,22 @@ def settled(problem: Any, name: str) -> Term:
 
 def withdrawn(problem: Any, changes: dict[str, Term]) -> dict[str, None]:
     """The attributes that no longer hold after these changes."""
-    for cls in filter(is_own, type(problem).__mro__):
-        for name, kind in inspect.get_annotations(cls).items():
-            if name in changes and kind not in (Box, Term) and not isinstance(changes[name], kind):
-                raise InputError(f"{problem.name}: its functions need {name} to be a {kind.__name__}.")
-    has_no_domain = problem.quadratic_objective and problem.affine_constraints
-    keeps_constants = "h" not in changes or has_no_domain or _lies_in(changes["h"], problem._built[0])
+    for name, kind in _required_terms(type(problem)):
+        if name in changes and not isinstance(changes[name], kind):
+            raise InputError(f"{problem.name}: its functions need {name} to be a {kind.__name__}.")
     is_stored = is_own(type(problem)) and "constants" in vars(problem)
-    return {"factored": None} | ({"constants": None} if is_stored and not keeps_constants else {})
+    has_no_domain = problem.quadratic_objective and problem.affine_constraints
+    if not is_stored or "h" not in changes or has_no_domain or _lies_in(changes["h"], problem._built[0]):
+        return {"factored": None}
+    return {"factored": None, "constants": None}
+
+
+@lru_cache(maxsize=64)
+def _required_terms(cls: type) -> list[tuple[str, type]]:
+    declared = (
+        item for base in filter(is_own, cls.__mro__) for item in inspect.get_annotations(base).items()
+    )
+    return [(name, kind) for name, kind in declared if name in NAMES and kind not in (Box, Term)]
 
 
 def _lies_in(new: Any, old: Any) -> bool:

@@ -246,6 +246,11 @@ class _SettledBox(Box):
     is_free: bool = False
 
     @cached_property
+    def summary(self) -> bytes:
+        """Equal for equal boxes. Adding 0 turns −0 into 0."""
+        return (self.lower + 0.0).tobytes() + (self.upper + 0.0).tobytes()
+
+    @cached_property
     def slack_limit(self) -> Vector:
         return np.where(self.lower == -np.inf, self.upper, -np.inf)
 
@@ -406,6 +411,8 @@ def are_alike(one: Term, other: Term) -> bool:
         return one is other
     if isinstance(one, Blocks) and isinstance(other, Blocks):
         return len(one.terms) == len(other.terms) and all(map(are_alike, one.terms, other.terms))
+    if isinstance(one, _SettledBox) and isinstance(other, _SettledBox):
+        return one.summary == other.summary
     ours, theirs = vars(one), vars(other)
     names = [name for name in ours.keys() & theirs.keys() if not name.startswith("_")]
     return all(ours[name] is theirs[name] or np.array_equal(ours[name], theirs[name]) for name in names)

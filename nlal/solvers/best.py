@@ -18,35 +18,45 @@ class Best:
     """The feasible point with the lowest objective, or failing that the least infeasible one.
 
     A feasible point is charged ‖y‖₁ times its violation, so that using up the tolerance earns it nothing.
-    `rows` are factors on the rows' violations, for rows in tiny units.
+    A solve that succeeds never asks for it. So the start, and up to `patience` points after it, wait to be
+    evaluated until it is asked for.
     """
 
-    def __init__(
-        self, problem: Problem, tolerance: float, start: Iterate, rows: Vector | None = None
-    ) -> None:
-        self.problem, self.tolerance, self.rows = problem, max(tolerance, DEFAULT_TOLERANCE), rows
+    def __init__(self, problem: Problem, tolerance: float, start: Iterate, patience: int = 0) -> None:
+        self.problem, self.tolerance, self._patience = problem, max(tolerance, DEFAULT_TOLERANCE), patience
+        self.rows: Vector | None = None
+        self._waiting = [start]
         self._iterate, self._excess, self._merit = start, math.inf, math.inf
-        self._start: Iterate | None = start  # until it is compared, which a solve that succeeds never needs
 
     @property
     def iterate(self) -> Iterate:
-        self._compare_the_start()
+        self._catch_up()
         return self._iterate
 
     @property
     def standing(self) -> tuple[float, float]:
         """The best point's violation, or 0 if it is feasible, and its objective with the charge."""
-        self._compare_the_start()
+        self._catch_up()
         return self._excess, self._merit
 
-    def _compare_the_start(self) -> None:
-        if start := self._start:
-            self._start, later, self._excess, self._merit = None, self._iterate, math.inf, math.inf
-            self._iterate = start
-            self.add(start)
-            self.add(later)
+    def weigh_rows(self, factors: Vector) -> None:
+        """From now on, multiply the rows' violations by these, as for rows in tiny units."""
+        if self._excess < math.inf:
+            self._waiting.append(Iterate(self._iterate.x, self._iterate.y))
+        self.rows, self._excess, self._merit = factors, math.inf, math.inf
+
+    def _catch_up(self) -> None:
+        if self._waiting:
+            later = [self._iterate] * (self._excess < math.inf)
+            points, self._waiting, self._patience = [*self._waiting, *later], [], 0
+            self._iterate, self._excess, self._merit = points[0], math.inf, math.inf
+            for point in points:
+                self.add(point)
 
     def add(self, iterate: Iterate) -> None:
+        if len(self._waiting) <= self._patience and self._patience:
+            self._waiting.append(iterate)
+            return
         violation, f = iterate.standing or self._standing(iterate.x)
         excess = 0.0 if violation <= self.tolerance else violation
         if excess <= self._excess and math.isfinite(f):

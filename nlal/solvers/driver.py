@@ -28,6 +28,7 @@ from nlal.verify.undefined import what_is_undefined
 
 #: Statuses that speak of the last point, so that no other may take its place.
 CONCLUSIVE = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
+FEW_STEPS = 8  # within which a warm start is likely to succeed
 
 
 class _Outgrown(Stop):
@@ -90,7 +91,7 @@ def drive(
             run.is_warm, run.y0 = problem.is_warm or x0 is not None or y0 is not None, y0
             run.unwatched_until = 0 if recorder or passes or callback else budget.iterations
             if method.keeps_best:
-                run.best = Best(seen, rule.feasibility_tolerance, start)
+                run.best = Best(seen, rule.feasibility_tolerance, start, 0 if y0 is None else FEW_STEPS)
             last, stop = _follow(lambda: method.iterate(seen, options, run), start, run)
             while isinstance(stop, _Outgrown):
                 for instance in instances:
@@ -100,7 +101,7 @@ def drive(
             ended_at = last.x
             if run.best is not None and stop.status not in CONCLUSIVE:
                 last = run.best.answer()
-            seconds = run.clock.stop()
+            seconds, run.rule = run.clock.stop(), rule  # a method's own rule may refer back to the run
         except (Unsupported, Unavailable) as reason:
             from nlal.solvers.remedies import advice
 
@@ -175,7 +176,7 @@ def _follow(begin: Callable[[], Iterator[Iterate]], last: Iterate, run: Run) -> 
                 raise Stop(Status.CONVERGED, "the stopping rule holds")
             run.check_limits()
     except Stop as stop:
-        return stop.point or last, stop
+        return stop.point or last, stop.with_traceback(None)  # which would keep the solve's frames alive
     except NewEntries as reason:
         return run.best_iterate() if run.best else last, _Outgrown(Status.STALLED, str(reason))
     return last, Stop(Status.STALLED, "the method ended before the stopping rule held")

@@ -8,7 +8,7 @@ from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem, view_of
 from nlal.model.structure import Noise, Optimum
 from nlal.verify import kkt
-from nlal.verify.measures import Answer, Residuals, Start
+from nlal.verify.measures import Answer, Measured, Residuals, Start
 
 MEASURES = 100.0  # the limit on both measures, in tolerances
 CLOSE = 1e-8  # an objective error, relative to the spread, that round-off might explain
@@ -42,7 +42,7 @@ class Check:
         self._made_start: Start | None = None
         self._last: tuple[bytes, bytes, Residuals] | None = None
         self._answer: Answer | None = None
-        self._measured: tuple[Vector, Vector] | None = None
+        self._measured: Measured | None = None
 
     def _start(self) -> Start:
         self._made_start = self._made_start or Start(self.problem, self._sets)
@@ -60,15 +60,15 @@ class Check:
         self._answer = self._answer or Answer(at, self._start)
         return self._answer
 
-    def _entries_of_measures(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+    def _entries_of_measures(self, x: Vector, y: Vector) -> Measured:
         answer = self.answer(x, y)
         if self._measured is None:
-            self._measured = answer.relative_violations(), answer.objective_errors(answer.r, self.limit)
+            self._measured = answer.measured(answer.r, self.limit)
         return self._measured
 
     def measures(self, x: Vector, y: Vector) -> dict[str, float]:
-        violations, errors = self._entries_of_measures(x, y)
-        return {"relative_violation": max_norm(violations), "objective_error": float(errors.sum())}
+        measured = self._entries_of_measures(x, y)
+        return {"relative_violation": measured.violation, "objective_error": measured.error}
 
     def sizes(self, x: Vector) -> Vector:
         """The size of each variable at x. A fixed one counts as 1."""
@@ -80,23 +80,23 @@ class Check:
         y = np.zeros(self.problem.m)
         if not self.residuals(x, y).feasibility <= self.tolerance:
             return False
-        return max_norm(self.answer(x, y).relative_violations()) <= self.limit
+        return self.answer(x, y).measured(np.zeros(x.size), 0.0).violation <= self.limit
 
     def failure(self, x: Vector, y: Vector) -> Failure | None:
         """The first test that the point fails. The cheapest come first."""
         problem = self.problem
         if problem.uses_differences or problem.is_noisy:
             return self._allowing_for_noise(self.answer(x, y))
-        failure = self.residual_failure(x, y) or self._measures(*self._entries_of_measures(x, y))
+        failure = self.residual_failure(x, y) or self._measures(self._entries_of_measures(x, y))
         if failure and problem.implements("noise"):
             answer = self.answer(x, y)
-            if answer.objective_errors(answer.r, 0.0).sum() * answer.scale <= CLOSE * answer.spread:
+            if answer.measured(answer.r, 0.0).error * answer.scale <= CLOSE * answer.spread:
                 return self._allowing_for_noise(answer)
         return failure
 
     def _optimality(self, answer: Answer, r: Vector) -> Failure | None:
-        return self._beyond("stationarity", answer.at.duals_for(r), self.tolerance) or self._measures(
-            answer.relative_violations(), answer.objective_errors(r, self.limit)
+        return self._beyond("stationarity", answer.at.duals_for(r)[0], self.tolerance) or self._measures(
+            answer.measured(r, self.limit)
         )
 
     def _allowing_for_noise(self, answer: Answer) -> Failure | None:
@@ -127,7 +127,7 @@ class Check:
         """The first test that fails, for the worst r and c within these errors."""
         violations = answer.violations
         if np.any(row_doubt):
-            worst = [kkt.violations(self.problem, answer.x, answer.c + side * row_doubt) for side in (1, -1)]
+            worst = [kkt.violations(self._sets, answer.x, answer.c + side * row_doubt)[0] for side in (1, -1)]
             violations = np.maximum(*worst)
         failure = self._beyond("violation", violations, self.tolerance)
         for side in (1.0, -1.0) if np.any(doubt) else (0.0,):
@@ -144,10 +144,10 @@ class Check:
         failure = self._within(answer, r, noise.scatter, noise.row_scatter)
         return failure and failure._replace(measure=f"noise in the {failure.measure}")
 
-    def _measures(self, violations: Vector, errors: Vector) -> Failure | None:
-        return self._beyond("relative violation", violations, self.limit) or self._beyond(
-            "objective error", errors, self.limit, float(errors.sum())
-        )
+    def _measures(self, found: Measured) -> Failure | None:
+        return self._beyond(
+            "relative violation", found.violations, self.limit, found.violation
+        ) or self._beyond("objective error", found.errors, self.limit, found.error)
 
     def _beyond(
         self, measure: str, entries: Vector, limit: float, total: float | None = None

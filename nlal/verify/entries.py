@@ -34,13 +34,35 @@ def _residual(lower: float, upper: float, v: float, r: float) -> float:
     return min(room, abs(r) * min(1.0, room)) if math.isfinite(v) else np.nan
 
 
+@part
+def _larger(largest: float, entry: float) -> float:
+    """NaN is larger than any number."""
+    return entry if entry > largest or entry != entry else largest
+
+
 @loop
-def dual_residuals(bounds: Bounds, x: Vector, c: Vector, r: Vector, y: Vector, s: float, out: Vector) -> None:
-    lower, upper, c_lower, c_upper = bounds
-    for j in range(x.size):
+def violations(bounds: Bounds, x: Vector, c: Vector, out: Vector) -> float:
+    """This and the next also return their largest entry."""
+    (lower, upper, c_lower, c_upper), n, largest = bounds, x.size, 0.0
+    for k in range(out.size):
+        low, high, v = (lower[k], upper[k], x[k]) if k < n else (c_lower[k - n], c_upper[k - n], c[k - n])
+        out[k] = abs(v - (low if v < low else high if v > high else v))
+        largest = _larger(largest, out[k])
+    return largest
+
+
+@loop
+def dual_residuals(
+    bounds: Bounds, x: Vector, c: Vector, r: Vector, y: Vector, s: float, out: Vector
+) -> float:
+    (lower, upper, c_lower, c_upper), n, largest = bounds, x.size, 0.0
+    for j in range(n):
         out[j] = _residual(lower[j], upper[j], x[j], r[j] / s)
+        largest = _larger(largest, out[j])
     for i in range(y.size):
-        out[x.size + i] = _residual(c_lower[i], c_upper[i], c[i], y[i] / -s)
+        out[n + i] = _residual(c_lower[i], c_upper[i], c[i], y[i] / -s)
+        largest = _larger(largest, out[n + i])
+    return largest
 
 
 @loop
@@ -64,17 +86,31 @@ def add_row_sizes(rows: Indices, cols: Indices, J: Vector, t: Vector, a: Vector)
 
 
 @loop
-def objective_errors(
-    bounds: Bounds, x: Vector, c: Vector, r: Vector, y: Vector, sizes: Vector, violations: Vector, out: Vector
-) -> None:
-    (lower, upper, c_lower, c_upper), n = bounds, x.size
-    for j in range(n):
-        out[j] = abs(r[j]) * min(_room(lower[j], upper[j], x[j], r[j]), sizes[j])
-    for i in range(y.size):
-        slack = min(_room(c_lower[i], c_upper[i], c[i], -y[i]), sizes[n + i])
-        out[n + i] = abs(y[i]) * (
-            violations[n + i] if c_lower[i] == c_upper[i] else max(violations[n + i], slack)
-        )
+def shift(bounds: Bounds, x: Vector, t: Vector, share: float, out: Vector) -> None:
+    """x moved by this share of its sizes towards the farther bounds, and no further than those."""
+    for j in range(x.size):
+        lower, upper = bounds[0][j], bounds[1][j]
+        moved = x[j] + share * t[j] if upper - x[j] >= x[j] - lower else x[j] - share * t[j]
+        out[j] = lower if moved < lower else upper if moved > upper else moved
+
+
+@loop
+def measures(
+    bounds: Bounds, x: Vector, c: Vector, r: Vector, y: Vector, t: Vector, a: Vector, v: Vector, scale: float,
+    relative: Vector, errors: Vector,
+) -> tuple[float, float]:  # fmt: skip
+    """From the violations v. Returns the largest relative violation, and the sum of the errors."""
+    (lower, upper, c_lower, c_upper), n, largest, total = bounds, x.size, 0.0, 0.0
+    for k in range(v.size):
+        if k < n:
+            size, error = t[k], abs(r[k]) * min(_room(lower[k], upper[k], x[k], r[k]), t[k])
+        else:
+            i = k - n
+            slack = min(_room(c_lower[i], c_upper[i], c[i], -y[i]), a[i])
+            size, error = a[i], abs(y[i]) * (slack if slack > v[k] and c_lower[i] < c_upper[i] else v[k])
+        relative[k], errors[k] = v[k] / (size if size != 0 else 1.0), error / scale
+        largest, total = _larger(largest, relative[k]), total + errors[k]
+    return largest, total
 
 
 @loop
@@ -96,9 +132,11 @@ def suspects(
 @once
 def warm_up() -> None:
     v, i = np.zeros(0), np.zeros(0, np.int64)
+    violations((v, v, v, v), v, v, v)
     dual_residuals((v, v, v, v), v, v, v, v, 1.0, v)
     least_sizes(v, v, v, 0.0, v)
     slopes(v, v, v)
     add_row_sizes(i, i, v, v, v)
-    objective_errors((v, v, v, v), v, v, v, v, v, v, v)
+    shift((v, v, v, v), v, v, 0.0, v)
+    measures((v, v, v, v), v, v, v, v, v, v, v, 1.0, v, v)
     suspects((v, v, v, v), v, v, v, v, v, 0.0, 0.0, np.zeros(0, bool))

@@ -21,19 +21,14 @@ loops = partial(deferred, "nlal.verify.entries")
 
 def feasibility(problem: Problem, x: Vector) -> float:
     """The largest distance from c(x) to C and from x to dom h, unscaled."""
-    return max_norm(violations(problem, x, problem.constraints(x)))
+    return violations(Sets(problem), x, problem.constraints(x))[1]
 
 
 def stationarity(problem: Problem, x: Vector, y: Vector) -> float:
     """The largest dual or complementarity residual, relative to s = max(1, ‖∇f(x)‖∞)."""
     gradient, sets = problem.gradient(x), Sets(problem)
     c = y if problem.C.is_point else problem.constraints(x)  # the values of equalities do not matter
-    return max_norm(dual_residuals(sets, x, y, c, gradient + problem.jtprod(x, y), max_norm(gradient)))
-
-
-def violations(problem: Problem, x: Vector, c: Vector) -> Vector:
-    """An entry for each variable, and then for each row."""
-    return np.abs(np.concatenate([problem.h.excess(x), problem.C.excess(c)]))
+    return dual_residuals(sets, x, y, c, gradient + problem.jtprod(x, y), max_norm(gradient))[1]
 
 
 class Sets:
@@ -68,17 +63,31 @@ def is_box(term: Term) -> TypeGuard[Box]:
     return isinstance(term, Box) and (is_own(type(term)) or type(term).project is Box.project)
 
 
-def dual_residuals(sets: Sets, x: Vector, y: Vector, c: Vector, r: Vector, slope: float) -> Vector:
+def violations(sets: Sets, x: Vector, c: Vector) -> tuple[Vector, float]:
+    """An entry for each variable and then for each row, and the largest of them."""
+    n, found = sets.n, np.empty(sets.n + sets.m)
+    x, c = checked(x, n, "x"), checked(c, sets.m, "c(x)")
+    largest = loops().violations(sets.bounds, x, c, found)
+    for i, term in sets.other_h:
+        found[i] = np.abs(term.excess(x[i]))
+    for i, term in sets.other_C:
+        found[n:][i] = np.abs(term.excess(c[i]))
+    return found, max_norm(found) if sets.other_h or sets.other_C else float(largest)
+
+
+def dual_residuals(
+    sets: Sets, x: Vector, y: Vector, c: Vector, r: Vector, slope: float
+) -> tuple[Vector, float]:
     """Like `violations`, given r = ∇f + Jᵀy and ‖∇f‖∞."""
     n, m, s = sets.n, sets.m, max(1.0, slope)
     x, c, r, y = checked(x, n, "x"), checked(c, m, "c(x)"), checked(r, n, "∇f + Jᵀy"), checked(y, m, "y")
     residuals = np.empty(n + m)
-    loops().dual_residuals(sets.bounds, x, c, r, y, s, residuals)
+    largest = loops().dual_residuals(sets.bounds, x, c, r, y, s, residuals)
     for i, term in sets.other_h:
         residuals[i] = _residual(term, x[i], r[i] / s, 1 / s)
     for i, term in sets.other_C:
         residuals[n:][i] = 0.0 if term.is_point else _residual(term, c[i], y[i] / -s, 1 / s)
-    return residuals
+    return residuals, max_norm(residuals) if sets.other_h or sets.other_C else float(largest)
 
 
 def room(box: Box, v: Vector, r: Vector) -> Vector:

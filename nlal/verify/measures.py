@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,8 +100,7 @@ class Residuals:
         self.problem, self.sets = problem, sets
         self.x, self.y = checked(x, sets.n, "x"), checked(y, sets.m, "y")
         self.c = checked(problem.constraints(self.x), sets.m, "c(x)").copy()
-        self.violations = kkt.violations(problem, self.x, self.c)
-        self.feasibility = max_norm(self.violations)
+        self.violations, self.feasibility = kkt.violations(sets, self.x, self.c)
         self._has_gradient = False
 
     def differentiated(self) -> "Residuals":
@@ -109,12 +109,20 @@ class Residuals:
             self.gradient = checked(self.problem.gradient(self.x), self.sets.n, "∇f(x)").copy()
             self.r = checked(self.gradient + self.problem.jtprod(self.x, self.y), self.sets.n, "Jᵀy")
             self.slope = max_norm(self.gradient)
-            self.duals = self.duals_for(self.r)
-            self.stationarity, self._has_gradient = max_norm(self.duals), True
+            (self.duals, self.stationarity), self._has_gradient = self.duals_for(self.r), True
         return self
 
-    def duals_for(self, r: Vector) -> Vector:
+    def duals_for(self, r: Vector) -> tuple[Vector, float]:
         return kkt.dual_residuals(self.sets, self.x, self.y, self.c, r, self.slope)
+
+
+class Measured(NamedTuple):
+    """The relative violations and their largest, and the terms of the objective error and their sum."""
+
+    violations: Vector
+    violation: float
+    errors: Vector
+    error: float
 
 
 class Answer:
@@ -127,48 +135,55 @@ class Answer:
         self.f = problem.objective(at.x) + problem.h.value(at.x)
         rows, self.start = row_sizes(problem, at.x), start()
         self.t = np.maximum(np.abs(at.x), self.start.least_size)
-        self.a = np.maximum(rows(self.t), self.start.rows(self.t))
-        self.sizes = np.concatenate([self.t, self.a])
+        self.a = checked(np.maximum(rows(self.t), self.start.rows(self.t)), at.y.size, "J·x")
         self._shifted: Vector | None = None
         # The second point is spared if the start already shows more than `scale` can use.
         of_h = problem.h.value(self.t)
         self.spread = float(self.start.slopes @ self.t) + of_h
         if not self.spread >= max(abs(self.f), 1.0):
             self.spread = max(self.spread, float(self._shifted_slopes() @ self.t) + of_h)
-        self.scale = scale_for(self.spread, self.f)
-
-    def relative_violations(self) -> Vector:
-        sizes, n = self.sizes.copy(), self.x.size
-        for parts, block in ((self.sets.other_h, sizes[:n]), (self.sets.other_C, sizes[n:])):
-            for i, _ in parts:  # a cone or a ball has one unit for all its entries
-                block[i] = max_norm(block[i])
-        sizes[sizes == 0] = 1.0
-        return self.violations / sizes
+        self.scale = float(scale_for(self.spread, self.f))
 
     def _shifted_slopes(self) -> Vector:
         """At x moved towards its farther bounds. They keep S honest where the start is the answer."""
         if self._shifted is None:
-            (lower, upper, _, _), x, step = self.sets.bounds, self.x, SHIFT * self.t
-            shifted = np.where(upper - x >= x - lower, x + step, x - step)
-            self._shifted = self.start.slopes_at(self.problem.h.project(shifted))
+            kkt.loops().shift(self.sets.bounds, self.x, self.t, SHIFT, moved := np.empty(self.x.size))
+            self._shifted = self.start.slopes_at(
+                self.problem.h.project(moved) if self.sets.other_h else moved
+            )
         return self._shifted
 
-    def objective_errors(self, r: Vector, limit: float) -> Vector:
-        """The terms of E/scale, for this value of ∇f + Jᵀy. `limit` is the error that would matter."""
-        sets, x, y, c, n, errors = self.sets, self.x, self.y, self.c, self.x.size, np.empty(self.sizes.size)
-        kkt.loops().objective_errors(sets.bounds, x, c, r, y, self.sizes, self.violations, errors)
-        for i, term in sets.other_h:
-            errors[i] = _descent(term, x[i], r[i], self.t[i])
-        for i, term in sets.other_C:
-            errors[n:][i] = _slackness(term, c[i], y[i], self.a[i], self.violations[n:][i])
-        errors /= self.scale
-        if errors.sum() <= limit:
-            j = self.undersized(r, 2 * limit * self.scale)
+    def measured(self, r: Vector, limit: float) -> Measured:
+        """For this value of ∇f + Jᵀy. `limit` is the objective error that would matter."""
+        sets, x, y, c, t, a, n, scale = (
+            self.sets,
+            self.x,
+            self.y,
+            self.c,
+            self.t,
+            self.a,
+            self.x.size,
+            self.scale,
+        )
+        relative, errors = np.empty(self.violations.size), np.empty(self.violations.size)
+        violation, error = kkt.loops().measures(
+            sets.bounds, x, c, r, y, t, a, self.violations, scale, relative, errors
+        )
+        if sets.other_h or sets.other_C:  # a cone or a ball has one unit for all its entries
+            for i, term in sets.other_h:
+                relative[i] = self.violations[i] / (max_norm(t[i]) or 1.0)
+                errors[i] = _descent(term, x[i], r[i], t[i]) / scale
+            for i, term in sets.other_C:
+                relative[n:][i] = (v := self.violations[n:][i]) / (max_norm(a[i]) or 1.0)
+                errors[n:][i] = _slackness(term, c[i], y[i], a[i], v) / scale
+            violation, error = max_norm(relative), float(errors.sum())
+        if limit > 0 and error <= limit:
+            j = self.undersized(r, 2 * limit * scale)
             if j is None and r is not self.r:  # the trial needs the likeliest slope, and not its extremes
-                j = self.undersized(np.where(r == 0, 0.0, self.r), 2 * limit * self.scale)
+                j = self.undersized(np.where(r == 0, 0.0, self.r), 2 * limit * scale)
             if j is not None:
-                errors[j] = 2 * limit
-        return errors
+                error, errors[j] = error - errors[j] + 2 * limit, 2 * limit
+        return Measured(relative, violation, errors, float(error))
 
     def undersized(self, r: Vector, gain: float) -> int | None:
         """A variable that gives this gain far beyond its size, as one that starts at 0 but counts billions.

@@ -59,7 +59,7 @@ def test_both_agree_near_answers_in_any_units():
             x, y, check = x / units, y * weight / rows, Check(problem, 1e-6)
             failure, measures, answer = check.failure(x, y), check.measures(x, y), check.answer(x, y)
             answer.scale = 1.0
-            error = answer.objective_errors(answer.r, 0.0).sum()
+            error = answer.measured(answer.r, 0.0).error
             found = answer.at.stationarity, measures["relative_violation"], error
             assert found == pytest.approx(by_definition(problem, x, y), rel=1e-3, abs=1e-15), name
             seen[failure.measure if failure else "passes"] += 1

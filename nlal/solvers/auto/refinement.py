@@ -20,11 +20,11 @@ from nlal.model.arrays import Vector, max_norm
 from nlal.model.multipliers import least_squares_multipliers
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
-from nlal.model.sizes import start_sizes
 from nlal.model.terms import Box
 from nlal.solvers.auto.portfolio import TOO_NOISY
 from nlal.solvers.reformulated import Solver
 from nlal.solvers.run import LIMITS, Final, Run, Stop
+from nlal.solvers.workspace import Workspace
 from nlal.verify import kkt
 from nlal.verify.check import Check
 from nlal.verify.divergence import SHARE, has_no_minimum, value_at
@@ -58,7 +58,7 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
         # The first answer remains to fall back on, unless it only looks like a stationary point.
         first = rule.held = None if on_a_plateau else answer
         rule.until, run.is_warm, run.y0 = math.inf, False, None
-        run.workspace.forget("scaling")
+        run.workspace = Workspace()  # the scaling of this start is not for later solves
         answer = yield from _until_passing(solver, problem.starting_at(start), run, rule)
         if not value_at(problem, answer.x) <= value_at(problem, first.x if first else start):
             yield replace(answer, ready=False)
@@ -75,9 +75,9 @@ def _other_start(rule: "_Demanding", answer: Iterate, run: Run) -> tuple[Vector 
     if rule.held:  # f was still falling, and the method may have met lower points that failed the check
         best, f = run.best_iterate().x, value_at(problem, x)
         return best if value_at(problem, best) < f - SHARE * abs(f) else None, False
-    if (start := _off_a_degenerate_point(problem, answer, run)) is not None:
+    if (start := _off_a_degenerate_point(rule.check, answer, run)) is not None:
         return start, False
-    return None if problem.quadratic_objective else _below_a_plateau(problem, answer), True
+    return None if problem.quadratic_objective else _below_a_plateau(rule.check, answer), True
 
 
 def _until_passing(
@@ -105,8 +105,11 @@ def _until_passing(
 class _Demanding(Rule):
     """The run's rule, except that a small f must have stopped falling. `held` is the best refused point."""
 
+    check: Check
+
     def __init__(self, rule: Rule, run: Run) -> None:
         super().__init__(rule.problem, rule.stationarity_tolerance)
+        self.check = rule.check or Check(rule.problem, DEFAULT_TOLERANCE)
         self.rule, self.run, self.feasibility_tolerance = rule, run, rule.feasibility_tolerance
         self.is_finished = rule.stationarity_tolerance > DEFAULT_TOLERANCE
         self.held: Iterate | None = None
@@ -128,8 +131,8 @@ class _Demanding(Rule):
             self._end_in_noise(value_at(self.problem, iterate.x))
         if not passes or self.is_finished or self.run.iterations >= self.until:
             return passes
-        f = iterate.standing[1] if iterate.standing else value_at(self.problem, iterate.x)
-        if not 0 < abs(f) < SMALL or not _still_falls(self.problem, iterate, f):
+        f = self.check.answer(iterate.x, iterate.y).f
+        if not 0 < abs(f) < SMALL or not _still_falls(self.check, iterate, f):
             return True
         if self.until == math.inf:
             self.run.phase("refinement: the answer passes, but the objective is small and still falling")
@@ -151,18 +154,21 @@ class _Demanding(Rule):
             self.held, self.until = Iterate(iterate.x, y), 0
 
 
-def _still_falls(problem: Problem, at: Iterate, f: float) -> bool:
+def _still_falls(check: Check, at: Iterate, f: float) -> bool:
     """Whether the free variables' slopes, or the gaps to the limits, are a fair share of |f|."""
-    h, C, x, y, size = problem.h, problem.C, at.x, at.y, abs(f)
+    problem, x, y, size = check.problem, at.x, at.y, abs(f)
+    h, C = problem.h, problem.C
     if not (isinstance(h, Box) and isinstance(C, Box)):
         return False
-    r, t = problem.gradient(x) + problem.jtprod(x, y), np.maximum(np.abs(x), _sizes(problem))
+    error, answer = check.measures(x, y)["objective_error"], check.answer(x, y)
+    if error <= UNRESOLVED or error * answer.scale <= SHARE * size:
+        return False
+    r, t, c = answer.r, answer.t, answer.c
     room = np.minimum(kkt.room(h, x, r), t)
     gains, is_free = np.abs(r) * room, room > INSIDE * t
     slopes = gains @ is_free
     if slopes >= size / AT_ZERO:
         return False
-    c = problem.constraints(x)
     to_limits, gained = kkt.room(C, c, -y), y @ C.excess(c)  # f has gained this from violating the rows
     gaps = gains @ ~is_free + np.abs(y) @ np.where(to_limits < np.inf, to_limits, 0.0)
     # Where the gaps make up all of f, closing them would only confirm that the optimum is 0. But SLSQP, which
@@ -170,30 +176,23 @@ def _still_falls(problem: Problem, at: Iterate, f: float) -> bool:
     is_short = problem.uses_differences and problem.m and (room * (gains > SHARE * size) > LEVEL * t).any()
     if abs(f + gained) - gaps <= (-SHARE if is_short else SHARE) * size:
         return False
-    if max(slopes, gaps, abs(gained)) <= SHARE * size:
-        return False
-    check = Check(problem, DEFAULT_TOLERANCE)
-    return check.measures(x, y)["objective_error"] > UNRESOLVED and not has_no_minimum(check, x, y)
+    return max(slopes, gaps, abs(gained)) > SHARE * size and not has_no_minimum(check, x, y)
 
 
-def _sizes(problem: Problem) -> Vector:
-    start = start_sizes(problem.rough(), problem.x0)
-    return np.where(start > 0, start, 1.0 if problem.sizes is None else problem.sizes)
-
-
-def _off_a_degenerate_point(problem: Problem, at: Iterate, run: Run) -> Vector | None:
+def _off_a_degenerate_point(check: Check, at: Iterate, run: Run) -> Vector | None:
     """A lower point beside a start at which f has no slope, or beside an answer with huge multipliers."""
-    x, h, largest = at.x, problem.h, 0.0 if problem.affine_constraints else max_norm(at.y)
+    problem, x = check.problem, at.x
+    h, largest = problem.h, 0.0 if problem.affine_constraints else max_norm(at.y)
     if (run.iterations + at.count > 1 and largest < HUGE) or not isinstance(h, Box):
         return None
     sizes = np.maximum(np.abs(x), 1.0 if problem.sizes is None else problem.sizes)
-    f, gradient = value_at(problem, x), problem.gradient(x).copy()
+    f, gradient = (answer := check.answer(x, at.y)).f, answer.gradient
     if (slope := np.abs(gradient) @ sizes) <= LEVEL * max(1.0, abs(f)):
         move = run.rng.uniform(0.25, 0.5, x.size) * sizes
         points = (h.project(x + move), h.project(x - move))
         return next((z for z in points if value_at(problem, z) < f - slope / AT_ZERO), None)
     # Where the rows' slopes vanish, as that of x₁x₂ at 0, one variable at a time may be free to move.
-    z, is_huge = x, largest > HUGE * max_norm(gradient)
+    z, is_huge = x, largest > HUGE * answer.at.slope
     for j in np.argsort(-np.abs(gradient) * sizes)[:ALONE] if is_huge else ():
         trial = h.project(z - np.sign(gradient) * sizes / 4 * (np.arange(x.size) == j))
         is_lower = value_at(problem, trial) < value_at(problem, z) - LOWER * slope
@@ -201,17 +200,14 @@ def _off_a_degenerate_point(problem: Problem, at: Iterate, run: Run) -> Vector |
     return None if z is x else z
 
 
-def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
+def _below_a_plateau(check: Check, at: Iterate) -> Vector | None:
     """A lower point on the way back, for variables that have overshot, as the rate k in exp(−kt) may."""
-    x, x0 = at.x, problem.x0
-    is_free = np.logical_not(problem.jtprod(x, at.y))
-    if not np.count_nonzero(is_free):
+    problem, x, answer = check.problem, at.x, check.answer(at.x, at.y)
+    growth, f, x0 = np.abs(x) / answer.start.least_size, answer.f, problem.x0
+    if not np.count_nonzero(growth > GROWN):
         return None
-    growth = np.abs(x) / _sizes(problem)
-    if not np.count_nonzero(is_free & (growth > GROWN)):
-        return None
-    f = value_at(problem, x)
-    is_dead = (growth > GROWN) & (np.abs(problem.gradient(x) * x) <= LEVEL * abs(f)) & is_free
+    is_free = answer.r == answer.gradient
+    is_dead = (growth > GROWN) & (np.abs(answer.gradient * x) <= LEVEL * abs(f)) & is_free
     is_very_far = (growth > VERY_FAR) & is_free
     # A variable at its best value has no slope either, and would hide the gain. So try each alone too.
     alone = [np.arange(x.size) == j for j in np.flatnonzero(is_dead | is_very_far)[:ALONE]]
@@ -219,7 +215,7 @@ def _below_a_plateau(problem: Problem, at: Iterate) -> Vector | None:
         for share in RETREATS if back.any() else ():
             z = problem.h.project(np.where(back, x0 + share * (x - x0), x))
             change = value_at(problem, z) - f
-            if change < -LOWER * abs(f) and kkt.feasibility(problem, z) <= kkt.feasibility(problem, x):
+            if change < -LOWER * abs(f) and kkt.feasibility(problem, z) <= answer.at.feasibility:
                 return z
             if change > LOWER * abs(f) and back.sum() == 1:
                 break

@@ -12,7 +12,6 @@ from nlal.model.result import Iterate
 from nlal.model.sizes import function_values, variable_sizes
 from nlal.model.terms import Box
 from nlal.reformulations.scaling import Rescaled
-from nlal.solvers.best import Best
 from nlal.solvers.reformulated import Solver, iterates_on
 from nlal.solvers.run import Run
 from nlal.verify.measures import row_sizes
@@ -23,7 +22,7 @@ SHIFT = 0.5  # in sizes, to the point that tells a flat function from one that i
 
 
 def factors(problem: Problem, first_order: bool = False) -> tuple[Vector, Vector | None, float] | None:
-    """For `Rescaled`, so that the variables have a size of about 1, over which f and each row vary moderately.
+    """For `Rescaled`: the variables get a size of about 1, over which f and each row vary moderately.
 
     None if the problem is like that already. The factors are powers of two, so they cost no accuracy.
     A `first_order` method has f scaled in any case, and shrinks steep rows itself.
@@ -77,6 +76,5 @@ def scaled(solver: Solver, problem: Problem, run: Run, first_order: bool = False
     found = Rescaled(problem, *chosen)
     run.details["rescaled"] = True
     if run.best is not None:
-        tolerance = run.rule.feasibility_tolerance
-        run.best = Best(problem, tolerance, run.best_iterate(), np.maximum(found.rows, 1.0))
+        run.best.weigh_rows(np.maximum(found.rows, 1.0))
     return iterates_on(found, solver, run)
