@@ -29,6 +29,8 @@ def checked(values: Vector, size: int, name: str) -> Vector:
 
 def floats(values: Any, name: str) -> Vector:
     """A new array of the same shape, from real numbers of any type."""
+    if type(values) is np.ndarray and values.dtype is FLOAT:
+        return values.copy()
     with suppress(TypeError, ValueError, OverflowError):
         if values is not None and (array := np.asarray(values)).dtype.kind in "biufO":
             return np.array(array, dtype=float, order="C")

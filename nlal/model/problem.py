@@ -5,7 +5,6 @@
 f and c are smooth, x is a flat float64 vector, h has a prox and C has a projection.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -209,9 +208,9 @@ class Problem(ABC):
         if type(self.p) is not np.ndarray or self.p.dtype != float or not self.p.flags.carray:
             self.p = floats(self.p, f"{self.name}: p")
         values = spread(p, self.p.size, "p")
-        if not math.isfinite(values.sum()) and not np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) < values.size:
             raise InputError(f"p[{np.isfinite(values).argmin()}] is not finite.")
-        self.p.flat = values
+        self.p.ravel()[:] = values
 
     def parameter_derivatives(self, x: Vector, y: Vector) -> tuple[Matrix, Matrix]:
         """∂(∇f + Jᵀy)/∂p and ∂c/∂p, with a column for each parameter. Without it, differences stand in."""

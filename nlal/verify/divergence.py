@@ -17,6 +17,7 @@ from nlal.model.problem import Problem
 from nlal.model.result import Evidence, Iterate, Status
 from nlal.model.sets import Simplex
 from nlal.model.terms import Ball, Box
+from nlal.verify import kkt
 from nlal.verify.check import Check
 from nlal.verify.evidence import (
     CANCELS,
@@ -211,9 +212,7 @@ def _is_bounded(problem: Problem) -> bool:
 def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
     """Whether f, at an x that passes the check, keeps falling on the way that x has come."""
     problem, answer = check.problem, check.answer(x, y)
-    start, r = answer.start.x, answer.r
-    d = x - start
-    d[(np.abs(x) <= np.abs(start)) | (r * d >= 0)] = 0.0
-    if not -(r @ d) > SHARE * abs(answer.f):
+    start, d = answer.start.x, np.empty(x.size)
+    if not kkt.loops().way_out(answer.x, start, answer.r, d) > SHARE * abs(answer.f):
         return False
     return trend(problem, x, d, check.sizes(start)) is not Trend.STOPS

@@ -66,11 +66,31 @@ def dual_residuals(
 
 
 @loop
-def least_sizes(start: Vector, width: Vector, units: Vector, share: float, sizes: Vector) -> None:
+def least_sizes(start: Vector, width: Vector, units: Vector, share: float, out: Vector) -> None:
     """A variable's start, or its unit if that is 0. Between two bounds it is at least `share` of the unit."""
     for j in range(start.size):
         unit = min(units[j] if units.size else 1.0, width[j])
-        sizes[j] = unit if start[j] == 0 else max(start[j], share * unit if width[j] < np.inf else 0.0)
+        out[j] = unit if start[j] == 0 else max(start[j], share * unit if width[j] < np.inf else 0.0)
+
+
+@loop
+def sizes(x: Vector, least: Vector, first_slopes: Vector, t: Vector) -> tuple[float, float]:
+    """Returns the spread by the start's slopes, and the most that a variable has outgrown its least size."""
+    spread, growth = 0.0, 1.0
+    for j in range(x.size):
+        t[j] = _larger(least[j], abs(x[j]))
+        spread, growth = spread + first_slopes[j] * t[j], max(growth, t[j] / least[j] if least[j] else 1.0)
+    return spread, growth
+
+
+@loop
+def way_out(x: Vector, start: Vector, r: Vector, d: Vector) -> float:
+    """d = x − start, in the variables that have grown and along which the slope r falls. Returns −rᵀd."""
+    fall = 0.0
+    for j in range(x.size):
+        d[j] = x[j] - start[j] if abs(x[j]) > abs(start[j]) and r[j] * (x[j] - start[j]) < 0 else 0.0
+        fall -= r[j] * d[j]
+    return fall
 
 
 @loop
@@ -135,6 +155,8 @@ def warm_up() -> None:
     violations((v, v, v, v), v, v, v)
     dual_residuals((v, v, v, v), v, v, v, v, 1.0, v)
     least_sizes(v, v, v, 0.0, v)
+    sizes(v, v, v, v)
+    way_out(v, v, v, v)
     slopes(v, v, v)
     add_row_sizes(i, i, v, v, v)
     shift((v, v, v, v), v, v, 0.0, v)

@@ -7,7 +7,7 @@ from typing import TypeGuard
 import numpy as np
 
 from nlal.cold_start import deferred
-from nlal.model.arrays import Vector, checked, is_own, max_norm
+from nlal.model.arrays import Vector, checked, max_norm
 from nlal.model.problem import Problem, require_fit
 from nlal.model.terms import Box, Term
 
@@ -15,6 +15,7 @@ EPSILON = float(np.finfo(float).eps)
 #: Shares of the first prox step that are tried for a term that is not convex. Round-off swamps shorter ones.
 SHARES = [10.0**-k for k in range(13)]
 
+PROJECTIONS = (Box.project, type(Box.zero(0).settled()).project)
 #: The formulas for boxes. They import numba, and so wait until they are needed.
 loops = partial(deferred, "nlal.verify.entries")
 
@@ -60,7 +61,7 @@ def _split(term: Term) -> tuple[Vector, Vector, list[tuple[slice, Term]]]:
 
 def is_box(term: Term) -> TypeGuard[Box]:
     """A user's subclass with a projection of its own is another set."""
-    return isinstance(term, Box) and (is_own(type(term)) or type(term).project is Box.project)
+    return isinstance(term, Box) and type(term).project in PROJECTIONS
 
 
 def violations(sets: Sets, x: Vector, c: Vector) -> tuple[Vector, float]:

@@ -39,13 +39,14 @@ class Start:
     """What the measures take from the problem's start, x⁰."""
 
     def __init__(self, problem: Problem, sets: kkt.Sets) -> None:
-        self.rough, self.x, n = problem.rough(), problem.h.project(problem.x0), problem.n
+        self.rough, n = problem.rough(), problem.n
+        self.x = checked(problem.h.project(problem.x0), n, "x0")
         self.width = sets.bounds[1] - sets.bounds[0]
         for i, term in sets.other_h:
             across = max_norm(term.project(self.x[i] + 1) - term.project(self.x[i] - 1))
             self.width[i] = across if 0 < across < 1 else np.inf
         units = NO_UNITS if problem.sizes is None else spread(problem.sizes, n, "sizes")
-        start, self.least_size = checked(start_sizes(self.rough, self.x), n, "x0"), np.empty(n)
+        start, self.least_size = start_sizes(self.rough, self.x), np.empty(n)
         kkt.loops().least_sizes(start, self.width, units, LEAST_SIZE, self.least_size)
         self.slopes = self.slopes_at(self.x)
         self.rows = row_sizes(self.rough, self.x)
@@ -134,12 +135,13 @@ class Answer:
         self.violations, self.gradient, self.r = at.violations, at.gradient, at.r
         self.f = problem.objective(at.x) + problem.h.value(at.x)
         rows, self.start = row_sizes(problem, at.x), start()
-        self.t = np.maximum(np.abs(at.x), self.start.least_size)
+        self.t = np.empty(at.x.size)
+        at_start, self.growth = kkt.loops().sizes(at.x, self.start.least_size, self.start.slopes, self.t)
         self.a = checked(np.maximum(rows(self.t), self.start.rows(self.t)), at.y.size, "J·x")
         self._shifted: Vector | None = None
         # The second point is spared if the start already shows more than `scale` can use.
         of_h = problem.h.value(self.t)
-        self.spread = float(self.start.slopes @ self.t) + of_h
+        self.spread = float(at_start) + of_h
         if not self.spread >= max(abs(self.f), 1.0):
             self.spread = max(self.spread, float(self._shifted_slopes() @ self.t) + of_h)
         self.scale = float(scale_for(self.spread, self.f))

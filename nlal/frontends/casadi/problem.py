@@ -20,27 +20,39 @@ from nlal.model.terms import Box
 from nlal.problems.functions.problem import LARGEST_DENSE_MODEL
 
 INFINITE = 1e19  # from here on a bound is none, as in IPOPT
+REMEMBERED = 8  # points
 NONE = np.zeros(0)
 DEFAULTS = {"x0": 0.0, "p": 0.0, "lbx": -np.inf, "ubx": np.inf, "lbg": -np.inf, "ubg": np.inf}
 
 
-class _AtLastPoint:
-    """A function of (x, p) with two results, which are kept for the last point."""
+class _Remembered:
+    """A function of (x, p), whose results are kept for the last few points.
+
+    A loop of solves returns to the start and to the last answer. If the function does not read p, as many a
+    controller's Jacobian does not, its results there still hold.
+    """
 
     def __init__(self, function: Buffered) -> None:
-        self.function, self.split = function, function.results[0].size
-        self.x = self.p = b""
+        self.function, self.recent = function, dict[bytes, Vector]()
+        is_pure = function.function.is_a("SXFunction")  # any other may call back into Python
+        self.depth = REMEMBERED if is_pure else 1
+        self.reads_p = not is_pure or any(
+            function.function.which_depends("i1", function.function.name_out(), 1, False)
+        )
 
-    def __call__(self, x: Vector, p: Vector | None) -> tuple[Vector, Vector]:
-        p = NONE if p is None else p
-        if x.tobytes() != self.x or p.tobytes() != self.p:
-            both = self.function(x, p).copy()
-            self.x, self.p, self.results = x.tobytes(), p.tobytes(), (both[: self.split], both[self.split :])
-        return self.results
+    def __call__(self, x: Vector, p: Vector | None) -> Vector:
+        p, recent = NONE if p is None else p, self.recent
+        key = x.tobytes() + p.tobytes() if self.reads_p else x.tobytes()
+        if (found := recent.pop(key, None)) is None:
+            found = self.function(x, p).copy()
+            if len(recent) == self.depth:
+                del recent[next(iter(recent))]
+        recent[key] = found
+        return found
 
 
 class CasadiProblem(ModelProblem):
-    """f and c are evaluated together, and so are ∇f and J. `options` go to each CasADi Function."""
+    """f and c are evaluated together. `options` go to each CasADi Function."""
 
     def __init__(
         self,
@@ -66,8 +78,9 @@ class CasadiProblem(ModelProblem):
             gradient, transposed = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x).T
         except RuntimeError as error:
             raise InputError(f"{name}: CasADi cannot differentiate it. {graphs.cause(error):.300}") from None
-        self._values = _AtLastPoint(buffered("nlal_values", [x, p], [f, g], options))
-        self._slopes = _AtLastPoint(buffered("nlal_slopes", [x, p], [gradient, transposed], options))
+        self._values = _Remembered(buffered("nlal_values", [x, p], [f, g], options))
+        self._gradient = _Remembered(buffered("nlal_gradient", [x, p], [gradient], options))
+        self._jacobian = _Remembered(buffered("nlal_jacobian", [x, p], [transposed], options))
         # CasADi stores by columns, so a transpose and an upper triangle give the order of a Pattern.
         self.jacobian_pattern = Pattern((m, n), transposed.sparsity().get_triplet()[::-1])
         self._hessian: Buffered | None = None
@@ -88,16 +101,16 @@ class CasadiProblem(ModelProblem):
         return graphs.variable_names(self._source)
 
     def objective(self, x: Vector) -> float:
-        return self._values(x, self.p)[0].item()
+        return self._values(x, self.p).item(0)
 
     def constraints(self, x: Vector) -> Vector:
-        return self._values(x, self.p)[1]
+        return self._values(x, self.p)[1:]
 
     def gradient(self, x: Vector) -> Vector:
-        return self._slopes(x, self.p)[0]
+        return self._gradient(x, self.p)
 
     def jacobian_values(self, x: Vector) -> Vector:
-        return self._slopes(x, self.p)[1]
+        return self._jacobian(x, self.p)
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         if self._hessian is None:

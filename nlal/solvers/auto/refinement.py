@@ -203,9 +203,9 @@ def _off_a_degenerate_point(check: Check, at: Iterate, run: Run) -> Vector | Non
 def _below_a_plateau(check: Check, at: Iterate) -> Vector | None:
     """A lower point on the way back, for variables that have overshot, as the rate k in exp(−kt) may."""
     problem, x, answer = check.problem, at.x, check.answer(at.x, at.y)
-    growth, f, x0 = np.abs(x) / answer.start.least_size, answer.f, problem.x0
-    if not np.count_nonzero(growth > GROWN):
+    if answer.growth <= GROWN:
         return None
+    growth, f, x0 = np.abs(x) / answer.start.least_size, answer.f, problem.x0
     is_free = answer.r == answer.gradient
     is_dead = (growth > GROWN) & (np.abs(answer.gradient * x) <= LEVEL * abs(f)) & is_free
     is_very_far = (growth > VERY_FAR) & is_free

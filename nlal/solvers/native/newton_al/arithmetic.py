@@ -24,55 +24,6 @@ Layout = tuple[Indices, Indices, Vector, Vector, Vector, Indices, Vector, Mask]
 
 
 @loop
-def list_bounds(
-    lower: Vector, upper: Vector, slope: float, at: Indices, sign: Vector, bound: Vector, tilt: Vector
-) -> int:
-    """Returns the number of bounds. tilt[b] is `slope` where the other side is infinite, and else 0."""
-    count = 0
-    for i in range(lower.size):
-        for side in range(2):
-            value = upper[i] if side else lower[i]
-            if lower[i] < upper[i] and abs(value) < np.inf:
-                at[count], sign[count], bound[count] = i, 1.0 - 2.0 * side, value
-                tilt[count] = slope if upper[i] - lower[i] == np.inf else 0.0
-                count += 1
-    return count
-
-
-@loop
-def push_inside(lower: Vector, upper: Vector, push: float, z: Vector) -> None:
-    """Move z off each bound, by `push` times the smaller of the bound's size and the interval's width."""
-    for i in range(z.size):
-        width = upper[i] - lower[i]
-        if lower[i] > -np.inf:
-            z[i] = max(z[i], lower[i] + push * min(max(1.0, abs(lower[i])), width))
-        if upper[i] < np.inf:
-            z[i] = min(z[i], upper[i] - push * min(max(1.0, abs(upper[i])), width))
-
-
-@loop
-def scale_and_mirror(scale: Vector, mirror: float, lower: Vector, upper: Vector, z: Vector) -> None:
-    """Scale the slacks and their bounds. One beyond its only bound moves `mirror` times its distance."""
-    n = z.size - scale.size
-    for i in range(n, z.size):
-        lower[i], upper[i], z[i] = scale[i - n] * lower[i], scale[i - n] * upper[i], scale[i - n] * z[i]
-        if upper[i] - lower[i] == np.inf:
-            z[i] += mirror * (min(max(z[i], lower[i]), upper[i]) - z[i])
-
-
-@loop
-def row_maxima(J: Vector, rows: Indices, largest: Vector) -> None:
-    for k in range(J.size):
-        largest[rows[k]] = max(largest[rows[k]], abs(J[k]))
-
-
-@loop
-def shrink(slopes: Vector, least: float, most: float, scale: Vector) -> None:
-    for i in range(slopes.size):
-        scale[i] = least / min(max(slopes[i], least), most)
-
-
-@loop
 def begin_bounds(at: Indices, sign: Vector, bound: Vector, z: Vector, gap: Vector, w: Vector) -> None:
     for b in range(at.size):
         gap[b], w[b] = sign[b] * (z[at[b]] - bound[b]), 1.0

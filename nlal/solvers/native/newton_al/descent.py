@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from nlal.jit.struct import entry, struct
 from nlal.linalg.kkt import KKTSystem
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, checked
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.solvers import best
@@ -46,12 +46,21 @@ class Descent:
         form = Form(problem, x0, options, level=feasibility_only)
         self.state = s = State(form, 0.0 if feasibility_only else form.weight)
         self.iteration = Iteration(Newton(s, system, run), options, self.tolerance)
-        begin = Iteration.begin if log.is_on() else begin_compiled
-        self.is_defined = begin(self.iteration, y0 is None and form.m > 0 and s.weight > 0)
-        if self.is_defined and y0 is not None:
-            self.iteration.multipliers.adopt(y0, options.mu)
+        begin, y = (
+            Descent.begin if log.is_on() else begin_compiled,
+            s.y if y0 is None else checked(y0, form.m, "y0"),
+        )
+        self.is_defined = begin(self, y, y0 is not None, float(options.mu))
         self.finish, self.leader, self._unreported = Finish(self.iteration.newton), Leader(s, run.best), 0
         self.divergence = Divergence(s)
+
+    def begin(self, y: Vector, is_warm: bool, mu: float) -> bool:
+        """Returns whether the functions and their derivatives are finite at the start."""
+        s = self.iteration.state
+        is_defined = self.iteration.begin(not is_warm and s.form.m > 0 and s.weight > 0)
+        if is_defined and is_warm:
+            self.iteration.multipliers.adopt(y, mu)
+        return is_defined
 
     def advance(self, most_to_skip: int) -> None:
         finish = self.finish
@@ -107,4 +116,4 @@ class Descent:
         return self.iteration.newton.is_saddle(self.iteration.penalty.sigma)
 
 
-begin_compiled, advance_compiled = entry(Iteration, Iteration.begin), entry(Descent, Descent.advance, best)
+begin_compiled, advance_compiled = entry(Descent, Descent.begin), entry(Descent, Descent.advance, best)

@@ -8,9 +8,10 @@ Newton system, so it keeps the problem's own patterns.
 
 import numpy as np
 
+from nlal.jit import loop, part
 from nlal.jit.struct import struct
 from nlal.linalg.kkt.arrays import Mask, plain
-from nlal.model.arrays import Indices, Vector, checked
+from nlal.model.arrays import Indices, Matrix, Vector, checked
 from nlal.model.problem import Problem, jacobian_entries
 from nlal.model.terms import Box
 from nlal.solvers.native.newton_al import arithmetic
@@ -46,42 +47,109 @@ class Form:
         h, C, n, m = problem.h, problem.C, problem.n, problem.m
         assert isinstance(h, Box) and isinstance(C, Box)
         self.problem, self.n, self.m, self.is_affine = problem, n, m, problem.affine_constraints or not m
-        self.lower, self.upper = np.concatenate([h.lower, C.lower]), np.concatenate([h.upper, C.upper])
-        self.free = self.lower < self.upper
-        self.first_x = x = np.array(x0, dtype=float)
-        arithmetic.push_inside(h.lower, h.upper, options.push, x)
-        self.size = max(1.0, arithmetic.largest(x))
-        self.first_g = checked(problem.gradient(x), n, "∇f(x)")
-        self.rows, self.cols, self.first_J = jacobian_entries(problem, x)
-        self._weigh_objective(options.steepest)
-        self._scale_rows(options.steepest, level)
-        self._place_slacks(checked(problem.constraints(x), m, "c(x)"), options.push)
+        self.lower, self.upper, self.free = np.empty(n + m), np.empty(n + m), np.empty(n + m, bool)
+        self.first_x = x = checked(x0, n, "x0").copy()
+        self.size = _begin(
+            (h.lower, h.upper, C.lower, C.upper), options.push, x, self.lower, self.upper, self.free
+        )
+        self.first_g = g = checked(problem.gradient(x), n, "∇f(x)")
+        self.rows, self.cols, self.first_J = J = jacobian_entries(problem, x)
+        self.scale, self.first_z = np.empty(m), np.empty(n + m)
+        self.slope, total = _scale_rows(g, J, options.steepest, level, self.scale)
+        self._weigh_objective(options.steepest, total)
+        c, at, rest = (
+            checked(problem.constraints(x), m, "c(x)"),
+            np.empty(2 * (n + m), np.int64),
+            np.empty((4, 2 * (n + m))),
+        )
+        self.count = count = _place_slacks(
+            x, c, self.scale, self.lower, self.upper, options.push, self.first_z, at, rest
+        )
+        self.at, self.sign, self.bound, self.tilt = (
+            at[:count],
+            rest[0, :count],
+            rest[1, :count],
+            rest[2, :count],
+        )
 
-    def _weigh_objective(self, steepest: float) -> None:
-        self.slope = arithmetic.largest(self.first_g)
+    def _weigh_objective(self, steepest: float, total: float) -> None:
+        """`total` is ‖∇f‖₁, which does not fall when a grid is refined."""
         self.weight = steepest / max(self.slope, steepest)
         #: The least slope against which stationarity is measured.
         self.flat = FLAT
         if 0 < self.slope < 1:
-            total = float(np.abs(self.first_g).sum())  # the 1-norm does not fall when a grid is refined
             if total < FLAT:
                 H = self.problem.hessian_values(self.first_x, np.zeros(self.m), 1.0)
                 self.flat = min(FLAT, max(total, arithmetic.largest(plain(H)) * self.size, FLATTEST))
             self.weight = max(1 / max(total, self.flat), 1.0)
 
-    def _scale_rows(self, steepest: float, level: bool) -> None:
-        slopes, self.scale = np.zeros(self.m), np.empty(self.m)
-        arithmetic.row_maxima(self.first_J, self.rows, slopes)
-        arithmetic.shrink(slopes, steepest, MOST_SHRINKING * steepest, self.scale)
-        if level:
-            self.scale /= np.where(slopes > 0, np.clip(slopes, 1 / MOST_STRETCHING, 1.0), 1.0)
 
-    def _place_slacks(self, c: Vector, push: float) -> None:
-        """Sets the first z, and lists its bounds."""
-        self.first_z = z = np.concatenate([self.first_x, c])
-        lower, upper, size = self.lower.copy(), self.upper.copy(), 2 * z.size
-        arithmetic.scale_and_mirror(self.scale, MIRROR, lower, upper, z)
-        arithmetic.push_inside(lower, upper, push, z)
-        at, sign, bound, tilt = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size)
-        self.count = count = arithmetic.list_bounds(lower, upper, TILT, at, sign, bound, tilt)
-        self.at, self.sign, self.bound, self.tilt = at[:count], sign[:count], bound[:count], tilt[:count]
+@loop
+def _begin(
+    ends: tuple[Vector, ...], push: float, x: Vector, lower: Vector, upper: Vector, free: Mask
+) -> float:
+    """Join the bounds of x and c, and push x inside its own. Returns the size of x, which is at least 1."""
+    n, size = x.size, 1.0
+    for k in range(free.size):
+        lower[k], upper[k] = (ends[0][k], ends[1][k]) if k < n else (ends[2][k - n], ends[3][k - n])
+        free[k] = lower[k] < upper[k]
+    _push_inside(lower, upper, push, x)
+    for j in range(n):
+        size = max(size, abs(x[j]))
+    return size
+
+
+@part
+def _push_inside(lower: Vector, upper: Vector, push: float, z: Vector) -> None:
+    """Move z off each bound, by `push` times the smaller of the bound's size and the interval's width."""
+    for i in range(z.size):
+        width = upper[i] - lower[i]
+        if lower[i] > -np.inf:
+            z[i] = max(z[i], lower[i] + push * min(max(1.0, abs(lower[i])), width))
+        if upper[i] < np.inf:
+            z[i] = min(z[i], upper[i] - push * min(max(1.0, abs(upper[i])), width))
+
+
+@loop
+def _scale_rows(
+    g: Vector, jacobian: tuple[Indices, Indices, Vector], steepest: float, level: bool, scale: Vector
+) -> tuple[float, float]:
+    """Returns ‖∇f‖∞ and ‖∇f‖₁."""
+    (rows, _, J), largest, total = jacobian, 0.0, 0.0
+    scale[:] = 0.0
+    for k in range(J.size):
+        scale[rows[k]] = max(scale[rows[k]], abs(J[k]))
+    for i in range(scale.size):
+        slope = scale[i]
+        scale[i] = steepest / min(max(slope, steepest), MOST_SHRINKING * steepest)
+        if level and slope > 0:
+            scale[i] /= min(max(slope, 1 / MOST_STRETCHING), 1.0)
+    for j in range(g.size):
+        largest, total = max(largest, abs(g[j])), total + abs(g[j])
+    return largest, total
+
+
+@loop
+def _place_slacks(
+    x: Vector, c: Vector, scale: Vector, lower: Vector, upper: Vector, push: float, z: Vector, at: Indices,
+    rest: Matrix,
+) -> int:  # fmt: skip
+    """Set the first z, and list its bounds. `rest` has rows for sign, bound and tilt, and one to work in.
+
+    Returns the number of bounds. The tilt is TILT where the other side is infinite, and else 0.
+    """
+    n, count, low, high = x.size, 0, rest[3, : z.size], rest[3, z.size :]
+    for k in range(z.size):
+        factor, value = (1.0, x[k]) if k < n else (scale[k - n], c[k - n])
+        low[k], high[k], z[k] = factor * lower[k], factor * upper[k], factor * value
+        if k >= n and high[k] - low[k] == np.inf:
+            z[k] += MIRROR * (min(max(z[k], low[k]), high[k]) - z[k])
+    _push_inside(low, high, push, z)
+    for k in range(z.size):
+        for side in range(2):
+            end = high[k] if side else low[k]
+            if low[k] < high[k] and abs(end) < np.inf:
+                at[count], rest[0, count], rest[1, count] = k, 1.0 - 2.0 * side, end
+                rest[2, count] = TILT if high[k] - low[k] == np.inf else 0.0
+                count += 1
+    return count

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from nlal.jit.struct import struct
 from nlal.model.arrays import Vector
 from nlal.solvers.native.newton_al import arithmetic
@@ -25,8 +23,12 @@ class Multipliers:
     def adopt(self, y: Vector, mu: float) -> None:
         """Take the original problem's y, and for the bounds what balances it or else what centres them."""
         s, form = self.state, self.state.form
-        s.set_multipliers(y * s.weight / form.scale, s.w)
-        s.set_multipliers(s.y, np.maximum(form.sign * s.r[form.at], mu / s.point.gap.clip(math.sqrt(mu))))
+        for i in range(form.m):
+            s.y[i] = y[i] * s.weight / form.scale[i]
+        s.measure()
+        for b in range(form.count):
+            s.w[b] = max(form.sign[b] * s.r[form.at[b]], mu / max(s.point.gap[b], math.sqrt(mu)))
+        s.measure()
 
     def begin(self) -> None:
         s, y = self.state, self._spare.dy

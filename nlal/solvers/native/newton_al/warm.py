@@ -9,6 +9,7 @@ from nlal.model.problem import Problem
 from nlal.solvers.native.newton_al.options import Options
 from nlal.solvers.run import Run
 from nlal.verify import kkt
+from nlal.verify.measures import Residuals
 
 NEAR = 1e-3  # the error up to which a start without multipliers counts as warm
 ACTIVE = 1e-4  # a row or bound this near may have a multiplier in the estimate
@@ -30,10 +31,11 @@ def warm_start(problem: Problem, run: Run, y0: Vector | None = None) -> WarmStar
     if y0 is None and not run.is_warm:
         return None
     x, given = problem.h.project(problem.x0), run.y0 if y0 is None else y0
-    y, error = given, kkt.feasibility(problem, x)
-    if y is None and error <= NEAR and problem.n * problem.m <= LARGEST:
+    y = given
+    if y is None and problem.n * problem.m <= LARGEST and kkt.feasibility(problem, x) <= NEAR:
         y = least_squares_multipliers(problem, x, ACTIVE, quickly=True)
     if y is None:
         return None
-    error = max(error, kkt.stationarity(problem, x, y))
+    at = Residuals(problem, kkt.Sets(problem), x, y).differentiated()
+    error = max(at.feasibility, at.stationarity)
     return WarmStart(x, y, error) if error <= NEAR or given is not None else None
