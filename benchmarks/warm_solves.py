@@ -20,12 +20,7 @@ import nlal
 
 CALLS = 200
 QUIET = {"print_time": False, "error_on_fail": False}
-PUSH = {
-    "warm_start_init_point": True,
-    "warm_start_mult_bound_push": 1e-8,
-    "bound_push": 1e-8,
-    "mu_init": 1e-6,
-}
+PUSH = {"bound_push": 1e-8, "bound_frac": 1e-8, "mu_init": 1e-7}
 FATROP = {
     "default": {},
     "tol 1e-6": {"tol": 1e-6},
@@ -146,9 +141,8 @@ def memory(count):
         if k in (count // 100, count):
             sizes.append(psutil.Process().memory_info().rss / 1e6)
     full = gc.get_stats()[2]["collections"] - collections
-    print(
-        f"{sizes[0]:.1f} MB after {count // 100} solves, {sizes[1]:.1f} MB after {count}; {full} full collections"
-    )
+    print(f"{sizes[0]:.1f} MB after {count // 100} solves, and {sizes[1]:.1f} MB after {count}")
+    print(f"{full} full garbage collections")
 
 
 if __name__ == "__main__":

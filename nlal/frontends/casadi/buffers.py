@@ -7,6 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from nlal.frontends.casadi import native
 from nlal.frontends.casadi.graph import cause
 from nlal.inputs.errors import InputError
 from nlal.model.arrays import FLOAT, Vector, floats
@@ -15,9 +16,9 @@ from nlal.model.arrays import FLOAT, Vector, floats
 class Buffered:
     """A function that reads the arrays `inputs`, and writes the nonzeros of all its results to `output`."""
 
-    def __init__(self, function: ca.Function) -> None:
+    def __init__(self, function: ca.Function, is_native: bool = False) -> None:
         self.function, self._can_fail = function, not function.is_a("SXFunction")
-        self._has_warned = False
+        self._has_warned = self._is_native = False
         self.inputs = [np.zeros(function.nnz_in(k)) for k in range(function.n_in())]
         self.output = np.zeros(function.nnz_out())
         self.results = np.split(
@@ -28,9 +29,16 @@ class Buffered:
             self._buffer.set_arg(k, array.data)
         for k, array in enumerate(self.results[:-1]):
             self._buffer.set_res(k, array.data)
+        if is_native:
+            self.compile()
+
+    def compile(self) -> None:
+        """Run as machine code from now on, if that can be made."""
+        self._evaluate = native.compiled(self.function, self.inputs, self.results[:-1]) or self._evaluate
+        self._is_native = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Buffered, (self.function,)
+        return Buffered, (self.function, self._is_native)
 
     def __call__(self, *arguments: Vector | float) -> Vector:
         """`output`, which the next call overwrites. It is NaN where, say, an integrator fails."""

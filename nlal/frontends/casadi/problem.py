@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from nlal.frontends.casadi import graph as graphs
-from nlal.frontends.casadi import opti
+from nlal.frontends.casadi import native, opti
 from nlal.frontends.casadi.buffers import Buffered, buffered, vector
 from nlal.frontends.casadi.graph import Graph
 from nlal.frontends.model import ModelProblem
@@ -89,6 +89,13 @@ class CasadiProblem(ModelProblem):
                 upper = ca.triu(ca.hessian(weight * f + ca.dot(y, g), x)[0])
                 self._hessian = buffered("nlal_hessian", [x, p, y, weight], [upper], options)
                 self.hessian_pattern = Pattern((n, n), upper.sparsity().get_triplet()[::-1], symmetric=True)
+
+        functions = [one.function for one in (self._values, self._gradient, self._jacobian)]
+        functions += [self._hessian] if self._hessian else []
+        #: Whether nlal has compiled the functions. The option `jit` leaves that to CasADi, or forbids it.
+        self.is_native = "jit" not in options and native.is_worthwhile([one.function for one in functions])
+        for function in functions if self.is_native else ():
+            function.compile()
 
         self.affine_constraints = not m or graph.is_affine(g, transposed)
         if self._hessian is not None:

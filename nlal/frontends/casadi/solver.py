@@ -95,6 +95,8 @@ class Nlpsol:
         lam_x, lam_p = slopes[: problem.n], slopes[problem.n :] if wants_p else type(x).zeros(p.numel())
         results = [x, graph.f, graph.g, lam_x, y, lam_p]
         self._answer = buffered("nlal_answer", [x, p, y], results, options.of_functions)
+        if problem.is_native:
+            self._answer.compile()
         # Its `nz_to_in` makes all six matrices in less time than `DM` takes for one.
         of_x, of_p, of_g = graph.source.sparsity_in(0), graph.source.sparsity_in(1), graph.g.sparsity()
         shapes = [of_x, ca.Sparsity.dense(1), of_g, of_x, of_g, of_p if p.numel() else p.sparsity()]

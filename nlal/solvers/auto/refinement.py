@@ -72,7 +72,9 @@ def refined(solver: Solver, problem: Problem, run: Run) -> Iterator[Iterate]:
 def _other_start(rule: "_Demanding", answer: Iterate, run: Run) -> tuple[Vector | None, bool]:
     """A point from which to solve again, if there is reason to, and whether the answer is on a plateau."""
     problem, x = rule.problem, answer.x
-    if rule.held:  # f was still falling, and the method may have met lower points that failed the check
+    # f was still falling, and the method may have met lower points that failed the check. But a warm start
+    # is itself such a point, so there it counts only if f has not stopped falling.
+    if rule.held and (run.y0 is None or rule.held.x is x):
         best, f = run.best_iterate().x, value_at(problem, x)
         return best if value_at(problem, best) < f - SHARE * abs(f) else None, False
     if (start := _off_a_degenerate_point(rule.check, answer, run)) is not None:
