@@ -7,13 +7,14 @@ import numpy as np
 from nlal.model.arrays import Vector
 from nlal.model.result import Result
 from nlal.problems.files.problem import FileProblem
+from nlal.solvers.run import INTERRUPTED
 
 #: AMPL's solve_result_num by status. Clients take all below 200 for solved, so these are the unverified.
 CODES = {
     "infeasible": 200, "unbounded": 300, "iteration_limit": 400, "time_limit": 401, "stalled": 501,
     "converged": 502, "numerical_error": 503,
 }  # fmt: skip
-SOLVED, FAILURE = 0, 500
+SOLVED, STOPPED_BY_USER, FAILURE = 0, 403, 500
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Answer:
     @classmethod
     def of(cls, problem: FileProblem, result: Result) -> "Answer":
         message, code = f"{result.status}: {result.message}", CODES.get(result.status, FAILURE)
+        code = STOPPED_BY_USER if result.message == INTERRUPTED else code
         if result.verified:
             message, code = f"solved and verified, objective {result.objective:.10g}", SOLVED
         elif result.failure:

@@ -74,3 +74,23 @@ _TEXT = """
     wsmp_singularity_threshold wsmp_skip_inertia_check wsmp_write_matrix_iteration
 """
 NAMES = frozenset(_TEXT.split())
+#: Those that have a meaning here with the default method, for `nlal -=`.
+MAPPED = {
+    "tol": "the accuracy to aim at",
+    "constr_viol_tol": "a limit on tol",
+    "dual_inf_tol": "a limit on tol",
+    "compl_inf_tol": "a limit on tol",
+    "acceptable_tol": "the tolerance of the check, if it is above 1e-6",
+    "acceptable_constr_viol_tol": "a limit on acceptable_tol",
+    "acceptable_iter": "iterations from an acceptable point, to reach tol",
+    "max_iter": "the limit on iterations",
+    "maxit": "the same",
+    "max_wall_time": "the limit on seconds",
+    "max_cpu_time": "the limit on processor seconds",
+    "print_level": "5 or more shows the log",
+    "suppress_all_output": "yes turns the log off",
+    "output_file": "a file that gets the log too",
+    "option_file_name": "a file with further options, which win",
+    "warm_start_init_point": "whether to start from the model's duals",
+    "nlp_scaling_method": "user-scaling takes the suffix scaling_factor",
+}

@@ -14,6 +14,7 @@ from typing import Any
 
 from nlal.api.ipopt_names import NAMES
 from nlal.inputs.errors import InputError, SettingError, did_you_mean
+from nlal.inputs.quantities import seconds
 from nlal.inputs.settings import field_types, spelled_as
 from nlal.inputs.user_code import load_source, names_source
 from nlal.solvers import METHODS
@@ -186,6 +187,11 @@ def _require_known(given: _Given, method: Method) -> None:
 def _limits(given: _Given, keywords: dict[str, Any]) -> None:
     if "max_iter" in given:
         keywords.setdefault("max_iterations", given.count("max_iter", 0))
+    if isinstance(text := keywords.get("time_limit"), str):
+        try:
+            keywords["time_limit"] = seconds(text)
+        except ValueError as error:
+            raise SettingError("time_limit", f"{text!r:.80} {error}.") from None
     limits = {clock: given.positive(f"max_{clock}_time", math.inf) for clock in ("wall", "cpu")}
     clock = min(limits, key=limits.__getitem__)
     if limits[clock] < math.inf and "time_limit" not in keywords:

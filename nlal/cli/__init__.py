@@ -1,18 +1,22 @@
 """The `nlal` command. Each subcommand's module imports the heavy libraries only when it runs."""
 
+import gc
 import io
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
 
+from nlal.cli.asl_arguments import AMPL, is_asl_call
 from nlal.inputs.errors import InputError, Unavailable
 from nlal.version import __version__
 
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
-AMPL = "-AMPL"
+#: Objects between collections of garbage until a solve begins. Imports make many, and leave no garbage.
+COLLECT_AFTER, USUAL_THRESHOLD = 500_000, gc.get_threshold()[0]
 
 #: Subcommand and the module that holds it as `command`, in the order of the help.
 COMMANDS = {
@@ -35,6 +39,18 @@ COMMANDS = {
 }
 
 
+def stands_in_for_ipopt() -> bool:
+    """Whether the command was called by IPOPT's name, through a link."""
+    return Path(sys.argv[0]).stem.lower() == "ipopt"
+
+
+def resume_collecting() -> None:
+    """Once the solve begins, garbage may hold large arrays."""
+    if gc.get_threshold()[0] == COLLECT_AFTER:
+        gc.freeze()
+        gc.set_threshold(USUAL_THRESHOLD)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -44,15 +60,22 @@ class _Commands(click.Group):
         return __import__(f"nlal.cli.{module}", fromlist=["command"]).command if module else None
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if AMPL in args[1:]:  # as in `nlal STUB.nl -AMPL`, which has no subcommand
-            args = ["--", AMPL, *(word for word in args if word != AMPL)]
+        if stands_in_for_ipopt() or is_asl_call(args, COMMANDS):  # `nlal STUB.nl -AMPL` has no subcommand
+            args = ["--", AMPL, "--", *args]
         return super().parse_args(ctx, args)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a terminal that lacks Greek letters is no error
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")
-        return super().main(*args, **kwargs)
+        words = sys.argv[1:]
+        if args or "args" in kwargs or not (words[:1] == ["solve"] or is_asl_call(words, COMMANDS)):
+            return super().main(*args, **kwargs)
+        gc.set_threshold(COLLECT_AFTER)
+        try:
+            return super().main(**kwargs)
+        finally:  # the process ends, and need not search all of numba for cycles first
+            gc.freeze()
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -81,5 +104,5 @@ def main() -> None:
     """Benchmark augmented Lagrangian methods, and check what every solver claims.
 
     Start with `nlal run demo`, then `nlal profile results/demo`. As `nlal STUB.nl -AMPL` it is a solver for
-    AMPL, Pyomo and JuMP.
+    AMPL, Pyomo and JuMP, and `nlal -?` shows that usage.
     """

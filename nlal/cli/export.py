@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from nlal.cli import EXIT_BAD_INPUT, solve
+from nlal.cli import solve
 from nlal.inputs.errors import InputError, Unsupported
 
 
@@ -32,7 +32,7 @@ def command(problem: str, keys: tuple[str, ...], size: str | None, out: Path) ->
     given = solve._pairs(keys) | ({"size": solve.typed(size)} if size else {})
     _check_target(out, [problem, *map(str, given.values())])
     try:
-        with solve._showing_tracebacks(EXIT_BAD_INPUT):
+        with solve.showing_tracebacks():
             instance = solve._load(problem, given)
         file = as_nl(instance)
     except Unsupported as cause:

@@ -2,17 +2,20 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from nlal.cli import EXIT_BAD_INPUT
+from nlal.cli import EXIT_BAD_INPUT, EXIT_INTERRUPTED
 from nlal.inputs.errors import InputError, SettingError, Unavailable, suggestion
 
 if TYPE_CHECKING:
+    from nlal.api.core import Plan
+    from nlal.model.arrays import Vector
     from nlal.model.problem import Problem
     from nlal.model.result import Conflict, Result
     from nlal.solvers.method import Method
@@ -54,60 +57,78 @@ def command(
     PROBLEM is a CUTEst name, a family, model.py:make_problem, or a file such as .nl, .mps, .qps, .lp, .qplib,
     .mat, .dat-s or .mtx. The exit status is 1 unless the answer passes the check.
     """
+    from nlal.api.iteration_log import IterationLog
     from nlal.harness.storage.formats import encode
 
     if out and (out.is_dir() or not out.absolute().parent.is_dir()):
         raise InputError(f"--out: {out} should name a file in a folder that exists.")
-    job = Job(_pairs(options), reformulate=reformulate, **controls)
-    with _showing_tracebacks(EXIT_BAD_INPUT), _showing_warnings() as doubts:
+    job = _plan(_pairs(options), reformulate, **controls)
+    with showing_tracebacks(), showing_warnings() as doubts:
         instance = _load(problem, _pairs(keys) | ({"size": typed(size)} if size else {}))
-    with _showing_steps() if steps else nullcontext():
-        result = job.run(instance, quiet)
-    _summarise(result, doubts, job.solver.origin != "plug-in" or result.iterations > 0)
-    if out:
-        out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
+
+    def conclude(result: "Result") -> None:
+        try:
+            _summarise(result, doubts, job.method.origin != "plug-in" or result.iterations > 0)
+        finally:  # Ctrl-C also ends whatever reads the log through a pipe
+            if out:
+                out.write_bytes(encode(result))  # in place, as it may be a pipe or a device
+
+    click.echo(heading(instance, job))
+    logging = nullcontext() if quiet else IterationLog(instance, click.echo)
+    with _showing_steps() if steps else nullcontext(), logging as log:
+        result = run(replace(job, callback=log), instance, None, conclude)
     raise SystemExit(0 if result.verified else 1)
 
 
-class Job:
-    """A method with its options and limits, checked before any problem is loaded."""
+def _plan(
+    options: dict[str, Any], reformulate: bool, method: str, tolerance: str, protocol: str, time_limit: str,
+    max_iterations: str,
+) -> "Plan":  # fmt: skip
+    """The method with its options and limits, checked before any problem is loaded."""
+    from nlal.api.core import Plan
+    from nlal.harness.config import Settings
+    from nlal.harness.config.limits import Limits
+    from nlal.inputs.settings import parse
+    from nlal.inputs.user_code import load_source, names_source
+    from nlal.papers import PROTOCOLS
+    from nlal.solvers import METHODS
+    from nlal.solvers.plugin import as_method
+    from nlal.solvers.remedies import reformulating
+    from nlal.solvers.run import Budget
 
-    def __init__(
-        self, options: dict[str, Any], method: str = METHOD, tolerance: str = TOLERANCE,
-        protocol: str = PROTOCOL, time_limit: str = TIME, max_iterations: str = ITERATIONS,
-        *, reformulate: bool = False,
-    ) -> None:  # fmt: skip
-        from nlal.harness.config import Settings
-        from nlal.harness.config.limits import Limits
-        from nlal.inputs.settings import parse
-        from nlal.inputs.user_code import load_source, names_source
-        from nlal.papers import PROTOCOLS
-        from nlal.solvers import METHODS
-        from nlal.solvers.plugin import as_method
-        from nlal.solvers.remedies import reformulating
+    count = typed(max_iterations)
+    limits = parse(Limits, {"time": time_limit} | ({} if count == 0 else {"iterations": count}), "limits")
+    checked = parse(Settings, {"tolerance": typed(tolerance)}, "solve").tolerance
+    rules = PROTOCOLS[protocol]
+    with showing_tracebacks():
+        solver = as_method(method, load_source(method)) if names_source(method) else METHODS[method]
+        settings = _options(solver, rules.default_options(solver.name), options)
+    budget = Budget(limits.time, 0 if count == 0 else limits.iterations)
+    return Plan(
+        reformulating(solver) if reformulate else solver, settings, rules, checked, budget, 0, False, None
+    )
 
-        self.limits = parse(Limits, {"time": time_limit, "iterations": typed(max_iterations)}, "limits")
-        self.tolerance = parse(Settings, {"tolerance": typed(tolerance)}, "solve").tolerance
-        self.rules = PROTOCOLS[protocol]
-        with _showing_tracebacks(EXIT_BAD_INPUT):
-            self.solver = as_method(method, load_source(method)) if names_source(method) else METHODS[method]
-            self.options = _options(self.solver, self.rules.default_options(self.solver.name), options)
-        self.solver = reformulating(self.solver) if reformulate else self.solver
 
-    def run(self, problem: "Problem", quiet: bool) -> "Result":
-        from threadpoolctl import threadpool_limits
+def heading(problem: "Problem", job: "Plan") -> str:
+    return f"{problem.name}: {problem.n} variables, {problem.m} constraints. Method: {job.method.name}."
 
-        from nlal.api.iteration_log import IterationLog
-        from nlal.solvers.driver import drive
-        from nlal.solvers.run import Budget
 
-        click.echo(
-            f"{problem.name}: {problem.n} variables, {problem.m} constraints. Method: {self.solver.name}."
-        )
-        budget = Budget(self.limits.time, self.limits.iterations)
-        logging = nullcontext() if quiet else IterationLog(problem, click.echo)
-        with _showing_tracebacks(1), threadpool_limits(1), logging as log:
-            return drive(problem, self.solver, self.options, self.rules, self.tolerance, budget, callback=log)
+def run(
+    job: "Plan", problem: "Problem", y0: "Vector | None", conclude: Callable[["Result"], object]
+) -> "Result":
+    """Solves on one thread, and has `conclude` print and store the result, also after Ctrl-C."""
+    from threadpoolctl import threadpool_limits
+
+    from nlal.cli.interruption import InterruptibleSolve
+
+    solve = InterruptibleSolve(job, problem, y0, conclude)
+    with threadpool_limits(1), solve.listening():
+        with showing_tracebacks(1):
+            result = solve.result()
+        conclude(result)
+    if solve.is_interrupted:
+        raise SystemExit(EXIT_INTERRUPTED)
+    return result
 
 
 class _Echo(logging.Handler):
@@ -128,7 +149,7 @@ def _showing_steps() -> Iterator[None]:
 
 
 @contextmanager
-def _showing_warnings() -> Iterator[list[str]]:
+def showing_warnings() -> Iterator[list[str]]:
     """Prints the doubts about a file as plain text, and collects them for the summary."""
     from nlal.problems.readers.outline import FileWarning
 
@@ -148,7 +169,7 @@ def _showing_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _showing_tracebacks(status: int) -> Iterator[None]:
+def showing_tracebacks(status: int = EXIT_BAD_INPUT) -> Iterator[None]:
     """For a failure in a user's code, which they need to see without nlal's frames."""
     from nlal.inputs.user_code import print_traceback
 

@@ -8,7 +8,7 @@ import numpy as np
 from nlal.model.arrays import Vector
 from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate
+from nlal.model.result import Iterate, Result
 from nlal.model.terms import Box, Term, concatenate
 from nlal.reformulations.reformulation import Reformulation
 
@@ -91,6 +91,25 @@ class Rescaled(Reformulation):
         return replace(
             iterate, x=iterate.x / self.units, y=self.weight / self.rows * iterate.y, standing=None
         )
+
+
+class UserScaled(Rescaled):
+    """The problem with the user's own factors on its variables, rows and objective, as IPOPT takes them.
+
+    Unlike any other reformulation it is also the one that is judged, since the user has chosen its units.
+    """
+
+    def __init__(self, original: Problem, variables: Vector, rows: Vector, weight: float) -> None:
+        super().__init__(original, rows, 1 / variables, weight)
+        self.variable_names, self.row_names = original.variable_names, original.row_names
+        self.is_warm = original.is_warm
+
+    def value(self, x: Vector) -> float:
+        return self.original.value(self.units * x)
+
+    def unscaled(self, result: Result) -> Result:
+        point = self.in_original(Iterate(result.x, result.y))
+        return replace(result, x=self.original.h.project(point.x), y=point.y)
 
 
 def _scaled(term: Term, wanted: Vector) -> tuple[Term, Vector]:

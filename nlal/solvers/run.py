@@ -24,6 +24,7 @@ from nlal.verify.protocol import Rule
 
 GLANCE = 1e-3  # seconds between readings of the clock by `check_time`. The CPU clock is slow to read
 LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+INTERRUPTED = "interrupted by Ctrl-C"
 MAX_TRACED = 10_000  # iterations
 
 #: Called with each iterate, the iteration count and the seconds. May raise StopIteration to end the run.
@@ -86,6 +87,7 @@ class Run:
         #: Until this count of iterations, a method need not yield points that fail the rule.
         self.unwatched_until: float = 0
         self._next_glance, self._left = 0.0, budget.seconds  # the seconds left at the last glance
+        self._is_interrupted = False
         #: Hears what `phase` is told.
         self.on_phase: Callable[[str], object] | None = None
         if isinstance(callback, Watcher):
@@ -119,10 +121,16 @@ class Run:
         """Inner loops call this, or `tick`, on every pass."""
         if (now := time.perf_counter()) < self._next_glance:
             return
+        if self._is_interrupted:
+            raise Stop(Status.ITERATION_LIMIT, INTERRUPTED)
         left = self._left = self.seconds_left
         if left <= 0:
             raise Stop(Status.TIME_LIMIT, f"stopped at the limit of {self.budget.seconds:g} s")
         self._next_glance = now + min(GLANCE, left)
+
+    def interrupt(self) -> None:
+        """End the run as at a limit, when the clock is next looked at. A signal handler may call this."""
+        self._is_interrupted, self._next_glance = True, 0.0
 
     def check_limits(self) -> None:
         if self.iterations >= self.budget.iterations:

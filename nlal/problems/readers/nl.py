@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -26,6 +26,9 @@ class Model:
     y0: Vector  # the file's starting duals, as multipliers of the problem that is minimised
     graph: Graph
     objective: int  # the node to minimise. The rows' nodes follow it in order, and end the graph
+    #: If the file has the suffix scaling_factor: the factors of the variables, the rows and the objectives.
+    scaling: list[Vector] = field(default_factory=list)
+    takes_suffixes: bool = True  # in the .sol file
 
 
 def read_nl(path: Path) -> Model:
@@ -59,6 +62,7 @@ class _Reader:
         self.defined: dict[int, Form] = {}
         self.forms: dict[str, dict[int, Form]] = {letter: {} for letter in "COJG"}
         self.ends: dict[str, Matrix] = {}
+        self.scaling: list[Vector] = []
 
     def _refuse_by_header(self) -> None:
         """Integer variables end each of the groups in which the format orders the variables."""
@@ -104,7 +108,10 @@ class _Reader:
         outline = Outline(
             self.path, bounds, limits, self.maximise, *names, doubts if self.objectives > 1 else ()
         )
-        return Model(outline, self.source.options, self.x0, -sign * self.duals, graph, objective)
+        return Model(
+            outline, self.source.options, self.x0, -sign * self.duals, graph, objective, self.scaling,
+            takes_suffixes=bool(self.header[6][3] & 1),
+        )  # fmt: skip
 
     def _whole(self, nonlinear: str, linear: str, i: int) -> Form:
         return total(self.forms[linear].pop(i, {}), self.forms[nonlinear].pop(i, {}))
@@ -204,7 +211,12 @@ class _Reader:
     def _suffix(self, letter: str) -> None:
         kind, count, name = self.source.rest("iis")
         size = (self.n, self.m, self.objectives, 1)[kind & 3]
-        marked = [i for i, value in self._pairs(count, size, "entry", "id" if kind & 4 else "ii") if value]
+        values = dict(self._pairs(count, size, "entry", "id" if kind & 4 else "ii"))
+        marked = [i for i, value in values.items() if value]
+        if name == "scaling_factor" and kind & 3 < 3:
+            self.scaling = self.scaling or [np.ones(k) for k in (self.n, self.m, max(self.objectives, 1))]
+            for i, value in values.items():
+                self.scaling[kind & 3][i] = abs(value) if 0 < abs(value) < math.inf else 1.0
         if name in ("sos", "sosno") and marked and not kind & 3:
             raise InputError(f"{self.path}: {refusal('special ordered sets', self._named('v', marked))}.")
 
