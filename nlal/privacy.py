@@ -1,4 +1,7 @@
-"""Whether a cache can be trusted. Whoever can write a pickle or compiled code can run code as its reader."""
+"""Testing whether other users can write to a cache.
+
+Anyone who can write a pickle or compiled code can run code as the user who loads it.
+"""
 
 import os
 import stat

@@ -28,10 +28,10 @@ def _threshold(name: str, least: float, default: float, text: str) -> Callable[[
 @click.command("diff")
 @click.argument("old", type=reporting.PATH)
 @click.argument("new", type=reporting.PATH)
-@_threshold("--objective", 0, 1e-5, "The change of objective that counts, relative to max(1, |old|).")
-@_threshold("--count-factor", 1, 1.1, "The factor in iterations or evaluations that counts.")
-@_threshold("--time-factor", 1, 1.5, "The factor in time that counts; inf ignores time.")
-@_threshold("--min-seconds", 0, 0.1, "Smaller changes of time are noise.")
+@_threshold("--objective", 0, 1e-5, "Report a change of objective above this, relative to max(1, |old|).")
+@_threshold("--count-factor", 1, 1.1, "Report counts that change by more than this factor.")
+@_threshold("--time-factor", 1, 1.5, "Likewise for times; inf ignores them.")
+@_threshold("--min-seconds", 0, 0.1, "Ignore changes of time below this many seconds.")
 @click.option("--allow-missing", is_flag=True, help="Ignore the runs that NEW lacks.")
 @reporting.selection
 def command(old: Path, new: Path, selection: reporting.Selection, **thresholds: Any) -> None:

@@ -24,7 +24,7 @@ max_problems = click.option(
     type=click.IntRange(1, 60),
     default=12,
     show_default=True,
-    help="The most to draw in one figure.",
+    help="The most problems to draw in one figure.",
 )
 options = reporting.gathered(
     Output,

@@ -51,7 +51,7 @@ selection = gathered(
         type=click.Choice(["verified", "best"], case_sensitive=False),
         default="verified",
         show_default=True,
-        help="best also asks for the best known objective.",
+        help="With best, a solved run must also reach the best known objective.",
     ),
     repeated("--column", "ROLE=NAME", "Say what a column of a CSV file means, as in seconds=runtime"),
     repeated("--success", "VALUE", "A status in a file that is a success. All others then fail"),
@@ -70,7 +70,7 @@ replicates = click.option(
 maths = click.option(
     "--math",
     is_flag=True,
-    help=r"Set what labels hold between dollar signs as mathematics: $\rho$-ALM.",
+    help=r"Typeset text between dollar signs in labels as mathematics: $\rho$-ALM.",
 )
 _TUNING = (
     click.option(
@@ -83,13 +83,13 @@ _TUNING = (
     click.option(
         "--tuned",
         type=click.Choice(["overall", "per-problem"], case_sensitive=False),
-        help="Fold each method's grid of settings into the best one.",
+        help="Show each method only at the best setting of its grid.",
     ),
     repeated("--train", "PATTERN", "Choose the settings on these problems, and show the others"),
     click.option(
         "--tune-by",
         metavar="QUANTITY",
-        help="What decides among settings that solve equally many.  [default: the cost shown, or time]",
+        help="The cost that ranks settings which solve equally many.  [default: the cost shown, or time]",
     ),
 )
 

@@ -1,4 +1,4 @@
-"""Doing runs while showing how far they are."""
+"""Executing runs with a progress bar, and an estimate of the time left."""
 
 import time
 from collections.abc import Callable
@@ -58,5 +58,5 @@ def execute_with_progress(
         try:
             execute(work, jobs, scheduler, show, warn)
         except KeyboardInterrupt:
-            click.echo("Finished runs are stored. The same command goes on from here.", err=True)
+            click.echo("Finished runs are stored. Give the same command to resume.", err=True)
             raise

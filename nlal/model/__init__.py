@@ -1,1 +1,1 @@
-"""What every other part speaks: the problem form, terms, patterns, results and records."""
+"""The types that all packages share: the problem form, terms, sparsity patterns, results and records."""

@@ -1,7 +1,7 @@
-"""From an interior-point answer to an active-set one.
+"""Moving an interior-point answer onto its active set.
 
-Rule (66) of Kong et al. counts a bound as active only within 1e-12, and needs a multiplier of exactly
-zero on every slack row. A barrier method leaves distance × multiplier ≈ μ at each bound instead.
+Rule (66) of Kong et al. counts a bound as active only within 1e-12, and needs a multiplier of exactly zero on
+every inactive constraint. A barrier method leaves distance × multiplier ≈ μ at each bound instead.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Putting other people's sparse matrices, whose stored entries vary from call to call, on a fixed Pattern."""
+"""Mapping a user's sparse matrices, whose stored entries may vary from call to call, onto a fixed Pattern."""
 
 from collections.abc import Iterable
 from typing import Any

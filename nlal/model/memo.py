@@ -1,4 +1,4 @@
-"""Sharing work between f, c and their derivatives at one point."""
+"""Caching a function's last results, so that f, c and their derivatives can share work at one point."""
 
 from collections.abc import Callable
 from typing import Generic, TypeVar

@@ -1,4 +1,4 @@
-"""Multipliers for a point that came without them."""
+"""Least-squares estimates of the multipliers, for a solver that returns only x."""
 
 import numpy as np
 from scipy import sparse

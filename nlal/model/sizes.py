@@ -1,8 +1,9 @@
-"""The typical sizes of the variables, where they are far from 1.
+"""Estimating the variables' typical magnitudes (their sizes), for automatic scaling and for the check.
 
-A variable is ordinary, of size 1, unless its start, its bounds or its derivatives look odd. An odd one is
-moved by 1, 10, 0.1, 100, … until some function changes by its own size or stops being linear. That length
-does not depend on the units of the functions, and of all such lengths the one nearest to 1 is taken.
+A variable is taken to have size 1, unless its starting value, bounds or derivatives suggest that it is badly
+scaled; the code calls such a variable odd. An odd variable is perturbed by 1, 10, 0.1, 100, … until some
+function either changes by its own magnitude (its extent) or stops being linear. That step length does not
+depend on how the functions are scaled. Of all such lengths, the one nearest to 1 is the variable's size.
 """
 
 import math
@@ -16,20 +17,25 @@ from nlal.model.terms import Box, Term
 
 SMALL, LARGE = 1e-2, 1e3  # sizes between these count as 1
 FLAT, STEEP = 1e-4, 1e4  # slopes between these look ordinary
-DECADES = 15  # that are searched on either side of 1
-SINGLY = 12  # odd variables that are moved one by one; more are moved in groups that look alike
+#: The powers of ten that are tried on either side of 1.
+DECADES = 15
+#: Up to this many odd variables are perturbed one by one. More are perturbed in groups of similar ones.
+SINGLY = 12
 RESOLVED = 1e-13  # the least change of a function, relative to its value, that says anything of its shape
-ROUND_OFF = 1e-7  # a start below this may be round-off, if it moves no function by this share of its size
-TINIEST = 1e-20  # a start below this must show beside 1
+#: A starting value below this may be round-off from an earlier solve. It is taken for that if its term in
+#: every function is below this share of the function's magnitude.
+ROUND_OFF = 1e-7
+#: A starting value below this is round-off unless its term in some function is above ROUND_OFF outright.
+TINIEST = 1e-20
 
 some = np.count_nonzero  # several times as quick as `any` on a short array
 
 
 def start_sizes(problem: Problem, x: Vector) -> Vector:
-    """|x| at the start, with 0 where an entry is only the round-off that an earlier solve has left.
+    """|x| at the start, with 0 where an entry is only round-off left by an earlier solve.
 
-    A variable that really is tiny matters to some function: its term there is visible beside 1, or is
-    comparable to that function's constant and its terms in variables that matter.
+    A variable that really is tiny matters to some function. Its first-order term there is either above
+    ROUND_OFF, or comparable to that function's constant and its terms in the variables that matter.
     """
     sizes = np.abs(x)
     is_round_off = (sizes < ROUND_OFF) & (sizes > 0)
@@ -70,7 +76,7 @@ def _gaps(C: Term, c: Vector) -> Vector:
 
 
 def variable_sizes(problem: Problem) -> Vector | None:
-    """Powers of two, or None if all variables are ordinary."""
+    """Each variable's typical magnitude as a power of two, or None if the problem needs no scaling."""
     box, C = problem.h, problem.C
     if not isinstance(box, Box):
         return None

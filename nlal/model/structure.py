@@ -35,8 +35,10 @@ class Noise:
 
     rows: Vector  # of c, from round-off
     gradient: Vector  # of ∇f + Jᵀy, from round-off: no solver could get below it
-    doubt: Vector  # of ∇f + Jᵀy, from all causes, such as a kink between two samples
-    #: Noise in a user's values beyond rounding, which is never forgiven: in c, and its effect on ∇f + Jᵀy.
+    #: The error of ∇f + Jᵀy from all causes, such as a nonsmooth point between two samples.
+    doubt: Vector
+    #: Noise in a user's values beyond round-off, which always counts against an answer: that in c, and in
+    #: `scatter` its effect on ∇f + Jᵀy.
     row_scatter: Vector | float = 0.0
     scatter: Vector | float = 0.0
     #: A slope below this is too small to descend along, since the gain would be lost in that noise.

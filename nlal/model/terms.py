@@ -74,7 +74,7 @@ class Term:
         return self.project(v)
 
     def normal_residual(self, x: Vector, s: Vector) -> Vector:
-        """s less its projection on ∂h(x), which for a set is the normal cone at x.
+        """s minus its projection on ∂h(x), which for a set is the normal cone at x.
 
         That is the limit of (prox(x + ts, t) − x)/t as t falls to 0, and the default takes a small t.
         """
@@ -101,7 +101,7 @@ class Term:
         return Box.free(self.size) if type(self).project is Term.project else _Domain(self)
 
     def settled(self) -> "Term":
-        """The term as it is now, for one solve. Raises InputError if it is not valid."""
+        """A validated snapshot of the term, for one solve. Raises InputError if the term is not valid."""
         name, size = type(self).__name__, getattr(self, "size", None)
         if not isinstance(size, Integral) or size < 0:
             raise InputError(f"{name} needs a size, its number of variables, and has {size!r:.60}.")
@@ -226,7 +226,10 @@ class Box(Term):
 
 
 class _SettledBox(Box):
-    """A box that no user holds, so that it can keep what it derives from its bounds. A copy is a Box."""
+    """A snapshot of a Box. No user can edit it, so it may cache what follows from its bounds.
+
+    Copying it gives an ordinary Box.
+    """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, size: int) -> None:
         if not isinstance(size, Integral) or size < 0:

@@ -1,8 +1,9 @@
-"""Checking a theorem's inequality at every iteration of a run, and the claim that such runs decide.
+"""Checking a theorem's inequality at every iteration of a run, and turning the outcome into a claim's
+verdict.
 
-Under the protocol `theorems` a method hands over its iterates. A paper's `audit` recomputes both sides of
-each inequality from them, and stores the largest ratio left/right as a measure. It passes if that is ≤ 1.
-Constants that a paper takes over a compact set are taken over the iterates, which makes them no larger.
+Under the protocol `theorems`, a method records its iterates. A paper's `audit` recomputes both sides of each
+inequality from them, and stores the largest ratio left/right as a measure. The inequality holds if that is ≤
+1. Constants that a paper defines over a compact set are taken over the iterates, which makes them no larger.
 """
 
 import math

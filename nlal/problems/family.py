@@ -1,4 +1,4 @@
-"""What a problem family declares about itself."""
+"""`Family`: a source of problems, with its name, its parameters and the function that builds an instance."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields

@@ -1,4 +1,4 @@
-"""What the families share to find their independent optima: a run of a cone solver, and a bracket."""
+"""Helpers for the families' reference optima: running a cone solver, and bracketing the optimal value."""
 
 import warnings
 from typing import Any

@@ -1,6 +1,6 @@
-"""Other people's problems: the `python` family, and families from entry points.
+"""Users' problems: the family `python`, and families from entry points.
 
-A maker is a function of the config's keys. It returns a Problem, or a dict of `minimize`'s arguments.
+The user's function (the maker) takes the config's keys, and builds the problem.
 """
 
 import inspect

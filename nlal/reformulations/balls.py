@@ -1,4 +1,4 @@
-"""Turning a ball in h into a row."""
+"""Turning a ball in h into a constraint ‖x‖² ≤ r²."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

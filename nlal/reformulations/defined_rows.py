@@ -1,4 +1,4 @@
-"""The search for a point at which a problem's functions are defined."""
+"""A feasibility problem for leaving a starting point at which some of the functions are undefined."""
 
 import numpy as np
 

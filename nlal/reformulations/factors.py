@@ -1,4 +1,4 @@
-"""Replacing a matrix with bounded eigenvalues by a free factor."""
+"""The Burer-Monteiro factorisation of a matrix variable whose eigenvalues are bounded."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What every reformulation offers: a problem that stands for another, with the maps between their points."""
+"""The base classes of reformulations: a new problem, with maps between its points and the original's."""
 
 from abc import abstractmethod
 from collections.abc import Sequence

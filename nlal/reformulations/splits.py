@@ -40,10 +40,8 @@ class SplitL1(Restated):
                 h.append(part)
         self.positive_parts = np.flatnonzero(is_split)
         #: z_j adds sign_j·z_j to x[owner_j], or sign_j·z_j² where `is_square`, and that times w_j to f.
-        self.owner, self.sign = (
-            np.r_[:n, self.positive_parts],
-            np.repeat([1.0, -1.0], [n, self.positive_parts.size]),
-        )
+        self.owner = np.r_[:n, self.positive_parts]
+        self.sign = np.repeat([1.0, -1.0], [n, self.positive_parts.size])
         self.is_square, self.w = squared & is_split[self.owner], weights[self.owner]
         z0 = self._split(original.x0, LEAST_SQUARE if squared else 0.0)
         super().__init__(z0, concatenate(*h, *of_q), original.C, original.name)

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a comparison, and where its runs were made."""
+"""The warnings and notes of a report: what makes a comparison doubtful, and where its runs were made."""
 
 import math
 from collections import Counter, defaultdict

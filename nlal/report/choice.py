@@ -1,4 +1,4 @@
-"""Choosing among the runs of an experiment, relabelling them, and asking more of a solved one."""
+"""Filtering and relabelling an experiment's runs (--solver, --problem, --rename), and --solved best."""
 
 import math
 import re

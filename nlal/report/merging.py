@@ -1,4 +1,4 @@
-"""Several experiments or files as one."""
+"""Combining several experiments or files into one experiment (--merge)."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""What the figures of an experiment add to the plain panels and series of a paper's plot."""
+"""The kinds of plot that only experiments have: profiles, sweeps and heat maps. They extend `exhibits`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Stored verdicts on the matrix families of Kong, Melo and Monteiro, under the authors' reading of (66).
+"""Judging stored runs on the matrix families of Kong, Melo and Monteiro again, by the authors' rule (66).
 
 Up to nlal 0.2.0, that rule was scaled by the symmetric part of ∇f(z₀), which is stricter than what the
 authors used. The two residuals differ by a factor that depends on the instance alone, so an answer can be

@@ -1,4 +1,4 @@
-"""The scorecard: which runs each paper is given, how they compare, the fair rematch and the league."""
+"""The scorecard: each paper's figures and claims beside our runs, then the rematch and the league."""
 
 import re
 from collections import Counter

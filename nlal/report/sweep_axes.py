@@ -81,7 +81,7 @@ def find_axis(records: Sequence[Record], name: str, experiment: str) -> Axis:
     if constant := next((axis for axis in found if axis.levels), None):
         advice = "Give it a list of values in the config, or give several experiments with --merge."
         if constant.kind == TOLERANCE:
-            advice = f"They hold no first passes of looser ones. {advice}"
+            advice = f"They did not record their cost at looser tolerances. {advice}"
         value = constant.text(constant.levels[0])
         raise InputError(f"--x {name}: the runs of {experiment} have only the value {value}. {advice}")
     known.pop(name, None)

@@ -203,7 +203,7 @@ class Sweeping:
         if any(line.failures for line in drawn):
             self.legend.append(FAILURES_NOTE)
         if level := [solver for (_, solver), own in self.points.items() if (None,) in own]:
-            self.notes.append(f"Drawn level, since they have no {axis.key}: {_some(level)}.")
+            self.notes.append(f"Drawn as horizontal lines, since they have no {axis.key}: {_some(level)}.")
         return list(panels)
 
     def _line(self, panel: str, solver: str, positions: dict[Value | None, float], floor: float) -> Line:

@@ -22,22 +22,22 @@ NO_ANSWER, FIRST_PASS, UNRECORDED = "no_answer", "first_pass", "unrecorded"
 
 
 def at_tolerances(experiment: Experiment, tolerances: Sequence[float], histories: bool = True) -> Shown:
-    """The experiment as if its config had asked for these tolerances. `settled` must follow.
+    """The experiment as if its config had asked for these tolerances. Pass the result to `settled`.
 
-    Of several runs on one instance, that with the loosest tolerance that is tight enough answers. Cutting the
-    histories short takes most of the time, so they can be dropped instead.
+    If an instance has runs at several tolerances, the loosest one that is tight enough is used. Truncating
+    the histories takes most of the time, so `histories=False` drops them instead.
     """
-    ladders: dict[tuple, list[Record]] = defaultdict(list)
+    runs_by_instance: dict[tuple, list[Record]] = defaultdict(list)
     for record in experiment.records:
-        ladders[instance(record.problem), record.solver, mark(record)].append(record)
+        runs_by_instance[instance(record.problem), record.solver, mark(record)].append(record)
     replicates: dict[tuple[str, str], int] = {}
     for (problem, solver), count in Counter(experiment.pairs).items():
         replicates[instance(problem), solver] = max(count, replicates.get((instance(problem), solver), 0))
-    stored = Counter(key[:2] for key in ladders)
+    stored = Counter(key[:2] for key in runs_by_instance)
     records, plan = [], []
     for tolerance in dict.fromkeys(tolerances):
         suffix = label("", {"tolerance": float(tolerance)}) if len(set(tolerances)) > 1 else ""
-        for (problem, _, _), runs in ladders.items():
+        for (problem, _, _), runs in runs_by_instance.items():
             tight_enough = [run for run in runs if run.tolerance <= tolerance]
             run = max(tight_enough, key=_tolerance) if tight_enough else min(runs, key=_tolerance)
             records.append(_with(run, _changes(run, tolerance, histories) | {"problem": problem + suffix}))
@@ -63,7 +63,7 @@ def _changes(run: Record, tolerance: float, history: bool) -> dict[str, Any]:
     if not attempted(run) or (run.tolerance == tolerance and not run.fixed_budget):
         return same
     passed = next((p for p in run.first_passes if math.isclose(p["tolerance"], tolerance)), None)
-    if passed and not _is_opaque(run):
+    if passed and not _reports_no_iterates(run):
         return same | _stopped_at(run, passed, history)
     if run.tolerance == tolerance:
         return same
@@ -73,8 +73,8 @@ def _changes(run: Record, tolerance: float, history: bool) -> dict[str, Any]:
         reason = f"they stopped at the looser tolerance {value_text(run.tolerance)}"
     elif tolerance > 0.1 or not math.isclose(tolerance, 10.0 ** round(math.log10(tolerance))):
         reason = "first passes are recorded only for 0.1, 0.01 and the smaller powers of ten"
-    elif _is_opaque(run):
-        reason = "they show nlal no iterate before their last"
+    elif _reports_no_iterates(run):
+        reason = "the solver reports only its final point"
     elif run.solved and run.expect:
         reason = f"the verdict {run.expect} is checked only at the end"
     elif run.solved:
@@ -84,8 +84,8 @@ def _changes(run: Record, tolerance: float, history: bool) -> dict[str, Any]:
     return same | {"details": run.details | {NO_ANSWER: reason}}
 
 
-def _is_opaque(run: Record) -> bool:
-    """A solver that hands over only its answer seems to pass every tolerance at its full cost."""
+def _reports_no_iterates(run: Record) -> bool:
+    """Whether nlal saw only the solver's answer, which would seem the first to reach every tolerance."""
     return run.solved and 0 < len(run.history.get("iterations", ())) <= 2 and run.iterations not in (0, 1)
 
 
@@ -126,17 +126,18 @@ def powers_of_ten(experiment: Experiment) -> list[float]:
 
 
 def settled(experiment: Shown, strict: bool = True) -> Shown:
-    """With a note of where the costs come from. Runs that cannot answer are an error, or else left out.
+    """The experiment with notes on where its costs come from.
 
-    Counting them as failures would wrong their solver.
+    A run whose cost at the tolerance is unknown is an error if `strict`, and is otherwise left out. Counting
+    it as a failure would be unfair to its solver.
     """
-    silent = [r for r in experiment.records if NO_ANSWER in r.details]
-    if silent and strict:
-        first = silent[0]
-        alike = [r for r in silent if r.details[NO_ANSWER] == first.details[NO_ANSWER]]
+    unknown_costs = [r for r in experiment.records if NO_ANSWER in r.details]
+    if unknown_costs and strict:
+        first = unknown_costs[0]
+        alike = [r for r in unknown_costs if r.details[NO_ANSWER] == first.details[NO_ANSWER]]
         raise InputError(
             f"--at {value_text(first.tolerance)}: in {experiment.name}, the runs of {_solvers(alike)} on "
-            f"{some(list(dict.fromkeys(instance(r.problem) for r in alike)), 2)} cannot answer, since "
+            f"{some(list(dict.fromkeys(instance(r.problem) for r in alike)), 2)} have no known cost, since "
             f"{first.details[NO_ANSWER]}. Run them at this tolerance and give both folders with --merge, or "
             "leave them out with --solver or --problem."
         )
@@ -151,11 +152,15 @@ def settled(experiment: Shown, strict: bool = True) -> Shown:
             f"{counted(runs, 'run')} of {_solvers(unknown)} failed with no record of first passes, and "
             "count as failures at the looser tolerances too."
         )
-    if unanswered := [r for r in silent if r.solved and (not r.first_passes or _is_opaque(r))]:
+    if unanswered := [
+        r for r in unknown_costs if r.solved and (not r.first_passes or _reports_no_iterates(r))
+    ]:
         notes.append(
             f"Runs of {_solvers(unanswered)} have no first passes, and are drawn only where they ended."
         )
-    plan = list((Counter(experiment.pairs) - Counter((r.problem, r.solver) for r in silent)).elements())
+    plan = list(
+        (Counter(experiment.pairs) - Counter((r.problem, r.solver) for r in unknown_costs)).elements()
+    )
     return replace(
         experiment, records=records, plan=plan, planned=len(plan), notes=(*experiment.notes, *notes)
     )

@@ -1,4 +1,4 @@
-"""Folding each method's grid of settings into its best one (--tuned and --train)."""
+"""Choosing the best setting from each method's grid, and showing it as one solver (--tuned and --train)."""
 
 import math
 from collections import Counter, defaultdict

@@ -20,9 +20,10 @@ Row = dict[str, float]
 
 
 class History:
-    """Points are measured in batches, long after the solver has left them.
+    """The iterates' residuals are computed in batches, long after the solver has moved on.
 
-    Measuring a point at once would fill the problem's caches off the clock and flatter the solver.
+    Evaluating a point at once would fill the problem's caches while the clock is paused. The solver would
+    then get those values for free, and look faster than it is.
     """
 
     def __init__(

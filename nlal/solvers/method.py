@@ -1,4 +1,4 @@
-"""What a method declares about itself."""
+"""`Method`: a solver's name, options, requirements and generator of iterates."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field

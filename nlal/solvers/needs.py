@@ -1,6 +1,7 @@
-"""What methods need of a problem. Each need returns what is lacking, or None.
+"""What methods require of a problem. A need is a function that returns what is missing, or None.
 
-The needs in `BY_NAME` are those that `remedies` knows and may supply. A method may have others of its own.
+The needs in `BY_NAME` are those that a user's solver can name, and that `remedies` may meet by reformulating.
+A method may have others of its own.
 """
 
 from collections.abc import Callable, Iterable
@@ -82,7 +83,9 @@ def declared(needs: object, solver: str) -> tuple[Need, ...]:
     found = []
     for need in needs if isinstance(needs, Iterable) and not isinstance(needs, str) else [needs]:
         if isinstance(need, str) and need not in BY_NAME:
-            raise InputError(f"{solver}: needs: {need!r:.80} is no need.{suggestion(need, BY_NAME)}")
+            raise InputError(
+                f"{solver}: needs: {need!r:.80} is not a known requirement.{suggestion(need, BY_NAME)}"
+            )
         if not isinstance(need, str) and not callable(need):
             raise InputError(f"{solver}: needs: expected a name or a function, not {need!r:.80}.")
         found.append(BY_NAME[need] if isinstance(need, str) else need)

@@ -1,8 +1,9 @@
-"""`reformulate: true`: supplying what a method lacks, by a chain of standard remedies.
+"""`reformulate: true`: converting a problem to the form that a method needs, by a chain of reformulations.
 
-Each remedy names the needs that it serves and the problems that it accepts. They are tried once each, in the
-order of `REMEDIES`, until nothing is lacking. The method runs on the last problem of the chain, and its
-iterates are mapped back through the chain, so that the driver sees only points of the original problem.
+Each step is called a remedy. It names the needs that it meets and the problems that it accepts. Remedies are
+tried once each, in the order of `REMEDIES`, until every need is met. The method runs on the last problem of
+the chain. Its iterates are mapped back through the chain, so the driver sees only points of the original
+problem.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,7 @@
-"""What the papers' convergence theorems assume, as far as a problem can be seen to break it.
+"""Testing whether a problem violates the assumptions of a method's convergence theory.
 
-Each function says how the problem breaks it, or returns None. Convexity is tested near the start,
-so None says only that no evidence against it was found.
+Each function returns a text that says which assumption fails, or None. Convexity is only sampled near the
+start, so None means that no evidence against it was found.
 """
 
 from itertools import pairwise

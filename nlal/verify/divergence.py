@@ -1,8 +1,10 @@
-"""The one test for divergence: following a ray x + t·d, along which f falls, to the end of the numbers.
+"""The test for unboundedness: sampling f and c along a ray x + t·d, out to the limits of floating point.
 
-The ray is open if no bound and no row ever blocks it. If f then falls without bound, the problem is
-unbounded. If f only approaches a limit, as 1/x does, x is no minimiser however small its residuals.
-Methods ask before they say `unbounded`, and the verdict asks again.
+A ray is feasible if no bound or constraint is violated anywhere along it. If f falls without bound along a
+feasible ray, the problem is unbounded. If f only approaches a limit, as 1/x does, x is not a minimiser,
+however small its residuals are.
+
+Methods use this test before they report `unbounded`, and the final check applies it again.
 """
 
 from collections.abc import Iterator
@@ -33,8 +35,11 @@ from nlal.verify.measures import row_sizes
 FAR = 1e5  # iterates this many times as large as the start are suspected of diverging
 #: The values of t·‖d‖, in sizes of x. Squares of the last still fit in a float.
 STRIDES = 10.0 ** np.array([*range(10), *range(10, 131, 4)])
-WITHOUT_BOUND = 1e10  # a fall, relative to f and to its first fall, after which rounding may hide the rest
-SHARE = 1e-2  # of |f|: a smaller fall along an open ray leaves x as good as a minimiser
+#: Once f has fallen by this multiple of its value and of its first decrease, a later rise that round-off
+#: could explain does not refute unboundedness.
+WITHOUT_BOUND = 1e10
+#: If f falls by less than this share of |f| along the whole ray, x is accepted as a minimiser.
+SHARE = 1e-2
 SEMIDEFINITE = 1e-8  # the residual of a semidefinite ray, relative to its gain
 FLAT = 1e-14  # dᵀPd relative to its terms, where only rounding is left
 
@@ -52,7 +57,7 @@ def is_far(problem: Problem, x: Vector) -> bool:
 
 
 def trend(problem: Problem, x: Vector, d: Vector, sizes: Vector | None = None) -> Trend:
-    """From the feasible x along d, which need only be roughly right."""
+    """How f behaves along the ray from the feasible x in the direction d. Small errors in d are removed."""
     sizes, best = np.ones(x.size) if sizes is None else sizes, Trend.STOPS
     d = np.nan_to_num(d)
     if isinstance(problem.h, Box):
@@ -72,7 +77,7 @@ def _follow(problem: Problem, x: Vector, d: Vector) -> Trend:
     values = (value_at(problem, x + t * d) for t in (0.0, *STRIDES))
     if found and not is_exact and not next(values) > (first := next(values)):
         return Trend.STOPS
-    if not found or not _is_open(problem, x, d):
+    if not found or not _stays_feasible(problem, x, d):
         return Trend.STOPS
     return found if is_exact else _sampled_trend(problem, x, d, [value_at(problem, x), first], values)
 
@@ -85,7 +90,7 @@ def value_at(problem: Problem, x: Vector) -> float:
 
 
 def _quadratic_trend(problem: Problem, x: Vector, d: Vector) -> Trend:
-    """Far out, the values of a quadratic drown in rounding. But its slope and curvature tell all."""
+    """The trend of a quadratic f, from its slope and curvature, since far values are mostly round-off."""
     pattern, zero = problem._pattern("hessian"), np.zeros(x.size)
     P, q, sizes = problem.hessian_values(zero, np.zeros(problem.m)), problem.gradient(zero), np.abs(d)
     curvature, rounding = d @ pattern.dot(P, d), FLAT * sizes @ pattern.dot(np.abs(P), sizes)
@@ -109,8 +114,8 @@ def _sampled_trend(problem: Problem, x: Vector, d: Vector, seen: list[float], re
     return Trend.APPROACHES_A_LIMIT if seen[0] - seen[-1] > SHARE * abs(seen[0]) else Trend.STOPS
 
 
-def _is_open(problem: Problem, x: Vector, d: Vector) -> bool:
-    """Whether no row gets worse anywhere along the ray, as nearly as it can be computed there."""
+def _stays_feasible(problem: Problem, x: Vector, d: Vector) -> bool:
+    """Whether no constraint's violation grows anywhere along the ray, beyond the error of computing it."""
     h, C, c = problem.h, problem.C, problem.constraints(x).copy()
     if max_norm(h.excess(x + STRIDES[-1] * d)) > ROUGH * STRIDES[-1] * max_norm(d):
         return False
@@ -133,33 +138,37 @@ def _is_open(problem: Problem, x: Vector, d: Vector) -> bool:
 
 
 def _affine_rows_allow(problem: Problem, J: sparse.csr_array, c: Vector, d: Vector) -> bool:
-    """A rough d is first moved, by next to nothing, to where the rows that it grazes cancel."""
+    """Whether the ray satisfies affine constraints.
+
+    An approximate d is first corrected slightly, so that it is exactly tangent to the rows to which it is
+    nearly tangent.
+    """
     C, slopes, terms = problem.C, J @ d, abs(J) @ np.abs(d)
     if not isinstance(C, Box):
         return max_norm(C.excess(c + STRIDES[-1] * slopes)) <= ROUGH * STRIDES[-1] * max_norm(terms)
-    is_grazed = (np.abs(slopes) <= 100 * ROUGH * terms) & (terms > 0)
-    exact = cancelling(d, sparse.csr_array(J[is_grazed].T)) if is_grazed.any() else d
+    is_tangent = (np.abs(slopes) <= 100 * ROUGH * terms) & (terms > 0)
+    exact = cancelling(d, sparse.csr_array(J[is_tangent].T)) if is_tangent.any() else d
     slopes = J @ exact
     is_free = np.isinf(np.where(slopes > 0, C.upper, C.lower)) | (np.abs(slopes) <= CANCELS * terms)
     return bool(is_free.all() and np.allclose(exact, d, rtol=ROUGH**0.5, atol=0))
 
 
 def check_unbounded(check: Check, x: Vector, ray: Vector | None) -> Finding:
-    """The verdict on the claim at x. Without a `ray`, the way from the start to x is tried."""
+    """Check the claim that the problem is unbounded. Without a `ray`, the direction from x0 to x is tried."""
     problem, start = check.problem, check.problem.h.project(check.problem.x0)
     if _is_bounded(problem):
-        return Finding(Evidence.REFUTED, "the bounds and the linear rows leave no variable unlimited")
+        return Finding(Evidence.REFUTED, "the bounds and the linear constraints bound every variable")
     # Where x is so large that the rows' rounding exceeds the tolerance, it shows nothing to be feasible.
     origins = [z for z in (x, start) if _is_clearly_feasible(check, z)]
     if not origins:
-        return Finding(Evidence.UNCHECKED, "it gives no point that is feasible beyond doubt")
+        return Finding(Evidence.UNCHECKED, "it gives no point that is feasible beyond round-off")
     if problem.factored and ray is not None and _is_semidefinite_ray(problem, ray):
         return Finding(Evidence.CONFIRMED, unbounded_message(problem))
     directions = [d for d in (ray, x - start) if d is not None]
     if any(trend(problem, z, d) is Trend.UNBOUNDED for z in origins for d in directions):
         return Finding(Evidence.CONFIRMED, unbounded_message(problem))
     return Finding(
-        Evidence.UNCHECKED, "it gives no open ray along which the objective improves without bound"
+        Evidence.UNCHECKED, "it gives no feasible ray along which the objective improves without bound"
     )
 
 
@@ -194,23 +203,23 @@ def unbounded_message(problem: Problem) -> str:
 
 def _is_bounded(problem: Problem) -> bool:
     """Whether bounds, and affine rows taken one at a time, confine every variable on both sides."""
-    is_held = np.zeros((2, problem.n), bool)  # from below, and from above
+    has_bound = np.zeros((2, problem.n), bool)  # from below, and from above
     for i, part in problem.h.parts():
         is_compact = isinstance(part, Ball | Simplex)
-        is_held[:, i] = np.isfinite([part.lower, part.upper]) if isinstance(part, Box) else is_compact
+        has_bound[:, i] = np.isfinite([part.lower, part.upper]) if isinstance(part, Box) else is_compact
     J = jacobian_matrix(problem, problem.x0) if problem.affine_constraints else None
     if J is not None and isinstance(problem.C, Box):
         rising, falling, count = (J > 0).astype(float), (J < 0).astype(float), -1
-        while count != (count := int(is_held.sum())):
+        while count != (count := int(has_bound.sum())):
             for limit, up, down in ((problem.C.upper, rising, falling), (problem.C.lower, falling, rising)):
                 # A row whose terms are all bounded on one side limits each of them on the other.
-                holds = np.isfinite(limit) & (up @ ~is_held[0] + down @ ~is_held[1] == 0)
-                is_held |= np.array([holds @ down, holds @ up]) > 0
-    return bool(is_held.all())
+                holds = np.isfinite(limit) & (up @ ~has_bound[0] + down @ ~has_bound[1] == 0)
+                has_bound |= np.array([holds @ down, holds @ up]) > 0
+    return bool(has_bound.all())
 
 
 def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
-    """Whether f, at an x that passes the check, keeps falling on the way that x has come."""
+    """Whether f keeps falling beyond an x that passes the KKT check, in the direction from x0 to x."""
     problem, answer = check.problem, check.answer(x, y)
     start, d = answer.start.x, np.empty(x.size)
     if not kkt.loops().way_out(answer.x, start, answer.r, d) > SHARE * abs(answer.f):

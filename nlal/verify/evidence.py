@@ -1,4 +1,4 @@
-"""What the checks of `infeasible` and `unbounded` share."""
+"""What the checks of `infeasible` and `unbounded` share: cleaning up approximate certificates and rays."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Finding(NamedTuple):
 
 
 def without_noise(v: Vector, sizes: Vector, shares: tuple[float, ...] = NEGLIGIBLE) -> Iterator[Vector]:
-    """v with ever more of its small entries set to 0. An iterative method leaves such in a ray."""
+    """Copies of v with more and more of its small entries set to 0, since these may be a solver's noise."""
     relative = np.abs(v) / sizes
     largest, kept = max_norm(relative), -1
     for share in shares if 0 < largest < np.inf else ():

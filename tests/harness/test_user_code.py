@@ -162,7 +162,7 @@ def test_a_reference_optimum_beyond_the_limits_does_not_cost_the_run(space):
     space.run()
     (record,) = space.records()
     assert record.solved and record.peak_memory < 250e6
-    assert "reference optimum was given up" in record.log
+    assert "reference optimum was not computed" in record.log
 
 
 def test_a_data_file_that_is_not_fingerprinted_is_pointed_out(space):

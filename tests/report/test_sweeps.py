@@ -177,7 +177,7 @@ def test_sweeps_with_awkward_labels_are_drawn_and_compile(tmp_path):
     [
         ("--x roh", "Did you mean 'rho'"),
         ("--x rho --y gradeint", "Did you mean 'gradient'"),
-        ("--x tolerance", "only the value 1e-6. They hold no first passes"),
+        ("--x tolerance", "only the value 1e-6. They did not record their cost"),
         ("--x rho --x RHO", "two different keys"),
         ("--x rho --x n --x m", "one key for lines, or two"),
         ("--x rho --fit", "whose values are all numbers"),

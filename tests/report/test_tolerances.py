@@ -63,7 +63,7 @@ def test_a_run_that_fails_later_has_still_passed(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("--at 1e-2", "the runs of old on p cannot answer, since they did not record"),
+        ("--at 1e-2", "the runs of old on p have no known cost, since they did not record"),
         ("--at 1e-4", "stopped at the looser tolerance 1e-3"),
         ("--at 5e-2", "only for 0.1, 0.01"),
         ("--at nan", "a positive number"),
@@ -77,7 +77,7 @@ def test_a_run_that_cannot_answer_is_never_counted_as_a_failure(tmp_path, argume
 
 def test_a_solver_that_shows_only_its_answer_cannot_answer(tmp_path):
     folder = save(tmp_path / "x", [passing("a", 10, 10, 10, history=history(1, 0, iterations=[0, 10]))])
-    assert "no iterate before their last" in unwrapped(nlal("table", folder, "--at", "0.1").stderr)
+    assert "reports only its final point" in unwrapped(nlal("table", folder, "--at", "0.1").stderr)
 
 
 def test_the_ways_around_a_run_that_cannot_answer(tmp_path):

@@ -23,9 +23,10 @@ def execute(
     on_record: Callable[[Task, Record], object] = lambda task, record: None,
     on_check: Callable[[Task, Record], object] = lambda task, record: None,
 ) -> None:
-    """In the main thread, a signal raises KeyboardInterrupt, never in the middle of storing.
+    """Do the runs, and store each record as it arrives.
 
-    When a record cannot be stored, no further run starts; those under way finish, and StorageError follows.
+    In the main thread, a signal raises KeyboardInterrupt, but never while a record is being stored. When a
+    record cannot be stored, no further run starts. Those under way finish, and then StorageError is raised.
     """
     if not work:
         return

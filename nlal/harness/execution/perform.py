@@ -108,7 +108,7 @@ def _answers(task: Task, problem: Problem) -> dict[str, Any]:
 
 
 def _doubt(task: Task, problem: Problem) -> str:
-    """What is wrong with the problem's derivatives, near the start of its runs."""
+    """A warning if the problem's derivatives disagree with finite differences near the start."""
     from nlal.problems.functions.derivative_check import NothingToCheck, check_derivatives
 
     x0 = task.start.point(problem, task.settings.seed)
@@ -130,7 +130,11 @@ def _method(part: Part) -> Method:
 
 
 def _changed_file(task: Task) -> Unavailable | None:
-    """The record is filed under the digests of the plan, so even a crash must not come from other content."""
+    """Detects an input file that has changed since the runs were planned.
+
+    A record is stored under the planned files' hashes, so no outcome, not even a crash, may come from other
+    content.
+    """
     for path, planned in task.files.items():
         with suppress(OSError):
             if digest(path) == planned:

@@ -173,7 +173,7 @@ class _Watch:
 
     def stop(self, status: Status, message: str) -> None:
         if self.phase == "reference":  # the run is complete without it
-            self.log += f"The reference optimum was given up ({message}).\n".encode()
+            self.log += f"The reference optimum was not computed ({message}).\n".encode()
         else:
             self.fields |= {"status": status, "message": message, "verified": False}
         self.phase = "done"

@@ -1,4 +1,7 @@
-"""What can be known of runs once their problems are built: whether the starts fit and the methods apply."""
+"""Checks before any run starts: whether each x0 has the right length, and whether each method applies.
+
+Both need the problems to be built, which happens in processes of their own.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

@@ -53,7 +53,7 @@ class ElBourkhissi(Protocol):
     def failure(self, check: Check, result: Result) -> str:
         if not (size := result.measures["violation"]) < VIOLATION:
             return f"‖F‖ is {size:.1e}, not below {VIOLATION:.0e}"
-        return "" if result.status is Status.CONVERGED else "the paper's stopping rule did not fire"
+        return "" if result.status is Status.CONVERGED else "the paper's stopping rule was never met"
 
 
 EL_BOURKHISSI = ElBourkhissi()

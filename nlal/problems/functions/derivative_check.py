@@ -232,7 +232,7 @@ class _Checker:
         t = np.array([t0])
         value = on_line(t)
         if not np.isfinite(value).all():
-            raise InputError(f"{what} cannot be checked: what it differentiates is not finite at x.")
+            raise InputError(f"{what} cannot be checked: the function is not finite at x.")
         found = Differences(on_line, Box(t - behind, t + ahead), Accuracy(self.tolerance / 100))(t, value)
         estimate, given = found.jacobian[:, 0], np.ravel(product(v))
         allowed = self.tolerance * np.abs(estimate) + 10 * found.error[:, 0] + self.tolerance**2 * 100

@@ -1,11 +1,14 @@
-"""Derivatives from function values at points inside the bounds, with an estimate of their error.
+"""Finite differences that stay inside the bounds, with an estimate of their error.
 
-Forward differences serve far from a solution. A verdict of 1e-6 on the gradient is beyond them, and beyond
-any fixed step when a variable is tiny or f is huge. So an `Estimate` takes, for each column, the first of
-these that is accurate enough: a central difference that the forward one confirms; a fourth-order formula;
-the same with its step adapted to the function's shape and measured noise.
+Forward differences are enough far from a solution. But they cannot verify a gradient to 1e-6, and neither can
+any fixed step when a variable is tiny or f is huge. So for each column, an `Estimate` uses the first of these
+that is accurate enough:
 
-A function that shows more noise at the start than rounding explains gets longer steps throughout, and the
+- a central difference, if the forward difference agrees with it;
+- a fourth-order formula;
+- the fourth-order formula with its step adapted to the function's curvature and measured noise.
+
+A function that has more noise at the start than round-off explains gets longer steps throughout, and the
 fourth-order formula in place of forward differences.
 """
 
@@ -24,19 +27,24 @@ from nlal.model.terms import Box
 from nlal.problems.functions.noise import EPSILON, LENGTHS, ROUNDING, Noisiness, noise_at_start, noise_levels
 from nlal.problems.functions.sparsity import colour
 
-RATIO = 4.0  # between the steps that are tried
+#: The ratio between successive step lengths that are tried.
+RATIO = 4.0
 LONGEST_STEP = 0.5  # relative to the variable's size
-RESOLVED = 1e-3  # a larger error, relative to the variation, means a step longer than f's features
-ROUGH = 1e-2  # the share of a row's largest entry that round-off may take in forward differences
+#: A step is too long to resolve f if its error is more than this share of the variation of f over it.
+RESOLVED = 1e-3
+#: Forward differences are usable while round-off is below this share of a row's largest entry.
+ROUGH = 1e-2
+#: A central difference is accepted if it agrees with the forward one to this multiple of the target error.
 CONFIRMED = (
     3.0  # the multiple of the target within which a central difference must agree with the forward one
 )
 LONGEST_FIRST_STEP = 0.1  # relative to the variable's size
 BALANCED = 5.0  # at the best step, the whole error is within this multiple of the round-off
 
-# For the central and the one-sided formula: the multiples of the step; the weights of f(x + kh) − f(x) in
-# the derivative, in its distance from the formula of next lower order, in the jump of the slope that a kink
-# would make, and in the second derivative; and the gain of round-off.
+#: The fourth-order stencils: first the central one, then the one-sided one. OFFSETS are the multiples k of
+#: the step h. The rows of WEIGHTS combine the values f(x + kh) − f(x) into the derivative, its difference
+#: from the formula of next lower order, the jump in the slope at a nonsmooth point, and the second
+#: derivative. GAIN is the factor by which each stencil amplifies round-off.
 OFFSETS = ((-2, -1, 1, 2), (1, 2, 3, 4))
 WEIGHTS = np.array([
     [[1, -8, 8, -1], [1, -2, 2, -1], [3, -12, -12, 3], [0, 12, 12, 0]],
@@ -178,7 +186,7 @@ class Differences:
         """`f` is the function's value at x."""
         accuracy, at, is_noisy = self.accuracy, self._base(x, f), self.is_noisy
         h = self._first_steps(at)
-        value, error, noise, curvature, level_sides = self._confirmed(at, h)
+        value, error, noise, curvature, level_sides = self._central(at, h)
         at.target = accuracy.wanted * np.fmax.reduce(np.abs(value) - error, initial=accuracy.floor)
         # No change at all may be rounding. In a constraint, most columns that show none are simply absent.
         is_objective = f.size == 1 and accuracy.floor == 1
@@ -190,7 +198,7 @@ class Differences:
         if np.isfinite(f).all() and (may_be_rounded or unsettled.any()) and self.groups:
             if (
                 may_be_rounded
-                and self._measure_noise(at) | self._measure_stairs(at, level_sides > 0) | is_noisy
+                and self._measure_noise(at) | self._measure_rounding(at, level_sides > 0) | is_noisy
             ):
                 unsettled[:] = True
             is_measured, groups = may_be_rounded, np.flatnonzero(unsettled)
@@ -224,9 +232,13 @@ class Differences:
             at.samples[key] = self.function(z)
         return at.samples[key]
 
-    def _confirmed(self, at: _Base, h: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix, Any]:
-        """Central differences, their distance from forward ones, their round-off, the curvature, and on how
-        many sides nothing changed. Beside a bound, two steps are taken inwards."""
+    def _central(self, at: _Base, h: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix, Any]:
+        """Central differences, with the figures that tell how accurate they are.
+
+        Returns the derivatives, their difference from forward differences plus round-off, the round-off
+        alone, the curvature, and the number of sample points at which the value did not change. Next to a
+        bound, two steps are taken inwards.
+        """
         steps, one_sided = self._steps(at, h)
         up, down, twice = steps, -steps, 2 * steps
         first, second = (np.empty((len(self.groups), at.f.size)) for _ in range(2))
@@ -250,11 +262,14 @@ class Differences:
         return value, np.abs(value - forward) + noise, noise, curvature, 1 * (first == 0) + (second == 0)
 
     def _measure_noise(self, at: _Base) -> bool:
-        """Sets the levels. Returns whether they are well above round-off."""
+        """Estimate the noise in each value. Return whether it is well above round-off."""
         return self._raise_levels(at, self._line(at, at.size))
 
-    def _measure_stairs(self, at: _Base, is_level: Any) -> bool:
-        """Likewise along the variables that show no change, where only some are rounded or a term is."""
+    def _measure_rounding(self, at: _Base, is_level: Any) -> bool:
+        """The same along only the variables whose steps changed nothing.
+
+        This finds coarse rounding that affects just some variables, or just one term of f.
+        """
         if at.f.size > 1 or self.entries is not None or is_level.all():
             return False
         size, level = np.zeros(at.x.size), self.free[is_level[:, 0]]
@@ -325,19 +340,19 @@ class Differences:
         """Shorten or lengthen one group's step for as long as its error falls."""
         moved, only = self.groups[group], np.array([group])
         # A short step may fall between two stairs of a rounded term, and miss that term altogether.
-        h, side, start = (first.steps, 0, first) if self.is_noisy else self._footing(at, group, first)
+        h, side, start = (first.steps, 0, first) if self.is_noisy else self._usable_step(at, group, first)
         shortest = RATIO ** (-3 if self.is_noisy else -12)
         longest = np.min((LONGEST_STEP * at.size / h)[moved])
 
         @cache
-        def rung(k: int) -> _Slopes:
+        def at_step(k: int) -> _Slopes:
             return start if k == 0 else self._slopes(at, only, h * RATIO**k, side)
 
         def error(k: int) -> Matrix:
-            this, longer = rung(k), rung(k + 1)
+            this, longer = at_step(k), at_step(k + 1)
             is_check = np.isfinite(longer.value).all() and np.all(longer.steps[moved] != this.steps[moved])
             truncation = np.abs(this.value - longer.value) if is_check else this.truncation
-            return truncation + this.noise + rung(min(k, 0)).kink  # longer steps would hide a kink
+            return truncation + this.noise + at_step(min(k, 0)).kink  # longer steps would hide a kink
 
         def excess(k: int) -> float:
             return float(np.nan_to_num(error(k) / at.target, nan=np.inf).max())
@@ -350,10 +365,10 @@ class Differences:
                 k += turn
             if k:
                 break
-        return rung(k), error(k)
+        return at_step(k), error(k)
 
-    def _footing(self, at: _Base, group: int, first: _Slopes) -> tuple[Vector, int, _Slopes]:
-        """A step and a side from which to refine, where the usual step reaches across a singularity."""
+    def _usable_step(self, at: _Base, group: int, first: _Slopes) -> tuple[Vector, int, _Slopes]:
+        """A step and a side from which to refine, if the usual step crosses a singularity."""
 
         def is_resolved(slopes: _Slopes) -> bool:
             allowed = np.maximum(RESOLVED * slopes.variation, at.target)

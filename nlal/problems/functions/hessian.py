@@ -1,8 +1,11 @@
-"""The Hessian of Σ wᵀfun over the components, from the best that each offers.
+"""The Hessian of the Lagrangian, assembled from the best source that each component offers.
 
-A matrix from the user is taken as it is. Products, from the user or from differences of the gradient, are
-made into a matrix column by column, or by groups of columns where probing shows that it is sparse. A
-component with values only takes second differences. If any of this would cost too much, there is no matrix.
+- A Hessian matrix from the user is taken as it is.
+- Hessian-vector products, from the user or from differences of the gradient, are made into a matrix column by
+  column. If probing shows that it is sparse, whole groups of columns share one product.
+- A component that has only values gets second differences.
+
+If any of this would cost too much, the problem has no Hessian matrix.
 """
 
 import math

@@ -1,7 +1,10 @@
-"""How noisy a function's values are, from a few of them along a line.
+"""Estimating the noise in a function's values, from a few of them along a line.
 
-Over a short line a smooth function is a cubic, and what is left is noise (compare Moré and Wild, SIAM J. Sci.
-Comput. 33, 2011). Rounded values show no noise at all over a short line; there the first jump is looked for.
+Over a short line a smooth function is nearly a cubic, and what is left is noise (compare Moré and Wild, SIAM
+J. Sci. Comput. 33, 2011).
+
+A coarsely rounded function is a staircase, and is constant over a short line. For such a function, the height
+of the nearest stair is taken as the noise.
 """
 
 from collections.abc import Callable
@@ -19,15 +22,20 @@ ROUNDING = 1e3 * EPSILON  # the noise, relative to its terms, of a long sum in d
 OFFSETS, SPACING = np.arange(8) + 0.4 * np.sin(2.0 * np.arange(8) ** 2), 1e-6
 #: Orthonormal combinations of the values in which every cubic cancels.
 CONTRASTS = np.linalg.svd(np.vander(OFFSETS, 4).T)[2][4:]
-ELSEWHERE = 1e-2  # noise shows this far away too, but a kink or a singularity does not
-LENGTHS = (3e-4, 1e-2, 0.3)  # over which a level function is searched for a jump
-WIDE = (3.0, 30.0)  # the same if it shows none there
+#: The noise is measured again this far away. Real noise shows there too, but the effect of a nonsmooth point
+#: or a singularity does not.
+ELSEWHERE = 1e-2
+#: The distances, relative to the variables' sizes, over which a constant function is searched for a jump.
+LENGTHS = (3e-4, 1e-2, 0.3)
+#: Longer distances, which are tried if those show no jump.
+WIDE = (3.0, 30.0)
 BISECTIONS = 40
-TINY, SUSPECT = 1e-9, 1e-2  # a step that falls between stairs, and a mismatch relative to the rise
+#: A step that is short enough to stay on one stair, and the relative mismatch that suggests a hidden jump.
+TINY, SUSPECT = 1e-9, 1e-2
 
 
 class Noisiness(NamedTuple):
-    """Of each row at the start. Mere rounding counts as 0."""
+    """The noise in each row at the start. Round-off in double precision counts as 0."""
 
     level: Vector  # the error of the value
     relative: Vector  # that over the row's change in a move of one size
@@ -46,9 +54,12 @@ def noise_at_start(along: Callable[[float], Vector], f: Vector) -> Noisiness:
 
 
 def _hidden_jumps(along: Callable[[float], Vector], changes: Vector) -> Vector:
-    """Where a rounded term is added to a smooth one, the slopes along a line do not add up to its rise.
-    The line is then halved towards the larger mismatch, which ends at a jump if there is one. It may also end
-    at a kink, where the change of slope explains the mismatch."""
+    """The height of a jump that a rounded term makes when it is added to a smooth one.
+
+    Over a line with such a jump, the integral of the slopes differs from the change in value. Bisection
+    towards the larger mismatch ends at the jump. It may also end at a nonsmooth point, which is ignored since
+    the change of slope there explains the mismatch.
+    """
 
     def slope(t: float) -> Vector:
         return (along(t + TINY) - along(t)) / TINY
@@ -77,9 +88,9 @@ def random_error(sample: Callable[[], Any], first: Any) -> float:
 def noise_levels(
     along: Callable[[float], Vector], f: Vector, epsilon: float, known: Vector | float = 0.0
 ) -> Vector:
-    """The error of each value. `along(t)` is the function t sizes away, and `f` is along(0).
+    """The noise in each value. `along(t)` is the function at a distance of t sizes, and `f` is along(0).
 
-    A row that is level, and shows no jump either, may lie on a wide stair. It keeps its `known` error.
+    A row that is constant, with no jump within reach, may lie on a wide stair. It keeps its `known` noise.
     """
     levels, is_level = _scatter(along, 0.0, f)
     if (levels > 16 * epsilon * np.abs(f)).any():
@@ -92,14 +103,14 @@ def noise_levels(
 
 
 def _scatter(along: Callable[[float], Vector], t: float, first: Vector) -> tuple[Vector, Mask]:
-    """Twice the deviation of the values from t onwards, and the rows that do not change at all."""
+    """Twice the deviation of the values near t from a cubic, and the rows that are constant there."""
     table = np.array([first, *(along(t + k * SPACING) for k in OFFSETS[1:])])
     variance = np.mean((CONTRASTS @ (table - first)) ** 2, axis=0)
     return 2 * np.sqrt(variance), (table == first).all(axis=0)
 
 
 def _jumps(along: Callable[[float], Vector], f: Vector, rows: Mask, epsilon: float) -> Vector:
-    """The first change in these rows. It is tiny if they leave their level continuously, like max(0, x)."""
+    """The first change in these constant rows. It is tiny for a continuous function, such as max(0, x)."""
 
     def change(t: float) -> Vector:
         with suppress(Exception):  # the point may be outside the function's domain

@@ -199,7 +199,7 @@ class FunctionProblem(Problem):
         return self._model.pattern if self._model else self._patterns["hessian"]
 
     def after_edit(self, h: Term, C: Term, x0: Vector) -> Problem:
-        """Differences and sparsity were laid out within the old bounds, so it is made again."""
+        """A new problem for the edited bounds, since difference steps and sparsity depend on the old ones."""
         (lower, upper, _), (low, high, _) = coordinate_terms(h), coordinate_terms(C)
         rows = [replace(c.given, lower=low[span], upper=high[span]) for c, span in self.blocks]
         with np.errstate(all="ignore"):
@@ -293,7 +293,7 @@ class FunctionProblem(Problem):
         return name if component.size == 1 else f"row {i - rows.start} of {name}"
 
     def noise(self, x: Vector, y: Vector) -> Noise:
-        """Besides the error of differences, there is the change that rounding x itself makes."""
+        """The error of the finite differences, plus the change that rounding x itself makes."""
         x, weights = self._inside(x), [np.ones(1), *(y[rows] for _, rows in self.blocks)]
         rounding = EPSILON * step_sizes(x, self.f.sizes)
         noise, doubt, scatter, curvature = (np.zeros(self.n) for _ in range(4))

@@ -1,4 +1,4 @@
-"""Finding where a matrix is nonzero from its products, and recovering it from a few of them."""
+"""Detecting a matrix's sparsity pattern from its products with vectors, and colouring its columns."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,1 +1,1 @@
-"""Readers of instance files: Gset graphs, SDPA semidefinite programs, and named arrays."""
+"""Readers that turn files into plain data: .nl, MPS, LP, QPLIB, SDPA, graphs, arrays and labelled samples."""

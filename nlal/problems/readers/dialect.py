@@ -1,4 +1,4 @@
-"""Which program wrote an MPS or LP file, and the doubts that remain where programs disagree."""
+"""Recognising which program wrote an MPS or LP file, and collecting warnings about ambiguous lines."""
 
 import re
 

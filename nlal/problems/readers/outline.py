@@ -1,4 +1,4 @@
-"""What the readers of model files return, and the refusals that they share."""
+"""What the readers of model files return, and the errors and warnings that they share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

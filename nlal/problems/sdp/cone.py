@@ -1,4 +1,4 @@
-"""The semidefinite program itself in CVXPY, and the way back from its dense solution to a thin factor."""
+"""A semidefinite program as a CVXPY model, and the map from its dense solution back to a low-rank factor."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""What the user says about a file of results: `--decimal`, `--column`, `--success` and `--where`."""
+"""The options that say how to read a file of results: `--decimal`, `--column`, `--success` and `--where`."""
 
 import shlex
 from collections.abc import Iterable, Sequence

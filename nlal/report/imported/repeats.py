@@ -1,4 +1,4 @@
-"""Rows with the same problem and solver: other sizes, settings or tolerances, or else replicates."""
+"""Telling apart rows that have the same problem and solver: by size, setting, tolerance or replicate."""
 
 from collections import Counter, defaultdict
 

@@ -1,4 +1,7 @@
-"""Which runs of a table succeeded. Whatever is in doubt is refused, with the option that settles it."""
+"""Deciding which runs of an imported table succeeded.
+
+An ambiguous table is refused, with a message that names the option to give.
+"""
 
 from nlal.inputs.errors import InputError
 from nlal.report.caveats import some

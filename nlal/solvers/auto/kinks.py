@@ -1,7 +1,7 @@
-"""Telling whether a function has a kink at a point, as `abs` and `max` make.
+"""Detecting a nonsmooth point (a kink) of the objective or a constraint, such as `abs` and `max` have.
 
-Across a kink the second difference falls in proportion to the step. A smooth function's falls with the
-square of the step, and noise does not fall at all.
+The test looks at second differences for ever shorter steps. Across a kink they fall in proportion to the
+step. For a smooth function they fall with the square of the step, and for noise they do not fall at all.
 """
 
 import math
@@ -41,14 +41,16 @@ def kinked_function(
         floor = VISIBLE * (np.abs(centre) + reach / (20 * length))
         is_slack = np.all([problem.C.excess((centre + side * reach)[1:]) == 0 for side in (1, -1)], axis=0)
         floor[1:][is_slack] = np.inf
-        if (kinked := _close_in(values, floor, math.ceil(math.log2(length / SHORTEST)))).any():
+        if (kinked := _bisect(values, floor, math.ceil(math.log2(length / SHORTEST)))).any():
             first = int(kinked.argmax())
             return problem.name_row(first - 1) if first else "the objective"
     return None
 
 
-def _close_in(values: Callable[[float], Vector], floor: Vector, halvings: int) -> Mask:
-    """Halves [−1, 1] again and again, towards the sharpest turn. Returns the functions that keep turning."""
+def _bisect(values: Callable[[float], Vector], floor: Vector, halvings: int) -> Mask:
+    """Bisect [−1, 1] towards the largest change of slope. Return the functions for which that change
+    persists.
+    """
 
     def second(t: float, h: float) -> Vector:
         difference = np.abs(values(t - h) - 2 * values(t) + values(t + h))

@@ -1,4 +1,4 @@
-"""The order in which `auto` tries the methods for semidefinite programs, from a model of their work."""
+"""The portfolio of `auto` for semidefinite programs, ordered by an estimate of each method's work."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +22,9 @@ INTERIOR_STEPS = 20
 #: The steps of conjugate gradients that low-rank-al needs: at least, for each penalised row, and at most.
 FEWEST, PER_ROW, MOST = 400, 300, 3000
 LOOSE = 10  # the factor on them where some row of the factor lies on no sphere
-TRIAL, OVERRUN = 0.5, 4  # low-rank-al gives way after this share of sdp-ipm's work, and multiple of its own
+#: The budget of low-rank-al: TRIAL times the estimated work of sdp-ipm, or if it is expected to be the
+#: cheaper, at least OVERRUN times its own estimate.
+TRIAL, OVERRUN = 0.5, 4
 DRIFT = 1e3  # an entry of the factor so large that tiny violations may have changed the optimum
 POLISH = 30  # steps of newton-al from where sdp-ipm has stalled
 
@@ -42,13 +44,16 @@ def methods(problem: Problem, run: Run) -> Iterator[Entry]:
     if applies:
         yield (path := Entry("sdp-ipm", lambda p, r: interior.iterate(p, NoSettings(), r), math.inf))
         if path.last and max_norm(path.last.x) > DRIFT:
-            raise Stop(Status.STALLED, "the central path runs away, as where there is a duality gap")
+            raise Stop(Status.STALLED, "the central path diverges, as it does when there is a duality gap")
         if path.last and not newton_al.NEWTON_AL.obstacle(problem):
             yield Entry("newton-al", partial(_polish, path.last), POLISH / BUDGET, "warm", rounds=1)
 
 
 def _polish(last: Iterate, problem: Problem, run: Run) -> Iterator[Iterate]:
-    """Newton steps on the factor, which need no definiteness and so go on where round-off ends the path."""
+    """Continue with newton-al on the factor, from the point at which round-off stopped sdp-ipm.
+
+    Steps on the factor need no matrix to stay positive definite, so they can still make progress.
+    """
     run.unwatched_until = 0  # every iterate is put to the rule
     for iterate in newton_al.iterate(problem.starting_at(last.x), newton_al.Options(), run, y0=last.y):
         yield replace(iterate, status=None, ready=True)

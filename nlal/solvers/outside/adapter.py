@@ -1,4 +1,4 @@
-"""What the adapters of outside solvers share: options, following a solve, and the last steps to an answer."""
+"""What the adapters of outside solvers share: their options, stopping them, and checking their answers."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -21,12 +21,13 @@ from nlal.verify.check import Check
 from nlal.verify.divergence import check_unbounded
 from nlal.verify.protocol import Rule
 
-#: Factors on a solver's own tolerances. A later one is used only if it stopped short of the rule.
+#: Factors on a solver's own tolerances. The next is used if the solver stops before nlal's rule holds.
 TIGHTENINGS = (1.0, 1e-2, 1e-4, 1e-6, 1e-8)
 LARGEST_COUNT = 2**31 - 1  # iteration limits are C integers
 #: The loosest accuracy asked of a solver. Beyond it, a barrier is too large to tell which bounds are active.
 LOOSEST = 1e-4
-#: A solver's own residuals are scaled in its own way. Within this many tolerances, its iterate may pass.
+#: Each solver scales its residuals in its own way. nlal tests an iterate once they are within this multiple
+#: of the tolerance.
 NEAR = 1e3
 #: What the solvers of smooth nonlinear programs need.
 SMOOTH = (needs.box, needs.intervals, needs.jacobian)
@@ -75,7 +76,10 @@ def start(problem: Problem, run: Run) -> Iterate:
 
 
 def passing(problem: Problem, answer: Iterate, run: Run) -> Iterate | None:
-    """The answer if it meets the run's rule, else its clean-up if that does. This is on the clock."""
+    """The answer if it meets the stopping rule, as it is or once moved onto its active set; else None.
+
+    The time of this test counts as the solver's.
+    """
     if run.rule(answer):
         return answer
     x, y = snap_to_active_set(run.rule.problem, answer.x, answer.y)
@@ -197,8 +201,10 @@ class Progress:
         return replace(point, count=0, status=status, message=message)
 
     def unwatched_outcome(self, count: int, point: Iterate, status: Status, message: str) -> Iterate:
-        """For a solver that shows only its answer, after `count` iterations. Its own verdict stands, unless
-        it gave up without one."""
+        """The final iterate of a solver that has no callback, after `count` iterations.
+
+        The solver's own status is kept. Only if it stalled does a limit of the run take precedence.
+        """
         self.goes_on(count, lambda: point)
         if status is Status.STALLED:
             return self.outcome(point, status, message)

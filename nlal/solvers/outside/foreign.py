@@ -1,4 +1,4 @@
-"""Calling other projects' compiled solvers: loading, options, sparsity, and errors in callbacks."""
+"""Helpers for calling compiled solvers: loading, options, sparsity, and exceptions in callbacks."""
 
 import signal
 import threading

@@ -29,11 +29,15 @@ from nlal.solvers.run import Run, Stop
 
 ALPHA = 0.95  # γ is at most this share of 1/L, with L the curvature of ψ along p
 DECREASE = 1e-3  # the least decrease in φ, in units of ‖p‖²/γ; at most (1 − α)/2
-ROUND_OFF = 1e-11  # differences of φ below this share of it are not believed
-TRIALS, SHORTER, LONGER = 10, 0.3, 4.0  # of the line search, and its factors on the step
+#: A difference of φ below this share of it is round-off, and is estimated from gradients instead.
+ROUND_OFF = 1e-11
+#: The most trials in a line search, and the factors by which it shortens and lengthens the step.
+TRIALS, SHORTER, LONGER = 10, 0.3, 4.0
 STEEP = 0.9  # Wolfe's curvature constant
-GENTLE, GENTLE_STEPS = 0.1, 10  # γ grows after so many steps whose curvature is below GENTLE/γ
-IDLE_STEPS = 200  # without progress, after which a subproblem ends
+#: γ is increased after LOW_CURVATURE_STEPS steps in a row whose curvature is below LOW_CURVATURE/γ.
+LOW_CURVATURE, LOW_CURVATURE_STEPS = 0.1, 10
+#: A subproblem ends after this many steps without progress.
+IDLE_STEPS = 200
 LOWER_ENVELOPE, LOWER_RESIDUAL = 1e-14, 0.9  # progress: a relative fall in φ, or this factor on the residual
 SMALLER_GAMMA = 0.5  # the factor on a γ that fails its test
 
@@ -56,7 +60,7 @@ class Panoc:
         self.h, self.run, self.lbfgs = h, run, LBFGS(h.size, memory)
         smooth = isinstance(h, Box) and h.is_free
         self.separable = not smooth and is_coordinatewise(h)
-        self.gentle_steps = self.idle_steps = 0
+        self.low_curvature_steps = self.idle_steps = 0
         self.least_envelope = self.least_residual = math.inf
 
     @property
@@ -74,21 +78,23 @@ class Panoc:
 
     def step(self, state: State) -> State:
         gamma = state.gamma
-        if self.gentle_steps >= GENTLE_STEPS:
-            gamma, self.gentle_steps = LONGER * gamma, 0
+        if self.low_curvature_steps >= LOW_CURVATURE_STEPS:
+            gamma, self.low_curvature_steps = LONGER * gamma, 0
         following = self._search(state, self._direction(state), gamma)
         if following is None:
             self.lbfgs.clear()
             while not math.isfinite(state.ahead.gradient.sum()):  # such as that of √x at a bound
                 state = self._backtrack(state.at, SMALLER_GAMMA * state.gamma)
             following = self._backtrack(state.ahead, state.gamma)
-        self._learn(state, following)
+        self._update(state, following)
         return following
 
-    def _learn(self, state: State, following: State) -> None:
+    def _update(self, state: State, following: State) -> None:
         s, change = following.at.z - state.at.z, following.at.gradient - state.at.gradient
         self.lbfgs.add(s, change if self.separable else following.residual - state.residual)
-        self.gentle_steps = self.gentle_steps + 1 if following.gamma * norm(change) < GENTLE * norm(s) else 0
+        self.low_curvature_steps = (
+            self.low_curvature_steps + 1 if following.gamma * norm(change) < LOW_CURVATURE * norm(s) else 0
+        )
         envelope, residual = following.envelope, norm(following.residual)
         self.idle_steps += 1
         if envelope + LOWER_ENVELOPE * abs(envelope) < self.least_envelope:
@@ -100,7 +106,7 @@ class Panoc:
         if not self.separable:
             d = self.lbfgs.times(state.residual)
             return state.p if d is None else -d
-        # A variable that the prox holds at a bound or kink goes there, and L-BFGS moves the others.
+        # A variable that the prox sends to a bound, or to 0 under ℓ1, goes there. L-BFGS moves the others.
         free = np.concatenate([_is_free(part, state.image[i]) for i, part in self.h.parts()])
         self.lbfgs.restrict(free.astype(float))
         d = self.lbfgs.times(state.residual)

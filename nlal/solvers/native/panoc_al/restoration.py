@@ -1,4 +1,7 @@
-"""Minimising the violation alone, to leave a point where it has stalled or to show that it cannot fall."""
+"""Feasibility restoration for panoc-al: minimising the constraint violation alone.
+
+It either leaves a point at which the method has stalled, or shows that the problem is locally infeasible.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -13,10 +16,14 @@ from nlal.solvers.native.panoc_al.scaling import nearby
 from nlal.solvers.published.shared.conic_lagrangian import Lagrangian
 from nlal.solvers.run import Run
 
-DISTANCES = (1e-3, 0.1, 1.0, 1.0, 10.0)  # of the random starts, relative to max(1, ‖x‖∞)
+#: The distances of the random starts from x, relative to max(1, ‖x‖∞).
+DISTANCES = (1e-3, 0.1, 1.0, 1.0, 10.0)
 MAX_STEPS = 1000  # from each start
-ENOUGH, BETTER = 0.02, 0.5  # shares of the squared violation at which a search ends, and succeeds
-STUCK, STATIONARY = 1e-2, 1e-8  # the relative change in the squared violation per relative change in x
+#: A search stops once the squared violation is ENOUGH times that at x. It has succeeded from BETTER times.
+ENOUGH, BETTER = 0.02, 0.5
+#: Bounds on the relative change in the squared violation per relative change in x: the first triggers
+#: restoration, and the second marks a local minimum.
+NEARLY_STATIONARY, STATIONARY = 1e-2, 1e-8
 
 
 class Restored(NamedTuple):
@@ -45,18 +52,19 @@ class ConstraintsOnly(Problem):
         return self.original.jtprod(x, y)
 
 
-def is_stuck(original: Problem, x: Vector) -> bool:
+def is_infeasible_stationary(original: Problem, x: Vector) -> bool:
     """Whether x is roughly stationary for the violation."""
     problem = ConstraintsOnly(original)
     e = problem.C.excess(problem.constraints(x))
     slope = norm(problem.h.normal_residual(x, -problem.jtprod(x, e)))
-    return 2 * slope * max(1.0, norm(x)) <= STUCK * float(e @ e)
+    return 2 * slope * max(1.0, norm(x)) <= NEARLY_STATIONARY * float(e @ e)
 
 
 def restore(original: Problem, x: Vector, memory: int, run: Run) -> Restored:
-    """A clearly less violated point if a search finds one, else the end of the search from nearest x.
+    """Search from random points around x, and return the first result with a clearly lower violation.
 
-    The starts are random, so a saddle of the violation is not taken for a minimum.
+    If there is none, return the result of the search that began nearest to x. The starts are random so that a
+    saddle of the violation is not taken for a minimum.
     """
     problem = ConstraintsOnly(original)
     squared = norm(problem.C.excess(problem.constraints(x))) ** 2

@@ -1,4 +1,4 @@
-"""The sizes that a first-order method needs: of the rows, the curvature of f and the Jacobian."""
+"""Automatic scaling for panoc-al: estimates of the constraints' gradients, and of the curvature of f."""
 
 import math
 from collections.abc import Callable

@@ -1,15 +1,17 @@
-"""sdp-ipm, a primal-dual interior-point method on the whole matrices of a semidefinite program.
+"""sdp-ipm, a primal-dual interior-point method on the full matrices of a semidefinite program.
 
-With A(X)_k = ⟨F_k, X⟩, it follows the path  A(X) = c,  Z = Aᵀy − F_0,  XZ = μI  towards μ = 0, by the
-direction of Helmberg, Rendl, Vanderbei and Wolkowicz (1996) and Mehrotra's corrector. With W = Z⁻¹,
+With A(X)_k = ⟨F_k, X⟩, it follows the central path  A(X) = c,  Z = Aᵀy − F_0,  XZ = μI  towards μ = 0. It
+uses the direction of Helmberg, Rendl, Vanderbei and Wolkowicz (1996) and Mehrotra's corrector. With W = Z⁻¹,
 R = Aᵀy − F_0 − Z and a target T ≈ σμI for XZ, a step is
 
     M·dy = A((T − XR)W) − c − σ(A(X) − c),    dZ = Aᵀdy + R,    dX = sym((T − X·dZ)W) − X,
 
-where M_kl = ⟨F_k, X F_l W⟩. Wherever no feasible X is positive definite, y runs away as the violation
-falls. So the violation falls only as fast as μ, and no further once it is harmless.
+where M_kl = ⟨F_k, X F_l W⟩ is the Schur complement. If no feasible X is positive definite, y diverges as the
+violation falls. So the violation is reduced only as fast as μ, and no further once it is within the tolerance
+and hardly affects the objective.
 
-The answer is a factor U of X. Off the path ZU is of order √μ and not μ, so the last steps only centre.
+The answer is a factor U of X, whose stationarity residual is ZU. Off the central path, that is of order √μ
+and not μ. So the last steps are pure centring steps.
 """
 
 import math
@@ -30,22 +32,33 @@ from nlal.solvers.native.semidefinite.schur import Layout
 from nlal.solvers.run import Run, Stop
 
 START = 100.0  # X and Z begin at this multiple of the data's size
-LEAST_SIGMA = 0.1  # a bolder aim leaves the path, and round-off then bars the way back
-TO_BOUNDARY = (0.9, 0.99)  # the share of the way that is gone after a short step, and after a full one
+#: The least centring parameter. A smaller one leaves the central path, and round-off then prevents a return.
+LEAST_SIGMA = 0.1
+#: The fraction to the boundary: after a very short step, and after a full one.
+TO_BOUNDARY = (0.9, 0.99)
 CENTRED = 1e-2  # the distance from the path, ‖X^½ZX^½/μ − I‖/√n, at which μ falls again
-HELD = 0.5  # the violation that may be kept, in tolerances
-EFFECTS = (1.0, 30.0)  # likewise its relative effect |y|ᵀ|r| on the value, before and after M loses digits
-RAY = 1e-9  # the relative residual of a proof that there is no solution
-#: Of all F_k, up to which the slower way with M is taken: for each inaccurate direction so far, and at most.
+#: The violation is not reduced further once it is within this multiple of the tolerance, and its effect
+#: |y|ᵀ|r| on the objective is small too.
+ALLOWED_VIOLATION = 0.5
+#: The bound on that relative effect, in multiples of the tolerance: before and after M becomes ill-
+#: conditioned.
+ALLOWED_EFFECTS = (1.0, 30.0)
+#: The relative residual at which a certificate of infeasibility or unboundedness is accepted.
+CERTIFICATE = 1e-9
+#: When Cholesky's factor of M gives inaccurate directions, the slower QR factorisation takes over if all F_k
+#: together have at most ENTRIES entries for each such direction so far, and at most MOST_ENTRIES.
 ENTRIES, MOST_ENTRIES = 5e5, 1e7
-SOLVES, SOLVED = 4, 0.1  # with M for one direction, until its error is that share of the violation
+#: Iterative refinement takes at most this many solves, until the error is REFINED times the violation.
+REFINEMENT_STEPS, REFINED = 4, 0.1
 NEGLIGIBLE = 1e-10  # a violation that need not fall further
-BYTES_PER_ENTRY, MEMORY = 200, 4e9  # of X, and in all
-PROGRESS, PATIENCE = 0.9, 8  # it gives up after so many steps in which no residual has fallen to that share
+#: The memory needed for each entry of X, and the most that the method will use, in bytes.
+BYTES_PER_ENTRY, MEMORY = 200, 4e9
+#: The method gives up after PATIENCE steps in which no residual has fallen to PROGRESS times its least value.
+PROGRESS, PATIENCE = 0.9, 8
 
 
 class Path:
-    """The iterate. X and Z are the two lines of `XZ`."""
+    """The primal-dual iterate (X, y, Z). X and Z are flat vectors, stored as the two rows of `XZ`."""
 
     def __init__(self, layout: Layout, c: Vector, F0: Vector) -> None:
         self.layout, self.c, self.F0, self.order = layout, c, F0, float(layout.identity.sum())
@@ -62,9 +75,9 @@ class Path:
         self.violation, self.dual_violation = max_norm(self.r), max_norm(self.R)
 
     def step(self, centre: bool, hold: bool) -> None:
-        """`centre` keeps μ, and `hold` the violation.
+        """Take one step. With `centre` it keeps μ, and with `hold` it does not reduce the violation.
 
-        Raises LinAlgError where round-off has cost a matrix its definiteness.
+        Raises LinAlgError if round-off has made X or Z indefinite, or M cannot be factorised.
         """
         d, dy = self._newton(centre, hold)
         if not (self._is_accurate or self._is_orthogonal):
@@ -105,11 +118,11 @@ class Path:
         """(dX, dZ) and dy, where `aim` is sym((T − XR)W)."""
         layout, dy = self.layout, np.zeros(self.c.size)
         residual = layout.A @ aim - (target := self.c + sigma * self.r)
-        for _ in range(SOLVES):
+        for _ in range(REFINEMENT_STEPS):
             more, change = self._system.solve(residual)
             aim, dy = aim - change, dy + more
             residual = layout.A @ aim - target
-            self._is_accurate = max_norm(residual) <= max(SOLVED * self.violation, NEGLIGIBLE)
+            self._is_accurate = max_norm(residual) <= max(REFINED * self.violation, NEGLIGIBLE)
             if self._is_accurate:
                 break
         return np.array([aim - self.XZ[0], layout.At @ dy + self.R]), dy
@@ -146,10 +159,11 @@ class Path:
             kept[layout.spans[s]], gradient = (V * keep @ V.mT).ravel(), max(gradient, max_norm(SV * keep))
         return U[:, U.any(axis=0)], max_norm(layout.A @ kept - self.c), gradient / slope
 
-    def doubts(self) -> tuple[float, float]:
-        """The relative residuals of two proofs, which vanish as y or X grows without bound.
+    def certificate_residuals(self) -> tuple[float, float]:
+        """The relative residuals of the certificates of infeasibility and of unboundedness.
 
-        Aᵀy ⪰ 0 with cᵀy < 0 shows that no X is feasible. A(X) = 0 with ⟨F_0, X⟩ > 0 is a ray.
+        Aᵀy ⪰ 0 with cᵀy < 0 shows that no X is feasible. A(X) = 0 with ⟨F_0, X⟩ > 0 is an improving ray. The
+        residuals vanish as y, or X, grows without bound.
         """
         fall = -float(self.c @ self.y)
         return (
@@ -169,7 +183,7 @@ class InteriorPoint:
         try:
             for gap in self._steps(path):
                 self.centre = False
-                if path.doubts()[1] < RAY:
+                if path.certificate_residuals()[1] < CERTIFICATE:
                     x, ray = self._feasible_point(), self.factored.pack(path.factor()[0])
                     message = "the objective rises without bound along a feasible ray"
                     yield Iterate(x, 0 * path.y, 0, ray=ray, status=Status.UNBOUNDED, message=message)
@@ -193,10 +207,12 @@ class InteriorPoint:
                 path.step(self.centre, self._is_feasible_enough(path))
             except np.linalg.LinAlgError:
                 break
-            if (doubts := path.doubts())[0] < RAY:
+            if (certificate_residuals := path.certificate_residuals())[0] < CERTIFICATE:
                 raise Stop(Status.INFEASIBLE, "a combination of the constraints contradicts Y ⪰ 0")
             yield (gap := path.gap / self.factored.size(path.value))
-            errors = np.maximum([path.violation, path.dual_violation, gap, *doubts], NEGLIGIBLE)
+            errors = np.maximum(
+                [path.violation, path.dual_violation, gap, *certificate_residuals], NEGLIGIBLE
+            )
             is_lost = gap <= self.tolerance < path.dual_violation  # y is too long for the precision
             waited = 0 if (errors < PROGRESS * least).any() and not is_lost else waited + 1
             least = np.minimum(least, errors)
@@ -205,11 +221,16 @@ class InteriorPoint:
     def _is_feasible_enough(self, path: Path) -> bool:
         effect = float(np.abs(path.y) @ np.abs(path.r)) / self.factored.size(path.value)
         return (
-            path.violation <= HELD * self.tolerance and effect <= EFFECTS[path.failures > 0] * self.tolerance
+            path.violation <= ALLOWED_VIOLATION * self.tolerance
+            and effect <= ALLOWED_EFFECTS[path.failures > 0] * self.tolerance
         )
 
     def _feasible_point(self) -> Vector:
-        """Far along a ray, round-off would hide that there is none. So it is sought without the objective."""
+        """A feasible point, which a claim of unboundedness needs.
+
+        It comes from a second solve without the objective, since at a very large X round-off would hide a
+        violation.
+        """
         path = Path(self.path.layout, self.path.c, np.zeros_like(self.path.F0))
         next(gap for gap in self._steps(path) if path.violation <= self.tolerance)
         return self.factored.pack(path.factor()[0])
@@ -224,6 +245,7 @@ def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate
 
 
 def room(problem: Problem) -> str | None:
+    """A need: None if the dense matrices fit in MEMORY, and otherwise what the method requires."""
     if problem.factored is None:
         return None
     entries = sum(rows.size * rows.shape[1] for rows in problem.factored.blocks)

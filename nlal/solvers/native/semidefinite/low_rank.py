@@ -11,7 +11,7 @@ y + ρr, those of the spheres by least squares, S = Σ y_kF_k − F_0 and P the 
     grad ψ = 2SU,        Hess ψ[V] = P(2SV + 4ρ·Aᵀ(A(UVᵀ))·U).
 
 A stationary U solves the program if S ⪰ 0. Otherwise an eigenvector of S with a negative eigenvalue
-becomes a new column (Journée, Bach, Absil and Sepulchre, 2010). Columns that have died away are dropped.
+becomes a new column (Journée, Bach, Absil and Sepulchre, 2010). Negligible columns are dropped.
 """
 
 import math
@@ -29,22 +29,30 @@ from nlal.solvers.method import Method
 from nlal.solvers.native.semidefinite.factor import Spheres, Sums, negative_directions
 from nlal.solvers.run import Run, Stop
 
-FIRST_WIDTH = 0.4  # of U, as a share of the problem's rank
+#: The initial number of columns of U, as a share of the problem's rank.
+FIRST_WIDTH = 0.4
 MORE_COLUMNS = 8  # at a time
-DEAD = 1e-3  # a singular value of U, relative to the largest, below which its column is dropped
+NEGLIGIBLE = 1e-3  # a singular value of U, relative to the largest, below which its column is dropped
 FIRST_RHO, RISE, LARGEST_RHO = 10.0, 4.0, 1e14
-FALL = 0.25  # of ‖r‖ in one subproblem, short of which ρ rises
-FIRST_ACCURACY, TIGHTER = 1e-2, 2.0  # of a subproblem's gradient, and the divisor for the next
-INEXACTNESS = 0.3  # that gradient, as a share of the change that the next multipliers make in it
-GAP = 10.0  # the duality gap that is aimed at, in tolerances
+#: ρ is increased unless a subproblem reduces ‖r‖ to this share.
+FALL = 0.25
+#: The gradient tolerance of the first subproblem, and the divisor that gives the next.
+FIRST_ACCURACY, TIGHTER = 1e-2, 2.0
+#: That tolerance is also at most this share of the change that the next multipliers make in the gradient.
+INEXACTNESS = 0.3
+#: The duality gap that is aimed at, as a multiple of the tolerance.
+GAP = 10.0
 FORCING = 0.2  # the share of the gradient at which conjugate gradients end
 ACCEPT, POOR, GOOD = 0.1, 0.25, 0.75  # ratios of the fall in ψ to that of its model
 FIRST_RADIUS, SHORTER, LONGER = 0.125, 0.25, 2.0  # of the trust region, relative to ‖U‖, and factors on it
 TRIALS = 10  # lengths that are tried for new columns
 ROUND_OFF = 1e-13  # of ψ
-SUBPROBLEMS, STEPS, CG_STEPS = 200, 30, 500  # at most: in a solve, in a subproblem, in a step
-SETBACKS = 20  # subproblems that are left unsolved or fail the run's rule, before giving up
-STEP_COST = 8  # of a Newton step apart from its conjugate gradients, in steps of those
+#: The most subproblems in a solve, trust-region steps in a subproblem, and CG iterations in a step.
+SUBPROBLEMS, STEPS, CG_STEPS = 200, 30, 500
+#: The method gives up after this many subproblems that are left unsolved, or whose answer fails the rule.
+MAX_RETRIES = 20
+#: The work of a trust-region step outside CG, counted in CG iterations.
+STEP_COST = 8
 FAR = 1e8  # the growth of ‖U‖ at which the program may be unbounded
 
 
@@ -87,12 +95,12 @@ class LowRank:
         self.radius = FIRST_RADIUS * self.size
 
     def iterates(self) -> Iterator[Iterate]:
-        before, setbacks = math.inf, 0
+        before, retries = math.inf, 0
         for _ in range(SUBPROBLEMS):
             self.run.counts["outer_iterations"] += 1
             is_solved = yield from self._subproblem()
             at, is_feasible, is_final = self.at, self._is_feasible(), not self.accuracy
-            U = at.U if is_final else _without_dead_columns(at.U)
+            U = at.U if is_final else _without_negligible_columns(at.U)
             V = self._new_columns(U)
             if is_solved and is_feasible and is_final and not V.size:
                 yield Iterate(self.factored.pack(U), at.y, 0)
@@ -100,8 +108,8 @@ class LowRank:
             self.accuracy = 0.0 if is_feasible and not V.size else self.accuracy / TIGHTER
             if is_solved and not is_feasible and norm(at.r) > FALL * before:
                 self.rho *= RISE
-            setbacks += not is_solved
-            if self.rho > LARGEST_RHO or setbacks > SETBACKS:
+            retries += not is_solved
+            if self.rho > LARGEST_RHO or retries > MAX_RETRIES:
                 break
             self.y, before = at.y * self.is_penalised, norm(at.r)
             self.at = Point(self, self.spheres.retract(U))
@@ -121,7 +129,7 @@ class LowRank:
                 raise Stop(Status.STALLED, "the factor grows without bound; the program may be unbounded")
             self.patience -= STEP_COST
             if self.patience < self.run.counts["cg_steps"]:
-                raise Stop(Status.STALLED, "another method promises to be faster")
+                raise Stop(Status.STALLED, "its budget is spent, and another method should be faster")
             if self.penalised:
                 shift = self.penalised.combination(np.append(0.0, 2 * self.rho * at.r)) @ at.U
                 enough = min(enough, INEXACTNESS * max_norm(shift))
@@ -137,7 +145,11 @@ class LowRank:
         return bool(max_norm(r) <= self.tolerance and np.abs(self.at.y) @ r <= self._allowed_gap())
 
     def _new_columns(self, U: Matrix) -> Matrix:
-        """An eigenvalue −δ of S adds δ·tr Y to the gap. It is not believed where the gradient explains it."""
+        """Directions of negative curvature that are worth adding to U as columns.
+
+        An eigenvalue −δ of S adds δ·tr Y to the duality gap. It is ignored if that is within the allowed gap,
+        or if it is small enough to come from the remaining gradient.
+        """
         size, S = norm(U.ravel()) or 1.0, self.sums.combination(np.append(-1.0, self.at.y))
         floor = max(self._allowed_gap() / size**2, norm(self.at.gradient.ravel()) / size)
         return negative_directions(S, U, floor, min(MORE_COLUMNS, self.widest - U.shape[1]), self.run.rng)
@@ -199,9 +211,9 @@ class LowRank:
         return V, fall, False
 
 
-def _without_dead_columns(U: Matrix) -> Matrix:
+def _without_negligible_columns(U: Matrix) -> Matrix:
     squares, Q = np.linalg.eigh(U.T @ U)
-    return U @ Q[:, squares >= DEAD**2 * squares[-1]]
+    return U @ Q[:, squares >= NEGLIGIBLE**2 * squares[-1]]
 
 
 def first_width(factored: Factored) -> int:

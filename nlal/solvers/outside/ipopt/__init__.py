@@ -172,7 +172,7 @@ def _warm_up() -> None:
 
 
 IPOPT = Method(
-    "ipopt", "interior point with a filter line search", "COIN-OR", Options, _ipopt,
+    "ipopt", "interior-point method with a filter line search", "COIN-OR", Options, _ipopt,
     needs=SMOOTH, requires=([*_installed(), "casadi"][0], "ipopt"), warm_up=_warm_up,
 )  # fmt: skip
 POUNCE = Method(

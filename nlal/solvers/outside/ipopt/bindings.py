@@ -1,4 +1,4 @@
-"""The three ways to an IPOPT: CasADi's library, cyipopt and POUNCE. All have cyipopt's interface."""
+"""The three bindings: the IPOPT in CasADi's wheel, cyipopt, and POUNCE. All have cyipopt's interface."""
 
 import os
 import re

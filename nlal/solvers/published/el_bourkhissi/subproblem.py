@@ -83,7 +83,7 @@ class Subproblem:
         """None if β is too small to make the subproblem convex."""
         self.run.check_time()
         if beta > LARGEST_BETA:
-            raise Stop(Status.STALLED, f"no step was found with β up to {LARGEST_BETA:g}")
+            raise Stop(Status.STALLED, f"no acceptable step was found with β up to {LARGEST_BETA:g}")
         if self.problem.quadratic_objective:
             return self._newton_step(self.H, at.J, at.g, at.F, lam, rho, beta)
         return self._damped_newton(at, lam, rho, beta)

@@ -1,10 +1,10 @@
-"""The backtracking test of the proximal gradient methods, in a form that survives round-off.
+"""The backtracking test of the proximal gradient methods, in a form that is robust to round-off.
 
 For a smooth F, a step d from x and a curvature estimate η (the step size is 1/η), the papers accept when
 
-    e = F(x + d) − F(x) − ⟨∇F(x), d⟩ − (η/2)‖d‖²  ≤  0.
+    e = F(x + d) − F(x) − ⟨∇F(x), d⟩ − (η/2)‖d‖² ≤ 0.
 
-Near a solution e is only round-off, so that test drives η beyond 1e13 and freezes x. Where e is too
+Near a solution e is only round-off, so that test drives η beyond 1e13 and x stops moving. Where e is too
 small to trust we compare gradients instead, which is the same test if F is quadratic along d.
 """
 
@@ -83,4 +83,4 @@ def backtrack(
 
 
 def stalled() -> Stop:
-    return Stop(Status.STALLED, f"the step search rejected {MAX_REJECTIONS} trials in a row")
+    return Stop(Status.STALLED, f"the line search rejected {MAX_REJECTIONS} trials in a row")

@@ -1,4 +1,4 @@
-"""One outer iteration of Xie and Wright's three methods: minimise ψ, and offer the result to the driver."""
+"""One outer iteration of Xie and Wright's three methods: minimise ψ by Newton-CG, and yield the iterates."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass

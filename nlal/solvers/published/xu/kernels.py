@@ -1,7 +1,7 @@
 """BLALM's epochs on quadratic and least-squares data, compiled by numba.
 
 A block step d changes row j by Δ_j = ∇_i c_jᵀd + q_j, where q_j is the quadratic part. The step test
-e ≤ 0 of inner/step_test.py then has an exact form without cancellation:
+e ≤ 0 of shared/step_test.py then has an exact form without cancellation:
 
     Σ_j (w_j q_j + R_j)  ≤  (η_i/2)‖d‖²,        w = 1 and R = 0 for the objective,
 
