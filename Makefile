@@ -6,13 +6,14 @@ SCALE ?= small
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --only-binary casadi,pounce-solver,unopy,piqp,alpaqa,qpalm,nlopt --editable
 
-.PHONY: help install demo reproduce-tables test lint clean
+.PHONY: help install demo reproduce-tables reference test lint clean
 
 help:
 	@echo "make demo                          a small real experiment, with its table and profile"
 	@echo "make reproduce-tables              all five papers at their smallest sizes"
 	@echo "make reproduce-tables SCALE=full   every row; says first how long it will take"
 	@echo "make install                       only install, as $(BIN)/nlal"
+	@echo "make reference                     write docs/reference.md from the docstrings"
 	@echo "make test                          the tests, ruff, mypy and import-linter"
 
 install: $(VENV)/.installed
@@ -24,6 +25,9 @@ demo: install
 
 reproduce-tables: install
 	$(BIN)/nlal reproduce --scale $(SCALE) $(if $(JOBS),--jobs $(JOBS))
+
+reference: $(VENV)/.installed
+	$(BIN)/python docs/make_reference.py
 
 test: $(VENV)/.installed-cyipopt
 	@$(MAKE) --no-print-directory -j2 lint install
