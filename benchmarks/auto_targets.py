@@ -22,7 +22,7 @@ Row = dict[str, Record]  # by solver
 SOLVERS = ("auto", "ipopt", "ipopt-adaptive", "pounce", "uno", "uno-ipopt")  # a set need not have them all
 SPEEDS = {"487": {"ipopt": 4.0, "uno": 1.5}, "table1": {"ipopt": 5.0}, "scalable": {"ipopt": 5.0}}
 LEAST_SOLVED = 470  # of the 487
-SAME_VALUE = 1e-4  # relative to max(1, |f|)
+SAME_VALUE = 1e-5  # relative to max(1, |f|)
 BEST_KNOWN = {
     "OPTCTRL3": {40: 2048.01654, 400: 18460.229, 1500: 74465.028},
     "DTOC4": {100: 2.94734665, 500: 2.88285104, 1500: 2.87224191},
