@@ -41,8 +41,9 @@ Bound = Annotated[float, AllowInfNan(False)]
 class Parameters:
     n: Count = 100  # variables
     m: Count | None = None  # measurements; n/2 if unset
-    seed: Seed = 0  # of the random data
-    nonzeros: Count | None = None  # of the x that makes the measurements; m/10 if unset
+    seed: Seed = 0  # the seed of the random data
+    #: The nonzeros of the sparse x that generates the measurements; m/10 if unset.
+    nonzeros: Count | None = None
     noise: Positive = 0.1  # the norm of the noise in b
     operator: Literal["gaussian", "dct"] = "gaussian"  # A is a matrix, or random rows of a matrix-free DCT
     dictionary: Literal["none", "dct", "gaussian"] = "none"  # D is I, the cosine basis, or overcomplete

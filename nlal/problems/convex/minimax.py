@@ -29,7 +29,7 @@ from nlal.problems.family import Family
 class Parameters:
     n: Count = 100  # variables, not counting t
     m: Count = 10  # quadratics
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
     bound: Positive = BOUND  # x lies in [−bound, bound]
 
 

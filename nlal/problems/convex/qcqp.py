@@ -29,7 +29,7 @@ ROUND_OFF = 1e-10  # asymmetry and negative curvature up to this, relative to th
 class Parameters:
     n: Count = 200  # variables
     m: Natural = 10  # quadratic inequalities
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
     equalities: Natural = 0  # rows of A
     planted: bool = False  # build the data around a chosen solution, at which some bounds are active
     bound: Positive | None = None  # the box is [−bound, bound]; if unset, 10, or for a file no box

@@ -25,7 +25,7 @@ class Parameters:
     r: Positive = 1.0  # bound on the variables, or on the matrix's eigenvalues
     m_f: Positive = 1.0  # the least eigenvalue of ∇²f is −m_f
     L_f: Positive = 1e3  # the greatest eigenvalue of ∇²f
-    seed: Seed = 777  # of the random data
+    seed: Seed = 777  # the seed of the random data
 
     def __post_init__(self) -> None:
         if self.n < LEAST_ORDER:

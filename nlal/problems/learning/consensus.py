@@ -31,10 +31,11 @@ LEAST_CURVATURE, MOST_CURVATURE = -0.5, 2.0  # of ρ, at t = ±1 and t = 0
 class Parameters:
     agents: Count = 10  # the vertices of the graph
     features: Count = 5  # the length of each x_i
-    samples: Count = 20  # of each agent
-    #: tree is random, and random adds up to one edge for each agent. A cycle makes the rows dependent.
+    samples: Count = 20  # the number of samples of each agent
+    #: `tree` is a random tree, and `random` adds up to one more edge for each agent. A graph with a cycle has
+    #: linearly dependent constraints.
     graph: Literal["tree", "path", "ring", "random", "complete"] = "tree"
-    seed: Seed = 0  # of the data and the graph
+    seed: Seed = 0  # the seed of the data and the graph
 
 
 class Consensus(Problem):

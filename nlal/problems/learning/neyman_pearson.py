@@ -41,15 +41,16 @@ Data: TypeAlias = Matrix | sparse.csr_array  # a sample in each row
 @dataclass(frozen=True)
 class Parameters:
     loss: Literal["logistic", "sigmoid"] = "logistic"  # log(1 + e⁻ᵗ) is convex, and 1/(1 + eᵗ) is not
-    limit: Positive = 0.2  # on the mean loss of the negatives
+    limit: Positive = 0.2  # the upper limit on the mean loss of the negatives
     ridge: NonNegative = 1e-3  # the weight of ½‖x‖². With 0, there may be no minimiser
     held_out: Annotated[NonNegative, Lt(1)] = 0.2  # the share of each class that is kept for the test error
-    seed: Seed = 0  # of the generated data, and of the choice of held-out samples
-    samples: Count = 1000  # half of them in each class
-    features: Count = 20  # of a sample
+    seed: Seed = 0  # the seed of the generated data, and of the choice of held-out samples
+    samples: Count = 1000  # the number of generated samples, half of them in each class
+    features: Count = 20  # the number of features of a generated sample
     separation: NonNegative = 3.0  # the distance between the means of the two Gaussian classes
     file: InputFile | None = None  # LIBSVM or CSV, gzipped or not
-    label: str | int | None = None  # the CSV column of the labels, by heading or counted from 1
+    #: The CSV column of the labels, by heading or counted from 1. A config cannot set it.
+    label: str | int | None = None
     positive: str | float | None = None  # the label of the positives; the larger of two numbers if unset
 
     def __post_init__(self) -> None:

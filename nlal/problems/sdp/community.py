@@ -21,9 +21,9 @@ from nlal.problems.sdp.maxcut import BYTES_PER_EDGE, MaxCut
 class Parameters:
     n: Count = 60  # vertices
     inside: Fraction = 0.6  # the probability of an edge within a community
-    across: Fraction = 0.1  # and of one between the two
+    across: Fraction = 0.1  # the probability of an edge between the two communities
     rank: Count | None = None  # columns of U; by default ⌈√(2n)⌉
-    seed: Seed = 0  # of the graph and the starting point
+    seed: Seed = 0  # the seed of the graph and the starting point
 
     def __post_init__(self) -> None:
         if self.n < 2:

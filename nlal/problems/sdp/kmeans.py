@@ -30,7 +30,7 @@ class Parameters:
     k: Count = 3  # clusters
     separation: NonNegative = 8.0  # the distance between the clusters' centres
     rank: Count | None = None  # columns of V, at least k; by default 2k
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
 
     def __post_init__(self) -> None:
         if self.k >= self.n:

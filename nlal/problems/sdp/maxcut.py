@@ -25,10 +25,10 @@ BYTES_PER_EDGE = 500
 @dataclass(frozen=True)
 class Parameters:
     file: InputFile | None = None  # a Gset or Matrix Market graph; without it, a random one with unit weights
-    n: Count | None = None  # vertices of the random graph (100)
-    degree: Positive | None = None  # its mean degree (10)
+    n: Count | None = None  # the vertices of the random graph; 100 if unset
+    degree: Positive | None = None  # the mean degree of the random graph; 10 if unset
     rank: Count | None = None  # columns of U; by default ⌈√(2n)⌉, and fewer for very large n
-    seed: Seed = 0  # of the graph, the starting point and the rounding
+    seed: Seed = 0  # the seed of the graph, the starting point and the rounding
 
     def __post_init__(self) -> None:
         check_one_source(self, ("n", "degree"))

@@ -12,7 +12,7 @@ from nlal.problems.sdp.burer_monteiro import BurerMonteiro
 class Parameters:
     file: InputFile  # SDPA sparse format, gzipped or not
     rank: Count | None = None  # columns of each block's factor; by default ⌈√(2m)⌉
-    seed: Seed = 0  # of the starting point
+    seed: Seed = 0  # the seed of the starting point
 
 
 def build(parameters: Parameters) -> BurerMonteiro:

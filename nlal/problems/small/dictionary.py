@@ -24,7 +24,7 @@ class Parameters:
     samples: Natural = 0  # the number of samples; 0 gives the exact objective
     density: Fraction = 0.2  # the share of nonzeros in the x_j
     mu: Positive = 0.1  # the smoothing of |·|
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
 
 
 class Dictionary(Problem):

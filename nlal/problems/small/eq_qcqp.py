@@ -30,7 +30,7 @@ ROW_VARIABLES = 10
 class Parameters:
     n: Count  # variables
     m: Count  # quadratic equalities
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
     #: Left out, instances are sparse from n = 1000 on.
     sparse: bool | None = None
 

@@ -20,7 +20,7 @@ class Parameters:
     n: Count = 50  # the order of B and C
     saddle: bool = False  # the instance on which first-order methods end at a strict saddle
     shift: NonNegative = 0.0  # this times B is added to C, which raises every value by as much
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
 
     def __post_init__(self) -> None:
         if self.saddle and self.n < 2:

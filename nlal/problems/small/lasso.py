@@ -26,7 +26,7 @@ class Parameters:
     m: Count = 50  # rows of M
     n: Count = 100  # columns of M; one in twenty of the planted coefficients is not zero
     weight: Fraction = 0.1  # μ, as a share of ‖Mᵀb‖∞, from which on the solution is 0
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
 
 
 class Lasso(Problem):

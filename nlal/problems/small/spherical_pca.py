@@ -29,8 +29,9 @@ class Parameters:
     m: Count = 20  # rows of X
     n: Count = 50  # columns of X
     rank: Count = 3  # columns of U
-    spread: Annotated[NonNegative, Lt(1)] = 0.0  # the s_j are uniform within this of 1
-    seed: Seed = 0  # of the random data
+    #: The lengths of the columns of X are uniform in [1 − spread, 1 + spread].
+    spread: Annotated[NonNegative, Lt(1)] = 0.0
+    seed: Seed = 0  # the seed of the random data
 
     def __post_init__(self) -> None:
         if self.rank > self.m:

@@ -20,7 +20,7 @@ from nlal.problems.family import Family
 @dataclass(frozen=True)
 class Parameters:
     n: Count = 50  # the order of H
-    seed: Seed = 0  # of the random data
+    seed: Seed = 0  # the seed of the random data
 
 
 class TrustRegion(Problem):

@@ -31,7 +31,8 @@ from nlal.verify import kkt
 @dataclass(frozen=True)
 class Options(TunedOptions):
     solver: str = "clarabel"  # clarabel, scs, or any other that CVXPY finds installed
-    margin: Positive | None = None  # its first tolerances are this times the run's; by solver if unset
+    #: The solver's first tolerances are this times the run's. If unset, the factor depends on the solver.
+    margin: Positive | None = None
 
 
 @dataclass(frozen=True)

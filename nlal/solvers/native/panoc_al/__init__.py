@@ -66,7 +66,7 @@ TIGHTER = 0.5
 class Options:
     #: The first penalty. Left out, it is set from the curvature of f and the size of the Jacobian.
     rho: Positive | None = None
-    #: L-BFGS pairs.
+    #: The number of correction pairs that L-BFGS keeps.
     memory: Annotated[Count, Le(1000)] = 20
 
 

@@ -30,8 +30,9 @@ from nlal.solvers.run import Run, Stop
 @dataclass(frozen=True)
 class Options(OuterOptions):
     rho: Positive = 10.0  # the first penalty ρ₀
-    tau: Fraction = 0.5  # the fall of ‖c‖∞ that keeps ρ
-    gamma: Growth = 10.0  # the growth of ρ when ‖c‖∞ falls by less
+    #: ρ is kept if an outer iteration reduces ‖c‖∞ to this share.
+    tau: Fraction = 0.5
+    gamma: Growth = 10.0  # the factor on ρ when an outer iteration does not reduce ‖c‖∞ to the share tau
     max_multiplier: Positive = 1e8  # λ is clipped to ± this
     phase_one: bool = False  # start from a point with ‖c‖² ≤ min(1/ρ₀, 1)
 

@@ -40,7 +40,7 @@ class NewtonOptions:
     zeta: Fraction = 0.5  # accuracy of capped CG
     nu: Fraction = 0.2  # sufficient decrease: (ν/6)‖step‖³
     delta: Fraction = 0.01  # probability that the eigenvalue oracle certifies wrongly
-    max_newton: Count = 2000  # the most steps for one subproblem
+    max_newton: Count = 2000  # the limit on Newton steps in one subproblem
 
 
 class End(Enum):

@@ -31,9 +31,11 @@ PATIENCE = 10  # subproblems in which Newton-CG may stall
 @dataclass(frozen=True)
 class OuterOptions(NewtonOptions):
     order: Literal[1, 2] = 1  # 2 also asks for curvature of at least −ε along the constraints
-    oracle: Literal["lazy", "always"] = "lazy"  # lazy: only to confirm a point that would end an order-2 run
-    inexact: NonNegative = 0.1  # a subproblem may end at ‖∇ψ‖ ≤ this times ‖c‖; 0 solves each to ε_g
-    max_outer: Count = 10_000  # the most subproblems
+    #: When the eigenvalue oracle runs: in every subproblem, or if lazy, only to confirm a second-order point.
+    oracle: Literal["lazy", "always"] = "lazy"
+    #: A subproblem may end once its gradient is at most this times ‖c‖. With 0, each is solved in full.
+    inexact: NonNegative = 0.1
+    max_outer: Count = 10_000  # the limit on outer iterations
 
 
 def epsilon(run: Run) -> float:

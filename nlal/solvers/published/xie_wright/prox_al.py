@@ -33,7 +33,7 @@ DEFAULT_RHO = 10.0
 
 @dataclass(frozen=True)
 class ProximalOptions(OuterOptions):
-    eta: Annotated[NonNegative, Le(2)] = 1.0  # β = ε^η/2
+    eta: Annotated[NonNegative, Le(2)] = 1.0  # the exponent η in the proximal weight β = ε^η/2
     beta: NonNegative | None = None  # the proximal weight, in place of ε^η/2
     C0: Positive = 1.0  # Phase I ends at ‖c‖² ≤ min(C₀/ρ, 1)
 

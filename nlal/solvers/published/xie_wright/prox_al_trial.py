@@ -24,7 +24,8 @@ from nlal.solvers.run import Run, Stop
 
 @dataclass(frozen=True)
 class Options(ProximalOptions):
-    q: Annotated[Growth, Le(1e6)] = 2.0  # the growth of ρ and T from trial to trial
+    #: The factor by which the penalty and the number of iterations grow from trial to trial.
+    q: Annotated[Growth, Le(1e6)] = 2.0
     T0: Count = 1  # scales the length of every trial
 
 

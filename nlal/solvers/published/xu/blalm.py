@@ -33,8 +33,9 @@ GENERAL_BLOCKS = 10  # without caches every block costs an evaluation of f and c
 
 @dataclass(frozen=True)
 class Options(SharedOptions):
-    blocks: Count | None = None  # if unset, one per 10 variables, and at most 10 on the general path
-    compiled: bool = True  # false takes the general path even on quadratic data
+    #: The number of blocks. If unset, one per 10 variables, and at most 10 unless the compiled code applies.
+    blocks: Count | None = None
+    compiled: bool = True  # use the compiled block updates on quadratic and least-squares data
 
 
 class GeneralBlocks:

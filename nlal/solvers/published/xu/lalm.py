@@ -48,8 +48,10 @@ class SharedOptions:
     rho_z: Positive | None = None  # multiplier step of all other rows, with the default of rho_y
     eta: Positive = 1.0  # the first curvature estimate η; the step size is 1/η
     growth: Growth = 1.5  # η grows by this factor at each rejected trial
-    shrink: Annotated[Positive, Le(1)] = 1.0  # η's factor after each step; the theory needs 1
-    point: Literal["last", "ergodic"] = "last"  # which point is tested and returned
+    #: The factor on η after each step. Below 1 it lets steps grow again, but the theory needs 1.
+    shrink: Annotated[Positive, Le(1)] = 1.0
+    #: Which point is tested and returned: the last iterate, or the ergodic average.
+    point: Literal["last", "ergodic"] = "last"
 
 
 @dataclass(frozen=True)
