@@ -13,6 +13,8 @@ EXTRAS = {
     "cyipopt": "cyipopt",
     "peers": "pounce",
     "pycutest": "pycutest",
+    "pyomo": "pyomo",
+    "casadi": "casadi",
     "jax": "jax",
     "cluster": "distributed",
 }
