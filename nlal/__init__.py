@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from nlal.api.minimize import minimize
     from nlal.api.solver import Solver
     from nlal.frontends.casadi import casadi_problem, nlpsol
+    from nlal.frontends.cvxpy import cvxpy_problem
     from nlal.frontends.pyomo import pyomo_problem
     from nlal.harness.running import run
     from nlal.harness.storage.store import load_experiments
@@ -41,6 +42,7 @@ _HOMES = {
     "nlal.api.solver": ("Solver",),
     "nlal.frontends.pyomo": ("pyomo_problem",),
     "nlal.frontends.casadi": ("casadi_problem", "nlpsol"),
+    "nlal.frontends.cvxpy": ("cvxpy_problem",),
     "nlal.harness.running": ("run",),
     "nlal.harness.storage.store": ("load_experiments",),
     "nlal.inputs.errors": ("DegeneratePoint", "InputError", "Unsupported"),
@@ -64,8 +66,8 @@ __all__ = [
     "L1", "Ball", "Blocks", "Box", "Bpdn", "Conflict", "DegeneratePoint", "Family", "FileWarning",
     "InputError", "Iterate", "Method", "Pattern", "Problem", "Result", "SecondOrderCone", "Simplex", "Solver",
     "SpectralBox", "Status", "Term", "Unsupported", "__version__", "casadi_problem", "check_derivatives",
-    "jax_problem", "load", "load_experiments", "make_problem", "minimize", "nlpsol", "plot_curves",
-    "plot_profile", "plot_sweep", "pyomo_problem", "run", "solve",
+    "cvxpy_problem", "jax_problem", "load", "load_experiments", "make_problem", "minimize", "nlpsol",
+    "plot_curves", "plot_profile", "plot_sweep", "pyomo_problem", "run", "solve",
 ]  # fmt: skip
 
 

@@ -7,6 +7,7 @@ from scipy import sparse
 from nlal.model.arrays import Vector
 from nlal.model.edits import view_of
 from nlal.model.problem import Problem
+from nlal.model.result import Evidence, Result, Status
 from nlal.model.terms import Box
 from nlal.problems.files.problem import CurvedRow, FileProblem
 from nlal.problems.functions.problem import LARGEST_DENSE_MODEL
@@ -38,3 +39,11 @@ class ModelProblem(FileProblem):
             return self
         model = Bfgs(self)
         return view_of(self, hessian_pattern=model.pattern, hessian_values=model.hessian_values)
+
+
+def explanation(result: Result) -> str:
+    """Why the solve ended, and what the check holds against a claim that it rejects."""
+    is_rejected = result.evidence is Evidence.REFUTED or (
+        result.status is Status.CONVERGED and not result.verified
+    )
+    return f"{result.message}, but {result.failure}" if is_rejected else result.message

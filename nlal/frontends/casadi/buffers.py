@@ -17,7 +17,9 @@ class Buffered:
     """A function that reads the arrays `inputs`, and writes the nonzeros of all its results to `output`."""
 
     def __init__(self, function: ca.Function, is_native: bool = False) -> None:
-        self.function, self._can_fail = function, not function.is_a("SXFunction")
+        self.function = function
+        #: Any other function may fail, or call back into Python.
+        self.is_pure = function.is_a("SXFunction") and not function.find_functions()
         self._has_warned = self._is_native = False
         self.inputs = [np.zeros(function.nnz_in(k)) for k in range(function.n_in())]
         self.output = np.zeros(function.nnz_out())
@@ -46,7 +48,7 @@ class Buffered:
             array[:] = argument
         try:
             self._evaluate()
-            if self._can_fail and self._buffer.ret():
+            if not self.is_pure and self._buffer.ret():
                 self.output[:] = np.nan
         except RuntimeError as error:
             if "KeyboardInterrupt" in str(error):
@@ -62,7 +64,7 @@ def buffered(
     name: str, inputs: Sequence[Any], results: Sequence[Any], options: Mapping[str, Any]
 ) -> Buffered:
     """`options` are those of a CasADi Function."""
-    return Buffered(ca.Function(name, inputs, results, {"cse": isinstance(inputs[0], ca.SX), **options}))
+    return Buffered(ca.Function(name, inputs, results, dict(options)))
 
 
 def vector(given: Any, size: int, name: str) -> Vector | None:
@@ -71,6 +73,7 @@ def vector(given: Any, size: int, name: str) -> Vector | None:
         return given if size else None
     if given is None:
         return None
+    array: Vector
     if type(given) is ca.DM:
         entries = given.nonzeros()
         array = np.array(entries if len(entries) == size else given.elements(), FLOAT)
@@ -92,6 +95,6 @@ def vector(given: Any, size: int, name: str) -> Vector | None:
 def _mixed(given: Sequence[Any], name: str) -> Vector:
     """From a list that may hold matrices of one entry beside numbers."""
     try:
-        return ca.DM(given).full().ravel("F")
+        return np.array(ca.DM(given).elements())
     except (NotImplementedError, RuntimeError, TypeError):
         raise InputError(f"{name} should be real numbers, not {given!r:.60}.") from None

@@ -8,11 +8,15 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from nlal.inputs.errors import InputError, suggestion
+from nlal.problems.readers.outline import refusal
 
 KEYS = ("x", "p", "f", "g")
 #: MX is expanded up to this many scalar operations, or beyond while a node has no more than the second number
 #: on average. Larger nodes, such as products with a dense matrix, are quicker as they are.
 FEW_OPERATIONS, PER_NODE = 100_000, 100
+#: An expanded derivative repeats the operations for each entry of a typical row. It may reach this size, or
+#: the second number times it if the rows are that short, as in collocation but not in single shooting.
+LARGEST, SHORT_ROW = 1_000_000, 20
 #: Nodes that have no scalar form, or one that rounds otherwise.
 OPAQUE = {ca.OP_SOLVE, ca.OP_INVERSE, ca.OP_DETERMINANT, ca.OP_BSPLINE, ca.OP_MONITOR, ca.OP_ASSERTION}
 #: Nodes that only move numbers.
@@ -85,6 +89,10 @@ def cause(error: Exception) -> str:
 
 
 def _as_function(nlp: Any) -> ca.Function:
+    if isinstance(nlp, ca.NlpBuilder):
+        if any(nlp.discrete):
+            raise InputError(f"nlp: {refusal('integer variables')}.")
+        nlp = {"x": ca.vertcat(*nlp.x), "f": nlp.f, "g": ca.vertcat(*nlp.g)}
     if isinstance(nlp, Mapping):
         for key in nlp.keys() - set(KEYS):
             raise InputError(f"nlp has the unknown key {key!r}.{suggestion(str(key), KEYS)}")
@@ -118,13 +126,27 @@ class _Size(NamedTuple):
 
 def _is_worth_expanding(function: ca.Function) -> bool:
     size = _size(function, {})
-    return size is not None and size.operations <= max(FEW_OPERATIONS, PER_NODE * size.nodes)
+    if size is None or size.operations > min(LARGEST, max(FEW_OPERATIONS, PER_NODE * size.nodes)):
+        return False
+    if size.operations * function.nnz_in(0) <= LARGEST:
+        return True
+    row = _row_length(function)
+    return row <= SHORT_ROW or size.operations * row <= LARGEST
+
+
+def _row_length(function: ca.Function) -> float:
+    """The mean length of a row of the Jacobian or of the Lagrangian's Hessian, whichever is more."""
+    x, p = function.mx_in()
+    rows = ca.veccat(*function(x, p))
+    slopes = ca.gradient(ca.dot(ca.MX.sym("y", rows.sparsity()), rows), x)
+    patterns = ca.jacobian_sparsity(rows[function.numel_out(0) :, :], x), ca.jacobian_sparsity(slopes, x)
+    return max(pattern.nnz() / max(1, pattern.size1()) for pattern in patterns)
 
 
 def _size(function: ca.Function, known: dict[int, _Size | None]) -> _Size | None:
     """The nodes that one evaluation visits, and their scalar operations. None if some node is opaque."""
     if function.is_a("SXFunction"):
-        return None if function.find_functions() else _Size(*[function.n_instructions()] * 2)
+        return None if function.find_functions() else _Size(1, function.n_instructions())
     if function.is_a("Map"):
         size, count = _size(function.get_function("f"), known), function.info()["n"]
         return size and _Size(count * size.nodes, count * size.operations)

@@ -28,7 +28,8 @@ class OptiSolver(Nlpsol):
 
     def __init__(self, opti: ca.Opti, options: Mapping[str, Any] | None, name: str, plugin: str) -> None:
         self._opti, self._name, self._options = opti, name, read_options(options, plugin)
-        self._follow()
+        self._model: tuple[Any, ...] = ()  # as with `opti.solver`, the model may be written afterwards
+        self.result = None
 
     def _follow(self) -> None:
         self._prepare(nlp_of(self._opti), row_names(self._opti))

@@ -36,6 +36,8 @@ UNUSED = (
 class Options:
     ipopt: Translation
     of_functions: dict[str, Any]
+    #: As `CasadiProblem` takes it.
+    hessian: bool | ca.Function
     #: Whether a call without x0 starts from the last answer.
     warm_start: bool = False
     expand: bool | None = None
@@ -53,7 +55,16 @@ FLAGS = (
     "expand", "error_on_fail", "print_time", "verbose", "calc_lam_p", "no_nlp_grad",
     "iteration_callback_ignore_errors",
 )  # fmt: skip
-USED = (*FLAGS, "iteration_callback", "iteration_callback_step", "discrete", "ipopt", "nlal", *OF_FUNCTIONS)
+USED = (
+    *FLAGS,
+    "iteration_callback",
+    "iteration_callback_step",
+    "hess_lag",
+    "discrete",
+    "ipopt",
+    "nlal",
+    *OF_FUNCTIONS,
+)
 
 
 def read_options(options: Mapping[str, Any] | None, plugin: str) -> Options:
@@ -66,13 +77,15 @@ def read_options(options: Mapping[str, Any] | None, plugin: str) -> Options:
     found: dict[str, Any] = {name: _flag(given, name) for name in FLAGS if name in given}
     if "warm_start" in own:
         found["warm_start"] = _flag(own, "warm_start")
-    found["iteration_callback"] = callback = given.pop("iteration_callback", None)
-    if not isinstance(callback, ca.Function | None):
-        raise SettingError("iteration_callback", f"{callback!r:.60} should be a casadi.Callback.")
+    found["iteration_callback"], hess_lag = (
+        _function(given, name) for name in ("iteration_callback", "hess_lag")
+    )
     found["iteration_callback_step"] = step = given.pop("iteration_callback_step", 1)
     if not isinstance(step, int) or step < 1:
         raise SettingError("iteration_callback_step", f"{step!r:.60} should be a whole number above 0.")
     of_functions = {name: given.pop(name) for name in OF_FUNCTIONS if name in given}
+    if of_functions.get("jit"):  # the C code of an expanded model takes very long to compile
+        found.setdefault("expand", False)
     unused = [name for name in given if name not in SATISFIED]
     for name in unused:
         if name not in UNUSED and name not in (theirs := _options_of(plugin)):
@@ -82,7 +95,8 @@ def read_options(options: Mapping[str, Any] | None, plugin: str) -> Options:
             raise SettingError(name, f"this is no option of CasADi's nlpsol.{hint}")
     for name in unused:
         _note(name)
-    return Options(translate(ipopt | own), of_functions, **found)
+    translation = translate(ipopt | own)
+    return Options(translation, of_functions, translation.exact_hessian and (hess_lag or True), **found)
 
 
 def _nested(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -112,6 +126,12 @@ def _flag(given: dict[str, Any], name: str) -> bool:
     if (value := given.pop(name)) not in (True, False):
         raise SettingError(name, f"{value!r:.60} should be True or False.")
     return bool(value)
+
+
+def _function(given: dict[str, Any], name: str) -> ca.Function | None:
+    if not isinstance(function := given.pop(name, None), ca.Function | None):
+        raise SettingError(name, f"{function!r:.60} should be a CasADi Function or Callback.")
+    return function
 
 
 def _options_of(plugin: str) -> list[str]:

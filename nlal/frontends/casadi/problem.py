@@ -34,7 +34,7 @@ class _Remembered:
 
     def __init__(self, function: Buffered) -> None:
         self.function, self.recent = function, dict[bytes, Vector]()
-        is_pure = function.function.is_a("SXFunction")  # any other may call back into Python
+        is_pure = function.is_pure
         self.depth = REMEMBERED if is_pure else 1
         self.reads_p = not is_pure or any(
             function.function.which_depends("i1", function.function.name_out(), 1, False)
@@ -52,7 +52,10 @@ class _Remembered:
 
 
 class CasadiProblem(ModelProblem):
-    """f and c are evaluated together. `options` go to each CasADi Function."""
+    """f and c are evaluated together. `options` go to each CasADi Function.
+
+    `hessian` is True for the exact Hessian, False for a quasi-Newton model, or the user's own `hess_lag`.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class CasadiProblem(ModelProblem):
         given: Mapping[str, Any],
         options: Mapping[str, Any],
         name: str,
-        exact_hessian: bool = True,
+        hessian: bool | ca.Function = True,
     ) -> None:
         x, p, f, g = graph.x, graph.p, graph.f, graph.g
         n, m = x.numel(), g.numel()
@@ -83,12 +86,20 @@ class CasadiProblem(ModelProblem):
         self._jacobian = _Remembered(buffered("nlal_jacobian", [x, p], [transposed], options))
         # CasADi stores by columns, so a transpose and an upper triangle give the order of a Pattern.
         self.jacobian_pattern = Pattern((m, n), transposed.sparsity().get_triplet()[::-1])
+        self.affine_constraints = not m or graph.is_affine(g, transposed)
         self._hessian: Buffered | None = None
-        if exact_hessian or n > LARGEST_DENSE_MODEL:
+        if isinstance(hessian, ca.Function):
+            self._hessian = Buffered(_upper_triangle(hessian, n, p.numel(), m))
+        elif hessian or n > LARGEST_DENSE_MODEL:
             with suppress(RuntimeError):  # a callback or an external function may have no second derivatives
                 upper = ca.triu(ca.hessian(weight * f + ca.dot(y, g), x)[0])
-                self._hessian = buffered("nlal_hessian", [x, p, y, weight], [upper], options)
-                self.hessian_pattern = Pattern((n, n), upper.sparsity().get_triplet()[::-1], symmetric=True)
+                self._hessian = buffered("nlal_hessian", [x, p, weight, y], [upper], options)
+            if self._hessian is not None:
+                self.quadratic_objective = graph.is_quadratic(f, gradient)
+                self.quadratic_constraints = not self.affine_constraints and graph.is_quadratic(g, transposed)
+        if self._hessian is not None:
+            entries = self._hessian.function.sparsity_out(0).get_triplet()[::-1]
+            self.hessian_pattern = Pattern((n, n), entries, symmetric=True)
 
         functions = [one.function for one in (self._values, self._gradient, self._jacobian)]
         functions += [self._hessian] if self._hessian else []
@@ -96,11 +107,6 @@ class CasadiProblem(ModelProblem):
         self.is_native = "jit" not in options and native.is_worthwhile([one.function for one in functions])
         for function in functions if self.is_native else ():
             function.compile()
-
-        self.affine_constraints = not m or graph.is_affine(g, transposed)
-        if self._hessian is not None:
-            self.quadratic_objective = graph.is_quadratic(f, gradient)
-            self.quadratic_constraints = not self.affine_constraints and graph.is_quadratic(g, transposed)
         self._by_parameters: list[Buffered] = []  # made on first use, and shared with views
 
     @cached_property
@@ -122,7 +128,7 @@ class CasadiProblem(ModelProblem):
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         if self._hessian is None:
             return super().hessian_values(x, y, weight)
-        return self._hessian(x, NONE if self.p is None else self.p, y, weight).copy()
+        return self._hessian(x, NONE if self.p is None else self.p, weight, y).copy()
 
     def parameter_derivatives(self, x: Vector, y: Vector) -> tuple[Matrix, Matrix]:
         if self._hessian is None or self.p is None:
@@ -135,6 +141,17 @@ class CasadiProblem(ModelProblem):
             self._by_parameters.append(buffered("by_parameters", [graph.x, graph.p, multipliers], [both], {}))
         found = self._by_parameters[0](x, self.p, y).reshape(self.n + self.m, -1).copy()
         return found[: self.n], found[self.n :]
+
+
+def _upper_triangle(hess_lag: ca.Function, n: int, parameters: int, m: int) -> ca.Function:
+    """It may leave an input empty, as Gauss-Newton does lam_g, and may return both triangles."""
+    sizes, taken = [n, parameters, 1, m], [hess_lag.nnz_in(k) for k in range(hess_lag.n_in())]
+    has_inputs = len(taken) == 4 and all(one in (0, size) for one, size in zip(taken, sizes, strict=True))
+    if not has_inputs or hess_lag.n_out() != 1 or hess_lag.size_out(0) != (n, n):
+        raise InputError(f"hess_lag should map (x, p, lam_f, lam_g) of sizes {sizes} to a {n} × {n} matrix.")
+    inputs = [ca.MX.sym("input", size) for size in sizes]
+    arguments = [ca.MX(hess_lag.sparsity_in(k), inputs[k]) if taken[k] else ca.MX() for k in range(4)]
+    return ca.Function("nlal_hessian", inputs, [ca.triu(hess_lag(*arguments))])
 
 
 def build(nlp: Any, given: Mapping[str, Any], expand: bool | None, name: str) -> CasadiProblem:

@@ -8,14 +8,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from nlal.api.iteration_log import IterationLog
 from nlal.api.solver import Solver
 from nlal.frontends.casadi import graph as graphs
 from nlal.frontends.casadi.buffers import buffered, vector
 from nlal.frontends.casadi.options import read_options
 from nlal.frontends.casadi.problem import NONE, CasadiProblem, ends
+from nlal.frontends.model import explanation
 from nlal.inputs.errors import InputError, suggestion
 from nlal.model.arrays import Vector
-from nlal.model.result import Evidence, Iterate, Result, Status
+from nlal.model.result import Evidence, Iterate, Result, Status, outcome_text
 
 INPUTS = ("x0", "p", "lbx", "ubx", "lbg", "ubg", "lam_x0", "lam_g0")
 OUTPUTS = ("x", "f", "g", "lam_x", "lam_g", "lam_p")
@@ -76,14 +78,17 @@ class Nlpsol:
     def _prepare(self, nlp: Any, row_names: list[str] | None = None) -> None:
         options = self._options
         graph = graphs.read(nlp, options.expand)
-        self.problem = problem = CasadiProblem(
-            graph, {}, options.of_functions, self._name, options.ipopt.exact_hessian
-        )
+        self.problem = problem = CasadiProblem(graph, {}, options.of_functions, self._name, options.hessian)
         problem.row_names = row_names
         self.result: Result | None = None
         keywords = dict(options.ipopt.keywords)
-        if options.iteration_callback is not None:
-            keywords["callback"] = self._call_back
+        callback = None if options.iteration_callback is None else self._call_back
+        self._log, shows_log = None, options.ipopt.shows_log(default=options.verbose)
+        if shows_log or options.ipopt.output_file:
+            write = print if shows_log else None
+            callback = self._log = IterationLog(problem, write, options.ipopt.output_file, callback)
+        if callback is not None:
+            keywords["callback"] = callback
         self._solver = Solver(problem, **keywords)
         self._variables, self._rows = _Bounds(problem.n, "x"), _Bounds(problem.m, "g")
         self._no_parameters, self._is_stopped = np.zeros(graph.p.numel()), False
@@ -119,6 +124,12 @@ class Nlpsol:
         return list(self._solve(dict(zip(INPUTS, arguments, strict=True))).values())
 
     def _solve(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        if self._log is None:
+            return self._run(given)
+        with self._log:
+            return self._run(given)
+
+    def _run(self, given: Mapping[str, Any]) -> dict[str, Any]:
         began = time.perf_counter()
         if not KNOWN.issuperset(given):
             key = next(key for key in given if key not in KNOWN)
@@ -128,11 +139,8 @@ class Nlpsol:
         x0, y0 = vector(get("x0"), problem.n, "x0"), vector(get("lam_g0"), problem.m, "lam_g0")
         if y0 is not None and not np.count_nonzero(y0):  # CasADi's way to say that there are none
             y0 = None
-        if last is not None and last.verified:
-            if x0 is None and self._options.warm_start:
-                x0 = last.x
-            if y0 is None and x0 is not None and x0.tobytes() == last.x.tobytes():
-                y0 = last.y
+        if y0 is None and x0 is not None and last and last.verified and x0.tobytes() == last.x.tobytes():
+            y0 = last.y
         variables, rows = self._variables, self._rows
         try:
             has_bounds = variables.have_changed(get("lbx"), get("ubx"))
@@ -146,15 +154,17 @@ class Nlpsol:
                 upper=variables.upper if has_bounds else None,
                 row_lower=rows.lower if has_limits else None,
                 row_upper=rows.upper if has_limits else None,
-                warm=x0 is not None and y0 is not None,
+                warm=self._options.warm_start if x0 is None else y0 is not None,
             )
         except BaseException:
             variables.seen = rows.seen = self.result = None  # the Solver may not have taken them
             raise
         answer = self._matrices(result.x, result.y)
         self._seconds = time.perf_counter() - began
-        if self._options.print_time:
-            print(f"{self._name}: {result.status}, {result.iterations} iterations, {self._seconds:.3g} s")
+        if self._log is not None:
+            self._log.say(f"{self._name}: {outcome_text(result)}")
+        elif self._options.print_time or self._options.ipopt.print_level:
+            print(f"{self._name}: {outcome_text(result)}")
         if not result.verified:
             self._report_failure(result)
         return answer
@@ -209,7 +219,7 @@ class Nlpsol:
             "iter_count": result.iterations,
             "t_wall_total": self._seconds,
             "n_call_total": 1,
-            "message": result.message if result.verified else result.failure or result.message,
+            "message": explanation(result),
         }
         for name, kind in CALLS.items():
             stats[f"n_call_nlp_{name}"] = result.evaluations.get(kind, 0)
@@ -225,4 +235,4 @@ class Nlpsol:
         return list(OUTPUTS)
 
     def __repr__(self) -> str:
-        return f"<nlal.nlpsol {self._name}: n={self.problem.n}, m={self.problem.m}>"
+        return f"<nlal.nlpsol {self._name}>"

@@ -99,7 +99,7 @@ class FileProblem(Problem):
         objective = self.gradient(zero) @ x + self.objective(zero)
         if P.count_nonzero():
             objective += 0.5 * cp.quad_form(x, cp.psd_wrap(P))
-        lower, upper, rows = self.C.lower.copy(), self.C.upper.copy(), []
+        lower, upper, offset, rows = self.C.lower.copy(), self.C.upper.copy(), self.constraints(zero), []
         for row, variables, Q in self.curved_rows:
             for sign, end in ((1.0, upper[row]), (-1.0, lower[row])):
                 if math.isinf(end):
@@ -108,9 +108,9 @@ class FileProblem(Problem):
                     cause = f"{self.name_row(row)} is not convex"
                     raise Unsupported(f"{self.name} has no model for CVXPY, since {cause}")
                 left = 0.5 * _convex_form(x[variables], sign * Q) + sign * A[[row]] @ x
-                rows.append((np.array([row]), sign, left <= sign * end))
+                rows.append((np.array([row]), sign, left <= sign * (end - offset[row])))
             lower[row], upper[row] = -np.inf, np.inf
-        rows += _inside(A, self.constraints(zero), x, Box(lower, upper, self.m))
+        rows += _inside(A, offset, x, Box(lower, upper, self.m))
         bounds = _inside(sparse.eye_array(self.n, format="csr"), zero, x, self.h)
 
         def recover() -> tuple[Vector, Vector]:
