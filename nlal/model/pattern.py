@@ -90,10 +90,11 @@ class Pattern:
     def collect(
         cls, shape: tuple[int, int], rows: ArrayLike, cols: ArrayLike, symmetric: bool = False
     ) -> tuple["Pattern", Indices]:
-        """The pattern of positions given in any order with repeats, and the slot of each.
+        """Build a sorted pattern from positions in any order, with repeats. Return it and each position's
+        slot.
 
-        `scatter(slots, contributions, pattern.size)` then assembles the values. A symmetric
-        pattern folds (i, j) and (j, i) into one slot, so give each off-diagonal pair once.
+        `np.bincount(slots, contributions, pattern.size)` then assembles the values. A symmetric pattern puts
+        (i, j) and (j, i) into one slot, so give each off-diagonal pair once.
         """
         i, j = _positions(shape, (rows, cols))
         if symmetric:
@@ -139,6 +140,7 @@ class Pattern:
         return (stored + sparse.tril(stored, -1).T).tocsr() if self.symmetric else stored
 
     def to_dense(self, values: Vector) -> Matrix:
+        """The whole matrix with these values, as a NumPy array."""
         if self.is_dense:
             return values.reshape(self.shape)
         if not self.is_ordered:

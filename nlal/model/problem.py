@@ -48,6 +48,14 @@ class Problem(ABC):
         C: a `Term` that is a set. Its size sets `m`. By default there are no constraints.
         name: the problem's name in messages.
 
+    Attributes:
+        n, m: the numbers of variables and of constraint rows.
+        jacobian_pattern, hessian_pattern: the `Pattern` of each matrix, or None if the problem lacks it.
+        quadratic_objective, quadratic_constraints, affine_constraints: set these to True where they hold, so
+            that methods can exploit the structure.
+        variable_names, row_names: optional names, for messages.
+        p: optional parameters that f and c read, which a `Solver` can change between solves.
+
     Example:
         >>> class OnCircle(nlal.Problem):  # min x₀ + x₁ subject to ‖x‖² = 2
         ...     def __init__(self):
@@ -135,9 +143,10 @@ class Problem(ABC):
         return np.zeros(0)
 
     def constraints_above(self, x: Vector, floor: Vector) -> Vector:
-        """c(x), except that a row which is at most its floor may be given any value that is too.
+        """c(x), except that where c_i(x) ≤ floor_i, any value ≤ floor_i may be returned.
 
-        A penalty ignores such rows, and a problem may know a cheap bound that spares their evaluation.
+        A penalty term ignores such inactive rows, so a problem with a cheap upper bound need not evaluate
+        them.
         """
         return self.constraints(x)
 
@@ -191,7 +200,7 @@ class Problem(ABC):
         return None
 
     def rough(self) -> "Problem":
-        """The problem with cheaper and less accurate first derivatives, if it has such."""
+        """A view of the problem with cheaper, less accurate first derivatives; by default the problem."""
         return self
 
     def with_hessian_model(self) -> "Problem":

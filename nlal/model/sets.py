@@ -26,7 +26,7 @@ class Simplex(Term):
         self.size, self.total = size, total
 
     def project(self, v: Vector) -> Vector:
-        """max(v − τ, 0), where τ is the largest of (the sum of v's k largest entries − total)/k."""
+        """The projection max(v − τ, 0), with τ = max_k (the sum of v's k largest entries − total)/k."""
         v = v - v.max()  # which leaves the answer as it is, and keeps a large v from drowning the total
         sums = np.sort(v)[::-1].cumsum()
         return np.maximum(v - ((sums - self.total) / np.arange(1, v.size + 1)).max(), 0.0)

@@ -144,10 +144,11 @@ class Bpdn(Problem):
         return 2 * (self._transposed @ self.M)
 
     def dual_bound(self, x: Vector) -> float:
-        """For any v, the optimum is at least bᵀv − √δ‖v‖ + the least ‖z‖₁ − vᵀMz in the box.
+        """A lower bound on the optimal value, from the residual at x.
 
-        We take the best v = t(b − Mx). With g = Mᵀ(b − Mx), the least z_j jumps from the point nearest to 0
-        to a bound at t = 1/|g_j|, so the function of t is concave and piecewise linear.
+        For any v, the optimum is at least bᵀv − √δ‖v‖ + the least ‖z‖₁ − vᵀMz in the box. We take the best v
+        = t(b − Mx). With g = Mᵀ(b − Mx), the least z_j jumps from the point nearest to 0 to a bound at t =
+        1/|g_j|, so the function of t is concave and piecewise linear.
         """
         s, g, box = -self._residual(x), -self._normal(x) / 2, self._box
         nearest, order = box.project(np.zeros(self.n)), np.argsort(-np.abs(g))[: np.count_nonzero(g)]
