@@ -26,7 +26,7 @@ LINEAR_REMARK = (
 
 
 def worst_from_here(errors: Vector) -> Vector:
-    """The largest error from each point on. A curve that dips through zero gains nothing."""
+    """The largest error from each point on, so that a curve which crosses zero does not seem converged."""
     return np.maximum.accumulate(errors[::-1])[::-1]
 
 

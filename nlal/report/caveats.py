@@ -65,7 +65,7 @@ def replicate_notes(grid: Grid) -> list[str]:
 
 
 def judge(record: Record) -> str:
-    """The protocol behind a verdict, which for an imported one is what its file states."""
+    """The protocol that a run was checked by. For an imported run, it is the one that its file states."""
     return str(record.details.get(JUDGE) or record.protocol)
 
 
@@ -182,7 +182,7 @@ def cost_notes(
 
 
 def blind_spots(grid: Grid, cost: Quantity, reference: str | None = None) -> list[str]:
-    """What the cost holds besides the solvers' own work, or misses of it."""
+    """Notes on what this cost includes besides the solvers' own work, and on work that it misses."""
     if not cost.counts_calls:
         return clock_notes(grid, reference) if cost == TIME else []
     sparing = [

@@ -55,7 +55,9 @@ def history_column(grid: Grid, flag: str, name: str) -> str:
 
 
 def _costs(run: Record, against: str) -> Sequence[float]:
-    """Nothing if the run counts no such evaluations. It works on the problem's matrices, and is not free."""
+    """Empty if the run counts no such evaluations: it then works on the problem's matrices, at an unknown
+    cost.
+    """
     column = run.history.get("iterations" if against == "epochs" else against, ())
     return () if against.startswith("evaluations") and not any(column) else column
 

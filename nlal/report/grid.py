@@ -202,7 +202,9 @@ class Grid:
 
     @cached_property
     def contested(self) -> Mask:
-        """A column that marks the problems with several solvers. One that is alone beats nobody."""
+        """A column that marks the problems with several solvers. A solver that ran alone does not count as
+        winning.
+        """
         return self.attempted.sum(axis=1, keepdims=True) > 1
 
     @property

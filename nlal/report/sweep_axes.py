@@ -110,7 +110,7 @@ def _value(given: Any) -> Value:
 
 
 def followers(places: Mapping[str, Collection[Place]]) -> list[str]:
-    """The keys in these labels that change along the sweep and only so, as `size` does with n.
+    """The keys in these labels that change only along with the swept one, as `size` does with n.
 
     `places` says where in the sweep each label occurs. Labels that differ only in such keys lie on one line.
     """

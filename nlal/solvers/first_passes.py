@@ -26,11 +26,11 @@ class Cost(NamedTuple):
 
 
 class FirstPasses:
-    """Every iterate is checked until it and its predecessors have passed all tolerances.
+    """Checks every iterate, until each tolerance has been passed.
 
-    Iterates wait in a buffer, so most runs have ended before the first is checked. When the buffer is full,
-    the older ones are checked in a pause of the clock. Checking a point at once would fill the problem's
-    caches and flatter the solver.
+    Iterates are kept in a buffer, so most runs have ended before the first is checked. When the buffer is
+    full, the clock is paused and the older ones are checked. Checking a point at once would fill the
+    problem's caches, and the solver would get those values for free.
     """
 
     def __init__(

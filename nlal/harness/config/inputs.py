@@ -37,7 +37,7 @@ def plugin_release(point: EntryPoint | None) -> str:
 
 @dataclass(frozen=True)
 class Pickled:
-    """What the text of a source does not tell, if it only loads a pickled object."""
+    """What is known of a source that only loads a pickled object, and so cannot be learnt by parsing it."""
 
     name: str
     signature: Signature | None
@@ -67,9 +67,10 @@ class Inputs:
         return Path(folder).absolute(), rest
 
     def matches(self, key: str, name: object, suffixes: Collection[str]) -> dict[str, Path] | None:
-        """A pattern's files, or those below a folder that have these suffixes, by their names for labels.
+        """The files that a pattern matches, or those below a folder that have these suffixes, by their
+        labels.
 
-        None if the name is neither.
+        None if the name is neither a pattern nor a folder.
         """
         folder, text = self._anchored(key, name)
         if whole := bool(suffixes) and os.path.isdir(folder / text):

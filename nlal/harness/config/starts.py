@@ -56,7 +56,7 @@ class Start:
         return "" if self.given is None else hashlib.sha256(repr(self.given).encode()).hexdigest()[:20]
 
     def point(self, problem: Problem, seed: int) -> Vector | None:
-        """None for the problem's own. No solver has a say in it."""
+        """The starting point, or None for the problem's own. It is the same for every solver."""
         x = None if self.given is None else _fitted(self.given, problem)
         if not self.is_drawn:
             return x

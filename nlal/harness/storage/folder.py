@@ -204,7 +204,9 @@ class Folder:
             )
 
     def _archive_earlier_runs(self) -> None:
-        """The index is about to be replaced, and no config of today need lead back to these runs."""
+        """Archive the old experiment before its index is replaced, since no current config may select its
+        runs.
+        """
         for experiment in store.load_folder(self.path):
             copy = self.path / EARLIER / re.sub(r"[^\w-]", "_", experiment.protocol)
             if any(r.migrated_from for r in experiment.records) and not (copy / store.TABLE).exists():

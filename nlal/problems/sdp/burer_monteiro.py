@@ -41,7 +41,7 @@ def default_rank(order: int, constraints: int) -> int:
 class BurerMonteiro(Problem):
     maximise = True
     quadratic_objective = quadratic_constraints = True
-    certified_optimum = False  # it is a cone solver's word; the dual bound is proved
+    certified_optimum = False  # a cone solver gives it; only the dual bound is proved
 
     def __init__(self, program: Program, rank: int | None, seed: int, name: str) -> None:
         self.program = program

@@ -96,7 +96,10 @@ def reference(key: object, build: Callable[[], Any]) -> Optimum | None:
 
 
 def _factor(Y: Matrix, S: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
-    """YS = 0 at a solution. Where S is the larger, Y is error, which a square root would magnify."""
+    """A factor of Y without the directions in which S is the larger.
+
+    YS = 0 at a solution, so Y is only error there, and a square root would magnify that error.
+    """
     if Y.ndim == 1:
         return np.sqrt(np.where(S.clip(0) < Y, Y, 0.0))[:, None]
     values, vectors = linalg.eigh(Y)
@@ -105,7 +108,10 @@ def _factor(Y: Matrix, S: Matrix, A: sparse.csr_array, rank: int) -> Matrix:
 
 
 def _aligned(V: Matrix, S: Matrix) -> Matrix:
-    """(I + (S/STIFF)²)⁻¹V. Where S is huge, a tiny error in V spoils SV = 0, and a tiny move mends it."""
+    """(I + (S/STIFF)²)⁻¹V, which removes V's tiny components along the huge eigenvalues of S.
+
+    Those components are errors of the cone solver, and would violate complementarity, SV = 0.
+    """
     if S.ndim == 1:
         return V
     values, vectors = linalg.eigh(S / STIFF)

@@ -43,7 +43,7 @@ class KMeans(Problem):
     """Solvers see D/‖D‖₂ and the constraint (VVᵀ1 − 1)/√n = 0."""
 
     quadratic_objective = True
-    certified_optimum = False  # it is a cone solver's word; the dual bound is proved
+    certified_optimum = False  # a cone solver gives it; only the dual bound is proved
 
     def __init__(self, p: Parameters) -> None:
         self.parameters, self.k, rng = p, p.k, np.random.default_rng(p.seed)

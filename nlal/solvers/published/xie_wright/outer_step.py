@@ -111,7 +111,10 @@ def _stop_if_infeasible(
 def _stop_if_unbounded(
     psi: EqualityLagrangian, x: Vector, options: OuterOptions, run: Run
 ) -> Iterator[Iterate]:
-    """ψ may be unbounded only because ρ is small. The problem is if f stays that low at a feasible point."""
+    """End the run as `unbounded` if f is still that low at a feasible point.
+
+    That ψ is unbounded below does not prove it, since the cause may only be a small ρ.
+    """
     problem, tolerance = psi.problem, run.rule.feasibility_tolerance
     if max_norm(psi.c(x)) > 1e-3 * max_norm(x):
         return

@@ -31,7 +31,10 @@ def phase_one(
 def reduce_violation(
     problem: Problem, x: Vector, target: float, options: NewtonOptions, run: Run
 ) -> Generator[Iterate, None, Outcome]:
-    """The oracle stays on: a saddle of the violation, such as the centre of a sphere, proves nothing."""
+    """Minimise ‖c‖² with the eigenvalue oracle on, so as not to stop at a saddle of the violation.
+
+    A saddle, such as the centre of a sphere, would not show that the problem is infeasible.
+    """
     violation, y = _violation(problem, x), np.zeros(problem.m)
 
     def show(x: Vector) -> Iterate:
