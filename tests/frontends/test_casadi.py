@@ -1,6 +1,7 @@
 """CasADi's models through nlal, beside IPOPT from CasADi's wheel and known optima."""
 
 import pickle
+import signal
 
 import numpy as np
 import pytest
@@ -156,6 +157,24 @@ def test_a_function_that_fails_only_shortens_the_step(hessian, caplog):
     assert float(solver(x0=0.5)["x"]) == pytest.approx(3**0.5, abs=1e-5)
     assert (solver.problem.hessian_pattern is None) == (hessian != "exact")
     assert np.isnan(solver.problem.objective(np.array([3.0]))) and "out of range" in caplog.text
+
+
+def test_ctrl_c_inside_a_function_is_no_failure_of_that_function():
+    class Interrupted(Cubic):
+        def eval(self, arguments):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise ValueError("the step failed") from None  # as an integrator does
+            return arguments
+
+    x, function = ca.MX.sym("x"), Interrupted()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            nlal.casadi_problem({"x": x, "f": function(x)}).objective(np.zeros(1))
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_hessian_of_the_users_is_used():

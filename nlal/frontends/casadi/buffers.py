@@ -11,6 +11,7 @@ from nlal.frontends.casadi import native
 from nlal.frontends.casadi.graph import cause
 from nlal.inputs.errors import InputError
 from nlal.model.arrays import FLOAT, Vector, floats
+from nlal.solvers.outside.foreign import Guard
 
 
 class Buffered:
@@ -46,9 +47,13 @@ class Buffered:
         """`output`, which the next call overwrites. It is NaN where, say, an integrator fails."""
         for array, argument in zip(self.inputs, arguments):  # noqa: B905
             array[:] = argument
-        try:
+        if self.is_pure:
             self._evaluate()
-            if not self.is_pure and self._buffer.ret():
+            return self.output
+        try:
+            with Guard().solving():  # an integrator would turn Ctrl-C into a failure
+                self._evaluate()
+            if self._buffer.ret():
                 self.output[:] = np.nan
         except RuntimeError as error:
             if "KeyboardInterrupt" in str(error):
