@@ -92,9 +92,11 @@ def _solve(file: Path, arguments: Arguments, given: dict[str, str], wanted: int)
 
         scaled = UserScaled(problem, model.scaling[0], model.scaling[1], float(model.scaling[2][0]))
         y0 = None if y0 is None else scaled.weight / scaled.rows * y0
-    log = IterationLog(scaled or problem, click.echo if settings.shows_log() else None, settings.output_file)
+    log = IterationLog(scaled or problem, _show if settings.shows_log() else None, settings.output_file)
 
     def conclude(result: "Result") -> None:
+        if stands_in_for_ipopt() and settings.shows_log():
+            click.echo(f"Number of Iterations....: {result.iterations}")
         answer = Answer.of(problem, scaled.unscaled(result) if scaled else result)
         _deliver(answer, model, arguments, wanted)
 
@@ -106,6 +108,11 @@ def _solve(file: Path, arguments: Arguments, given: dict[str, str], wanted: int)
     ):
         log.say(solve.heading(problem, job))
         solve.run(replace(job, callback=log if is_logged else None), scaled or problem, y0, conclude)
+
+
+def _show(line: str) -> None:
+    """Pyomo takes each line of ipopt's that begins with a number for a row of IPOPT's table."""
+    click.echo(f"| {line}" if stands_in_for_ipopt() else line)
 
 
 def _deliver(answer: "Answer", model: "Model", arguments: Arguments, wanted: int) -> None:

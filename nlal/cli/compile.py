@@ -16,11 +16,13 @@ MODEL = (
 def command() -> None:
     """Compile the inner loops now, so that no later command has to."""
     from nlal.api.core import load
+    from nlal.jit import escalation
     from nlal.problems import FAMILIES
     from nlal.solvers import METHODS
     from nlal.verify.protocol import KKT
 
     KKT.warm_up()
+    escalation.is_available()
     FAMILIES["cutest"].warm_up()
     for method in (METHODS[name] for name in METHODS.builtin):
         if method.warm_up and not method.requires:

@@ -1,19 +1,20 @@
 """Ctrl-C during a command's solve: it ends with the best point so far, and the exit status 130.
 
-Each of three steps has a second to work, before a thread takes the next:
+Each of three steps has a second to work, before the next is taken:
 
 1. The run stops as at a limit, when the method next looks at the clock.
 2. KeyboardInterrupt leaves Python code that never looks, such as a slow function or the compiler.
-3. Native code cannot be left. So the thread itself concludes, and ends the process.
+3. Native code cannot be left. So a signal handler concludes on top of it, and ends the process.
 """
 
+import math
 import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ import numpy as np
 from nlal.api.core import Plan
 from nlal.cli import EXIT_INTERRUPTED, resume_collecting
 from nlal.cold_start import on_demand
+from nlal.jit import escalation
+from nlal.jit.escalation import HAS_ENDED, IS_LAST_RESORT
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Result, Status
@@ -39,14 +42,15 @@ class InterruptibleSolve(Watcher):
         self, plan: Plan, problem: Problem, y0: Vector | None, conclude: Callable[[Result], object]
     ) -> None:
         self.plan, self.problem, self.y0, self.conclude = plan, problem, y0, conclude
-        self.is_interrupted = self._has_signalled = False
+        self._interrupted_at, self._state = math.inf, np.zeros(3, np.uint8)
         self._run: Run | None = None
         self._start = Iterate(problem.h.project(problem.x0), np.zeros(problem.m) if y0 is None else y0)
         self._ranked, self._unranked = Best(problem, plan.tolerance, self._start), self._start
         self._next_ranking = 0.0
-        #: Whichever thread takes it first will conclude.
-        self._concluder = threading.Lock()
-        self._has_ended = threading.Event()
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self._interrupted_at < math.inf
 
     def begin(self, run: Run) -> None:
         self._run = run
@@ -66,19 +70,13 @@ class InterruptibleSolve(Watcher):
     def result(self) -> Result:
         try:
             result = replace(self.plan, callback=self).solve(self.problem, None, self.y0, Workspace())
-            self._stop_listening()
+            self._state[HAS_ENDED] = True
         except KeyboardInterrupt:
-            self.is_interrupted = True
-            self._stop_listening()
+            self._state[HAS_ENDED], self._interrupted_at = True, min(self._interrupted_at, time.monotonic())
             return self._best_so_far()
         if self.is_interrupted and not (result.verified or result.evidence or self.plan.method.keeps_best):
             return self._best_so_far()
         return result
-
-    def _stop_listening(self) -> None:
-        if not self._has_ended.is_set():
-            self._has_ended.set()
-            self._concluder.acquire()  # if the other thread has it, that one ends the process
 
     def _best_so_far(self) -> Result:
         run = self._run
@@ -99,49 +97,40 @@ class InterruptibleSolve(Watcher):
         if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
             return
-        reader, writer = os.pipe()
-        os.set_blocking(writer, False)
-        threading.Thread(target=self._escalate, args=(reader,), daemon=True).start()
-        earlier = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
-        signal.signal(signal.SIGINT, self._on_signal)
-        try:
+        with ExitStack() as stack:
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._on_signal))
+            if escalation.is_available():
+                reader, writer = os.pipe()
+                stack.callback(os.close, reader)
+                os.set_blocking(writer, False)
+                arguments = reader, os.getpid(), round(1000 * GRACE), self._state
+                thread = threading.Thread(target=escalation.escalate, args=arguments, daemon=True)
+                stack.enter_context(escalation.calling_at_last_resort(self._conclude_and_exit))
+                thread.start()
+                stack.callback(thread.join)
+                stack.callback(os.close, writer)
+                stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer, warn_on_full_buffer=False))
+            stack.callback(self._state.put, HAS_ENDED, True)
             yield
-        finally:
-            self._has_ended.set()
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            signal.set_wakeup_fd(earlier)
-            os.close(writer)
 
     def _on_signal(self, *_: object) -> None:
-        was_interrupted, self.is_interrupted = self.is_interrupted, True
-        if self._has_ended.is_set():  # a file is not left half written, unless the user insists
-            if was_interrupted and not self._is_own_signal():
-                raise KeyboardInterrupt
-        elif self._concluder.locked():
-            self._concluder.acquire()
-        elif self._run and not was_interrupted:
+        is_first, now = not self.is_interrupted, time.monotonic()
+        self._interrupted_at = min(self._interrupted_at, now)
+        if self._state[IS_LAST_RESORT] or self._state[HAS_ENDED]:
+            if now > self._interrupted_at + 3 * GRACE and not self._state[IS_LAST_RESORT]:
+                raise KeyboardInterrupt  # the user insists, and does without the file
+        elif self._run and is_first:
             self._run.interrupt()
         else:
             raise KeyboardInterrupt
 
-    def _is_own_signal(self) -> bool:
-        is_own, self._has_signalled = self._has_signalled, False
-        return is_own
-
-    def _escalate(self, reader: int) -> None:
-        with open(reader, "rb", buffering=0) as signals:
-            while (number := signals.read(1)) and number[0] != signal.SIGINT:
-                pass
-            if not number or self._has_ended.wait(GRACE):
-                return
-            self._has_signalled = True
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-            if self._has_ended.wait(GRACE) or not self._concluder.acquire(blocking=False):
-                return
-            try:
-                self.conclude(self._best_so_far())
-            except Exception as error:
-                print(f"Interrupted, and the best point is lost: {error}", file=sys.stderr)
-            finally:
-                sys.stdout.flush()
-                os._exit(EXIT_INTERRUPTED)
+    def _conclude_and_exit(self) -> None:
+        if not self._state[IS_LAST_RESORT]:  # the signal came from elsewhere, and ends the process as usual
+            os._exit(128 + escalation.LAST_RESORT)
+        try:
+            self.conclude(self._best_so_far())
+            sys.stdout.flush()
+        except Exception as error:
+            print(f"Interrupted, and then: {error}", file=sys.stderr, flush=True)
+        finally:
+            os._exit(EXIT_INTERRUPTED)

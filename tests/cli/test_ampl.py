@@ -156,6 +156,7 @@ def test_under_ipopts_name_its_variable_and_file_count(space, monkeypatch):
     assert answer(space, curved()).solver.id == 400
     (space.root / "ipopt.opt").write_text("max_iter 100\n")
     assert answer(space, curved(), "max_iter=1").solver.id == 0
+    assert not any(line.strip()[:1].isdigit() for line in space.nlal("stub").splitlines())
     assert space.nlal("--version").split()[:2] == ["Ipopt", "3.14.0"]
 
 

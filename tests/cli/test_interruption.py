@@ -40,8 +40,8 @@ def never_looks(problem):
 def native(problem):
     yield from begin()
     lock = ctypes.create_string_buffer(128)
-    for _ in range(2):  # the second call never returns, whatever signals arrive
-        ctypes.CDLL(None).pthread_mutex_lock(lock)
+    for _ in range(2):  # the second call never returns, and keeps the interpreter lock
+        ctypes.PyDLL(None).pthread_mutex_lock(lock)
 """
 ARGUMENTS = ["solve", "slow.py:problem", "--out", "answer.json", "--method"]
 
