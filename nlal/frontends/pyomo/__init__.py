@@ -9,10 +9,17 @@ from typing import Any
 from nlal.inputs.errors import Unavailable
 from nlal.model.problem import Problem
 
+OLDEST = (6, 10, 1)  # the first with today's interface for solvers
+
 
 def require_pyomo() -> None:
+    remedy = "Run: pip install 'nlal[pyomo]'"
     if find_spec("pyomo") is None:
-        raise Unavailable("Pyomo is not installed. Run: pip install 'nlal[pyomo]'")
+        raise Unavailable(f"Pyomo is not installed. {remedy}")
+    from pyomo.version import version, version_info
+
+    if version_info[:3] < OLDEST:
+        raise Unavailable(f"nlal needs Pyomo {'.'.join(map(str, OLDEST))} or later, not {version}. {remedy}")
 
 
 def pyomo_problem(model: Any) -> Problem:
