@@ -4,7 +4,7 @@
 
 Both solvers have their defaults, get a newly built model each time, and take turns. A time is the least of
 five, after a first call. The CPU clock counts child processes too. The targets are a geometric mean of the
-ratios below 1, and no ratio above 2. Last come two runs of GDPopt, whose master problems need highspy.
+ratios below 1, and no ratio above 2. Last comes a run of GDPopt.
 """
 
 import argparse
@@ -13,7 +13,6 @@ import math
 import random
 import resource
 import time
-from functools import partial
 from statistics import geometric_mean
 
 import pyomo.environ as pyo
@@ -258,8 +257,8 @@ def contrib(name, model):
     return pyo.check_optimal_termination(results)
 
 
-def gdpopt(algorithm, name, model):
-    results = pyo.SolverFactory(algorithm).solve(model, nlp_solver=name, mip_solver="appsi_highs")
+def gdpopt(name, model):
+    results = pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver=name, mip_solver="highs")
     return pyo.check_optimal_termination(results)
 
 
@@ -280,9 +279,8 @@ def main():
         print(f"geometric mean {geometric_mean(ratios):.2f} (target: below 1)")
         print(f"largest {max(ratios):.2f} (target: at most 2)")
     if "plant" in given.models or not given.models:
-        for algorithm in ("gdpopt.enumerate", "gdpopt.loa"):
-            print(f"{algorithm}:")
-            race(plant, partial(gdpopt, algorithm), clock)
+        print("GDPopt, which enumerates 64 designs:")
+        race(plant, gdpopt, clock)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,8 @@ _factories.register("nlal")
 def replace_ipopt() -> ExitStack:
     """From now on "ipopt" and "ipopt_v2" mean nlal, for tools that accept no other name.
 
-    What is returned undoes that, at its `close()` or at the end of a `with` block.
+    Under these names it reads ipopt.opt in the current folder, as IPOPT does.
+    What is returned undoes the change, at its `close()` or at the end of a `with` block.
 
     >>> import nlal.pyomo, pyomo.environ as pyo
     >>> with nlal.pyomo.replace_ipopt():

@@ -14,6 +14,7 @@ from pyomo.contrib.solver.common import util  # noqa: E402
 from pyomo.contrib.solver.common.factory import SolverFactory  # noqa: E402
 
 SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
+USER_SCALING = {"nlp_scaling_method": "user-scaling"}
 needs_ipopt = pytest.mark.skipif(not shutil.which("ipopt"), reason="no ipopt executable")
 both_factories = pytest.mark.parametrize("factory", ["legacy", "contrib"])
 both_senses = pytest.mark.parametrize("sign", [1, -1], ids=["minimise", "maximise"])
@@ -86,7 +87,7 @@ def test_values_and_duals_are_those_by_hand(factory, sign, is_scaled):
         model.scaling_factor.update(
             [(model.f, 3), (model.b, 7), (model.d, -0.5), (model.cap, 20), (model.pin, 0.4)]
         )
-    _, message, results = solve(factory, model, options={"tolerance": 1e-8})
+    _, message, results = solve(factory, model, options={"tolerance": 1e-8} | USER_SCALING)
     assert pyo.check_optimal_termination(results)
     assert named(model) == pytest.approx(optimum_of_separable(sign), abs=1e-5)
     assert [model.rc[v] for v in (model.a, model.d, model.e)] == pytest.approx([0, 48 * sign, -5 * sign])
@@ -165,12 +166,17 @@ def test_a_model_that_is_infeasible_as_it_stands(factory, change, cause):
     change(model := separable())
     condition, message, _ = solve(factory, model, load_solutions=False)
     assert condition == ("infeasible" if factory == "legacy" else "provenInfeasible") and cause in message
+    if factory == "legacy":
+        model.c.value = None
+        solve(factory, model)
+        assert model.c.value is None
 
 
 @both_factories
 def test_models_without_variables_or_without_an_objective(factory):
     model = separable()
     model.f.deactivate()
+    model.b.bounds = 3, 3 - 1e-12
     assert pyo.check_optimal_termination(solve(factory, model)[2]) and model.c.value == pytest.approx(1)
     model.a.fix(2 - 1e-7), model.b.fix(3), model.c.fix(1)  # within the tolerance
     for empty in (model, pyo.ConcreteModel()):
@@ -207,7 +213,7 @@ def test_exported_duals_are_the_start(factory, sign):
     for side in "LU":
         model.add_component(f"ipopt_z{side}_in", given := pyo.Suffix(direction=pyo.Suffix.EXPORT))
         given.update(model.component(f"ipopt_z{side}_out"))
-    solve(factory, model, options={"max_iter": 0})
+    solve(factory, model, options={"max_iter": 0} | USER_SCALING)
     assert named(model) == pytest.approx(solved, abs=1e-9)
     options = {"warm_start_init_point": "yes", "warm_start_bound_push": 1e-8, "mu_init": 1e-6}
     assert iterations(solve(factory, model, options=options)[2]) <= 2 < cold
@@ -221,13 +227,12 @@ def test_scaling_factors_set_the_units_of_the_check(factory):
     model.row = pyo.Constraint(expr=1e9 * model.x == 0.7e9 + 1)
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model.scaling_factor[model.row] = 1e-9
-    assert pyo.check_optimal_termination(solve(factory, model, options={"max_iter": 0})[2])
+    assert pyo.check_optimal_termination(solve(factory, model, options={"max_iter": 0} | USER_SCALING)[2])
+    unasked = solve(factory, model, options={"max_iter": 0})[2]
+    assert pyo.check_optimal_termination(unasked) == (factory == "contrib")  # as with IPOPT
     model.scaling_factor[model.row] = 0
     with pytest.raises(nlal.InputError, match="scaling_factor of row is 0"):
-        solve(factory, model)
-    if factory == "legacy":
-        options = {"max_iter": 0, "nlp_scaling_method": "gradient-based"}
-        assert solve(factory, model, options=options)[0] == "maxIterations"
+        solve(factory, model, options=USER_SCALING)
 
 
 @both_factories
@@ -286,7 +291,7 @@ def test_a_block_and_a_kernel_model_can_be_solved():
     assert (block.x.value, block.dual[block.floor]) == pytest.approx((2, 4), abs=1e-5)
 
 
-def test_nlal_answers_to_ipopts_names_for_a_while():
+def test_nlal_answers_to_ipopts_names_for_a_while(tmp_path, monkeypatch):
     def classes():
         return [*map(pyo.SolverFactory.get_class, ("ipopt", "ipopt_v2")), SolverFactory.get_class("ipopt")]
 
@@ -296,4 +301,10 @@ def test_nlal_answers_to_ipopts_names_for_a_while():
         solver = pyo.SolverFactory("ipopt_v2", options={"tol": 1e-8}, writer_config={"scale_model": False})
         assert pyo.check_optimal_termination(solver.solve(model := separable()))
         assert named(model) == pytest.approx(optimum_of_separable(1), abs=1e-5)
+        monkeypatch.chdir(tmp_path)
+        (tmp_path / "ipopt.opt").write_text("max_iter 1")
+        assert [solve("legacy", coupled(1), name)[0] for name in ("ipopt", "nlal")] == [
+            "maxIterations",
+            "optimal",
+        ]
     assert classes() == before

@@ -4,6 +4,7 @@ import datetime
 import io
 import time
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -65,12 +66,17 @@ class Nlal(SolverBase):
 
     CONFIG = IpoptConfig()
     name = "nlal"
+    options_file: Path | None = None  # read if it exists
 
     def available(self) -> Availability:
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
         return NUMBERS
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        """As IPOPT's interface has it. nlal uses none of IPOPT's."""
+        return False
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         start, results = time.perf_counter(), Results()
@@ -89,6 +95,7 @@ class Nlal(SolverBase):
             outcome = solve_model(
                 model, config.solver_options.value(), time_limit=config.time_limit or None,
                 write=write if config.tee else None, scale=config.writer_config.scale_model,
+                options_file=self.options_file,
             )  # fmt: skip
         finally:
             timer.stop("nlal")
@@ -101,8 +108,8 @@ class Nlal(SolverBase):
             Loader(outcome) if has_solution else NoSolutionSolutionLoader(model, message)
         )
         if results.solution_status == SolutionStatus.optimal:
-            if outcome.translation.objective is not None:
-                results.incumbent_objective = outcome.objective
+            if outcome.result and outcome.translation.objective is not None:
+                results.incumbent_objective = outcome.result.objective
         elif config.raise_exception_on_nonoptimal_result:
             hint = "To get the results all the same, set raise_exception_on_nonoptimal_result=False."
             raise NoOptimalSolutionError(f"{message}\n{hint}")

@@ -30,10 +30,9 @@ class Walker:
     unless it reaches a row: a factor of 0 removes it, and so does a branch that is never taken.
     """
 
-    def __init__(self, factor: Callable[[Any], float]) -> None:
-        self.graph, self._factor = Graph(0), factor
+    def __init__(self) -> None:
+        self.graph = Graph(0)
         self.variables: list[Any] = []  # the free ones, in the order in which they were met
-        self.factors: list[float] = []  # the graph's variable is the model's times this
         self.fixed: list[Any] = []
         self.undefined: list[str] = []  # how each NaN arose
         self._operators = nl_operators.operators(self.graph)
@@ -72,8 +71,7 @@ class Walker:
 
     def variable(self, variable: Any) -> Value:
         self.variables.append(variable)
-        self.factors.append(factor := self._factor(variable))
-        return self.remember(variable, {unnumbered(len(self.variables) - 1): 1 / factor})
+        return self.remember(variable, {unnumbered(len(self.variables) - 1): 1.0})
 
     def apply(self, code: int, *values: Value) -> Form:
         """One of AMPL's operators, on copies."""

@@ -1,6 +1,7 @@
 """Entering nlal in Pyomo's two solver factories."""
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from pyomo.common.factory import Factory
@@ -19,13 +20,18 @@ class WrappedSolver(LegacySolverWrapper, Nlal):
 
 
 def register(name: str) -> ExitStack:
-    """Under the names that IPOPT has if `name` is "ipopt". Closing the stack restores the former entries."""
+    """As IPOPT is entered there. Closing the stack restores the former entries."""
     undo = ExitStack()
+    solver: type
     for factory, key, solver in (
         (LegacyFactory, name, LegacySolver),
         (LegacyFactory, f"{name}_v2", WrappedSolver),
         (SolverFactory, name, Nlal),
     ):
+        if name == "ipopt":
+            solver = type(
+                solver.__name__, (solver,), {"options_file": Path("ipopt.opt"), "__module__": __name__}
+            )
         if key in factory:
             undo.callback(_enter, factory, key, factory.get_class(key), factory.doc(key))
         else:

@@ -4,6 +4,7 @@ import re
 import time
 from contextlib import ExitStack
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from pyomo.common.collections import Bunch
@@ -38,6 +39,8 @@ IGNORED = ("keepfiles", "io_options", "solver_io", "output_fixed_variable_bounds
 class LegacySolver(OptSolver):
     """`OptSolver.solve` merges the options, calls the three steps here, and loads the solution."""
 
+    options_file: Path | None = None  # read if it exists
+
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords | {"type": "nlal"})
         self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
@@ -49,6 +52,10 @@ class LegacySolver(OptSolver):
 
     def _get_version(self) -> tuple[int, ...]:
         return (*NUMBERS, 0, 0, 0)[:4]
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        """As IPOPT's interface has it. nlal uses none of IPOPT's."""
+        return False
 
     def warm_start_capable(self) -> bool:
         return True
@@ -78,7 +85,8 @@ class LegacySolver(OptSolver):
 
             outcome = solve_model(
                 model, self.options, time_limit=self._timelimit or None, write=write if streams else None,
-                scale=self.config.writer_config.get("scale_model"), warm=self._warm,
+                scale=self.config.writer_config.get("scale_model", False), warm=self._warm,
+                options_file=self.options_file,
             )  # fmt: skip
         self.results = self._results(outcome)
         self.results.solver.time = time.perf_counter() - start
@@ -102,7 +110,7 @@ class LegacySolver(OptSolver):
 
         symbols = SymbolMap()
         self._smap_id = _keep(symbols, translation.model)
-        if status is not None:
+        if status is not None and (outcome.result or answer.code == SOLVED):
             solution = results.solution.add()
             solution.status, solution.message = status, solver.message
             self._fill(solution, symbols, outcome)

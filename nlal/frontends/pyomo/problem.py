@@ -5,33 +5,18 @@ from typing import Any
 
 from nlal.frontends.pyomo.translation import Names, Translation
 from nlal.inputs.errors import InputError
-from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
-from nlal.problems.files.nl import NlProblem
 from nlal.problems.readers.outline import EmptyRange, FileWarning, refusal
-
-
-class PyomoProblem(NlProblem):
-    def __init__(self, translation: Translation) -> None:
-        super().__init__(translation.data)
-        self.name, self._objective_factor = translation.name, translation.objective_factor
-
-    def value(self, x: Vector) -> float:
-        return super().value(x) / self._objective_factor
-
-
-def discrete(translation: Translation) -> Names:
-    return Names([variable for variable in translation.variables if not variable.is_continuous()])
 
 
 def standalone(model: Any) -> Problem:
     """What `pyomo_problem` returns."""
     translation = Translation(model)
-    if names := discrete(translation):
+    if names := translation.discrete():
         raise InputError(f"{translation.name}: {refusal('integer variables', names)}.")
     for contradiction in translation.contradictions[:1]:
         raise EmptyRange(f"{translation.name}: {contradiction.sentence}.")
-    problem = PyomoProblem(translation)
+    problem = translation.problem()
     # Plain lists, so that the problem does not hold on to the model.
     problem.variable_names = list(Names(translation.variables))
     problem.row_names = list(Names(translation.constraints))

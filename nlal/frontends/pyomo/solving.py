@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from nlal.api.ampl_answer import SOLVED, Answer
 from nlal.api.core import solve
 from nlal.api.ipopt_options import translate
 from nlal.api.iteration_log import IterationLog
-from nlal.frontends.pyomo.problem import PyomoProblem, discrete
 from nlal.frontends.pyomo.translation import Translation
+from nlal.inputs.errors import InputError
 from nlal.inputs.settings import Positive, parse
 from nlal.model.arrays import Vector
-from nlal.model.result import Result
+from nlal.model.result import Iterate, Result
+from nlal.problems.files.nl import NlProblem
 from nlal.problems.readers.outline import INFINITE, EmptyRange, listed
+from nlal.reformulations.scaling import UserScaled
 from nlal.verify.protocol import DEFAULT_TOLERANCE
 from nlal.version import __version__
 
@@ -33,11 +36,10 @@ class _Check:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The answer is in the model's own units. There is no result if there was no need to solve."""
+    """There is no result if there was no need to solve."""
 
     translation: Translation
     answer: Answer
-    objective: float | None = None
     result: Result | None = None
 
     @property
@@ -63,57 +65,66 @@ class Outcome:
 
 
 def solve_model(
-    model: Any, options: Mapping[str, Any], *, time_limit: float | None,
-    write: Callable[[str], object] | None, scale: bool | None = None, warm: bool = False,
+    model: Any, options: Mapping[str, Any], *, time_limit: float | None, options_file: Path | None,
+    write: Callable[[str], object] | None, scale: bool = False, warm: bool = False,
 ) -> Outcome:  # fmt: skip
-    """`write` takes the lines of the log. Unless `scale` says, the options decide on `scaling_factor`."""
-    settings = translate({key: value for key, value in options.items() if value is not None})
+    """`write` takes the lines of the log. `scale` and `warm` are Pyomo's own ways to ask for these."""
+    settings = translate({key: value for key, value in options.items() if value is not None}, options_file)
     keywords: dict[str, Any] = settings.keywords | ({} if time_limit is None else {"time_limit": time_limit})
-    translation = Translation(model, settings.user_scaling is not False if scale is None else scale)
-    if names := discrete(translation):
-        translation.doubts.append(
-            f"the discrete variables{listed(names)} are taken as continuous, as by IPOPT."
-        )
+    tolerance = parse(_Check, {"tolerance": keywords.get("tolerance", DEFAULT_TOLERANCE)}, "solve").tolerance
+    write = None if settings.print_level == 0 else write
+    translation = Translation(model)
+    factor = translation.scaling() if scale or settings.user_scaling else None
+    if names := translation.discrete():
+        translation.doubts.append(f"the discrete variables{listed(names)} are taken as continuous.")
     for doubt in translation.doubts:
         logger.warning("nlal, on %s: %s", translation.name, doubt)
-    if settings.print_level == 0:
-        write = None
-    tolerance = keywords.get("tolerance", DEFAULT_TOLERANCE)
-    problem = _problem(translation, parse(_Check, {"tolerance": tolerance}, "solve").tolerance)
+    problem = _problem(translation, tolerance, factor or (lambda component: 1.0))
     if isinstance(problem, Answer):
-        outcome = Outcome(translation, _in_model_units(problem, translation))
+        answer = _annotated(problem, translation)
         if write:
-            write(outcome.answer.message)
-        return outcome
+            write(answer.message)
+        return Outcome(translation, answer)
 
     has_duals = any(map(translation.exported, WARM_SUFFIXES))
     problem.is_warm = (warm or has_duals) if settings.warm_start is None else settings.warm_start
-    if problem.is_warm and (y0 := _multipliers(translation)) is not None:
-        keywords["y0"] = y0
-    log = IterationLog(problem, write, settings.output_file)
-    with log if write or settings.output_file else nullcontext():
+    y0 = _multipliers(translation) if problem.is_warm else None
+    scaled = _scaled(problem, translation, factor) if factor else None
+    if scaled and y0 is not None:
+        y0 = scaled.from_original(Iterate(problem.x0, y0)).y
+    log = IterationLog(scaled or problem, write, settings.output_file)
+    is_logged = bool(write or settings.output_file)
+    with log if is_logged else nullcontext():
         log.say(f"{problem.name}: {problem.n} variables, {problem.m} constraints.")
-        is_watched = (write or settings.output_file) and settings.shows_log()
-        result = solve(problem, callback=log if is_watched else None, **keywords)
-        answer = _in_model_units(Answer.of(problem, result), translation)
+        callback = log if is_logged and settings.shows_log() else None
+        result = solve(scaled or problem, y0=y0, callback=callback, **keywords)
+        result = scaled.unscaled(result) if scaled else result
+        answer = _annotated(Answer.of(problem, result), translation)
         log.say(answer.message)
-    return Outcome(translation, answer, result.objective, result)
+    return Outcome(translation, answer, result)
 
 
-def _problem(translation: Translation, tolerance: float) -> PyomoProblem | Answer:
+def _problem(
+    translation: Translation, tolerance: float, factor: Callable[[Any], float]
+) -> NlProblem | Answer:
     """The answer itself, if the model is infeasible as it stands or has no variables."""
     x0, rows = translation.data.x0, len(translation.constraints)
-    if found := [c.sentence for c in translation.contradictions if c.violation > tolerance]:
+    if found := [c.sentence for c in translation.contradictions if factor(c.owner) * c.violation > tolerance]:
         more = f"; and {len(found) - 5:,} more" if len(found) > 5 else ""
         return Answer.infeasible("; ".join(found[:5]) + more, x0, rows)
     if not x0.size and not rows:
-        return Answer(
-            "the model has no free variables, and its constraints hold", SOLVED, x0, np.zeros(rows), {}
-        )
+        return Answer("the model has no free variables, and its constraints hold", SOLVED, x0, x0, {})
     try:
-        return PyomoProblem(translation)
+        return translation.problem()
     except EmptyRange as error:
         return Answer.infeasible(error, x0, rows)
+
+
+def _scaled(problem: NlProblem, translation: Translation, factor: Callable[[Any], float]) -> UserScaled:
+    variables = np.fromiter(map(factor, translation.variables), float)
+    rows = np.fromiter(map(factor, translation.constraints), float)
+    weight = 1.0 if translation.objective is None else factor(translation.objective)
+    return UserScaled(problem, variables, rows, weight)
 
 
 def _multipliers(translation: Translation) -> Vector | None:
@@ -125,16 +136,12 @@ def _multipliers(translation: Translation) -> Vector | None:
         for i, constraint in enumerate(translation.constraints):
             if (dual := suffix.get(constraint)) is not None:
                 duals[i] = dual
-    sign = 1.0 if translation.maximise else -1.0
-    return sign * translation.objective_factor * duals / translation.row_factors
+    for i in np.flatnonzero(~np.isfinite(duals))[:1]:
+        raise InputError(f"{translation.name}: the dual of {translation.constraints[i].name} is {duals[i]}.")
+    return duals if translation.maximise else -duals
 
 
-def _in_model_units(answer: Answer, translation: Translation) -> Answer:
-    factors, weight = translation.factors, 1 / translation.objective_factor
-    message = "".join(
-        [f"nlal {__version__}: {answer.message}", *(f"\nNote: {d}" for d in translation.doubts)]
-    )
-    return replace(
-        answer, message=message, x=answer.x / factors, duals=answer.duals * translation.row_factors * weight,
-        suffixes={name: duals * factors * weight for name, duals in answer.suffixes.items()},
-    )  # fmt: skip
+def _annotated(answer: Answer, translation: Translation) -> Answer:
+    """With nlal's name and version, and the doubts about the model."""
+    notes = "".join(f"\nNote: {doubt}" for doubt in translation.doubts)
+    return replace(answer, message=f"nlal {__version__}: {answer.message}{notes}")

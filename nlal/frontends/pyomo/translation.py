@@ -19,6 +19,7 @@ from nlal.inputs.errors import InputError
 from nlal.model.arrays import Mask, Matrix
 from nlal.problems.autodiff import kernels
 from nlal.problems.autodiff.graph import ONE, Form, Graph, scaled
+from nlal.problems.files.nl import NlProblem
 from nlal.problems.readers.nl import Model
 from nlal.problems.readers.outline import Outline, refusal
 
@@ -27,12 +28,13 @@ KINDS = {
     pyo.Block, pyo.Constraint, pyo.Expression, pyo.ExternalFunction, pyo.Objective, pyo.Param, pyo.RangeSet,
     pyo.Set, pyo.Var, Port,
 }  # fmt: skip
-ROUNDING = 1e-8  # by which a constant may miss its limits, as in Pyomo's writers
+ROUNDING = 1e-8  # by which a constant or a bound may miss a limit, as in Pyomo's writers
 
 
 class Contradiction(NamedTuple):
     """A constant constraint or a fixed variable that is outside its limits."""
 
+    owner: Any
     sentence: str
     violation: float
 
@@ -51,15 +53,12 @@ class Names(Sequence[str]):
 
 
 class Translation:
-    """`data` has a variable for each of `variables` and a row for each of `constraints`.
-
-    With `scale`, each of them and the objective is the model's times its `scaling_factor`.
-    """
+    """`data` has a variable for each of `variables` and a row for each of `constraints`."""
 
     variables: list[Any]  # those that are free and that some function depends on, in the order of declaration
     data: Model
 
-    def __init__(self, model: Any, scale: bool = False) -> None:
+    def __init__(self, model: Any) -> None:
         if not isinstance(model, BlockData | IBlock):
             raise InputError(f"model: expected a Pyomo model or block, not {type(model).__name__}.")
         self.model = model
@@ -72,11 +71,34 @@ class Translation:
         self.doubts: list[str] = []
         with PauseGC():
             self._suffixes = self._survey()
-            self._translate(self._scaling() if scale else lambda component: 1.0)
+            self._translate()
 
     def exported(self, name: str) -> list[Any]:
         """The suffixes of this name that hold values for the solver, outermost first."""
         return [suffix for suffix in self._suffixes if suffix.local_name == name]
+
+    def scaling(self) -> Callable[[Any], float] | None:
+        """Each component's `scaling_factor`, or None if the model exports no such suffix."""
+        if not (suffixes := self.exported("scaling_factor")):
+            return None
+        is_kernel = isinstance(self.model, IBlock)
+        find = suffixes[0].get if is_kernel else SuffixFinder("scaling_factor", None, self.model).find
+
+        def factor(component: Any) -> float:
+            size = 1.0 if (given := find(component)) is None else abs(float(pyo.value(given)))
+            if not 0 < size < math.inf:
+                self._fail(f"the scaling_factor of {component.name} is {size:g}, not a finite nonzero number")
+            return size
+
+        return factor
+
+    def discrete(self) -> Names:
+        return Names([variable for variable in self.variables if not variable.is_continuous()])
+
+    def problem(self) -> NlProblem:
+        problem = NlProblem(self.data)
+        problem.name = self.name
+        return problem
 
     def _fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.name}: {cause}.") from None
@@ -97,22 +119,8 @@ class Translation:
                 self._fail(refusal("special ordered sets", Names(list(suffix))))
         return suffixes
 
-    def _scaling(self) -> Callable[[Any], float]:
-        if not (suffixes := self.exported("scaling_factor")):
-            return lambda component: 1.0
-        is_kernel = isinstance(self.model, IBlock)
-        find = suffixes[0].get if is_kernel else SuffixFinder("scaling_factor", None, self.model).find
-
-        def factor(component: Any) -> float:
-            size = 1.0 if (given := find(component)) is None else abs(float(pyo.value(given)))
-            if not 0 < size < math.inf:
-                self._fail(f"the scaling_factor of {component.name} is {size:g}, not a finite nonzero number")
-            return size
-
-        return factor
-
-    def _translate(self, factor: Callable[[Any], float]) -> None:
-        walker, owner = Walker(factor), None
+    def _translate(self) -> None:
+        walker, owner = Walker(), None
         self._causes: dict[int, str] = {}  # of the first NaN in each objective or constraint, by its id
 
         def walk(body: Any) -> Any:
@@ -127,11 +135,10 @@ class Translation:
             self.doubts.append(f"of {len(objectives)} active objectives, only {objectives[0].name} is taken.")
         self.objective = owner = objectives[0] if objectives else None
         self.maximise = owner is not None and owner.sense == pyo.maximize
-        self.objective_factor = 1.0 if owner is None else factor(owner)
-        limits, factors = [], []
+        limits = []
         try:
             form = {} if owner is None else as_form(walk(owner.expr))
-            forms = [scaled(form, -self.objective_factor if self.maximise else self.objective_factor)]
+            forms = [scaled(form, -1.0) if self.maximise else form]
             for owner in self.model.component_data_objects(pyo.Constraint, active=True):
                 if hasattr(owner, "_complementarity"):
                     raise Refused("complementarity constraints")
@@ -139,24 +146,22 @@ class Translation:
                 if lower is None and upper is None:
                     self.constants.append(owner)
                     continue
-                form, size = walk(body), factor(owner)
+                form = walk(body)
                 lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
                 if form.__class__ is float and form == form:
                     self.constants.append(owner)
-                    self._compare(owner, "the constraint {} is constant", form, lower, upper, size)
+                    self._compare(owner, "the constraint {} is constant", form, lower, upper)
                     continue
                 form = as_form(form)
                 constant = form.pop(ONE) if math.isfinite(form.get(ONE, math.nan)) else 0.0
-                forms.append(form if size == 1 else scaled(form, size))
-                limits.append(((lower - constant) * size, (upper - constant) * size))
-                factors.append(size)
+                forms.append(form)
+                limits.append((lower - constant, upper - constant))
                 self.constraints.append(owner)
         except Refused as refused:
             self._fail(f"in {owner.name}, {refusal(*refused.args)}")  # type: ignore[union-attr]
-        self.row_factors = np.array(factors)
         for variable in walker.fixed:
             if variable.value is not None:
-                self._compare(variable, "the variable {} is fixed", variable.value, *_bounds(variable), 1.0)
+                self._compare(variable, "the variable {} is fixed", variable.value, *_bounds(variable))
         self._assemble(walker, forms, np.array(limits, dtype=float).reshape(-1, 2))
 
     def _parts(self, constraint: Any) -> tuple[float | None, Any, float | None]:
@@ -166,12 +171,10 @@ class Translation:
             cause = " ".join(str(error).split()).rstrip(".")
             self._fail(f"the limits of {constraint.name} cannot be evaluated: {cause}")
 
-    def _compare(
-        self, owner: Any, what: str, value: float, lower: float, upper: float, factor: float
-    ) -> None:
+    def _compare(self, owner: Any, what: str, value: float, lower: float, upper: float) -> None:
         if not lower - ROUNDING <= value <= upper + ROUNDING:
             sentence = f"{what.format(owner.name)} at {value:.10g}, outside [{lower:.10g}, {upper:.10g}]"
-            self.contradictions.append(Contradiction(sentence, factor * max(lower - value, value - upper)))
+            self.contradictions.append(Contradiction(owner, sentence, max(lower - value, value - upper)))
 
     def _assemble(self, walker: Walker, forms: list[Form], limits: Matrix) -> None:
         first, met = len(walker.graph.numbers), walker.variables
@@ -187,15 +190,17 @@ class Translation:
         used.sort(key=lambda k: declared.get(id(met[k]), len(declared)))
         numbers = np.zeros(len(met), dtype=np.int64)  # the others occur only in nodes that nothing needs
         numbers[used] = np.arange(len(used))
-        self.variables, self.factors = [met[k] for k in used], np.array(walker.factors)[used]
+        self.variables = [met[k] for k in used]
         bounds = np.array([_bounds(v) for v in self.variables], dtype=float).reshape(-1, 2)
+        is_crossed = (bounds[:, 1] < bounds[:, 0]) & (bounds[:, 0] <= bounds[:, 1] + ROUNDING)
+        bounds[is_crossed, 1] = bounds[is_crossed, 0]  # as bound tightening may leave them
         x0 = np.array([0.0 if (value := v.value) is None else value for v in self.variables], dtype=float)
         for j in np.flatnonzero(~np.isfinite(x0))[:1]:
             self._fail(f"the variable {self.variables[j].name} starts at {x0[j]}")
         names = Names(self.variables), Names(self.constraints)
-        outline = Outline(Path(self.name), bounds * self.factors[:, None], limits, self.maximise, *names)
+        outline = Outline(Path(self.name), bounds, limits, self.maximise, *names)
         graph, y0 = walker.graph.with_variables(numbers, len(used)), np.zeros(len(limits))
-        self.data = Model(outline, [], x0 * self.factors, y0, graph, len(used) + first)
+        self.data = Model(outline, [], x0, y0, graph, len(used) + first)
 
     def _blame(self, graph: Graph, first: int) -> NoReturn:
         """Name the first function that has a number which is not finite."""

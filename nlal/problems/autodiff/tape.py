@@ -21,6 +21,7 @@ from nlal.problems.autodiff.graph import Graph, Op
 from nlal.problems.family import require_memory
 
 BYTES_PER_STEP = 100  # while the steps are worked out
+FEW_PRODUCTS = 10_000  # terms of a Hessian that are listed sooner than SciPy's matrices are built
 STEPS = (Op.FLOOR, Op.LESS, Op.EQUAL, Op.ROUND, Op.TRUNC, Op.PRECISION)  # piecewise constant
 BINARY = (Op.PRODUCT, Op.QUOTIENT, Op.GENERAL_POWER, Op.SIGNED_POWER, Op.ATAN2)
 STRAIGHT = (Op.LINEAR, Op.ABS, Op.IF, Op.REMAINDER, *STEPS)  # without second derivatives
@@ -161,10 +162,17 @@ class Tape:
         reached = np.bincount(self._a, self._counts[self._b], self._counts.size) @ self.support
         return float(max(np.minimum(reached, np.count_nonzero(reached)).sum(), self._counts[self._a].sum()))
 
-    def hessian_entries(self) -> sparse.csr_array:
-        size = self._counts.size
-        pairs = sparse.csr_array((np.ones(self._a.size, bool), (self._a, self._b)), (size, size))
-        return sparse.tril(self.support.T @ (pairs @ self.support), format="csr")
+    def hessian_entries(self) -> Indices:
+        """The rows and the columns of the lower triangle's entries. Some may be repeated."""
+        a, b, counts = self._a, self._b, self._counts
+        if counts[a] @ counts[b] <= FEW_PRODUCTS:
+            left, which = _runs(self._firsts[a], counts[a])
+            right, repeats = _runs(self._firsts[b[which]], counts[b[which]])
+            entries = self._columns[np.stack([left[repeats], right])]
+        else:
+            pairs = sparse.csr_array((np.ones(a.size, bool), (a, b)), (counts.size, counts.size))
+            entries = np.stack((self.support.T @ (pairs @ self.support)).nonzero())
+        return entries[:, entries[0] >= entries[1]].astype(np.int64)
 
     def plan_hessian(self, pattern: Pattern) -> None:
         """`pattern` is a lower triangle that holds `hessian_entries`."""

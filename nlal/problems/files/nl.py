@@ -41,7 +41,7 @@ class NlProblem(FileProblem):
         self._jacobian = c.jacobian(self.x0)
         self.gradient(self.x0)
         if f.hessian_bound() + c.hessian_bound() <= LARGEST_HESSIAN:
-            i, j = (f.hessian_entries() + c.hessian_entries()).nonzero()
+            i, j = np.hstack([f.hessian_entries(), c.hessian_entries()])
             self.hessian_pattern = Pattern.collect((self.n, self.n), i, j, symmetric=True)[0]
             f.plan_hessian(self.hessian_pattern)
             c.plan_hessian(self.hessian_pattern)
