@@ -90,7 +90,7 @@ def test_flags_keep_their_choices():
 def test_the_ampl_interface_keeps_its_options(space):
     space.nlal("export", "eq-qcqp", "n=3", "m=1", "--out", "stub.nl")
     for _, _, words in entries("ampl"):
-        said = space.nlal("stub", "-AMPL", *words)
+        said = space.nlal("-e", "stub", "-AMPL", *words)
         assert "solved and verified" in said
         assert not [word for word in words if word.partition("=")[0] in said]  # as a warning would name it
 

@@ -27,6 +27,7 @@ def aiming(method: Method, aim: float, patience: int) -> Method:
             yield from method.iterate(problem, options, run)
             return
         acceptable, count = run.rule, 0
+        run.unwatched_until = 0  # so that the count of iterations is up to date when the patience begins
         rule = run.rule = _Aiming(acceptable, run, aim, patience)
         try:
             for point in method.iterate(problem, options, run):
@@ -51,6 +52,7 @@ class _Aiming(Rule):
     def __init__(self, rule: Rule, run: Run, aim: float, patience: int) -> None:
         super().__init__(rule.problem, rule.stationarity_tolerance)
         self.rule, self.run, self.aim, self.patience = rule, run, aim, patience
+        self.check = rule.check
         self.held: Iterate | None = None
         self.until, self._least_error = math.inf, math.inf
 
@@ -60,7 +62,7 @@ class _Aiming(Rule):
             return passes
         if self.held is None:
             self.run.phase(f"refinement: the answer passes, but the aim is {self.aim:g}")
-            self.until, self.run.unwatched_until = self.run.iterations + self.patience, 0
+            self.until = self.run.iterations + 1 + self.patience
         if error < self._least_error:
             self.held, self._least_error = iterate, error
         return False
