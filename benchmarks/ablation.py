@@ -53,8 +53,10 @@ NEWTON_AL = {
     "falling back on the monotone μ": {"barrier.PROGRESS": NEVER},
     "a slower μ under negative curvature": {"barrier.CURVED_FALL": 0},
     "a larger σ at a feasible point": {"penalty.WELL_WITHIN": -1},
-    "restoration after short steps": {"progress.SHORT_STEPS": NEVER},
-    "restoration after idle or wandering steps": {"progress.IDLE_STEPS": NEVER, "progress.PATIENCE": NEVER},
+    "restoration after short steps": {"trigger.SHORT_STEPS": NEVER},
+    "restoration after idle steps or stagnation": {"trigger.IDLE_STEPS": NEVER, "trigger.PATIENCE": NEVER},
+    "the phase for square systems": {"square.SquarePhase.begin": lambda _: None},
+    "the multistart, beyond its first search": {"restarts.MULTISTART_ITERATIONS": 0},
     "least-squares y at the start": {"multipliers.FIRST": -1},
     "mirrored slacks at the start": {"form.MIRROR": 0.0},
     "escape from saddles": {"restarts.ESCAPES": 0},
@@ -84,7 +86,6 @@ AUTO = {
     "the fallback `cautious`": ("models functions", no_fallback("cautious")),
     "the fallback `central`": ("models functions", no_fallback("central")),
     "the fallback panoc-al": ("models functions", no_fallback("panoc-al")),
-    "giving up on iterates that run away": ("models", {"portfolio.is_far": nothing}),
     "giving up after idle budgets": ("functions", {"portfolio.IDLE": NEVER}),
     "a briefer budget in noise": ("functions", {"portfolio.POLISH": portfolio.SHORT_BUDGET}),
     "ending where noise forbids a verdict": ("functions", {"refinement.IN_NOISE": NEVER}),
@@ -205,7 +206,7 @@ def main() -> None:
     if arguments.method == "newton-al":
         package, switches = "native.newton_al", {name: ("models", one) for name, one in NEWTON_AL.items()}
         # Compiled code would not see the switches.
-        descent.begin_compiled, descent.advance_compiled = descent.Iteration.begin, descent.Descent.advance
+        descent.begin_compiled, descent.advance_compiled = descent.Descent.begin, descent.Descent.advance
     switches = {name: switch for name, switch in switches.items() if arguments.only in name}
     makers = {
         "models": partial(models, arguments.method, arguments.nl),

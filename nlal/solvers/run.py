@@ -86,6 +86,8 @@ class Run:
         self._history, self._callback, self._passes = history, callback, passes
         #: Until this count of iterations, a method need not yield points that fail the rule.
         self.unwatched_until: float = 0
+        #: While a method puts its verdict to a test of bounded length, a portfolio does not interrupt it.
+        self.is_concluding = False
         self._next_glance, self._left = 0.0, budget.seconds  # the seconds left at the last glance
         self._is_interrupted = False
         #: Hears what `phase` is told.

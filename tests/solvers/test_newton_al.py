@@ -87,7 +87,7 @@ def test_without_an_objective_any_feasible_point_will_do():
     assert result.status is Status.CONVERGED and result.verified
 
 
-def test_wachter_and_bieglers_example_that_jams_newton_steps():
+def test_wachter_and_bieglers_example_on_which_newton_steps_stall():
     rows = [[[-1, 0, 1], [0, -1], ZERO], [[-0.5, 1], ZERO, [0, -1]]]
     problem = Separable([X, ZERO, ZERO], rows, [-2, 1, 1], Box.zero(2), Box([-np.inf, 0, 0], np.inf))
     assert nlal.solve(problem, "newton-al").x == pytest.approx([1, 0, 0.5], abs=1e-5)
@@ -145,7 +145,7 @@ def test_auto_avoids_costly_factorisations(monkeypatch):
     assert result.verified and result.details["chosen"] == "panoc-al"
 
 
-@pytest.mark.parametrize("failure", [Status.STALLED, Status.INFEASIBLE, None])
+@pytest.mark.parametrize("failure", [Status.STALLED, Status.NUMERICAL_ERROR, None])
 def test_auto_goes_on_when_its_choice_fails_or_never_ends(monkeypatch, failure):
     genuine = auto.newton_al.iterate
 
@@ -166,9 +166,9 @@ def test_auto_goes_on_when_its_choice_fails_or_never_ends(monkeypatch, failure):
 def test_auto_returns_its_best_point_at_a_limit(monkeypatch):
     monkeypatch.setattr(portfolio, "BUDGET", 4)
     problem = nlal.load("cutest", name="HS100")
-    alone, contest = nlal.solve(problem, "newton-al", max_iterations=4), nlal.solve(problem, max_iterations=5)
-    assert (contest.status, contest.iterations) == (Status.ITERATION_LIMIT, 5)
-    assert contest.feasibility <= max(alone.feasibility, 1e-6)
+    alone, whole = nlal.solve(problem, "newton-al", max_iterations=4), nlal.solve(problem, max_iterations=5)
+    assert (whole.status, whole.iterations) == (Status.ITERATION_LIMIT, 5)
+    assert whole.feasibility <= max(alone.feasibility, 1e-6)
 
 
 def test_auto_follows_the_central_path_on_a_nonconvex_box():

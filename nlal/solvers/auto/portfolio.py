@@ -47,7 +47,8 @@ class Portfolio:
     def iterates(self, entries: Iterable[Entry], is_last: bool = True) -> Iterator[Iterate]:
         """If no method ends the run, the last portfolio does, and any other returns."""
         problem, idle, rounds = self.problem, 0, 0
-        is_inexact, is_local = problem.uses_differences or problem.is_noisy, not problem.affine_constraints
+        is_inexact = problem.uses_differences or problem.is_noisy
+        is_convex = problem.affine_constraints or bool(problem.factored)
         while entries:
             before = self._standing() if rounds else None
             for entry in entries:
@@ -59,20 +60,18 @@ class Portfolio:
                     budget *= math.inf if len(self.entries) == 1 else entry.lead * 2**rounds
                 earlier = self._standing() if is_inexact else None
                 yield from self._advance(entry, budget)
-                yield from self._verdict(needs_second_opinion=is_local and not problem.factored)
+                # newton-al seeks a feasible point from several starts before it says `infeasible`.
+                yield from self._verdict(trusts_infeasible=is_convex or entry.method == "newton-al")
                 if earlier and entry.method == "newton-al":
                     idle = 0 if self._has_gained(earlier) else idle + 1
                 if polishes or (idle >= IDLE and self._is_feasible):
                     is_futile = True
                     break
             else:
-                runs_away = (rounds or is_inexact) and self._runs_away
-                is_futile = len(self.entries) > 1 and bool(
-                    runs_away or (before and not self._has_gained(before))
-                )
+                is_futile = len(self.entries) > 1 and bool(before and not self._has_gained(before))
             rounds += 1
             entries = [] if is_futile else [e for e in self.entries if e.end is None and rounds < e.rounds]
-        yield from self._verdict(needs_second_opinion=False)
+        yield from self._verdict(trusts_infeasible=True)
         if is_last:
             raise self._failure()
 
@@ -83,7 +82,7 @@ class Portfolio:
             return ends[0]
         if self.problem.is_noisy:
             return Stop(Status.STALLED, TOO_NOISY)
-        if self._runs_away:
+        if self._is_feasible and is_far(self.problem, self.run.best_iterate().x):
             return Stop(Status.STALLED, "the iterates grow without converging, so there may be no optimum")
         return Stop(Status.STALLED, "no method makes further progress")
 
@@ -108,7 +107,7 @@ class Portfolio:
                     yield replace(iterate, status=None, ready=False)
                     raise Stop(iterate.status, iterate.message)
                 yield iterate
-                if run.iterations >= end:
+                if run.iterations >= end and not run.is_concluding:
                     return
             raise Stop(Status.STALLED, "the method ended before the stopping rule held")
         except Stop as stop:
@@ -119,25 +118,19 @@ class Portfolio:
         finally:
             run.unwatched_until = self._unwatched_until
 
-    def _verdict(self, needs_second_opinion: bool) -> Iterator[Iterate]:
-        """Ends the run as `unbounded` or `infeasible`, if the methods have shown that."""
-        ended = [(entry, entry.end.status) for entry in self.entries if entry.end and entry.last]
-        unbounded = [entry for entry, status in ended if status is Status.UNBOUNDED]
-        infeasible = [
-            entry for entry, status in ended if status is Status.INFEASIBLE and not self._is_feasible
-        ]
-        for entry in unbounded or (infeasible if len(infeasible) > needs_second_opinion else ()):
-            assert entry.last and entry.end
-            self.run.details["chosen"], self.run.details["setting"] = entry.method, entry.setting
-            yield replace(entry.last, count=0, status=entry.end.status, message=entry.end.message)
+    def _verdict(self, trusts_infeasible: bool) -> Iterator[Iterate]:
+        """Ends the run as `unbounded` or `infeasible`, if a method has shown that."""
+        for status in (Status.UNBOUNDED, Status.INFEASIBLE):
+            for entry in self.entries:
+                if entry.last and entry.end and entry.end.status is status:
+                    if status is Status.INFEASIBLE and (self._is_feasible or not trusts_infeasible):
+                        return
+                    self.run.details["chosen"], self.run.details["setting"] = entry.method, entry.setting
+                    yield replace(entry.last, count=0, status=status, message=entry.end.message)
 
     @property
     def _is_feasible(self) -> bool:
         return not self._standing()[0]
-
-    @property
-    def _runs_away(self) -> bool:
-        return self._is_feasible and is_far(self.problem, self.run.best_iterate().x)
 
     def _standing(self) -> tuple[float, float]:
         """The incumbent's violation, which is 0 if it is feasible, and its objective."""

@@ -22,7 +22,8 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     filter       which trial points the filter accepts
     penalty      λ and σ
     multipliers  y at the start
-    progress     when Newton's steps have jammed
+    trigger      when feasibility restoration begins
+    square       Levenberg-Marquardt steps, which come first on a square system
     barrier      μ
     finish       when to stop
     leader       the best iterate that was not yielded
@@ -79,12 +80,13 @@ def iterate(
 
 
 class _Disc(Problem):
-    """min x₁ + x₂ subject to ‖x‖² ≤ 1 and x ≥ −2."""
+    """min x₁ + x₂ subject to ‖x‖² ≤ 1 and x ≥ −2, or else to the square system ‖x‖² = 1 and x₂ = 0.5."""
 
     jacobian_pattern, hessian_pattern = Pattern((1, 2)), Pattern((2, 2), symmetric=True)
 
-    def __init__(self) -> None:
-        super().__init__([1.0, 0.5], Box(-2.0, np.inf, 2), Box(-np.inf, 1.0, 1))
+    def __init__(self, is_square: bool = False) -> None:
+        h = Box([-2.0, 0.5], [np.inf, 0.5]) if is_square else Box(-2.0, np.inf, 2)
+        super().__init__([1.0, 0.5], h, Box(1.0 if is_square else -np.inf, 1.0, 1))
 
     def objective(self, x: Vector) -> float:
         return float(x.sum())
@@ -113,8 +115,8 @@ def warm_up() -> None:
     arithmetic.correct(none, none, 1.0, none)
     arithmetic.is_finite(none)
     arithmetic.weighted_norm(none, none)
-    for is_logged in (False, True):  # logged steps call the loops one by one
-        problem = _Disc()
+    # Logged steps call the loops one by one.
+    for problem, is_logged in ((_Disc(), False), (_Disc(), True), (_Disc(is_square=True), True)):
         run = Run(Rule(problem, DEFAULT_TOLERANCE), Budget())
         with log.silenced(seems_on=is_logged):
             next(point for point in iterate(problem, Options(), run) if point.ready and run.rule(point))

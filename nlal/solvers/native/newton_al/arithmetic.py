@@ -14,6 +14,7 @@ from nlal.model.arrays import Indices, Vector
 SPREAD = 1e10  # w·gap stays within this factor of μ
 UNREADABLE = 1e-9  # a gap this small beside its bound cannot be read off z
 LEAST_SHARE = 1e-12  # of such a gap, that a step leaves
+CLIPPED = 0.01  # the share of a gap that is left by a step that would cross the bound
 ABSORBED = 0.1  # a residual below this share of its bound's multiplier
 FIXED, LEAST_DIAGONAL = 1e100, 1e-30  # the diagonal entries of a fixed variable, and of a slack at least
 CANCELLATION = 1e9  # |q|/D of a slack, from which the rounding of q would show in its row
@@ -34,14 +35,18 @@ def advance(
     at: Indices, sign: Vector, bound: Vector, z: Vector, gap: Vector, dz: Vector, alpha: float,
     new_z: Vector, new_gap: Vector,
 ) -> None:  # fmt: skip
-    """z + α·dz. A gap too small to be read off z is carried on its own, so it never rounds to zero."""
+    """z + α·dz. A gap too small to be read off z is carried on its own, so it never rounds to zero.
+    An entry that would cross its bound stops short of it."""
     for i in range(z.size):
         new_z[i] = z[i] + alpha * dz[i]
     for b in range(at.size):
         new_gap[b] = sign[b] * (new_z[at[b]] - bound[b])
         if new_gap[b] <= UNREADABLE * abs(bound[b]):
-            new_gap[b] = max(gap[b] + alpha * sign[b] * dz[at[b]], LEAST_SHARE * gap[b])
+            carried, least = gap[b] + alpha * sign[b] * dz[at[b]], LEAST_SHARE * gap[b]
+            new_gap[b] = max(carried, least) if carried > -least else CLIPPED * gap[b]
             new_z[at[b]] = bound[b] + sign[b] * new_gap[b]
+            if carried < 0.0 and b and at[b - 1] == at[b]:
+                new_gap[b - 1] = gap[b - 1] + gap[b] - new_gap[b]
 
 
 @loop
@@ -188,6 +193,46 @@ def diagonals(
     for i in range(S.size):
         D[n + i] = max(D[n + i], LEAST_DIAGONAL)
         S[i] = sigma + 1.0 / D[n + i]
+
+
+@loop
+def row_sizes(rows: Indices, cols: Indices, J: Vector, free: Mask, z: Vector, a: Vector) -> None:
+    """a = |J|·max(|x|, 1) over the free variables, and 1 for a row without a slope."""
+    a[:] = 0.0
+    for k in range(J.size):
+        a[rows[k]] += abs(J[k]) * max(abs(z[cols[k]]), 1.0) if free[cols[k]] else 0.0
+    for i in range(a.size):
+        a[i] = a[i] if a[i] > 0.0 else 1.0
+
+
+@loop
+def damped_system(
+    free: Mask, z: Vector, C: Vector, a: Vector, root: float, D: Vector, S: Vector, b: Vector
+) -> None:
+    """The diagonals and the right side for a step that minimises ‖(C + A·dz)/a‖² + root²·‖dz/t‖²."""
+    n = z.size - C.size
+    for i in range(z.size):
+        D[i], b[i] = root / max(abs(z[i]), 1.0) ** 2 if free[i] else FIXED, 0.0
+    for i in range(C.size):
+        S[i], b[n + i] = root * a[i] ** 2 + 1.0 / D[n + i], -C[i]
+
+
+@loop
+def damped_step(free: Mask, z: Vector, D: Vector, solution: Vector, n: int, dz: Vector) -> float:
+    """dz from the solution of that system. Returns ‖dx/t‖∞."""
+    length = 0.0
+    for i in range(z.size):
+        dz[i] = 0.0 if not free[i] else solution[i] if i < n else solution[i] / D[i]
+        length = max(length, abs(dz[i]) / max(abs(z[i]), 1.0) if i < n else 0.0)
+    return length
+
+
+@loop
+def relative_norm(v: Vector, sizes: Vector) -> float:
+    total = 0.0
+    for i in range(v.size):
+        total += (v[i] / sizes[i]) ** 2
+    return np.sqrt(total)
 
 
 @loop

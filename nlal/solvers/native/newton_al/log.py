@@ -11,14 +11,14 @@ LOGGER = logging.getLogger("nlal.steps")
 class Verdict(IntEnum):
     """On a trial point. The positive ones accept it."""
 
-    LOWERS_PHI, PASSES_FILTER, LOWERS_MERIT, WITHIN_NOISE = 1, 2, 3, 4
-    UNDEFINED, TOO_INFEASIBLE, NO_DESCENT = -1, -2, -3
+    LOWERS_PHI, PASSES_FILTER, LOWERS_MERIT, WITHIN_NOISE, LOWERS_RESIDUAL = 1, 2, 3, 4, 5
+    UNDEFINED, TOO_INFEASIBLE, NO_DESCENT, RESIDUAL_STAYS = -1, -2, -3, -4
 
 
-class Jam(IntEnum):
-    """Why Newton's steps give way to restoring."""
+class Cause(IntEnum):
+    """What has triggered feasibility restoration."""
 
-    NONE, NO_STEP, SHORT, IDLE, WANDERING = 0, 1, 2, 3, 4
+    NONE, NO_STEP, SHORT, IDLE, STAGNANT = 0, 1, 2, 3, 4
 
 
 VERDICTS = {
@@ -26,15 +26,17 @@ VERDICTS = {
     Verdict.PASSES_FILTER: "accepted, since it passes the filter",
     Verdict.LOWERS_MERIT: "accepted, since the augmented Lagrangian falls",
     Verdict.WITHIN_NOISE: "accepted, since the change is within rounding",
+    Verdict.LOWERS_RESIDUAL: "accepted, since the residual falls",
+    Verdict.RESIDUAL_STAYS: "rejected, since the residual does not fall by enough",
     Verdict.UNDEFINED: "rejected, since a function or a derivative is not finite",
     Verdict.TOO_INFEASIBLE: "rejected, since the violation is beyond its limit",
     Verdict.NO_DESCENT: "rejected, since the augmented Lagrangian does not fall, and no filter accepts it",
 }
-JAMS = {
-    Jam.NO_STEP: "no step length was accepted",
-    Jam.SHORT: "the steps are short",
-    Jam.IDLE: "the steps only inflate the multipliers",
-    Jam.WANDERING: "the violation has not fallen for long",
+CAUSES = {
+    Cause.NO_STEP: "no step length was accepted",
+    Cause.SHORT: "the steps are short",
+    Cause.IDLE: "the steps only inflate the multipliers",
+    Cause.STAGNANT: "the violation has not fallen for long",
 }
 
 
@@ -62,10 +64,14 @@ def step(number: int, regime: str, mu: float, sigma: float, delta: float, size: 
     LOGGER.debug(text, number, regime, mu, sigma, delta, size)
 
 
+def square_step(number: int, damping: float, size: float) -> None:
+    LOGGER.debug("step %d, square system: ν %.1e, largest relative move %.1e", number, damping, size)
+
+
 def trial(alpha: float, corrections: int, f: float, violation: float, verdict: Verdict) -> None:
     text = "  length %.2g%s: f %.8g, violation %.1e; %s"
     LOGGER.debug(text, alpha, ", corrected" * bool(corrections), f, violation, VERDICTS[verdict])
 
 
-def restoring(jam: Jam) -> None:
-    LOGGER.debug("  restoring feasibility, since %s", JAMS[jam])
+def restoring(cause: Cause) -> None:
+    LOGGER.debug("  feasibility restoration begins, since %s", CAUSES[cause])

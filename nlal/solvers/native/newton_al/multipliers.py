@@ -9,6 +9,7 @@ from nlal.solvers.native.newton_al.newton import Newton
 from nlal.solvers.native.newton_al.state import State, Step
 
 FIRST = 1e3  # the largest least-squares estimate that is taken at the start
+SIGMA = 1e-8  # its regularisation
 
 
 @struct
@@ -33,5 +34,9 @@ class Multipliers:
     def begin(self) -> None:
         s, y = self.state, self._spare.dy
         # Without a dual error, y = 0 fits already.
-        if s.dual_error and self.newton.fit_multipliers(self._spare) and arithmetic.largest(y) <= FIRST:
+        if (
+            s.dual_error
+            and self.newton.fit_multipliers(self._spare, SIGMA)
+            and arithmetic.largest(y) <= FIRST
+        ):
             s.set_multipliers(y, s.w)

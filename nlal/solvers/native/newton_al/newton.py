@@ -1,4 +1,4 @@
-"""The Newton system at the state, and the δ that gives it the inertia of a minimiser.
+"""The Newton system at the state, with its inertia correction δ.
 
 δ is chosen by Algorithm IC of Wächter and Biegler (Math. Program. 106, 2006).
 """
@@ -17,7 +17,6 @@ from nlal.solvers.run import Run, Stop
 LEAST_DELTA, FIRST_DELTA, LARGEST_DELTA = 1e-20, 1e-4, 1e40
 FALL, RISE, FIRST_RISE = 3.0, 8.0, 100.0  # of δ from one iteration to the next, and within one
 ACCURACY = 1e-10  # the relative residual that refinement aims at
-LEAST_SQUARES_SIGMA = 1e-8
 
 
 @struct
@@ -108,6 +107,23 @@ class Newton:
             at, sign, gap, s.w, mu, correction, q, system.solution, step.dz, step.dy, step.dw
         )
 
+    def solve_damped(self, row_sizes: Vector, damping: float, step: Step) -> float:
+        """The Levenberg-Marquardt step of `square`, which also takes y to 0. H must have been cleared.
+
+        Returns its length relative to x, or ∞ if the system cannot be solved.
+        """
+        s, system, free = self.state, self.system, self.state.form.free
+        root, self._factorisations = np.sqrt(damping), self._factorisations + 1
+        arithmetic.damped_system(free, s.point.z, s.point.C, row_sizes, root, self._D, system.sigma, system.b)
+        if not system.factor():
+            return np.inf
+        system.solve()
+        for i in range(s.form.m):
+            step.dy[i] = -s.y[i]
+        step.dw.fill(0.0)
+        length = arithmetic.damped_step(free, s.point.z, self._D, system.solution, s.form.n, step.dz)
+        return length if system.residual < 1 else np.inf
+
     def forget_delta(self) -> None:
         self.delta = self._last_delta = 0.0
 
@@ -120,10 +136,10 @@ class Newton:
         self.report()
         return is_saddle
 
-    def fit_multipliers(self, step: Step) -> bool:
-        """Put in step.dy the y that best balances the gradient, if that is found. Spoils the factors."""
-        s, sigma = self.state, LEAST_SQUARES_SIGMA
-        self._clear_hessian()
+    def fit_multipliers(self, step: Step, sigma: float) -> bool:
+        """Put in step.dy the least-squares y, regularised by σ, if that is found. Spoils the factors."""
+        s = self.state
+        self.clear_hessian()
         if not self._factor(s.no_w, sigma, 1.0):
             return False
         arithmetic.aim_at_least_squares(s.y, s.w, s.point.gap, sigma, step.dy, step.dw)
@@ -132,5 +148,5 @@ class Newton:
         return self.system.residual < 1
 
     @in_python
-    def _clear_hessian(self) -> None:
+    def clear_hessian(self) -> None:
         self.system.set_hessian(np.zeros(self._entries))

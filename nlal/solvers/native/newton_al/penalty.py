@@ -1,51 +1,57 @@
-"""The multiplier estimate λ and the reciprocal penalty σ, in two phases.
+"""The multiplier estimate λ and the reciprocal penalty σ, in the two phases of the interior-point method.
 
 normal        λ = y at every step and σ is small: Newton's method, stabilised against dependent rows.
-restoration   Newton's steps no longer lower the violation. λ = 0, and σ starts large and falls as in a
-              penalty method, until the violation is halved.
+restoration   Newton's steps no longer lower the violation. With λ = 0 the method is a quadratic penalty
+              method, and σ falls whenever the Newton decrement is small. It succeeds when it has halved the
+              violation, and the last restoration's goal too. It fails at a stationary violation.
 """
+
+import math
 
 import numpy as np
 
 from nlal.jit.struct import in_python, struct
 from nlal.jit.vectors import copy
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Vector, norm
 from nlal.solvers.native.newton_al import arithmetic
-from nlal.solvers.native.newton_al.progress import SHORT, Progress
 from nlal.solvers.native.newton_al.state import State, Step
+from nlal.solvers.native.newton_al.trigger import SHORT, Trigger
 
 LEAST_SIGMA = 1e-12
 SAFE_SIGMA = 1e-8  # up to which σ rises when a solve is inaccurate
-CHANGE = 10.0  # the factor of any change in σ
-SHARE = 0.1  # of the violation, below which the defect or a step's leftover is negligible
+CHANGE = 10.0  # the factor of a change in σ
+SHARE = 0.1  # of the violation, below which what a step leaves of the linearised C is negligible
 WELL_WITHIN, NEGLIGIBLE = 0.1, 0.01  # violations, relative to the one that is needed
 LONG = 0.5  # a step length that allows σ to fall in spite of negative curvature
-FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, while restoring
+
+FIRST_FORCE, LAST_FORCE = 1e3, 1e12  # the range of ‖C‖∞/σ, the size of y, in restoration
 RESTORED = 0.5  # of the violation
-NEARLY_FEASIBLE = 1e3  # in tolerances: restoring need not go below it
-SOLVED = 10.0  # the subproblem is solved when its error is this multiple of μ
-PATIENCE = 16  # iterations without progress for one σ, while restoring
-LEVEL = 1e-8  # a slope of the violation that no larger penalty will make use of
+NEARLY_FEASIBLE = 1e3  # in tolerances: restoration need not go below it
+SOLVED = 1e-4  # a Newton decrement, relative to the penalty term, at which a subproblem counts as solved
+PATIENCE = 16  # iterations without progress for one σ
+# Relative falls of ‖C‖² from one σ to the next. Below the first σ falls by CHANGE², and below the second the
+# violation is tested: it is stationary if no move of the size of x lowers it by this share, to first order.
+SLOW, LEVEL, STATIONARY = 0.1, 1e-2, 1e-4
 
 
 class Stuck(Exception):
-    """The violation does not fall, however large the penalty."""
+    """Feasibility restoration has failed: no larger penalty lowers the violation."""
 
 
 @struct
 class Penalty:
     state: State
-    progress: Progress
+    trigger: Trigger
     is_restoring: bool
     lam: Vector
     sigma: float
     defect: Vector  # C + σ(λ − y), which is zero at the subproblem's minimiser
     _first_sigma: float
-    _goal: float  # the θ at which restoring ends
+    _goal: float  # the θ at which restoration ends
 
-    def __init__(self, progress: Progress, sigma: float) -> None:
-        self.state, self.progress = progress.state, progress
-        self.is_restoring = False
+    def __init__(self, trigger: Trigger, sigma: float) -> None:
+        self.state, self.trigger = trigger.state, trigger
+        self.is_restoring, self._goal = False, math.inf
         self.sigma = self._first_sigma = sigma
         self.lam, self.defect = np.empty(self.state.y.size), np.empty(self.state.y.size)
 
@@ -76,29 +82,33 @@ class Penalty:
             self.sigma = max(LEAST_SIGMA, self.sigma / CHANGE)
 
     def begin_restoring(self) -> None:
-        s, point, progress = self.state, self.state.point, self.progress
-        enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * progress.tolerance)
-        self._goal = max(RESTORED * (progress.record if progress.wanders else point.theta), enough)
-        self.is_restoring, self.sigma = True, point.violation / FIRST_FORCE
+        s, point, trigger = self.state, self.state.point, self.trigger
+        enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * trigger.tolerance)
+        theta = min(trigger.record if trigger.is_stagnant else point.theta, self._goal)
+        self._goal = max(RESTORED * theta, enough)
+        self.is_restoring, self.sigma, self._last_norm = True, point.violation / FIRST_FORCE, math.inf
         self.lam.fill(0.0)
         s.set_multipliers(point.C / self.sigma, np.minimum(s.w, FIRST_FORCE))
 
-    def restore(self, mu: float, is_stuck: bool) -> None:
-        s, violation, progress = self.state, self.state.point.violation, self.progress
+    def restore(self, mu: float, is_stuck: bool, decrement: float) -> None:
+        """After a step of restoration, which promised to lower the merit function by `decrement`."""
+        s, violation = self.state, self.state.point.violation
         if s.point.theta <= self._goal:
             self.is_restoring = False
-            self.sigma = min(self.sigma, self._first_sigma)
+            self.sigma = min(max(self.sigma, LEAST_SIGMA), self._first_sigma)
             return
-        self.update_defect()
-        is_solved = s.subproblem_error(mu, self.defect) <= max(SOLVED * mu, SHARE * min(1.0, violation))
-        is_solved = is_solved and arithmetic.largest(self.defect) <= SHARE * violation
-        if is_solved or is_stuck or progress.waited > PATIENCE:
+        is_solved = decrement <= max(mu * max(1, s.form.count), SOLVED * violation / self.sigma * violation)
+        if is_solved or is_stuck or self.trigger.waited > PATIENCE:
             self._raise_penalty()
 
     @in_python
     def _raise_penalty(self) -> None:
-        s = self.state
-        is_level = s.y_size > 1 / LEVEL and s.violation_slope() <= LEVEL
-        if is_level or s.point.violation > LAST_FORCE * self.sigma:
+        s, size = self.state, norm(self.state.point.C)
+        fall, self._last_norm = 1 - min(1.0, size / self._last_norm) ** 2, size
+        is_stationary = fall < LEVEL and s.violation_slope() <= STATIONARY
+        if is_stationary or s.point.violation > LAST_FORCE * self.sigma:
             raise Stuck
-        self.sigma, self.progress.waited = self.sigma / CHANGE, 0
+        factor = CHANGE if fall > SLOW else CHANGE**2
+        self.sigma, self.trigger.waited = self.sigma / factor, 0
+        # The multipliers grow with the penalty. Left as they are, they would cut the next step short.
+        s.set_multipliers(factor * s.y, factor * s.w)

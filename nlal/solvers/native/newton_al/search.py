@@ -25,7 +25,7 @@ from nlal.solvers.native.newton_al.state import State, Step
 
 TAU, LARGEST_THETA = 0.99, 1e4  # Wächter and Biegler's τ_min, and their θ_max relative to the start's θ
 ARMIJO = 1e-4  # for the augmented Lagrangian
-HALVINGS, HALVINGS_IF_INFEASIBLE = 40, 12  # the latter where restoring can take over
+HALVINGS, HALVINGS_IF_INFEASIBLE = 40, 12  # the latter where restoration can take over
 CORRECTIONS, CORRECTED = 2, 0.99  # second-order ones at one step length, while each cuts θ to this share
 
 
@@ -37,6 +37,7 @@ class LineSearch:
     penalty: Penalty
     alpha: float  # the length of the last step
     is_stuck: bool  # whether x can no longer move
+    merit_slope: float  # along the last step
     _filter: Filter
     _corrected: Step
     _target: Vector  # the defect that the corrected step removes
@@ -46,13 +47,12 @@ class LineSearch:
     _halvings: int
     _tau: float
     _merit: float
-    _merit_slope: float
     _theta_noise: float
 
     def __init__(self, newton: Newton, barrier: Barrier, penalty: Penalty, spare: Step) -> None:
         self.state, self.newton, self.barrier, self.penalty = newton.state, newton, barrier, penalty
         size, m = max(1.0, self.state.point.theta), self.state.form.m
-        self._tolerance, self._largest_theta = penalty.progress.tolerance, LARGEST_THETA * size
+        self._tolerance, self._largest_theta = penalty.trigger.tolerance, LARGEST_THETA * size
         self._filter, self._corrected, self.is_stuck = Filter(size), spare, False
         self._target, self._trial_defect = np.empty(m), np.empty(m)
 
@@ -73,9 +73,11 @@ class LineSearch:
     def _prepare(self, step: Step) -> None:
         s, penalty, mu = self.state, self.penalty, self.barrier.mu
         phi = s.weight * s.point.f + mu * s.point.barrier
-        merit, self._merit_slope, phi_slope = arithmetic.slopes(
+        merit, self.merit_slope, phi_slope = arithmetic.slopes(
             s.point.C, penalty.lam, s.y, step.dy, penalty.defect, penalty.sigma, step.slope
         )
+        if penalty.is_restoring:  # at a tiny gap, the barrier's slope promises far more than it can give
+            self.merit_slope = max(self.merit_slope, -2 * merit - mu * s.form.count)
         self._merit, self._tau = phi + merit, max(TAU, 1 - mu)
         self._filter.start_at(s.point.theta, phi, phi_slope, mu, self.is_stuck or penalty.is_restoring)
         # Far from the origin, θ cannot be told from zero below this.
@@ -141,4 +143,4 @@ class LineSearch:
         return Verdict.LOWERS_MERIT if self._lowers_merit(merit) else Verdict.NO_DESCENT
 
     def _lowers_merit(self, merit: float) -> bool:
-        return merit <= self._merit + ARMIJO * self.alpha * self._merit_slope + ROUNDING * abs(self._merit)
+        return merit <= self._merit + ARMIJO * self.alpha * self.merit_slope + ROUNDING * abs(self._merit)

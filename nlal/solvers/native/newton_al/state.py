@@ -6,7 +6,7 @@ import numpy as np
 
 from nlal.jit.struct import in_python, struct
 from nlal.jit.vectors import copy
-from nlal.model.arrays import Vector, max_norm
+from nlal.model.arrays import Vector
 from nlal.solvers.native.newton_al import arithmetic
 from nlal.solvers.native.newton_al.form import Form
 from nlal.solvers.native.newton_al.point import Point
@@ -87,12 +87,12 @@ class State:
         return max(dual / max(1.0, self.y_size / LARGE_MULTIPLIER), arithmetic.largest(defect))
 
     def violation_slope(self) -> float:
-        """The projected gradient of ‖e‖²/2 relative to ‖e‖∞, where e is the scaled excess of c(x) over C."""
+        """The relative fall of the scaled violation, to first order, by a move of the size of x."""
         form, x, n = self.form, self.point.x, self.form.n
         excess = form.scale * form.problem.C.excess(self.point.c)
-        r = np.bincount(form.cols, self.J * (excess / max_norm(excess))[form.rows], n)
-        # x − Π(x − r), written so that it does not round to zero where x is large.
-        return max_norm(np.clip(r, x - form.upper[:n], x - form.lower[:n]))
+        r = np.bincount(form.cols, self.J * excess[form.rows], n)
+        room = np.where(r > 0, x - form.lower[:n], form.upper[:n] - x)
+        return float(np.abs(r) @ np.minimum(room, np.maximum(1.0, np.abs(x))) / (excess @ excess))
 
     def try_out(self, step: Step, alpha: float) -> None:
         form, point, trial = self.form, self.point, self.trial

@@ -163,6 +163,8 @@ class Panoc:
         """The states at one point for γ, γ/2, γ/4, …"""
         gradient, h = at.gradient, self.h
         for _ in range(step_test.MAX_REJECTIONS):
+            if not gamma:  # it has underflowed
+                return
             self.run.check_time()
             descent = gamma * gradient
             forward = at.z - descent

@@ -1,7 +1,7 @@
-"""Whether Newton's steps are still lowering the violation θ = ‖C‖₁."""
+"""The trigger of feasibility restoration: whether Newton's steps still lower the violation θ = ‖C‖₁."""
 
 from nlal.jit.struct import struct
-from nlal.solvers.native.newton_al.log import Jam
+from nlal.solvers.native.newton_al.log import Cause
 from nlal.solvers.native.newton_al.state import State, Step
 
 GAIN = 0.9  # a fall of θ to this share counts as progress
@@ -9,11 +9,12 @@ SHORT = 0.01  # a step length
 SHORT_STEPS, IDLE_STEPS, PATIENCE = 5, 3, 50  # without progress: short ones, idle ones, and any
 # A step is idle if it only inflates y: y or 1/σ is huge, and the step leaves this share of the linearised C.
 HUGE_Y, TINY_SIGMA, LEFTOVER = 1e8, 2e-12, 0.5
-FEASIBLE, NEARLY_FEASIBLE = 0.1, 1e3  # in tolerances. Below these there is no jam, and no wandering
+# Violations, in tolerances. Below the first nothing triggers restoration, and below the second time does not.
+FEASIBLE, NEARLY_FEASIBLE = 0.1, 1e3
 
 
 @struct
-class Progress:
+class Trigger:
     state: State
     tolerance: float
     record: float  # the least θ
@@ -35,11 +36,11 @@ class Progress:
             self.record, self.waited = self.state.point.theta, 0
 
     @property
-    def wanders(self) -> bool:
+    def is_stagnant(self) -> bool:
         return self.waited > PATIENCE
 
-    def jam(self, step: Step, alpha: float, sigma: float) -> Jam:
-        """After the step: how Newton's method has jammed, if it has."""
+    def cause(self, step: Step, alpha: float, sigma: float) -> Cause:
+        """After a step of the length α: why restoration should begin, if it should."""
         s, before = self.state, self.state.before
         no_gain = s.point.theta > GAIN * before.theta
         is_idle = (
@@ -48,13 +49,13 @@ class Progress:
         self._short = self._short + 1 if no_gain and alpha < SHORT else 0
         self._idle = self._idle + 1 if no_gain and is_idle else 0
         if s.point.violation <= FEASIBLE * self.tolerance:
-            return Jam.NONE
+            return Cause.NONE
         if not s.has_moved:
-            return Jam.NO_STEP
+            return Cause.NO_STEP
         if self._short >= SHORT_STEPS:
-            return Jam.SHORT
+            return Cause.SHORT
         if self._idle >= IDLE_STEPS:
-            return Jam.IDLE
-        if self.wanders and self.record > NEARLY_FEASIBLE * self.tolerance * s.form.m:
-            return Jam.WANDERING
-        return Jam.NONE
+            return Cause.IDLE
+        if self.is_stagnant and self.record > NEARLY_FEASIBLE * self.tolerance * s.form.m:
+            return Cause.STAGNANT
+        return Cause.NONE
