@@ -54,7 +54,7 @@ def settled(problem: Any, name: str) -> Term:
 
 def withdrawn(problem: Any, changes: dict[str, Term]) -> dict[str, None]:
     """The attributes that no longer hold after these changes."""
-    for name, kind in _required_terms(type(problem)):
+    for name, kind in _required_terms(problem.__class__):
         if name in changes and not isinstance(changes[name], kind):
             raise InputError(f"{problem.name}: its functions need {name} to be a {kind.__name__}.")
     is_stored = is_own(type(problem)) and "constants" in vars(problem)

@@ -212,7 +212,7 @@ class Result:
     first_passes: list[dict[str, Any]] = field(default_factory=list)
     conflicts: list[Conflict] = field(default_factory=list)
     #: Not a field: (x, y) ↦ dx/dp, where the problem has parameters.
-    differentiate = cast(Callable[[Vector, Vector], Matrix] | None, None)
+    differentiate = cast(Any, None)
 
     def sensitivity(self) -> Matrix:
         """dx/dp, the n × len(p) derivative of the solution by the problem's parameters, from the KKT system.

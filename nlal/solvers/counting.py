@@ -1,6 +1,7 @@
 """Counting a solver's calls of the problem's functions."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from nlal.model.batches import FiniteSums
@@ -18,19 +19,14 @@ EVALUATIONS = {
     "jprod": "jacobian_products",
     "jtprod": "jacobian_products",
 }
-OF_X_ALONE = ("objective", "gradient", "constraints", "jacobian_values")
 
 
 def counted(problem: Problem, counts: dict[str, int]) -> Problem:
     """A view of the problem that adds each call to `counts`. A defaultdict is quicker than a Counter."""
-
-    def hessian_operator(*arguments: Any, **keywords: Any) -> Function:
-        return _counting(problem.hessian_operator(*arguments, **keywords), counts, "hessian_products")
-
-    view = view_of(problem, hessian_operator=hessian_operator)
+    view = view_of(problem, hessian_operator=partial(_counting_products, problem, counts))
     methods = vars(view)
-    for name, kind, wrap in _WRAPPERS:
-        methods[name] = wrap(getattr(problem, name), counts, kind)
+    for name, kind in EVALUATIONS.items():
+        methods[name] = partial(_counting, counts, kind, getattr(problem, name))
     if hasattr(view, "objective_samples") and isinstance(view, FiniteSums):
         methods |= counting_passes(view, counts)
     if problem.uses_differences:
@@ -38,24 +34,10 @@ def counted(problem: Problem, counts: dict[str, int]) -> Problem:
     return view
 
 
-def _counting(function: Function, counts: dict[str, int], kind: str) -> Function:
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        counts[kind] += 1
-        return function(*arguments, **keywords)
-
-    return call
+def _counting(counts: dict[str, int], kind: str, function: Function, /, *given: Any, **named: Any) -> Any:
+    counts[kind] += 1
+    return function(*given, **named)
 
 
-def _counting_at(function: Function, counts: dict[str, int], kind: str) -> Function:
-    """The same for a function of x alone, and quicker."""
-
-    def call(x: Any) -> Any:
-        counts[kind] += 1
-        return function(x)
-
-    return call
-
-
-_WRAPPERS = [
-    (name, kind, _counting_at if name in OF_X_ALONE else _counting) for name, kind in EVALUATIONS.items()
-]
+def _counting_products(problem: Problem, counts: dict[str, int], /, *given: Any, **named: Any) -> Function:
+    return partial(_counting, counts, "hessian_products", problem.hessian_operator(*given, **named))

@@ -38,11 +38,16 @@ class Check:
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance, self.limit = problem, tolerance, MEASURES * tolerance
-        self._sets = kkt.Sets(problem)
+        self._made_sets: kkt.Sets | None = None
         self._made_start: Start | None = None
         self._last: tuple[bytes, bytes, Residuals] | None = None
         self._answer: Answer | None = None
         self._measured: Measured | None = None
+
+    @property
+    def _sets(self) -> kkt.Sets:
+        self._made_sets = self._made_sets or kkt.Sets(self.problem)
+        return self._made_sets
 
     def _start(self) -> Start:
         self._made_start = self._made_start or Start(self.problem, self._sets)
@@ -162,9 +167,9 @@ class Check:
     def residual_failure(self, x: Vector, y: Vector) -> Failure | None:
         """For the two residuals alone."""
         at, tolerance = self.residuals(x, y), self.tolerance
-        return self._beyond("violation", at.violations, tolerance, at.feasibility) or self._beyond(
-            "stationarity", at.differentiated().duals, tolerance, at.stationarity
-        )
+        if not at.feasibility <= tolerance:
+            return self._beyond("violation", at.violations, tolerance, at.feasibility)
+        return self._beyond("stationarity", at.differentiated().duals, tolerance, at.stationarity)
 
     def beyond_bound(self, value: float, bound: float) -> str:
         """Why the value contradicts a proved dual bound, if it does."""

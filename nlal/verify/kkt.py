@@ -15,21 +15,24 @@ EPSILON = float(np.finfo(float).eps)
 #: Shares of the first prox step that are tried for a term that is not convex. Round-off swamps shorter ones.
 SHARES = [10.0**-k for k in range(13)]
 
-PROJECTIONS = (Box.project, type(Box.zero(0).settled()).project)
+SETTLED = type(Box.zero(0).settled())
 #: The formulas for boxes. They import numba, and so wait until they are needed.
 loops = partial(deferred, "nlal.verify.entries")
 
 
 def feasibility(problem: Problem, x: Vector) -> float:
     """The largest distance from c(x) to C and from x to dom h, unscaled."""
-    return violations(Sets(problem), x, problem.constraints(x))[1]
+    x, c = checked(x, problem.n, "x"), checked(problem.constraints(x), problem.m, "c(x)")
+    return violations(Sets(problem), x, c)[1]
 
 
 def stationarity(problem: Problem, x: Vector, y: Vector) -> float:
     """The largest dual or complementarity residual, relative to s = max(1, ‖∇f(x)‖∞)."""
-    gradient, sets = problem.gradient(x), Sets(problem)
+    n, m, gradient = problem.n, problem.m, problem.gradient(x)
     c = y if problem.C.is_point else problem.constraints(x)  # the values of equalities do not matter
-    return dual_residuals(sets, x, y, c, gradient + problem.jtprod(x, y), max_norm(gradient))[1]
+    r = checked(gradient + problem.jtprod(x, y), n, "∇f + Jᵀy")
+    point = checked(x, n, "x"), checked(y, m, "y"), checked(c, m, "c(x)")
+    return dual_residuals(Sets(problem), *point, r, max_norm(gradient))[1]
 
 
 class Sets:
@@ -47,7 +50,7 @@ class Sets:
 
 
 def _split(term: Term) -> tuple[Vector, Vector, list[tuple[slice, Term]]]:
-    if is_box(term):
+    if type(term) is SETTLED or is_box(term):
         box = term.settled()
         return box.lower, box.upper, []
     lower, upper, others = np.full(term.size, -np.inf), np.full(term.size, np.inf), []
@@ -61,13 +64,12 @@ def _split(term: Term) -> tuple[Vector, Vector, list[tuple[slice, Term]]]:
 
 def is_box(term: Term) -> TypeGuard[Box]:
     """A user's subclass with a projection of its own is another set."""
-    return isinstance(term, Box) and type(term).project in PROJECTIONS
+    return isinstance(term, Box) and type(term).project in (Box.project, SETTLED.project)
 
 
 def violations(sets: Sets, x: Vector, c: Vector) -> tuple[Vector, float]:
-    """An entry for each variable and then for each row, and the largest of them."""
+    """An entry for each variable and then for each row, and the largest. The vectors must be `checked`."""
     n, found = sets.n, np.empty(sets.n + sets.m)
-    x, c = checked(x, n, "x"), checked(c, sets.m, "c(x)")
     largest = loops().violations(sets.bounds, x, c, found)
     for i, term in sets.other_h:
         found[i] = np.abs(term.excess(x[i]))
@@ -81,7 +83,6 @@ def dual_residuals(
 ) -> tuple[Vector, float]:
     """Like `violations`, given r = ∇f + Jᵀy and ‖∇f‖∞."""
     n, m, s = sets.n, sets.m, max(1.0, slope)
-    x, c, r, y = checked(x, n, "x"), checked(c, m, "c(x)"), checked(r, n, "∇f + Jᵀy"), checked(y, m, "y")
     residuals = np.empty(n + m)
     largest = loops().dual_residuals(sets.bounds, x, c, r, y, s, residuals)
     for i, term in sets.other_h:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from nlal.inputs.errors import SettingError
 from nlal.linalg import kkt
+from nlal.model.arrays import Indices
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate, Status
 from nlal.model.terms import Box
@@ -52,26 +53,30 @@ def _tuning(run: Run, factor: float) -> dict[str, Any]:
     return dict.fromkeys(absolute, accuracy) | dict.fromkeys(relative, accuracy / 10)
 
 
-def iterate(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
-    piqp, native, h, C = loaded("piqp"), with_booleans(options), problem.h, problem.C
+def _data(problem: Problem) -> tuple[tuple[Any, ...], Indices, Indices]:
+    """The arguments of PIQP's `setup`, and which rows are its equalities and its inequalities."""
+    h, C, zero = problem.h, problem.C, np.zeros(problem.n)
     assert isinstance(h, Box) and isinstance(C, Box)
-    run.details["build"] = f"PIQP {piqp.__version__}"
-    zero = np.zeros(problem.n)
     P = problem.hessian(zero, np.zeros(problem.m))
     J = problem.jacobian(zero) if problem.m else np.zeros((0, problem.n))
     offset = problem.constraints(zero)
     lower, upper = C.lower - offset, C.upper - offset
-    equal, ranged = (
-        np.flatnonzero(C.equal),
-        np.flatnonzero(~C.equal & (np.isfinite(lower) | np.isfinite(upper))),
-    )
+    equal = np.flatnonzero(C.equal)
+    ranged = np.flatnonzero(~C.equal & (np.isfinite(lower) | np.isfinite(upper)))
     is_dense = not (sparse.issparse(P) or sparse.issparse(J))
-    solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
     P, A, G = map(np.asfortranarray if is_dense else sparse.csc_matrix, (P, J[equal], J[ranged]))
+    data = P, problem.gradient(zero), A, lower[equal], G, lower[ranged], upper[ranged], h.lower, h.upper
+    return data, equal, ranged
+
+
+def iterate(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
+    piqp, native, h = loaded("piqp"), with_booleans(options), problem.h
+    run.details["build"] = f"PIQP {piqp.__version__}"
+    with run.untimed():  # a user of PIQP holds these matrices
+        data, equal, ranged = _data(problem)
+    solver = piqp.SparseSolver() if sparse.issparse(data[0]) else piqp.DenseSolver()
     _configure(solver.settings, native)  # some act on the set-up
-    solver.setup(
-        P, problem.gradient(zero), A, lower[equal], G, lower[ranged], upper[ranged], h.lower, h.upper
-    )
+    solver.setup(*data)
     own_limit, last = solver.settings.max_iter, Iterate(h.project(problem.x0), np.zeros(problem.m))
 
     def attempt(factor: float) -> Iterate:

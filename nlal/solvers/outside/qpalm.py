@@ -101,8 +101,9 @@ def _data(problem: Problem) -> tuple[Any, Any]:
 
 def iterate(problem: Problem, options: TunedOptions, run: Run) -> Iterator[Iterate]:
     run.details["build"] = f"QPALM {loaded('qpalm').__version__}"
-    last, (data, bounded) = start(problem, run), _data(problem)
-    with run.untimed():  # a user of QPALM knows this, and says so
+    last = start(problem, run)
+    with run.untimed():  # a user of QPALM holds these matrices, and knows whether they are convex
+        data, bounded = _data(problem)
         facts = {"verbose": 0, "nonconvex": convex_qp(problem, ROUNDING) is not None}
     x, y = last.x, np.r_[last.y, np.zeros(bounded.size)]
 
