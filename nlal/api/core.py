@@ -130,7 +130,7 @@ def solve(
     return plan(
         method, tolerance=tolerance, protocol=protocol, time_limit=time_limit, max_iterations=max_iterations,
         seed=seed, clock=clock, history=history, callback=callback, reformulate=reformulate, **options,
-    ).solve(problem, x, y, Workspace())  # fmt: skip
+    ).solve(problem, x, y)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,9 @@ class Plan:
     history: bool
     callback: Callback | None
 
-    def solve(self, problem: Problem, x0: Vector | None, y0: Vector | None, workspace: Workspace) -> Result:
+    def solve(
+        self, problem: Problem, x0: Vector | None, y0: Vector | None, workspace: Workspace | None = None
+    ) -> Result:
         result = drive(
             problem, self.method, self.options, self.protocol, self.tolerance, self.budget,
             seed=self.seed, history=self.history, callback=self.callback, x0=x0, y0=y0, workspace=workspace,

@@ -23,7 +23,11 @@ class ModelProblem(FileProblem):
     def set_parameters(self, p: ArrayLike) -> None:
         super().set_parameters(p)
         self._constants.clear()
-        vars(self).pop("_matrices", None)
+
+    @property
+    def _matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Not kept, since they may depend on p."""
+        return FileProblem._matrices.func(self)
 
     @property
     def curved_rows(self) -> list[CurvedRow]:  # type: ignore[override]

@@ -6,6 +6,7 @@ view, which has checked copies of x0, h and C, and which checks what a user's ow
 
 import inspect
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,7 @@ from nlal.model.quadratic import Quadratics
 from nlal.model.terms import Blocks, Box, Term
 
 Function = Callable[..., Any]
+ARRAY = np.ndarray | None
 #: The methods that a user may write, and what each returns: a number, a vector of n or m, or anything.
 RETURNS = {
     "objective": "number", "value": "number", "gradient": "n", "jtprod": "n", "constraints": "m",
@@ -53,6 +55,32 @@ def admitted(problem: Problem) -> Problem:
     ):
         view.__class__ = type(type(view).__name__, (type(view),), dict.fromkeys(hidden))  # past properties
     return view
+
+
+def state_of(problem: Problem) -> object:
+    """Equal at two times only if `admitted` would give the same view at both, so that it can be kept.
+
+    A user's own class may change in ways that nobody sees, so its state is never the same twice.
+    """
+    if (
+        not is_own(type(problem))
+        or type(problem.x0) is not np.ndarray
+        or not isinstance(problem.sizes, ARRAY)
+    ):
+        return object()
+    patterns = [
+        one.state() for one in (problem.jacobian_pattern, problem.hessian_pattern) if isinstance(one, Pattern)
+    ]
+    sizes = None if problem.sizes is None else problem.sizes.tobytes()
+    terms = edits.settled(problem, "h"), edits.settled(problem, "C")
+    return _Members(vars(problem).values()), terms, problem.x0.tobytes(), sizes, patterns
+
+
+class _Members(tuple[Any, ...]):
+    """Equal if they are the very same objects."""
+
+    def __eq__(self, other: Any) -> bool:
+        return len(self) == len(other) and all(map(operator.is_, self, other))
 
 
 def _start(problem: Problem, h: Term) -> Vector:

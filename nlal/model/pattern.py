@@ -52,9 +52,9 @@ class Pattern:
             self.is_ordered = bool(
                 (places[1:] > places[:-1]).all() and not (symmetric and (rows < cols).any())
             )
-        self._checked = self._state()
+        self._checked = self.state()
 
-    def _state(self) -> tuple[Any, ...] | None:
+    def state(self) -> tuple[Any, ...] | None:
         """A summary that changes with any edit. None if the entries are no longer plain arrays."""
         state = self.shape, self.symmetric, self.size
         if self.is_dense:
@@ -82,7 +82,7 @@ class Pattern:
 
     def renew(self) -> None:
         """Check the pattern again if it has been edited, and forget what was derived from it."""
-        if self.is_dense or self._state() != vars(self).get("_checked", ()):
+        if self.is_dense or self.state() != vars(self).get("_checked", ()):
             fresh = Pattern(self.shape, None if self.is_dense else (self.rows, self.cols), self.symmetric)
             self.__dict__ = vars(fresh)
 

@@ -226,6 +226,8 @@ class Problem(ABC):
         raise Unsupported(f"{self.name} has no derivatives by its parameters")
 
     def starting_at(self, x0: Vector) -> "Problem":
+        if self.uses_differences:
+            return view_of(self, x0=x0, rough=lambda: self.rough().starting_at(x0))
         return view_of(self, x0=x0)
 
     def after_edit(self, h: Term, C: Term, x0: Vector) -> "Problem":

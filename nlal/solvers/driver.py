@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nlal.inputs.errors import Unavailable, Unsupported
-from nlal.model.admission import admitted
+from nlal.model.admission import admitted, state_of
 from nlal.model.arrays import Vector, is_own
 from nlal.model.gathering import NewEntries
 from nlal.model.problem import Problem
@@ -63,29 +63,32 @@ def drive(
     `on_excused` hears of seconds that the time limit does not count: those of recording, and of such a rule.
     A `workspace` holds what the method has kept from earlier solves of this problem.
     """
-    problem, twin = admitted(problem), twin and admitted(twin)
+    kept = workspace or Workspace()
+    problem = kept.kept("admitted", workspace and state_of(problem), partial(admitted, problem))
+    twin = twin and admitted(twin)
     instances = [problem] if twin is None else [problem, twin]
     for instance in instances:
         instance.prepare_for(tolerance)
     start = Iterate(
         problem.h.project(problem.x0 if x0 is None else x0), np.zeros(problem.m) if y0 is None else y0
     )
-    evaluations, rule_evaluations = defaultdict[str, int](int), defaultdict[str, int](int)
     with np.errstate(all="ignore"):
         try:
             prepared = protocol.prepare(problem)
             options = protocol.complete(problem, method.name, options)
-            seen = counted(prepared if x0 is None else prepared.starting_at(x0), evaluations)
+            seen, evaluations = _counted(prepared, kept, "for the method")
+            seen = seen if x0 is None else seen.starting_at(x0)
             seen = seen.with_hessian_model() if needs.hessian in method.needs else seen
             _get_ready(method, seen)
             protocol.warm_up()
             tested = prepared if twin is None else protocol.prepare(twin)
-            rule = protocol.rule(counted(tested, rule_evaluations), tolerance)
+            for_rule, rule_evaluations = _counted(tested, kept, "for the rule")
+            rule = protocol.rule(for_rule, tolerance)
             passes = FirstPasses(problem, protocol, tolerance, evaluations) if first_passes else None
             recorder = History(problem, protocol, tolerance, evaluations, start) if history else None
             on_phase("solve")
             run = Run(rule, budget, seed, recorder, callback, passes, on_excused)
-            run.workspace = workspace or run.workspace
+            run.workspace = kept
             run.clock.time_calls(rule, budget.rule_timed)
             run.steps = [] if problem.n <= protocol.audits_up_to else None
             run.is_warm, run.y0 = problem.is_warm or x0 is not None or y0 is not None, y0
@@ -137,6 +140,13 @@ def drive(
                 p for p in passes.finish(result, run.clock) if _is_within(p, budget, result)
             ]
     return result
+
+
+def _counted(problem: Problem, workspace: Workspace, name: str) -> tuple[Problem, dict[str, int]]:
+    """A view that counts the calls of the problem's functions, and its counts, which start at none."""
+    view, counts = workspace.kept(name, problem, lambda: (counted(problem, found := defaultdict(int)), found))
+    counts.clear()
+    return view, counts
 
 
 def _is_within(cost: dict[str, Any], budget: Budget, result: Result) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
+from itertools import accumulate, cycle, islice, pairwise
 from typing import Any
 
 import casadi as ca
@@ -33,18 +34,21 @@ class _Remembered:
     """
 
     def __init__(self, function: Buffered) -> None:
-        self.function, self.recent = function, dict[bytes, Vector]()
+        self.function, self.recent = function, dict[bytes, list[Vector]]()
+        ends = accumulate((result.size for result in function.results[:-1]), initial=0)
+        self.spans = [slice(*span) for span in pairwise(ends)]
         is_pure = function.is_pure
         self.depth = REMEMBERED if is_pure else 1
         self.reads_p = not is_pure or any(
             function.function.which_depends("i1", function.function.name_out(), 1, False)
         )
 
-    def __call__(self, x: Vector, p: Vector | None) -> Vector:
+    def __call__(self, x: Vector, p: Vector | None) -> list[Vector]:
         p, recent = NONE if p is None else p, self.recent
         key = x.tobytes() + p.tobytes() if self.reads_p else x.tobytes()
         if (found := recent.pop(key, None)) is None:
-            found = self.function(x, p).copy()
+            results = self.function(x, p).copy()
+            found = [results[span] for span in self.spans]
             if len(recent) == self.depth:
                 del recent[next(iter(recent))]
         recent[key] = found
@@ -52,7 +56,7 @@ class _Remembered:
 
 
 class CasadiProblem(ModelProblem):
-    """f and c are evaluated together. `options` go to each CasADi Function.
+    """`options` go to each CasADi Function.
 
     `hessian` is True for the exact Hessian, False for a quasi-Newton model, or the user's own `hess_lag`.
     """
@@ -81,9 +85,6 @@ class CasadiProblem(ModelProblem):
             gradient, transposed = ca.densify(ca.gradient(f, x)), ca.jacobian(g, x).T
         except RuntimeError as error:
             raise InputError(f"{name}: CasADi cannot differentiate it. {graphs.cause(error):.300}") from None
-        self._values = _Remembered(buffered("nlal_values", [x, p], [f, g], options))
-        self._gradient = _Remembered(buffered("nlal_gradient", [x, p], [gradient], options))
-        self._jacobian = _Remembered(buffered("nlal_jacobian", [x, p], [transposed], options))
         # CasADi stores by columns, so a transpose and an upper triangle give the order of a Pattern.
         self.jacobian_pattern = Pattern((m, n), transposed.sparsity().get_triplet()[::-1])
         self.affine_constraints = not m or graph.is_affine(g, transposed)
@@ -101,12 +102,19 @@ class CasadiProblem(ModelProblem):
             entries = self._hessian.function.sparsity_out(0).get_triplet()[::-1]
             self.hessian_pattern = Pattern((n, n), entries, symmetric=True)
 
-        functions = [one.function for one in (self._values, self._gradient, self._jacobian)]
-        functions += [self._hessian] if self._hessian else []
+        results = [f, g], [gradient], [transposed]
+        first = [buffered("nlal_values", [x, p], some, options) for some in results]
+        second, self._function = [self._hessian] if self._hessian else [], first[0].function
         #: Whether nlal has compiled the functions. The option `jit` leaves that to CasADi, or forbids it.
-        self.is_native = "jit" not in options and native.is_worthwhile([one.function for one in functions])
-        for function in functions if self.is_native else ():
-            function.compile()
+        self.is_native = "jit" not in options and native.is_worthwhile(
+            [one.function for one in first + second]
+        )
+        if self.is_native:  # a call then costs more than its arithmetic, so one call does it all
+            first = [buffered("nlal_values", [x, p], [f, g, gradient, transposed], options)]
+            for function in first + second:
+                function.compile()
+        self._values, self._gradient, self._jacobian = islice(cycle(map(_Remembered, first)), 3)
+        self._of_gradient = 2 if self.is_native else 0
         self._by_parameters: list[Buffered] = []  # made on first use, and shared with views
 
     @cached_property
@@ -114,16 +122,16 @@ class CasadiProblem(ModelProblem):
         return graphs.variable_names(self._source)
 
     def objective(self, x: Vector) -> float:
-        return self._values(x, self.p).item(0)
+        return self._values(x, self.p)[0].item()
 
     def constraints(self, x: Vector) -> Vector:
-        return self._values(x, self.p)[1:]
+        return self._values(x, self.p)[1]
 
     def gradient(self, x: Vector) -> Vector:
-        return self._gradient(x, self.p)
+        return self._gradient(x, self.p)[self._of_gradient]
 
     def jacobian_values(self, x: Vector) -> Vector:
-        return self._jacobian(x, self.p)
+        return self._jacobian(x, self.p)[-1]
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         if self._hessian is None:
@@ -134,7 +142,7 @@ class CasadiProblem(ModelProblem):
         if self._hessian is None or self.p is None:
             return super().parameter_derivatives(x, y)
         if not self._by_parameters:
-            graph = graphs.read(self._values.function.function, expand=False)
+            graph = graphs.read(self._function, expand=False)
             multipliers = type(graph.x).sym("y", self.m)
             stationarity = ca.gradient(graph.f + ca.dot(multipliers, graph.g), graph.x)
             both = ca.densify(ca.jacobian(ca.vertcat(stationarity, graph.g), graph.p).T)
