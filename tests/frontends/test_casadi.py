@@ -9,6 +9,8 @@ import pytest
 import nlal
 
 ca = pytest.importorskip("casadi")
+native = pytest.importorskip("nlal.frontends.casadi.native")
+Buffered = pytest.importorskip("nlal.frontends.casadi.buffers").Buffered
 QUIET = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-10}}
 HS71 = {"x0": [1, 5, 5, 1], "p": [1, 0.5], "lbx": 1, "ubx": 5, "lbg": [25, 40], "ubg": [np.inf, 40]}
 
@@ -292,3 +294,31 @@ def test_bad_input_is_named():
         with pytest.raises(nlal.InputError, match=words):
             call()
     assert float(solver(lbx=1)["f"]) == pytest.approx(2, abs=1e-5)
+
+
+def test_machine_code_gives_casadis_own_values():
+    x, p = ca.SX.sym("x", 2), ca.SX.sym("p")
+    unary = [getattr(ca, name)(x[0] * p) for name in native.UNARY]
+    others = [
+        x[0] ** x[1],
+        x[0] ** 2.5,
+        ca.atan2(x[0], x[1]),
+        1 / x[1],
+        x[0] / x[1],
+        2 * x[0] - x[1] ** 2,
+        -x[0],
+    ]
+    function = ca.Function("all", [x, p], [ca.vertcat(*unary), ca.vertcat(*others, 0.1, np.inf)])
+    assert set(native.OPERATIONS) <= {function.instruction_id(k) for k in range(function.n_instructions())}
+    interpreted, compiled = Buffered(function), Buffered(function)
+    call = native.compiled(function, compiled.inputs, compiled.results[:-1])
+    for point in ([0.3, 1.7], [-2.0, 0.0]):  # the second is outside several domains
+        compiled.inputs[0][:], compiled.inputs[1][:] = point, 0.9
+        call()
+        np.testing.assert_allclose(compiled.output, interpreted(np.array(point), 0.9), rtol=1e-15)
+
+
+def test_an_operation_without_machine_code_is_left_to_casadi():
+    x = ca.SX.sym("x")
+    answer = nlal.nlpsol({"x": x, "f": (ca.erf(x) - 0.5) ** 2})(x0=0)
+    assert float(ca.erf(answer["x"])) == pytest.approx(0.5, abs=1e-5)
