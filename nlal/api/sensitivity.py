@@ -66,7 +66,8 @@ class _Solution:
         self.a = _or_one(abs(self.J) @ t)
         self.sizes = np.r_[t, self.a]
         # Each variable's own terms of ∇f + Jᵀy, and the least such size among each row's variables.
-        terms = _or_one(np.abs(problem.gradient(x)) + abs(self.H) @ t + abs(self.J).T @ np.abs(y))
+        terms = np.abs(problem.gradient(x)) + abs(self.H) @ t + abs(self.J).T @ np.abs(y)
+        terms = _or_one(np.maximum(terms, ZERO * np.abs(self._by_parameters(y)[0]).sum(axis=1)))
         shares = (abs(self.J) / terms).tocsr().max(axis=1).toarray().ravel() if y.size else y
         self.forces, self.unit = np.r_[terms, 1 / _or_one(shares)], max_norm(terms * t)
         gaps, multipliers = self._gaps(), self._multipliers()
@@ -141,7 +142,9 @@ class _Solution:
             _refuse("the objective has no positive curvature along the active rows, so x is not isolated")
 
         def solve(r: Vector, c: Vector) -> tuple[Vector, Vector, float]:
-            dx, dy = system.solve(-t * r / self.unit, -weights * c)
+            dy = np.zeros(c.size)
+            for _ in range(2):  # the second pass removes the effect of σ
+                dx, dy = system.solve(-t * r / self.unit, -weights * c - SIGMA * dy)
             return t * dx, self.unit * weights * dy, max_norm(J @ dx + weights * c)
 
         return solve
@@ -157,7 +160,7 @@ class _Solution:
         for k in range(p.size):
             dx, _, miss = solve(mixed[:, k], of_rows[:, k])
             moves = np.r_[dx, self.J @ dx + of_rows[:, k]] / self.sizes
-            size = max(max_norm(moves), max_norm(of_rows[:, k] / self.a), ZERO / max(abs(p[k]), 1.0))
+            size = self._size(moves, mixed[:, k], of_rows[:, k])
             if not miss <= CONSISTENT * size:
                 _refuse(f"the active rows depend on each other, and cannot all stay active as p[{k}] changes")
             if (leaves := is_weak & (np.abs(moves) > CONSISTENT * size)).any():
@@ -171,6 +174,12 @@ class _Solution:
             self._require_same(columns, free, is_firm)
         return columns
 
+    def _size(self, moves: Vector, mixed: Vector, of_rows: Vector) -> float:
+        """What a column's error is measured against. A force that the rows absorb leaves some rounding."""
+        return max(
+            max_norm(moves), max_norm(of_rows / self.a), CONSISTENT * max_norm(mixed / self.forces[: self.n])
+        )
+
     def _require_same(self, columns: Matrix, free: Vector, is_firm: Mask) -> None:
         """For other multipliers that fit as well."""
         self.y = self.y + free / max_norm(free / self.forces[self.n :]) / 100
@@ -178,7 +187,9 @@ class _Solution:
         solve, (mixed, of_rows) = self._system(is_firm), self._by_parameters(self.y)
         for k, dx in enumerate(columns.T):
             other = solve(mixed[:, k], of_rows[:, k])[0]
-            if max_norm((other - dx) / self.t) > CONSISTENT * max(max_norm(dx / self.t), ZERO):
+            if max_norm((other - dx) / self.t) > CONSISTENT * self._size(
+                dx / self.t, mixed[:, k], of_rows[:, k]
+            ):
                 _refuse("the active rows depend on each other, and the multipliers are not unique")
 
     def _by_parameters(self, y: Vector) -> tuple[Matrix, Matrix]:

@@ -27,7 +27,7 @@ class ModelProblem(FileProblem):
     @property
     def _matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Not kept, since they may depend on p."""
-        return FileProblem._matrices.func(self)
+        return self._read_matrices()
 
     @property
     def curved_rows(self) -> list[CurvedRow]:  # type: ignore[override]

@@ -144,7 +144,8 @@ def drive(
 
 def _counted(problem: Problem, workspace: Workspace, name: str) -> tuple[Problem, dict[str, int]]:
     """A view that counts the calls of the problem's functions, and its counts, which start at none."""
-    view, counts = workspace.kept(name, problem, lambda: (counted(problem, found := defaultdict(int)), found))
+    fresh = defaultdict[str, int](int)
+    view, counts = workspace.kept(name, problem, lambda: (counted(problem, fresh), fresh))
     counts.clear()
     return view, counts
 

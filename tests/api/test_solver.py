@@ -221,3 +221,31 @@ def test_a_sparse_hessian_keeps_entries_that_the_first_parameters_hide(jax):
     result, band = nlal.Solver(problem).solve(p=[0.5]), np.eye(n, k=1) + np.eye(n, k=-1)
     expected = -np.linalg.solve(2 * np.eye(n) + 0.5 * band, band @ result.x)
     assert result.sensitivity()[:, 0] == pytest.approx(expected, abs=1e-6)
+
+
+class Perturbed(nlal.Problem):
+    """A problem with p[0] times a fixed vector added to its gradient, and p[1] times one to its rows."""
+
+    def __init__(self, original):
+        super().__init__(original.x0, original.h, original.C)
+        self.original, self.p, rng = original, np.zeros(2), np.random.default_rng(0)
+        self.tilt, self.shift = rng.normal(size=self.n), rng.normal(size=self.m)
+        self.jacobian_pattern, self.hessian_pattern = original.jacobian_pattern, original.hessian_pattern
+        self.jacobian_values, self.hessian_values = original.jacobian_values, original.hessian_values
+
+    def objective(self, x):
+        return self.original.objective(x) + self.p[0] * self.tilt @ x
+
+    def gradient(self, x):
+        return self.original.gradient(x) + self.p[0] * self.tilt
+
+    def constraints(self, x):
+        return self.original.constraints(x) + self.p[1] * self.shift
+
+
+@pytest.mark.parametrize("name", ["HS8", "HS21", "HS23", "HS38", "HS71", "HS100", "HS106", "HS118"])
+def test_sensitivities_agree_with_differences_of_solves(name):
+    problem = Perturbed(nlal.load("cutest", name=name))
+    found, solver = nlal.solve(problem).sensitivity(), nlal.Solver(problem, tolerance=1e-10)
+    columns = [(solver.solve(p=d).x - solver.solve(p=-d).x) / 2e-6 for d in 1e-6 * np.eye(2)]
+    assert pytest.approx(np.array(columns), rel=2e-2, abs=1e-3) == found.T

@@ -302,6 +302,7 @@ def test_machine_code_gives_casadis_own_values():
     others = [
         x[0] ** x[1],
         x[0] ** 2.5,
+        x[0] + x[1],
         ca.atan2(x[0], x[1]),
         1 / x[1],
         x[0] / x[1],

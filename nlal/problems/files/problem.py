@@ -57,6 +57,9 @@ class FileProblem(Problem):
 
     @cached_property
     def _matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return self._read_matrices()
+
+    def _read_matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         zero = np.zeros(self.n)
         return sparse.csr_array(self.hessian(zero, np.zeros(self.m))), sparse.csr_array(self.jacobian(zero))
 

@@ -178,7 +178,7 @@ def _still_falls(check: Check, at: Iterate, f: float) -> bool:
     is_short = problem.uses_differences and problem.m and (room * (gains > SHARE * size) > LEVEL * t).any()
     if abs(f + gained) - gaps <= (-SHARE if is_short else SHARE) * size:
         return False
-    return max(slopes, gaps, abs(gained)) > SHARE * size and not has_no_minimum(check, x, y)
+    return bool(max(slopes, gaps, abs(gained)) > SHARE * size) and not has_no_minimum(check, x, y)
 
 
 def _off_a_degenerate_point(check: Check, at: Iterate, run: Run) -> Vector | None:
