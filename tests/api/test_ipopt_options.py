@@ -84,8 +84,14 @@ def test_tol_is_aimed_at_and_missing_it_is_no_failure():
     assert tight.stationarity <= 1e-10 < plain.stationarity and "missed_aim" not in tight.details
     assert hopeless.details["missed_aim"] == 1e-300 and hopeless.stationarity < plain.stationarity
     assert hopeless.iterations <= plain.iterations + 12
-    assert solved(tol=1e-8, acceptable_iter=plain.iterations - 2).stationarity <= 1e-8
     assert solved(tol=1e-3).iterations < plain.iterations
+
+
+def test_the_patience_begins_at_the_first_passing_point():
+    problem = nlal.load("cutest", name="HS71")
+    plain = nlal.solve(problem)
+    hopeless = nlal.solve(problem, **translate({"tol": 1e-300, "acceptable_iter": 4}).keywords)
+    assert hopeless.verified and hopeless.iterations == plain.iterations + 4
 
 
 def test_the_log_marks_phases():
