@@ -138,7 +138,7 @@ class _Demanding(Rule):
             return True
         if self.until == math.inf:
             self.run.phase("refinement: the answer passes, but the objective is small and still falling")
-            self.until, self.run.unwatched_until = self.run.iterations + PATIENCE, 0
+            self.until, self.run.unwatched_until = self.run.iterations + iterate.count + PATIENCE, 0
         if self.held is None or f < value_at(self.problem, self.held.x):
             self.held = iterate
         return False
