@@ -10,7 +10,7 @@ from nlal import Box
 from nlal.model.result import Status
 from nlal.model.sizes import variable_sizes
 from nlal.solvers.auto import scaling
-from nlal.solvers.auto.ordinary import looks_ordinary
+from nlal.solvers.auto.well_scaled import looks_well_scaled
 from nlal.solvers.native.newton_al import descent
 from nlal.verify.measures import row_sizes
 from tests.solvers.textbook import Textbook, hs71
@@ -119,7 +119,7 @@ def test_a_pattern_of_another_shape_is_refused(name):
         nlal.solve(problem)
 
 
-def test_what_looks_ordinary_is_so():
+def test_what_looks_well_scaled_is_so():
     rng, seen = np.random.default_rng(0), set()
     for name in ["HS6", "HS21", "HS44", "HS71", "HS76", "HS114", "BOOTH"] * 60:
         original, wide = nlal.load("cutest", name=name), rng.choice([0, 3, 7])
@@ -127,7 +127,7 @@ def test_what_looks_ordinary_is_so():
         problem = scaling.Rescaled(original, rows, sizes if rng.random() < 0.6 else None)
         x = problem.h.project(problem.x0)
         spreads = row_sizes(problem, x)(np.maximum(np.abs(x), 1.0))
-        variables, its_rows = looks_ordinary(problem, scaling.FLAT, scaling.STEEP)
+        variables, its_rows = looks_well_scaled(problem, scaling.FLAT, scaling.STEEP)
         assert its_rows == ((spreads >= scaling.FLAT) & (spreads <= scaling.STEEP)).all()
         assert not variables or variable_sizes(problem) is None
         seen.add((variables, its_rows))
@@ -136,4 +136,6 @@ def test_what_looks_ordinary_is_so():
 
 def test_a_narrow_box_at_zero_is_not_ordinary():
     problem = Textbook(lambda x: x[0], [0], h=Box(0, 1e-6, 1))
-    assert variable_sizes(problem) is not None and not looks_ordinary(problem, scaling.FLAT, scaling.STEEP)[0]
+    assert (
+        variable_sizes(problem) is not None and not looks_well_scaled(problem, scaling.FLAT, scaling.STEEP)[0]
+    )

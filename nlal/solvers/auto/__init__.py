@@ -52,7 +52,7 @@ def _newton_alone(problem: Problem, options: newton_al.Options, run: Run) -> Ite
 
 
 def warm_up() -> None:
-    deferred("nlal.solvers.auto.ordinary").warm_up()
+    deferred("nlal.solvers.auto.well_scaled").warm_up()
     newton_al.warm_up()
     choice.warm_up()
 

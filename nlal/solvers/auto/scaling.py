@@ -1,4 +1,4 @@
-"""Automatic scaling: finding units in which variables and rows have ordinary sizes, and solving in those."""
+"""Automatic scaling: finding units in which variables and rows have moderate sizes, and solving in those."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -28,13 +28,13 @@ def factors(problem: Problem, first_order: bool = False) -> tuple[Vector, Vector
     A `first_order` method has f scaled in any case, and shrinks steep rows itself.
     """
     rough, h, units = problem.rough(), problem.h, problem.sizes
-    has_ordinary_variables = has_ordinary_rows = False
+    has_good_variables = has_good_rows = False
     if units is None and not first_order and is_plain(problem):
-        looks_ordinary = deferred("nlal.solvers.auto.ordinary").looks_ordinary
-        has_ordinary_variables, has_ordinary_rows = looks_ordinary(problem, FLAT, STEEP)
-    if units is None and not has_ordinary_variables:
+        looks_well_scaled = deferred("nlal.solvers.auto.well_scaled").looks_well_scaled
+        has_good_variables, has_good_rows = looks_well_scaled(problem, FLAT, STEEP)
+    if units is None and not has_good_variables:
         units = variable_sizes(rough)
-    if units is None and has_ordinary_rows and problem.hessian_pattern is not None:
+    if units is None and has_good_rows and problem.hessian_pattern is not None:
         return None
     x, size = h.project(problem.x0), 1.0 if units is None else units
     t = np.maximum(np.abs(x), size)
