@@ -39,6 +39,11 @@ class Model:
         for residual in residuals:
             self.pyomo.rows.add(residual == 0)
 
+    def problem(self, file: Path) -> nlal.Problem:
+        """Writes the model as it stands to this .nl file, and reads that."""
+        self.pyomo.write(str(file), io_options={"linear_presolve": False})
+        return nlal.load("nl", file=str(file))
+
 
 def vapour_pressure(k: int, T: Any) -> Any:
     return ATMOSPHERE * exp(LATENT[k] / R * (1 / BOILING[k] - 1 / T))
@@ -241,11 +246,9 @@ def problems(
     rng = np.random.default_rng(seed)
     with TemporaryDirectory() as folder:
         for name in names:
-            model = MODELS[name]().pyomo
-            nominal = [v.value for v in model.x.values()]
+            model = MODELS[name]()
+            nominal = [(v, v.value) for v in model.pyomo.x.values()]
             for k, scatter in enumerate(scatters):
-                for v, start in zip(model.x.values(), nominal, strict=True):
+                for v, start in nominal:
                     v.value = float(np.clip(start * rng.lognormal(0, scatter), v.lb, v.ub))
-                file = str(Path(folder, f"{name}-{k}.nl"))
-                model.write(file, io_options={"linear_presolve": False})
-                yield f"{name}/{k}", nlal.load("nl", file=file)
+                yield f"{name}/{k}", model.problem(Path(folder, f"{name}-{k}.nl"))
