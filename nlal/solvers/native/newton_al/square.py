@@ -29,6 +29,9 @@ NEGLIGIBLE = 1e-28  # the ν of Newton's step, which keeps the system quasi-defi
 FIRST_DAMPING, RISE, TRIALS = 1e-4, 10.0, 12  # ν over ‖C/a‖², its factor after a rejection, and the trials
 MEMORY, ARMIJO = 4, 1e-4  # a trial must be below the largest of this many residuals, by this share
 LONG, LONG_GAIN = 1.0, 0.5  # a step that is longer, relative to t, must cut the residual to this share
+# Near a double root, Newton's step halves the error and so quarters the residual. If the last one did, to
+# within this share, then nearly twice the step is tried first, and must cut the residual to the given share.
+QUARTERED, STRETCH, STRETCHED_GAIN = 0.2, 1.9, 0.1
 GAIN, PATIENCE = 0.9, 8  # the phase ends if the residual has not fallen to this share in so many iterations
 
 
@@ -40,6 +43,7 @@ class SquarePhase:
     _row_sizes: Vector
     _residuals: Vector  # ‖C/a‖ at the last iterates, in a ring
     _steps: int
+    _last: float
     _record: float
     _waited: int
 
@@ -56,19 +60,20 @@ class SquarePhase:
             arithmetic.row_sizes(form.rows, form.cols, s.J, form.free, s.point.z, self._row_sizes)
             self.newton.clear_hessian()
             s.set_multipliers(s.y, s.no_w)
-            self._steps, self._record, self._waited = 0, math.inf, 0
+            self._steps, self._record, self._waited, self._last = 0, math.inf, 0, 0.0
 
     def take_step(self, step: Step, needed: float) -> bool:
         """Returns False, and ends the phase, if it takes none. `needed` is the violation that would do."""
         s = self.state
         residual = arithmetic.relative_norm(s.point.C, self._row_sizes)
-        self._residuals[self._steps % MEMORY] = residual
+        is_singular = abs(4 * residual - self._last) < QUARTERED * self._last
+        self._residuals[self._steps % MEMORY] = self._last = residual
         self._steps, self._waited = self._steps + 1, self._waited + 1
         if residual < GAIN * self._record:
             self._record, self._waited = residual, 0
         # If a feasible point is not stationary, some equalities are redundant, and f has a say in x.
         is_over = residual == 0 or (s.feasibility <= needed < s.stationarity) or self._waited >= PATIENCE
-        self.is_active = not is_over and self._search(step, residual)
+        self.is_active = not is_over and self._search(step, residual, is_singular)
         if self.is_active and s.feasibility <= needed and s.stationarity > 0:
             self._fit_multipliers(step)
         return self.is_active
@@ -77,15 +82,17 @@ class SquarePhase:
         if self.newton.fit_multipliers(spare, NEGLIGIBLE):
             self.state.set_multipliers(spare.dy, self.state.no_w)
 
-    def _search(self, step: Step, residual: float) -> bool:
+    def _search(self, step: Step, residual: float, is_singular: bool) -> bool:
         damping, goal = NEGLIGIBLE, arithmetic.largest(self._residuals) - ARMIJO * residual
         alpha = 0.5 if residual < ROUNDING else 1.0  # full steps on rounding errors jump to and fro
         for _ in range(TRIALS):
             length = self.newton.solve_damped(self._row_sizes, damping, step)
             self._log_step(damping, length)
+            if is_singular and length <= LONG and self._try(step, STRETCH, STRETCHED_GAIN * residual):
+                return True
             if length < math.inf and self._try(step, alpha, goal if length <= LONG else LONG_GAIN * residual):
                 return True
-            damping = max(RISE * damping, FIRST_DAMPING * residual * min(1.0, residual))
+            damping, is_singular = max(RISE * damping, FIRST_DAMPING * residual * min(1.0, residual)), False
             self.newton.check_time()
         return False
 
