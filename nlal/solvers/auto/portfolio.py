@@ -3,6 +3,9 @@
 In each round, every method that has not ended gets a budget of iterations, and the budgets double from round
 to round. They count iterations and not seconds, so a solve can be repeated. The run's best point, the
 incumbent, shows whether a round has gained anything.
+
+`infeasible` ends the run at once if the feasible set is convex, or if it comes from newton-al, which has then
+sought a feasible point from several starts. Any other such claim waits until all methods have given up.
 """
 
 import math
@@ -31,8 +34,8 @@ class Entry:
     solver: Solver
     share: float = 1.0  # its iterations for each one of the round's budget
     setting: str = "default"
-    lead: float = 1.0  # a factor on the share after the first round
-    rounds: float = math.inf
+    lead: float = 1.0  # a factor on its share after the first round, by which the first choice stays ahead
+    rounds: float = math.inf  # the most that it takes part in
     resumes: bool = False  # it starts from the incumbent, if an earlier method has found a feasible point
     iterates: Iterator[Iterate] | None = None
     last: Iterate | None = None
@@ -45,7 +48,7 @@ class Portfolio:
         self.entries: list[Entry] = []
 
     def iterates(self, entries: Iterable[Entry], is_last: bool = True) -> Iterator[Iterate]:
-        """If no method ends the run, the last portfolio does, and any other returns."""
+        """The methods' iterates. If all give up, it raises Stop, or returns if another portfolio follows."""
         problem, idle, rounds = self.problem, 0, 0
         is_inexact = problem.uses_differences or problem.is_noisy
         is_convex = problem.affine_constraints or bool(problem.factored)
@@ -60,7 +63,6 @@ class Portfolio:
                     budget *= math.inf if len(self.entries) == 1 else entry.lead * 2**rounds
                 earlier = self._standing() if is_inexact else None
                 yield from self._advance(entry, budget)
-                # newton-al seeks a feasible point from several starts before it says `infeasible`.
                 yield from self._verdict(trusts_infeasible=is_convex or entry.method == "newton-al")
                 if earlier and entry.method == "newton-al":
                     idle = 0 if self._has_gained(earlier) else idle + 1
@@ -87,7 +89,7 @@ class Portfolio:
         return Stop(Status.STALLED, "no method makes further progress")
 
     def _advance(self, entry: Entry, budget: float) -> Iterator[Iterate]:
-        """The one way to hand over: whatever ends a method, short of a limit, only ends that method."""
+        """Run the method for a budget of iterations. Short of a limit, whatever stops it ends only it."""
         run, end = self.run, self.run.iterations + budget
         run.details["chosen"], run.details["setting"] = entry.method, entry.setting
         if run.on_phase:

@@ -26,7 +26,7 @@ This is the system of Armand and Omheni (J. Optim. Theory Appl. 173, 2017). The 
     square       Levenberg-Marquardt steps, which come first on a square system
     barrier      μ
     finish       when to stop
-    leader       the best iterate that was not yielded
+    incumbent    the best iterate that was not yielded
     unbounded    what happens when x runs far
     restarts     what happens at a saddle, and before `infeasible` is said
     warm         a start near a solution

@@ -15,11 +15,11 @@ from nlal.solvers import best
 from nlal.solvers.native.newton_al import log
 from nlal.solvers.native.newton_al.finish import Finish
 from nlal.solvers.native.newton_al.form import Form
+from nlal.solvers.native.newton_al.incumbent import Incumbent
 from nlal.solvers.native.newton_al.iteration import Iteration
-from nlal.solvers.native.newton_al.leader import Leader
 from nlal.solvers.native.newton_al.newton import Newton
 from nlal.solvers.native.newton_al.options import Options
-from nlal.solvers.native.newton_al.penalty import Stuck
+from nlal.solvers.native.newton_al.penalty import RestorationFailed
 from nlal.solvers.native.newton_al.state import State
 from nlal.solvers.native.newton_al.unbounded import Divergence
 from nlal.solvers.run import Final, Run, Stop
@@ -34,7 +34,7 @@ class Descent:
     iteration: Iteration
     finish: Finish
     divergence: Divergence
-    leader: Leader
+    incumbent: Incumbent
     tolerance: float
     _unreported: int  # iterations since the last yield
 
@@ -51,7 +51,11 @@ class Descent:
             s.y if y0 is None else checked(y0, form.m, "y0"),
         )
         self.is_defined = begin(self, y, y0 is not None, float(options.mu))
-        self.finish, self.leader, self._unreported = Finish(self.iteration.newton), Leader(s, run.best), 0
+        self.finish, self.incumbent, self._unreported = (
+            Finish(self.iteration.newton),
+            Incumbent(s, run.best),
+            0,
+        )
         self.divergence = Divergence(s)
 
     def begin(self, y: Vector, is_warm: bool, mu: float) -> bool:
@@ -69,17 +73,17 @@ class Descent:
             self._unreported += 1
             if self._unreported > most_to_skip or self.divergence.is_suspected or not finish.skips():
                 return
-            self.leader.consider()
+            self.incumbent.consider()
             self.iteration.newton.check_time()
 
     def _report(self) -> int:
         count, self._unreported = self._unreported, 0
-        self.leader.hand_over()
+        self.incumbent.hand_over()
         self.iteration.newton.report()
         return count
 
     def iterates(self, may_skip: bool) -> Iterator[Iterate]:
-        """Raises Stuck if it cannot reach a feasible point, and Diverges if it finds an endless ray."""
+        """Raises RestorationFailed if it reaches no feasible point, and Diverges on an endless ray."""
         s, finish, run = self.state, self.finish, self.run
         advance, may_skip = (Descent.advance, False) if log.is_on() else (advance_compiled, may_skip)
         first, is_restoring = finish.offer(0), False
@@ -99,16 +103,19 @@ class Descent:
                     self.divergence.check()
                 if finish.has_stalled():
                     raise Stop(Status.STALLED, "the iterates have stopped moving")
-        except (Stop, Stuck) as reason:
+        except (Stop, RestorationFailed) as reason:
             if count := self._report():
                 yield finish.current(count)
             if isinstance(reason, Final):
                 raise
             yield from finish.last_passed()
-            failed = isinstance(reason, Stuck) or reason.status in (Status.STALLED, Status.NUMERICAL_ERROR)
+            failed = isinstance(reason, RestorationFailed) or reason.status in (
+                Status.STALLED,
+                Status.NUMERICAL_ERROR,
+            )
             if failed and not finish.is_feasible:
-                raise Stuck from None
-            if isinstance(reason, Stuck):
+                raise RestorationFailed from None
+            if isinstance(reason, RestorationFailed):
                 raise Stop(Status.STALLED, "no multipliers were found at a feasible point") from None
             raise
 

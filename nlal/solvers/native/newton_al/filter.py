@@ -16,7 +16,7 @@ FIRST_ROOM = 16
 
 @struct
 class Filter:
-    _thetas: Vector  # the corners of the barred region
+    _thetas: Vector  # the corners of the prohibited region
     _phis: Vector
     _corners: int
     _mu: float  # for which they hold
@@ -52,8 +52,8 @@ class Filter:
             return Verdict.LOWERS_PHI if switches and armijo else Verdict.PASSES_FILTER
         return Verdict.NO_DESCENT
 
-    def bar_the_start(self) -> None:
-        """Their update (22)."""
+    def augment(self) -> None:
+        """Add the start of the step to the filter: their update (22)."""
         if self._corners == self._thetas.size:
             self._make_room()
         self._thetas[self._corners] = (1 - GAMMA_THETA) * self._theta

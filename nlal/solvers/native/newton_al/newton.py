@@ -49,7 +49,7 @@ class Newton:
         self.system.set_hessian(self._H)
 
     def factor(self, sigma: float, delta: float) -> None:
-        """Factor the system, raising δ from the given value until the inertia is right."""
+        """Factor, with inertia correction: δ rises from the given value until the inertia is right."""
         while not self._has_right_inertia(sigma, delta):
             is_finite = arithmetic.is_finite(self.system.H)
             if delta:

@@ -34,7 +34,7 @@ PATIENCE = 16  # iterations without progress for one σ
 SLOW, LEVEL, STATIONARY = 0.1, 1e-2, 1e-4
 
 
-class Stuck(Exception):
+class RestorationFailed(Exception):
     """Feasibility restoration has failed: no larger penalty lowers the violation."""
 
 
@@ -107,7 +107,7 @@ class Penalty:
         fall, self._last_norm = 1 - min(1.0, size / self._last_norm) ** 2, size
         is_stationary = fall < LEVEL and s.violation_slope() <= STATIONARY
         if is_stationary or s.point.violation > LAST_FORCE * self.sigma:
-            raise Stuck
+            raise RestorationFailed
         factor = CHANGE if fall > SLOW else CHANGE**2
         self.sigma, self.trigger.waited = self.sigma / factor, 0
         # The multipliers grow with the penalty. Left as they are, they would cut the next step short.

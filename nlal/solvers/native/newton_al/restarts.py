@@ -29,7 +29,7 @@ from nlal.reformulations.defined_rows import DefinedRows
 from nlal.solvers.native.newton_al.arithmetic import FIXED
 from nlal.solvers.native.newton_al.descent import Descent
 from nlal.solvers.native.newton_al.options import Options
-from nlal.solvers.native.newton_al.penalty import Stuck
+from nlal.solvers.native.newton_al.penalty import RestorationFailed
 from nlal.solvers.native.newton_al.unbounded import Diverges
 from nlal.solvers.native.newton_al.warm import WarmStart
 from nlal.solvers.run import Run, Stop
@@ -89,7 +89,7 @@ def _multistart(first: Descent, options: Options, check: Check) -> Generator[Ite
         x = _within(problem, start if k % 2 else centre, distance, run)
         try:
             search = Descent(problem, x, first.system, options, run, True)
-            if search.is_defined and (yield from _until_stuck(search, SEARCH_ITERATIONS)):
+            if search.is_defined and (yield from _until_failure(search, SEARCH_ITERATIONS)):
                 return search.finish.current()
             ends += [search] if search.is_defined else []
             if not k and (claim := _infeasible(ends, check)) and _is_convex_quadratic(claim, first):
@@ -149,7 +149,7 @@ def _defined_start(
             raise Stop(Status.NUMERICAL_ERROR, "a function or a derivative is not finite at the start")
         run.phase("some function is not finite at the start: meeting the other rows first")
         search = Descent(rows, rows.x0, system, options, run, True)
-        for iterate in _until_stuck(search, SEARCH_ITERATIONS) if search.is_defined else ():
+        for iterate in _until_failure(search, SEARCH_ITERATIONS) if search.is_defined else ():
             yield Iterate(iterate.x, iterate.y, iterate.count, ready=False)
         x, before = search.state.point.x, rows.count
 
@@ -172,7 +172,7 @@ def _to_the_end(descent: Descent, options: Options, check: Check, *known: Vector
                 yield replace(iterate, ready=False)
                 iterate = replace((yield from _lower_than(iterate, descent, options)), count=0, ready=True)
             yield iterate
-    except Stuck:
+    except RestorationFailed:
         pass
     except Diverges as found:
         for x in (descent.state.point.x, descent.state.before.x, *known):
@@ -190,7 +190,7 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
         run.phase(f"restart {run.counts['restarts']}: the answer is a saddle, so starting again near it")
         descent = Descent(problem, _near(best.x, NEARBY, run), found_by.system, _close(options), run)
         try:
-            for iterate in islice(_until_stuck(descent), most if descent.is_defined else 0):
+            for iterate in islice(_until_failure(descent), most if descent.is_defined else 0):
                 if run.must_settle:
                     return best
                 yield replace(iterate, ready=False)
@@ -209,14 +209,14 @@ def _lower_than(saddle: Iterate, found_by: Descent, options: Options) -> Generat
     return best
 
 
-def _until_stuck(descent: Descent, most: int | None = None) -> Generator[Iterate, None, bool]:
+def _until_failure(descent: Descent, most: int | None = None) -> Generator[Iterate, None, bool]:
     """The descent's iterates, `most` at most. Returns whether it ended at a feasible point."""
     try:
         for count, iterate in enumerate(descent.iterates(may_skip=False)):
             yield iterate
             if count == most:
                 break
-    except Stuck:
+    except RestorationFailed:
         pass
     return descent.finish.is_feasible
 

@@ -36,7 +36,7 @@ class LineSearch:
     barrier: Barrier
     penalty: Penalty
     alpha: float  # the length of the last step
-    is_stuck: bool  # whether x can no longer move
+    is_stuck: bool  # the last step was within rounding, or no length of it was accepted
     merit_slope: float  # along the last step
     _filter: Filter
     _corrected: Step
@@ -95,7 +95,7 @@ class LineSearch:
             self._log(alpha, corrections, trial, verdict)
             if verdict > 0:
                 if not self.penalty.is_restoring and verdict != Verdict.LOWERS_PHI:
-                    self._filter.bar_the_start()
+                    self._filter.augment()
                 return True
             if (
                 verdict == Verdict.UNDEFINED
@@ -128,17 +128,17 @@ class LineSearch:
             return Verdict.UNDEFINED
         phi = s.weight * trial.f + self.barrier.mu * trial.barrier
         theta = max(0.0, trial.theta - self._theta_noise)
-        is_bearable = theta <= max(self._largest_theta, s.point.theta)
-        if is_bearable and self.is_stuck:
+        is_below_limit = theta <= max(self._largest_theta, s.point.theta)
+        if is_below_limit and self.is_stuck:
             return Verdict.WITHIN_NOISE
-        if is_bearable and not penalty.is_restoring:
+        if is_below_limit and not penalty.is_restoring:
             verdict = self._filter.judge(theta, phi, self.alpha)
             if verdict > 0:
                 return verdict
         merit = phi + arithmetic.penalty(
             trial.C, penalty.lam, s.y, step.dy, alpha, penalty.sigma, self._trial_defect
         )
-        if not is_bearable:
+        if not is_below_limit:
             return Verdict.TOO_INFEASIBLE
         return Verdict.LOWERS_MERIT if self._lowers_merit(merit) else Verdict.NO_DESCENT
 

@@ -1,4 +1,7 @@
-"""The best of the iterates that were not yielded, in the order of `solvers.best`, to which it is handed."""
+"""The best of the iterates that compiled code has not yielded.
+
+It is chosen in the order of `solvers.best`, the incumbent of the whole run, and is handed to that.
+"""
 
 import math
 
@@ -14,7 +17,7 @@ from nlal.solvers.native.newton_al.state import State
 
 
 @struct
-class Leader:
+class Incumbent:
     state: State
     _tolerance: float
     _excess: float

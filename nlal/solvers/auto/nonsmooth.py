@@ -22,10 +22,10 @@ PROPORTIONAL = 8.0  # to within this factor
 VISIBLE = 1e-13  # the least second difference, relative to the function's size
 
 
-def kinked_function(
+def nonsmooth_function(
     problem: Problem, x: Vector, rng: np.random.Generator, length: float = HERE
 ) -> str | None:
-    """The name of the objective, or of a row near its limit, that has a kink on a random line through x."""
+    """The name of the objective, or of a row near its limit, that is nonsmooth on a random line through x."""
     if not isinstance(problem.h, Box) or problem.is_noisy:
         return None
     d = length * np.maximum(1.0, np.abs(x)) * rng.uniform(0.5, 1, x.size) * rng.choice([-1, 1], x.size)
@@ -41,8 +41,8 @@ def kinked_function(
         floor = VISIBLE * (np.abs(centre) + reach / (20 * length))
         is_slack = np.all([problem.C.excess((centre + side * reach)[1:]) == 0 for side in (1, -1)], axis=0)
         floor[1:][is_slack] = np.inf
-        if (kinked := _bisect(values, floor, math.ceil(math.log2(length / SHORTEST)))).any():
-            first = int(kinked.argmax())
+        if (found := _bisect(values, floor, math.ceil(math.log2(length / SHORTEST)))).any():
+            first = int(found.argmax())
             return problem.name_row(first - 1) if first else "the objective"
     return None
 
