@@ -3,7 +3,7 @@
 normal        λ = y at every step and σ is small: Newton's method, stabilised against dependent rows.
 restoration   Newton's steps no longer lower the violation. With λ = 0 the method is a quadratic penalty
               method, and σ falls whenever the Newton decrement is small. It succeeds when it has halved the
-              violation, and the last restoration's goal too. It fails at a stationary violation.
+              violation, and fails at a stationary violation.
 """
 
 import math
@@ -51,7 +51,7 @@ class Penalty:
 
     def __init__(self, trigger: Trigger, sigma: float) -> None:
         self.state, self.trigger = trigger.state, trigger
-        self.is_restoring, self._goal = False, math.inf
+        self.is_restoring = False
         self.sigma = self._first_sigma = sigma
         self.lam, self.defect = np.empty(self.state.y.size), np.empty(self.state.y.size)
 
@@ -84,8 +84,7 @@ class Penalty:
     def begin_restoring(self) -> None:
         s, point, trigger = self.state, self.state.point, self.trigger
         enough = min(RESTORED * point.theta, NEARLY_FEASIBLE * trigger.tolerance)
-        theta = min(trigger.record if trigger.is_stagnant else point.theta, self._goal)
-        self._goal = max(RESTORED * theta, enough)
+        self._goal = max(RESTORED * (trigger.record if trigger.is_stagnant else point.theta), enough)
         self.is_restoring, self.sigma, self._last_norm = True, point.violation / FIRST_FORCE, math.inf
         self.lam.fill(0.0)
         s.set_multipliers(point.C / self.sigma, np.minimum(s.w, FIRST_FORCE))
