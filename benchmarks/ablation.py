@@ -86,6 +86,7 @@ AUTO = {
     "the fallback SLSQP": ("models", no_fallback("slsqp")),
     "the fallback `cautious`": ("models functions", no_fallback("cautious")),
     "the fallback `central`": ("models functions", no_fallback("central")),
+    "the last restart": ("models", {"_restart": lambda *_: ()}),
     "the fallback panoc-al": ("models functions", no_fallback("panoc-al")),
     "giving up after idle budgets": ("functions", {"portfolio.IDLE": NEVER}),
     "a briefer budget in noise": ("functions", {"portfolio.POLISH": portfolio.SHORT_BUDGET}),

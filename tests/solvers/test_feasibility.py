@@ -5,7 +5,7 @@ import pytest
 
 import nlal
 from nlal.model.terms import Box
-from nlal.solvers.auto import portfolio
+from nlal.solvers.auto import choice, portfolio
 from tests.solvers.test_newton_al import SQUARE, ZERO, Separable, X
 
 pytest.importorskip("pyomo")
@@ -110,3 +110,18 @@ def test_random_starts_outside_the_domain_are_passed_over():
 
     result = nlal.solve(Guarded([SQUARE], [[[1, 0, 0, 0, 1]]], [0.0], Box(-INF, 0, 1)))
     assert (result.status, result.evidence) == ("infeasible", "confirmed")
+
+
+def test_a_double_root_takes_fewer_steps_than_halving_the_error_would():
+    result = nlal.solve(Separable([ZERO], [[[1, -2, 1]]], [2.0], Box.zero(1)))
+    assert result.verified and result.x == pytest.approx([1], abs=1e-3) and result.iterations < 8  # not 10
+
+
+def test_a_stalled_portfolio_restarts_from_its_feasible_incumbent(monkeypatch):
+    def stalls(problem, run):
+        yield nlal.Iterate(np.array([-1.0]), np.zeros(1), ready=False)
+
+    monkeypatch.setattr(choice, "general_methods", lambda *_: iter([portfolio.Entry("stalls", stalls)]))
+    result = nlal.solve(Separable([[1, -2, 1]], [[SQUARE]], [0.9], Box(0.9, INF, 1), Box(-3, 0.92, 1)))
+    assert result.verified and result.x == pytest.approx([-(0.9**0.5)], abs=1e-5)
+    assert result.details["setting"] == "restart" and "restarts" not in result.details

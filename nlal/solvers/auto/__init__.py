@@ -16,13 +16,13 @@ from functools import partial
 from nlal.cold_start import deferred
 from nlal.inputs.settings import NoSettings
 from nlal.model.problem import Problem
-from nlal.model.result import Iterate
+from nlal.model.result import Iterate, Status
 from nlal.solvers.auto import choice, scaling
-from nlal.solvers.auto.portfolio import Portfolio
+from nlal.solvers.auto.portfolio import Entry, Portfolio
 from nlal.solvers.auto.refinement import refined
 from nlal.solvers.method import Method
 from nlal.solvers.native import newton_al
-from nlal.solvers.run import Run
+from nlal.solvers.run import Final, Run, Stop
 
 
 def iterate(problem: Problem, options: NoSettings, run: Run) -> Iterator[Iterate]:
@@ -44,7 +44,30 @@ def _general(problem: Problem, run: Run) -> Iterator[Iterate]:
     def portfolio(problem: Problem, run: Run) -> Iterator[Iterate]:
         return Portfolio(problem, run).iterates(choice.general_methods(problem, run))
 
-    return scaling.scaled(portfolio, problem.with_hessian_model() if problem.m else problem, run)
+    try:
+        yield from scaling.scaled(portfolio, problem.with_hessian_model() if problem.m else problem, run)
+    except Stop as stop:
+        if stop.status is Status.STALLED and not isinstance(stop, Final):
+            yield from _restart(problem, run)
+        raise
+
+
+def _restart(problem: Problem, run: Run) -> Iterator[Iterate]:
+    """A last budget of newton-al from a feasible incumbent, with scaling factors that suit that point."""
+
+    def newton(problem: Problem, run: Run) -> Iterator[Iterate]:
+        return newton_al.iterate(problem, newton_al.Options(), run, system, False)
+
+    def portfolio(problem: Problem, run: Run) -> Iterator[Iterate]:
+        entry = Entry("newton-al", newton, setting="restart", rounds=1)
+        return Portfolio(problem, run).iterates([entry], is_last=False)
+
+    assert run.best is not None
+    if run.best.standing[0] or problem.uses_differences or problem.is_noisy or NEWTON_AL.obstacle(problem):
+        return
+    if (system := newton_al.newton_system(problem, run)).operations <= choice.COSTLY:
+        run.workspace.forget("scaling")
+        yield from scaling.scaled(portfolio, problem.starting_at(run.best_iterate().x), run)
 
 
 def _newton_alone(problem: Problem, options: newton_al.Options, run: Run) -> Iterator[Iterate]:
