@@ -70,7 +70,9 @@ class Portfolio:
                     is_futile = True
                     break
             else:
-                is_futile = len(self.entries) > 1 and bool(before and not self._has_gained(before))
+                is_idle = bool(before and not self._has_gained(before))
+                # Iterates that run away are not followed where each costs many function values.
+                is_futile = len(self.entries) > 1 and (is_idle or (is_inexact and self._runs_away))
             rounds += 1
             entries = [] if is_futile else [e for e in self.entries if e.end is None and rounds < e.rounds]
         yield from self._verdict(trusts_infeasible=True)
@@ -84,7 +86,7 @@ class Portfolio:
             return ends[0]
         if self.problem.is_noisy:
             return Stop(Status.STALLED, TOO_NOISY)
-        if self._is_feasible and is_far(self.problem, self.run.best_iterate().x):
+        if self._runs_away:
             return Stop(Status.STALLED, "the iterates grow without converging, so there may be no optimum")
         return Stop(Status.STALLED, "no method makes further progress")
 
@@ -133,6 +135,10 @@ class Portfolio:
     @property
     def _is_feasible(self) -> bool:
         return not self._standing()[0]
+
+    @property
+    def _runs_away(self) -> bool:
+        return self._is_feasible and is_far(self.problem, self.run.best_iterate().x)
 
     def _standing(self) -> tuple[float, float]:
         """The incumbent's violation, which is 0 if it is feasible, and its objective."""
