@@ -8,6 +8,7 @@ from nlal.model.arrays import Vector, max_norm
 from nlal.model.problem import Problem, view_of
 from nlal.model.structure import Noise, Optimum
 from nlal.verify import kkt
+from nlal.verify.evidence import Finding
 from nlal.verify.measures import Answer, Measured, Residuals, Start
 
 MEASURES = 100.0  # the limit on both measures, in tolerances
@@ -39,6 +40,8 @@ class Check:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance, self.limit = problem, tolerance, MEASURES * tolerance
         self._made_sets: kkt.Sets | None = None
+        #: The last claim `infeasible` that was confirmed, as the bytes of x and y, and the finding.
+        self.confirmed: tuple[tuple[bytes, bytes], Finding] | None = None
         self._made_start: Start | None = None
         self._last: tuple[bytes, bytes, Residuals] | None = None
         self._answer: Answer | None = None

@@ -46,6 +46,15 @@ def check_infeasible(check: Check, x: Vector, y: Vector, repairs: bool = True) -
 
     `repairs` allows the least-squares problems that make a rough certificate exact.
     """
+    claim = x.tobytes(), y.tobytes()
+    if check.confirmed and check.confirmed[0] == claim:  # the method has asked already
+        return check.confirmed[1]
+    found = _examine(check, x, y, repairs)
+    check.confirmed = (claim, found) if found.evidence is Evidence.CONFIRMED else None
+    return found
+
+
+def _examine(check: Check, x: Vector, y: Vector, repairs: bool) -> Finding:
     problem = check.problem
     x = problem.h.project(x)
     for point, name in ((x, "the point that it returns"), (problem.h.project(problem.x0), "the start")):
@@ -70,8 +79,9 @@ def check_infeasible(check: Check, x: Vector, y: Vector, repairs: bool = True) -
 
 def infeasible_at(check: Check, x: Vector, y: Vector, repairs: bool = True) -> Iterate | None:
     """The claim `infeasible` for a method to make, if the check will confirm it."""
+    y = y / (max_norm(y) or 1.0)
     found = check_infeasible(check, x, y, repairs)
-    claim = Iterate(x, y / (max_norm(y) or 1.0), 0, status=Status.INFEASIBLE, message=found.reason)
+    claim = Iterate(x, y, 0, status=Status.INFEASIBLE, message=found.reason)
     return claim if found.evidence is Evidence.CONFIRMED else None
 
 
@@ -100,6 +110,8 @@ class Rows:
 
     def candidates(self, y: Vector) -> Iterator[Vector]:
         """The solver's weights, and those of the least-squares violation in two scalings of the rows."""
+        if self.problem.affine_constraints and 0 < max_norm(y) < np.inf:
+            yield y / max_norm(y)  # an exact certificate may need its smallest entries
         size = np.maximum(self.a, np.abs(self.excess))
         for weights in (y, self.excess, self.excess / np.where(size > 0, size, 1.0) ** 2):
             yield from without_noise(self._admissible(weights)[0], np.where(size > 0, 1 / size, 1.0))

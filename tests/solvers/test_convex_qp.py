@@ -12,7 +12,8 @@ from nlal.model.pattern import Pattern
 from nlal.model.terms import Box
 from nlal.problems.files.sparse_qp import SparseQp
 from nlal.problems.readers.outline import Outline, QuadraticProgram
-from nlal.solvers.native.convex_qp import newton, path
+from nlal.reformulations.presolve import Presolved
+from nlal.solvers.native.convex_qp import finish, newton, path
 from nlal.solvers.native.convex_qp.convexity import is_semidefinite
 from nlal.solvers.native.convex_qp.program import Program
 from nlal.verify.divergence import Trend, trend
@@ -83,32 +84,44 @@ def test_rows_with_offsets_and_dense_patterns():
     assert result.verified and [*result.x, *result.y] == pytest.approx([1, 2, 1, 2], abs=1e-4)
 
 
-def test_a_step_solves_the_unreduced_equations():
-    program, rng = Program.of(planted(4, 12, 9, density=0.5)[0]), np.random.default_rng(0)
-    walk, (at, sign, bound, k), (rho, delta) = (
-        path.Path(program, program.newton_system()),
-        program.limits,
-        (0.3, 0.2),
+def started(problem):
+    program = Program.of(problem)
+    walk = path.Path(program, program.newton_system())
+    path.start(walk)
+    return program, walk
+
+
+@pytest.mark.parametrize("curvature", [1.0, 0.0])
+def test_a_step_solves_the_unreduced_equations(curvature):
+    """With pivoting for the QP, and by the normal equations for the LP."""
+    data, rng, rho, delta = planted(4, 12, 9, density=0.5)[0], np.random.default_rng(0), 0.3, 0.2
+    p, walk = started(
+        qp(curvature * data.P, data.q, data.A, (data.C.lower, data.C.upper), (data.h.lower, data.h.upper))
     )
-    (x, t, w), change = walk.point, rng.normal(size=k)
-    walk.newton.factor(walk.point, rho, delta)
-    step = walk.newton.solve(walk.point, walk.r, change, 1e-14)
-    P, A = program.hessian.to_dense(program.hessian_values), program.jacobian.to_dense(program.A.values)
-    G, slacks = sign[:, None] * np.vstack([np.eye(12), A])[at], np.append(t + step.t, np.zeros(at.size - k))
-    assert P @ (x + step.x) + rho * step.x + program.q == pytest.approx((w + step.w) @ G, abs=1e-9)
-    assert G @ (x + step.x) - bound + delta * step.w == pytest.approx(slacks, abs=1e-9)
-    assert w[:k] * step.t + t * step.w[:k] == pytest.approx(change, abs=1e-9)
+    x, t, w, k, step = walk.x, walk.t, walk.w, p.inequalities, newton.Step(p)
+    assert walk.newton.is_normal == (not curvature)
+    step.change[:] = rng.normal(size=k)
+    walk.newton.factor(t, w, rho, delta)
+    walk.newton.solve(t, w, walk.primal, walk.dual, 1e-14, step)
+    P, A, dx = p.hessian.to_dense(p.hessian_values), p.jacobian.to_dense(p.A[2]), step.x[:12]
+    G, slacks = (
+        p.sign[:, None] * np.vstack([np.eye(12), A])[p.at],
+        np.append(t + step.t, np.zeros(w.size - k)),
+    )
+    assert P @ (x + dx) + rho * dx + p.q == pytest.approx((w + step.w) @ G, abs=1e-9)
+    assert G @ (x + dx) - p.bound + delta * step.w == pytest.approx(slacks, abs=1e-9)
+    assert w[:k] * step.t + t * step.w[:k] == pytest.approx(step.change, abs=1e-9)
     assert (t + step.primal * step.t).min() == pytest.approx(0, abs=1e-12)
 
 
 def test_a_step_of_ordinary_length_does_not_spoil_the_dual_residual():
-    program = Program.of(qp(np.eye(2), [0, 0], [[1, 1]], (1, INF)))
-    walk = path.Path(program, program.newton_system())
+    program, walk = started(qp(np.eye(2), [0, 0], [[1, 1]], (1, INF)))
     for _ in range(4):
-        walk.step(0.0)
-    dx, dt, dw = np.ones(2), np.ones(1), program.P.values[:1]  # the dual residual stays as it is
-    walk._take(newton.Step(dx, dt, dw, 1.0, 0.5), 1.0)
-    assert walk.errors.dual < 1e-6
+        path.step(walk, 0.0)
+    step = newton.Step(program)  # the dual residual stays as it is
+    step.x[:], step.t[:], step.w[:], step.primal, step.dual = 1.0, 1.0, program.P[2][0], 1.0, 0.5
+    walk._take(step, 1.0)
+    assert walk.dual_error < 1e-6
 
 
 def test_centrality_correctors_save_iterations(monkeypatch):
@@ -176,7 +189,10 @@ def test_a_ray_in_the_null_space_counts_only_if_there_is_a_feasible_point(rise, 
     D = differences(120, 1)
     A = sparse.vstack([D, D.sum(axis=0)[None]])
     result = nlal.solve(qp(D.T @ D, -np.ones(120), A, ([0] * 119 + [-INF], [INF] * 119 + [rise]), (0, INF)))
-    assert (result.status, result.details["chosen"]) == (status, "convex-qp") and result.feasibility < 1e-3
+    assert (result.status, result.details["chosen"]) == (
+        status,
+        "convex-qp",
+    ) and result.evidence == "confirmed"
 
 
 def test_a_ray_must_descend_without_curving_or_meeting_a_limit():
@@ -226,7 +242,10 @@ def test_nonconvex_small_and_warm_problems_go_to_the_general_method():
 
 
 def test_newton_al_stands_in_where_it_fails(monkeypatch):
-    monkeypatch.setattr(newton, "RAISES", 0)
+    def refuse(self):
+        self._is_right = False
+
+    monkeypatch.setattr(newton.Newton, "_factor", refuse)
     problem, _, _, value = planted(0)
     result = nlal.solve(problem)
     assert result.details["chosen"] == "newton-al" and "cannot be factored" in result.details["convex-qp"]
@@ -239,3 +258,63 @@ def test_a_limit_returns_a_point_within_the_bounds():
     assert (result.status, result.iterations) == ("iteration_limit", 3) and not problem.h.excess(
         result.x
     ).any()
+
+
+def transport(seed, sources=12, sinks=15):
+    """Its rows are dependent. Returns the costs, the matrix and the right side."""
+    rng = np.random.default_rng(seed)
+    A = np.vstack([np.kron(np.eye(sources), np.ones(sinks)), np.kron(np.ones(sources), np.eye(sinks))])
+    return rng.integers(1, 20, sources * sinks).astype(float), A, A @ rng.integers(0, 4, sources * sinks)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_optimum_that_is_cut_off_gives_a_certificate_from_the_iterates(seed, monkeypatch):
+    """No single row shows it, and most multipliers of the bounds must vanish."""
+    monkeypatch.setattr(finish, "diagnose", lambda *given: pytest.fail("the iterates gave no certificate"))
+    q, A, b = transport(seed)
+    least = linprog(q, A_eq=A, b_eq=b).fun
+    for factor, status in ((0.999, "infeasible"), (1.001, "converged")):
+        rows = np.append(b, -INF), np.append(b, factor * least)
+        result = nlal.solve(qp(None, q * (seed % 2), np.vstack([A, q]), rows, (0, INF)))
+        assert result.status == status and result.iterations <= 20
+        assert result.verified or result.evidence == "confirmed"
+
+
+def test_the_least_violation_decides_where_the_iterates_do_not(monkeypatch):
+    monkeypatch.setattr(finish.Attempt, "_certified", lambda *given: None)
+    q, A, b = transport(0)
+    b[0] += 1
+    result = nlal.solve(qp(None, q, A, (b, b), (0, INF)))
+    assert (result.status, result.evidence, result.details["chosen"]) == (
+        "infeasible",
+        "confirmed",
+        "convex-qp",
+    )
+
+
+def test_rows_that_conflict_by_less_than_the_tolerance_are_met():
+    q, A, b = transport(1)
+    b[0] += 1e-5  # shared by 27 rows
+    problem = qp(None, 0 * q, A, (b, b), (0, INF))
+    assert nlal.solve(problem).verified and nlal.solve(problem, tolerance=1e-8).status == "infeasible"
+
+
+def test_free_variables_and_dense_columns():
+    """A fit in the maximum norm: every column is free and dense."""
+    t = np.cos(np.linspace(0, np.pi, 6 * 40 + 1))
+    V, ones = np.vander(t, 6), np.ones((t.size, 1))
+    rows = np.r_[t**6, np.full(t.size, -INF)], np.r_[np.full(t.size, INF), t**6]
+    result = nlal.solve(qp(None, np.eye(7)[-1], np.block([[V, ones], [V, -ones]]), rows))
+    assert result.verified and result.objective == pytest.approx(2.0**-5, rel=1e-5)  # Chebyshev's theorem
+
+
+def test_a_presolve_that_misleads_costs_only_time(monkeypatch):
+    q, A, b = transport(2)
+    problem = qp(None, q, A, (b, b), (0, np.where(np.arange(q.size) % 10, INF, 0)))
+    truth = nlal.solve(problem)
+    monkeypatch.setattr(Presolved, "gradient", lambda self, x: np.ones(self.n))
+    result = nlal.solve(problem)
+    assert (
+        result.verified and result.details["chosen"] == "convex-qp" and result.iterations > truth.iterations
+    )
+    assert result.objective == pytest.approx(truth.objective, rel=1e-6)

@@ -22,7 +22,7 @@ FORCED = 1e-10  # the least size of a forced pivot, relative to its column
 
 # SciPy's dgemm is linked by name, since a kernel that holds an address cannot be cached.
 binding.add_symbol("nlal_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
-_dgemm = types.ExternalFunction("nlal_dgemm", types.void(*[types.voidptr] * 13))
+dgemm = types.ExternalFunction("nlal_dgemm", types.void(*[types.voidptr] * 13))
 PLAIN, TRANSPOSED = np.frombuffer(b"N", np.uint8), np.frombuffer(b"T", np.uint8)
 ONE, MINUS_ONE = np.ones(1), -np.ones(1)
 
@@ -162,7 +162,7 @@ def _update(front: Front, first: int, last: int, left: int, right: int) -> None:
     for j in range(left, right, STRIP):
         sizes[0], sizes[1], sizes[2], sizes[3] = f - j, min(STRIP, right - j), last - first, f
         stride = sizes[3:].ctypes
-        _dgemm(
+        dgemm(
             PLAIN.ctypes, TRANSPOSED.ctypes, sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes,
             MINUS_ONE.ctypes, L[first * f + j :].ctypes, stride, F[first * f + j :].ctypes, stride,
             ONE.ctypes, F[j * f + j :].ctypes, stride,

@@ -50,7 +50,11 @@ def warm_up() -> None:
 
 
 def is_large_qp(problem: Problem) -> bool:
-    return is_qp(problem) and problem.n + problem.m >= LARGE
+    """A linear program with rows counts at any size, since presolve and certificates pay there too."""
+    if not is_qp(problem):
+        return False
+    H = problem.hessian_pattern
+    return problem.n + problem.m >= LARGE or bool(problem.m and H is not None and not H.size)
 
 
 def warm_up_for(problem: Problem) -> None:
@@ -63,10 +67,8 @@ def specialists(problem: Problem, run: Run) -> Iterator[Entry]:
     if problem.factored:
         yield from deferred(SDP_MODULE).methods(problem, run)
     elif run.rule.bounds_residuals and not (warm_start(problem, run) or CONVEX_QP.obstacle(problem)):
-        system = newton_al.newton_system(problem, run)
-        if system.operations <= COSTLY:
-            run.details["reason"] = "the problem is a convex QP"
-            yield Entry("convex-qp", lambda p, r: convex_qp.iterate(p, NoSettings(), r, system), math.inf)
+        run.details["reason"] = "the problem is a convex QP"
+        yield Entry("convex-qp", lambda p, r: convex_qp.iterate(p, NoSettings(), r, COSTLY), math.inf)
 
 
 def general_methods(problem: Problem, run: Run) -> Iterator[Entry]:

@@ -11,19 +11,17 @@ The modules, in reading order:
     program        the data, equilibrated
     path           the start and the iteration
     newton         the linear system of a step
-    finish         when to stop
-    diagnosis      the search for evidence of `infeasible` and `unbounded`
-    arithmetic     the compiled loops
+    certificate    reading a Farkas certificate off the multipliers
+    finish         presolve, and when to stop
+    diagnosis      the search for evidence of `infeasible` and `unbounded`, where the path gives none
 """
 
+import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from nlal.cold_start import once
+from nlal.cold_start import deferred, once
 from nlal.inputs.settings import NoSettings
 from nlal.linalg import kkt
-from nlal.model.pattern import Pattern
 from nlal.model.problem import Problem
 from nlal.model.result import Iterate
 from nlal.solvers import needs
@@ -31,30 +29,20 @@ from nlal.solvers.method import Method
 from nlal.solvers.native.convex_qp.convexity import convex_qp
 from nlal.solvers.run import Run
 
+FINISH = "nlal.solvers.native.convex_qp.finish"  # it imports numba
+
 
 def iterate(
-    problem: Problem, options: NoSettings, run: Run, system: kkt.KKTSystem | None = None
+    problem: Problem, options: NoSettings, run: Run, most_operations: float = math.inf
 ) -> Iterator[Iterate]:
-    from nlal.solvers.native.convex_qp.finish import iterates  # imports numba
-    from nlal.solvers.native.convex_qp.program import Program
-
-    program = Program.of(problem)
-    return iterates(problem, program, system or program.newton_system(), run)
+    """It gives up at once if a factorisation would take more operations than this."""
+    return deferred(FINISH).iterates(problem, run, most_operations)
 
 
 @once
 def warm_up() -> None:
-    """Compile or load every kernel, by one step on min x² + x subject to x ≥ 1."""
-    from nlal.solvers.native.convex_qp import finish  # noqa: F401
-    from nlal.solvers.native.convex_qp.path import Path
-    from nlal.solvers.native.convex_qp.program import Program
-
     kkt.warm_up()
-    one, limits = np.ones(1), np.array([[-np.inf, 1.0], [np.inf, np.inf]])
-    program = Program(Pattern((1, 1), symmetric=True), one, one, 0.0, Pattern((1, 1)), one, limits)
-    path = Path(program, program.newton_system())
-    path.step(0.0)
-    path.iterate()
+    deferred(FINISH).warm_up()
 
 
 CONVEX_QP = Method(
