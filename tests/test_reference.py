@@ -1,4 +1,4 @@
-"""Every public name has a docstring with an example, and the examples run.
+"""Every public name has a docstring with an example, the examples run, and the reference page is current.
 
 An example may use `nlal` and `np` without importing them. The working folder holds results/demo.
 """
@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import nlal
+from docs import make_reference
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = [name for name in nlal.__all__ if name != "__version__"]
@@ -30,3 +31,8 @@ def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     for examples in doctest.DocTestFinder().find(public, name, globs={"nlal": nlal, "np": np}):
         runner.run(examples, out=report.append)
     assert not runner.failures, "".join(report)
+
+
+def test_the_reference_page_is_current():
+    is_current = make_reference.PAGE.read_text("utf-8") == make_reference.page()
+    assert is_current, "docs/reference.md differs from the docstrings. Run `make reference`."
