@@ -49,13 +49,13 @@ class Parameters:
     features: Count = 20  # the number of features of a generated sample
     separation: NonNegative = 3.0  # the distance between the means of the two Gaussian classes
     file: InputFile | None = None  # LIBSVM or CSV, gzipped or not
-    #: The CSV column of the labels, by heading or counted from 1. A config cannot set it.
-    label: str | int | None = None
+    #: The CSV column of the labels, by heading or counted from 1.
+    label_column: str | int | None = None
     positive: str | float | None = None  # the label of the positives; the larger of two numbers if unset
 
     def __post_init__(self) -> None:
         check_one_source(self, ("samples", "features", "separation"))
-        for key in ("label", "positive"):
+        for key in ("label_column", "positive"):
             if self.file is None and getattr(self, key) is not None:
                 raise SettingError(key, "describes the data in 'file', which is not given.")
         if self.samples < 2:
@@ -182,7 +182,7 @@ def build(p: Parameters) -> Problem:
         shifts = np.where(is_positive, 0.5, -0.5) * p.separation / norm(direction)
         features: Any = rng.standard_normal((p.samples, p.features)) + np.outer(shifts, direction)
     else:
-        features, is_positive = read_samples(p.file, p.label, p.positive)
+        features, is_positive = read_samples(p.file, p.label_column, p.positive)
     A = _with_intercept(features)
     training, test = [], []
     for name, members in (("positive", is_positive), ("negative", ~is_positive)):

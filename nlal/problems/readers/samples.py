@@ -41,7 +41,9 @@ def read_samples(
     elif column is None:
         features, labels = _libsvm(path, text)
     else:
-        raise InputError(f"{path}: is in LIBSVM's format, where the label comes first. Leave out 'label'.")
+        raise InputError(
+            f"{path}: is in LIBSVM's format, where the label comes first. Leave out 'label_column'."
+        )
     chosen = _positive(path, list(dict.fromkeys(labels)), positive)
     return features, np.array([label == chosen for label in labels])
 
@@ -160,11 +162,13 @@ def _label_column(path: Path, headings: list[str], rows: list[Row], given: str |
         found = found or [k for k, count in values.items() if _is_text(rows[0][1][k]) and count < len(rows)]
         found = found or [k for k, count in values.items() if count == 2]
         if len(found) != 1:
-            raise InputError(f"{path}: name the column of the labels with 'label', by heading or by number.")
+            raise InputError(
+                f"{path}: name the column of the labels with 'label_column', by heading or by number."
+            )
         return found[0]
     if isinstance(given, str) and folded.count(given.lower()) == 1:
         return folded.index(given.lower())
     if not (str(given).isdecimal() and 1 <= int(given) <= width):
         hint = suggestion(str(given), headings) if headings else ""
-        raise InputError(f"{path}: label: {given!r} does not name one of the {width} columns.{hint}")
+        raise InputError(f"{path}: label_column: {given!r} does not name one of the {width} columns.{hint}")
     return int(given) - 1

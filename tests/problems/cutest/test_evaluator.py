@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import nlal
-from benchmarks.cutest_agreement import differences
 from nlal.problems.cutest import groups, layer, s2mpj, sizes
+from nlal.problems.cutest.agreement import differences
 from nlal.problems.cutest.expression import OPERATIONS, Graph
 from nlal.problems.cutest.problem import SeparableProblem
 from nlal.problems.cutest.program import Outputs, Writer
