@@ -22,7 +22,7 @@ from nlal.linalg.kkt import KKTSystem
 from nlal.model.admission import admitted
 from nlal.model.arrays import Mask, Matrix, Vector, floats, max_norm
 from nlal.model.pattern import Pattern
-from nlal.model.problem import Problem
+from nlal.model.problem import Problem, view_of
 from nlal.model.terms import Box, Term
 from nlal.verify.evidence import jacobian_matrix
 
@@ -33,7 +33,7 @@ LEAST_CURVATURE = 1e-10  # along the active rows
 ZERO = 1e-8  # a multiplier, a distance to a limit, or a Newton step
 CONSISTENT = 1e-6  # an error in the equations for dx/dp
 FARTHEST = 1e-1  # that polishing may move the answer
-NEWTON_STEPS, ACTIVE_SETS = 8, 20
+NEWTON_STEPS, ACTIVE_SETS, REFINEMENTS = 8, 20, 10
 
 
 def sensitivity(problem: Problem, h: Term, C: Term, p: Vector, x: Vector, y: Vector) -> Matrix:
@@ -55,7 +55,8 @@ class _Solution:
 
     def __init__(self, original: Problem, h: Box, C: Box, x: Vector, y: Vector) -> None:
         self.original, self.x, self.y, self.n = original, x, y, x.size
-        self.problem = problem = admitted(original)
+        self.boxes = {"h": h, "C": C}
+        self.problem = problem = self._as_solved()
         self.lower, self.upper = np.r_[h.lower, C.lower], np.r_[h.upper, C.upper]
         self.is_equality = self.lower == self.upper
         units = np.minimum(
@@ -75,6 +76,10 @@ class _Solution:
             [self.is_equality, multipliers > gaps[1], -multipliers > gaps[0]], [1, 1, -1], 0
         )
         self._polish()
+
+    def _as_solved(self) -> Problem:
+        """A view with the bounds of the solve. Parameters are set on the original, which a view may read."""
+        return admitted(view_of(self.original, **self.boxes))
 
     def _linearise(self) -> None:
         problem, x, y = self.problem, self.x, self.y
@@ -130,7 +135,8 @@ class _Solution:
     def _system(self, is_active: Mask) -> Callable[[Vector, Vector], tuple[Vector, Vector, float]]:
         """The map from the right-hand sides above to (dx, dy), and to how far dx misses the active rows."""
         t, weights = self.t * ~is_active[: self.n], is_active[self.n :] / self.a
-        H = sparse.coo_array(sparse.tril(self.H * t * t[:, None] / self.unit))
+        whole = sparse.csr_array(self.H * t * t[:, None] / self.unit)
+        H = sparse.coo_array(sparse.tril(whole))
         J = sparse.coo_array(self.J * t * weights[:, None])
         H.sum_duplicates(), J.sum_duplicates()
         patterns = Pattern(H.shape, H.coords, symmetric=True), Pattern(J.shape, J.coords)
@@ -142,10 +148,15 @@ class _Solution:
             _refuse("the objective has no positive curvature along the active rows, so x is not isolated")
 
         def solve(r: Vector, c: Vector) -> tuple[Vector, Vector, float]:
-            dy = np.zeros(c.size)
-            for _ in range(2):  # the second pass removes the effect of σ
-                dx, dy = system.solve(-t * r / self.unit, -weights * c - SIGMA * dy)
-            return t * dx, self.unit * weights * dy, max_norm(J @ dx + weights * c)
+            r, c = t * r / self.unit, weights * c
+            dx, dy, miss = np.zeros(self.n), np.zeros(c.size), np.inf
+            for _ in range(REFINEMENTS):  # iterative refinement removes the effects of σ and of rounding
+                more_x, more_y = system.solve(-r - whole @ dx - J.T @ dy, -c - J @ dx)
+                dx, dy = dx + more_x, dy + more_y
+                before, miss = miss, max_norm(J @ dx + c)
+                if not miss < before / 2:
+                    break
+            return t * dx, self.unit * weights * dy, miss
 
         return solve
 
@@ -202,7 +213,7 @@ class _Solution:
 
             def at(moved: Vector) -> Vector:
                 self.original.set_parameters(moved)
-                there = admitted(self.original)
+                there = self._as_solved()
                 return np.r_[there.gradient(x) + there.jtprod(x, y), there.constraints(x)]
 
             found = np.split(_differences(at, p, _or_one(np.abs(p))), [self.n])

@@ -1,5 +1,6 @@
 """Solving again with `Solver`, and `Result.sensitivity`."""
 
+import copy
 import gc
 import pickle
 
@@ -80,6 +81,71 @@ def test_bounds_stay_until_they_are_replaced_and_leave_the_problem_alone():
     assert bounded.x == pytest.approx([1, 5], abs=1e-5)
     assert solver.solve(lower=-9, upper=9, row_upper=-75 - 18.75).x == pytest.approx([1.5, 2], abs=1e-5)
     assert not bounded.sensitivity().any() and problem.h.is_free and problem.C.upper[0] == 0
+
+
+def test_the_later_of_an_edit_and_a_given_bound_counts():
+    problem = Nearest([3, 4, 10])
+    solver = nlal.Solver(problem)
+    assert solver.solve(upper=[9, 2]).x == pytest.approx([3, 2], abs=1e-5)
+    problem.h.lower[0] = 5
+    assert solver.solve().x == pytest.approx([5, 2], abs=1e-5)
+    problem.h.upper[1] = 3
+    assert solver.solve(lower=0).x == pytest.approx([3, 3], abs=1e-5)
+    problem.h = Box.free(2)
+    assert solver.solve().x == pytest.approx([3, 4], abs=1e-5)
+
+
+def test_bounds_that_a_property_would_hide_are_refused():
+    class Moving(Nearest):
+        h = property(lambda self: Box(0, self.p[2], 2), lambda self, value: None)
+
+        def __init__(self):
+            self.p = [3, 4, 10]
+            super().__init__(self.p)
+
+    with pytest.raises(nlal.InputError, match="it is a property"):
+        nlal.Solver(Moving()).solve(upper=1)
+
+
+def test_new_parameters_leave_the_callers_array_alone_but_reach_a_slice():
+    nominal = np.array([3.0, 4, 10])
+    solver = nlal.Solver(Nearest(nominal))
+    assert [solver.solve(p=nominal + 1).x[0] for _ in range(2)] == pytest.approx([4, 4], abs=1e-5)
+    problem = Nearest(nominal.copy())
+    problem.target = problem.p[:2]
+    nlal.Solver(problem).solve(p=[1, 2, 3])
+    assert problem.target.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda solver: pickle.loads(pickle.dumps(solver))])
+def test_a_copy_keeps_the_bounds_and_the_options_and_goes_its_own_way(copied):
+    solver = nlal.Solver(Nearest([3, 4, 10]), tolerance=1e-10)
+    solver.solve(upper=[9, 2])
+    assert copied(solver).solve(p=[1, 5, 10]).x == pytest.approx([1, 2], abs=1e-8)
+    assert solver.solve().x == pytest.approx([3, 2], abs=1e-8)
+
+
+def test_a_sensitivity_with_given_bounds_sets_the_parameters_of_the_problem_itself():
+    class Cached(Nearest):
+        def __init__(self, p):
+            super().__init__(p)
+            self.gradient = lambda x: 2 * (x - self.target)
+
+        def set_parameters(self, p):
+            super().set_parameters(p)
+            self.target = self.p[:2].copy()
+
+    result = nlal.Solver(Cached([0, 0, 1])).solve(p=[3, 4, 1], upper=9)
+    assert result.sensitivity() == pytest.approx(projection([3, 4, 1])[1], abs=1e-7)
+
+
+def test_rows_that_are_nearly_parallel_are_not_taken_for_dependent(jax):
+    A = np.array([[1, 1], [1, 1.0001]])
+    rows = NonlinearConstraint(lambda x, p: A @ (x - 1) - p[1], 0, 0)
+    result = nlal.solve(
+        nlal.jax_problem(lambda x, p: x @ x + p[0] * x[0], [1.0, 1], constraints=rows, p=[1, 0])
+    )
+    assert result.sensitivity() == pytest.approx(np.array([[0, 1], [0, 0]]), abs=1e-7)
 
 
 def test_it_recovers_from_an_infeasible_solve():

@@ -323,3 +323,12 @@ def test_an_operation_without_machine_code_is_left_to_casadi():
     x = ca.SX.sym("x")
     answer = nlal.nlpsol({"x": x, "f": (ca.erf(x) - 0.5) ** 2})(x0=0)
     assert float(ca.erf(answer["x"])) == pytest.approx(0.5, abs=1e-5)
+
+
+def test_parameters_may_be_assigned_and_are_checked():
+    x, p = ca.SX.sym("x", 2), ca.SX.sym("p", 2)
+    problem = nlal.casadi_problem({"x": x, "p": p, "f": ca.sumsqr(x - p)})
+    problem.p = [1, 2]
+    assert nlal.solve(problem).x == pytest.approx([1, 2], abs=1e-5)
+    with pytest.raises(nlal.InputError, match="p has the shape"):
+        problem.p = np.ones(3)

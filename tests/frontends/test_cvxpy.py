@@ -138,3 +138,14 @@ def test_cones_and_discrete_variables_are_refused_by_name():
         with pytest.raises(nlal.InputError, match=words) as caught:
             cp.Problem(cp.Minimize(objective), rows).solve(method="nlal")
         assert isinstance(caught.value, cp.SolverError)
+
+
+@nonlinear
+def test_a_power_has_the_domain_that_cvxpy_gives_it():
+    x = cp.Variable(bounds=[-2, 3])
+    cubic = cp.Problem(cp.Minimize(x**3 + x))
+    assert cubic.solve(method="nlal") == pytest.approx(0, abs=1e-5)
+    assert cubic.solve(method="nlal", nlp=True) == pytest.approx(-10, abs=1e-5)
+    assert cp.Problem(cp.Minimize(x**6 + x)).solve(method="nlal") == pytest.approx(0, abs=1e-5)
+    x.value = -1
+    assert cp.Problem(cp.Minimize(x**-2 + 2 * x)).solve(method="nlal") == pytest.approx(3, abs=1e-5)

@@ -77,7 +77,7 @@ class CasadiProblem(ModelProblem):
             box(given.get("lbg"), given.get("ubg"), m, "g"),
             name,
         )
-        self.p = filled(given.get("p"), p.numel(), "p") if p.numel() else None
+        self._p = filled(given.get("p"), p.numel(), "p") if p.numel() else None
         self._source = graph.source
 
         y, weight = type(x).sym("y", m), type(x).sym("weight")
@@ -117,26 +117,35 @@ class CasadiProblem(ModelProblem):
         self._of_gradient = 2 if self.is_native else 0
         self._by_parameters: list[Buffered] = []  # made on first use, and shared with views
 
+    @property
+    def p(self) -> Vector | None:
+        """One array, which the problem's views share. Assigning to it sets its values."""
+        return self._p
+
+    @p.setter
+    def p(self, values: Any) -> None:
+        self.set_parameters(values)
+
     @cached_property
     def variable_names(self) -> list[str]:  # type: ignore[override]
         return graphs.variable_names(self._source)
 
     def objective(self, x: Vector) -> float:
-        return self._values(x, self.p)[0].item()
+        return self._values(x, self._p)[0].item()
 
     def constraints(self, x: Vector) -> Vector:
-        return self._values(x, self.p)[1]
+        return self._values(x, self._p)[1]
 
     def gradient(self, x: Vector) -> Vector:
-        return self._gradient(x, self.p)[self._of_gradient]
+        return self._gradient(x, self._p)[self._of_gradient]
 
     def jacobian_values(self, x: Vector) -> Vector:
-        return self._jacobian(x, self.p)[-1]
+        return self._jacobian(x, self._p)[-1]
 
     def hessian_values(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
         if self._hessian is None:
             return super().hessian_values(x, y, weight)
-        return self._hessian(x, NONE if self.p is None else self.p, weight, y).copy()
+        return self._hessian(x, NONE if self._p is None else self._p, weight, y).copy()
 
     def parameter_derivatives(self, x: Vector, y: Vector) -> tuple[Matrix, Matrix]:
         if self._hessian is None or self.p is None:

@@ -41,12 +41,12 @@ def solve_model(
     for key, what in LACKING.items():
         if options.pop(key, False):
             raise Refusal(f"{key}=True: nlal does not handle {what}.")
-    options.pop("nlp", None)  # the problem itself shows which kind it is
+    as_nlp = bool(options.pop("nlp", False))
     compiling = {key: options.pop(key) for key in COMPILING if key in options}
     chosen = translate(options if solver is None else options | {"method": solver})
     if not model.variables():
         return model.solve()
-    form = reduced(model, "cvxpy", chosen.exact_hessian, **compiling)
+    form = reduced(model, "cvxpy", chosen.exact_hessian, as_nlp, **compiling)
     problem, keywords = form.problem, chosen.keywords
     has_values = all(variable.value is not None for variable in model.variables())
     problem.is_warm = warm_start and has_values and isinstance(problem, SmoothProblem)

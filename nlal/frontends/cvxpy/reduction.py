@@ -1,6 +1,6 @@
 """From a CVXPY problem to an nlal.Problem through CVXPY's own reductions, and the way back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -86,8 +86,10 @@ class Reduced:
         model.unpack_results(solution, self.chain, self.inverse_data)
 
 
-def reduced(model: Any, name: str, exact_hessian: bool = True, **compiling: Any) -> Reduced:
-    """`compiling` holds keywords of CVXPY's `get_problem_data`."""
+def reduced(
+    model: Any, name: str, exact_hessian: bool = True, as_nlp: bool = False, **compiling: Any
+) -> Reduced:
+    """`as_nlp` is CVXPY's `nlp`, and `compiling` holds keywords of its `get_problem_data`."""
     require_continuous(model)
     require_no_cones(model, ROWS)
     if model.is_qp():
@@ -97,7 +99,7 @@ def reduced(model: Any, name: str, exact_hessian: bool = True, **compiling: Any)
     require_smooth(model)
     before = [(variable, variable.value) for variable in model.variables()]
     try:
-        return _smooth(model, name, exact_hessian)
+        return _smooth(model if as_nlp else _with_domains(model), name, exact_hessian)
     except InputError:
         raise
     except (NotImplementedError, ValueError) as error:
@@ -127,6 +129,24 @@ def _quadratic(
     sign, r = -1.0 if maximise else 1.0, float(np.sum(inverse_data[-1][settings.OFFSET]))
     problem = SparseQp(QuadraticProgram(outline, sign * (P + P.T) / 2, sign * q, sign * r, A))
     return Reduced(problem, [stuffed.x], constraints, 1.0, chain, inverse_data)
+
+
+def _with_domains(model: cp.Problem) -> cp.Problem:
+    """In a convex (DCP) problem, x³, x⁶ and x⁻² imply x ≥ 0, which CVXPY's smooth form drops."""
+    if not model.is_dcp():
+        return model
+    rows = [row for part in (model.objective, *model.constraints) for row in _power_domains(part)]
+    return cp.Problem(model.objective, model.constraints + rows) if rows else model
+
+
+def _power_domains(part: Any) -> Iterator[Any]:
+    for argument in part.args:
+        yield from _power_domains(argument)
+    if isinstance(part, cp.Power) and not part.is_constant():
+        base, p = part.args[0], float(part.p.value)
+        has_domain = p.is_integer() and (p < 0 or int(p).bit_count() > 1)  # not for 0, 1, 2, 4, 8, …
+        if has_domain and base.is_concave() and not base.is_nonneg():
+            yield base >= 0
 
 
 def _smooth(model: cp.Problem, name: str, exact_hessian: bool) -> Reduced:
