@@ -27,6 +27,7 @@ from nlal.model.terms import Box, Term
 from nlal.verify.evidence import jacobian_matrix
 
 STEP = 6e-6  # of central differences, relative to the value that is moved
+SHORTER_STEPS, ROUGH = 8, 1e-2  # how many are tried, and the disagreement from which two confirm nothing
 # All else is relative to the sizes of the variables, the rows and f.
 SIGMA = 1e-12  # on the rows' diagonal, so that dependent rows can be factored
 LEAST_CURVATURE = 1e-10  # along the active rows
@@ -228,8 +229,37 @@ class _Solution:
 
 
 def _differences(function: Callable[[Vector], Vector], at: Vector, sizes: Vector) -> Matrix:
-    moves = (np.eye(1, at.size, j)[0] * STEP * sizes for j in range(at.size))
-    return np.array([(function(at + move) - function(at - move)) / (2 * move.sum()) for move in moves]).T
+    return np.array([_column(function, at, j, sizes[j]) for j in range(at.size)]).T
+
+
+def _column(function: Callable[[Vector], Vector], at: Vector, j: int, size: float) -> Vector:
+    """A central difference at the step where it agrees best with that at a ten times shorter one.
+
+    An entry's size need not be the scale on which the function bends. If the entry is tiny, a step relative
+    to it may also be lost in rounding, so the steps of an entry of size 1 are tried next.
+    """
+
+    def slope(step: float) -> Vector:
+        move = np.eye(1, at.size, j)[0] * step
+        return (function(at + move) - function(at - move)) / ((at[j] + step) - (at[j] - step))
+
+    best, least = None, ROUGH
+    for first in (size, 1.0) if size < 1 else (size,):
+        longer = slope(STEP * first)
+        best = longer if best is None else best
+        for k in range(1, SHORTER_STEPS + 1):
+            if not longer.any():
+                break
+            shorter = slope(STEP * first / 10**k)
+            if (error := np.abs(shorter - longer).max() / np.abs(longer).max()) < least:
+                best, least = shorter, error
+            if least <= CONSISTENT:
+                return best
+            longer = shorter
+        if least < ROUGH:
+            break
+    assert best is not None
+    return best
 
 
 def _or_one(sizes: Vector) -> Vector:

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import nlal
@@ -143,9 +144,31 @@ def test_rows_that_are_nearly_parallel_are_not_taken_for_dependent(jax):
     A = np.array([[1, 1], [1, 1.0001]])
     rows = NonlinearConstraint(lambda x, p: A @ (x - 1) - p[1], 0, 0)
     result = nlal.solve(
-        nlal.jax_problem(lambda x, p: x @ x + p[0] * x[0], [1.0, 1], constraints=rows, p=[1, 0])
+        nlal.jax_problem(lambda x, p: 1e3 * x @ x + p[0] * x[0], [1.0, 1], constraints=rows, p=[1, 0])
     )
     assert result.sensitivity() == pytest.approx(np.array([[0, 1], [0, 0]]), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("slope", "x0", "p", "expected"),
+    [
+        (lambda x, p: x - (1 + p), 0.0, 1e-13, 1.0),
+        (lambda x, p: x - np.tanh(1e8 * p), 1.0, 0.0, 1e8),
+        (lambda x, p: x - np.sin(p), 0.0, 1e5, np.cos(1e5)),
+        (lambda x, p: 1 / p - 1 / x, 1e-5, 1e-5, 1.0),
+    ],
+)
+def test_differences_find_their_own_step(slope, x0, p, expected):
+    class Root(nlal.Problem):  # f is the integral of the slope
+        def objective(self, x):
+            return quad(slope, x0, x[0], args=(self.p[0],))[0]
+
+        def gradient(self, x):
+            return slope(x, self.p)
+
+    problem = Root([x0])
+    problem.p = np.array([p])
+    assert nlal.solve(problem).sensitivity().item() == pytest.approx(expected, rel=1e-5)
 
 
 def test_it_recovers_from_an_infeasible_solve():

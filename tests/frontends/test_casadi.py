@@ -332,3 +332,20 @@ def test_parameters_may_be_assigned_and_are_checked():
     assert nlal.solve(problem).x == pytest.approx([1, 2], abs=1e-5)
     with pytest.raises(nlal.InputError, match="p has the shape"):
         problem.p = np.ones(3)
+
+
+def test_an_optis_limits_follow_its_parameters():
+    opti = ca.Opti()
+    z, q = opti.variable(6), opti.parameter(2)
+    opti.minimize(ca.sumsqr(z - ca.DM([9, 9, -9, 9, -9, 9])))
+    opti.subject_to(z[0] == q[0])
+    opti.subject_to(z[1] <= 2 * q[1], 10)
+    opti.subject_to(opti.bounded(ca.vertcat(-q[0], -q[0], -1), z[2:5], q[1]))
+    opti.subject_to(z[5] <= 4)
+    opti.set_value(q, [1, 2])
+    slopes = np.array([[1, 0], [0, 2], [-1, 0], [0, 1], [0, 0], [0, 0]])
+    result = nlal.Solver(nlal.casadi_problem(opti)).solve(p=[2, 3])
+    assert result.x == pytest.approx([2, 6, -2, 3, -1, 4], abs=1e-5)
+    assert result.sensitivity() == pytest.approx(slopes, abs=1e-7)
+    (solver := nlal.nlpsol(opti)).solve()
+    assert solver.result.sensitivity() == pytest.approx(slopes, abs=1e-7)

@@ -1,13 +1,31 @@
 """Reading a model that is written with CasADi's Opti."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from nlal.frontends.casadi import graph as graphs
 from nlal.inputs.errors import InputError
+from nlal.model.arrays import Mask
 from nlal.problems.readers.outline import refusal
+
+
+class Limits(NamedTuple):
+    """lbg and ubg as expressions. Opti keeps the q of `x <= q` there, and not in g."""
+
+    lower: Any
+    upper: Any
+    is_equality: Mask
+
+
+def limits_of(opti: ca.Opti) -> Limits:
+    stack = baked(opti)
+    is_equality = np.zeros(stack.g.numel(), bool)
+    for meta in map(stack.get_meta_con, stack.constraints()):
+        is_equality[meta.start : meta.stop] = meta.type in (ca.OPTI_EQUALITY, ca.OPTI_GENERIC_EQUALITY)
+    return Limits(stack.lbg / stack.g_linear_scale, stack.ubg / stack.g_linear_scale, is_equality)
 
 
 def nlp_of(opti: ca.Opti) -> dict[str, Any]:

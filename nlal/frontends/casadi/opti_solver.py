@@ -1,14 +1,19 @@
 """Solving an Opti, whose own `solve` knows only the plugins that are compiled into CasADi."""
 
 from collections.abc import Mapping
+from copy import copy
+from functools import partial
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
-from nlal.frontends.casadi.opti import arguments_of, baked, nlp_of, row_names
+from nlal.frontends.casadi import graph as graphs
+from nlal.frontends.casadi.opti import Limits, arguments_of, baked, limits_of, nlp_of, row_names
 from nlal.frontends.casadi.options import read_options
+from nlal.frontends.casadi.problem import CasadiProblem, with_constant_limits
 from nlal.frontends.casadi.solver import Nlpsol
-from nlal.model.arrays import Vector
+from nlal.model.arrays import Matrix, Vector
 
 
 class OptiSolution:
@@ -32,7 +37,8 @@ class OptiSolver(Nlpsol):
         self.result = None
 
     def _follow(self) -> None:
-        self._prepare(nlp_of(self._opti), row_names(self._opti))
+        self._nlp, self._limits = nlp_of(self._opti), limits_of(self._opti)
+        self._prepare(self._nlp, row_names(self._opti))
         stack = baked(self._opti)
         self._held = stack.objective(), stack.constraints()  # so that no other expression gets their hashes
         self._model = self._fingerprint()
@@ -50,7 +56,11 @@ class OptiSolver(Nlpsol):
         arguments = arguments_of(self._opti)
         if self._options.warm_start and self.result is not None and self.result.verified:
             del arguments["x0"], arguments["lam_g0"]
-        return super()._solve(arguments | dict(given))
+        answer = super()._solve(arguments | dict(given))
+        if self.result is not None and self.result.differentiate is not None:
+            chosen = {key: copy(value) for key, value in given.items() if value is not None}
+            self.result.differentiate = partial(_sensitivity, self._nlp, self._limits, arguments, chosen)
+        return answer
 
     def _matrices(self, x: Vector, y: Vector) -> dict[str, Any]:
         ca.OptiAdvanced(self._opti).res(answer := super()._matrices(x, y))
@@ -69,3 +79,23 @@ class OptiSolver(Nlpsol):
         if (stats := self.stats())["unified_return_status"] not in accepted:
             raise RuntimeError(self._failure())
         return OptiSolution(self._opti, stats)
+
+
+def _sensitivity(
+    nlp: Mapping[str, Any],
+    limits: Limits,
+    arguments: Mapping[str, Any],
+    chosen: Mapping[str, Any],
+    x: Vector,
+    y: Vector,
+) -> Matrix:
+    """The solved problem has lbg and ubg as numbers, so this is of one where they follow p."""
+    from nlal.api.sensitivity import sensitivity
+
+    nlp, given, split = with_constant_limits(nlp, limits, arguments, chosen)
+    problem, y = (
+        CasadiProblem(graphs.read(nlp, None), given, {"jit": False}, "Opti"),
+        np.r_[y, y[split].clip(min=0)],
+    )
+    y[split] = y[split].clip(max=0)
+    return sensitivity(problem, problem.h, problem.C, np.array(problem.p), x, y)

@@ -15,7 +15,7 @@ from nlal.frontends.casadi.buffers import Buffered, buffered, vector
 from nlal.frontends.casadi.graph import Graph
 from nlal.frontends.model import ModelProblem
 from nlal.inputs.errors import InputError
-from nlal.model.arrays import Matrix, Vector
+from nlal.model.arrays import Indices, Matrix, Vector
 from nlal.model.pattern import Pattern
 from nlal.model.terms import Box
 from nlal.problems.functions.problem import LARGEST_DENSE_MODEL
@@ -174,10 +174,45 @@ def _upper_triangle(hess_lag: ca.Function, n: int, parameters: int, m: int) -> c
 def build(nlp: Any, given: Mapping[str, Any], expand: bool | None, name: str) -> CasadiProblem:
     if not isinstance(nlp, ca.Opti):
         return CasadiProblem(graphs.read(nlp, expand), given, {}, name)
-    given = opti.arguments_of(nlp) | {key: value for key, value in given.items() if value is not None}
-    problem = CasadiProblem(graphs.read(opti.nlp_of(nlp), expand), given, {}, name)
-    problem.row_names = opti.row_names(nlp)
+    chosen = {key: value for key, value in given.items() if value is not None}
+    model, limits = opti.nlp_of(nlp), opti.limits_of(nlp)
+    model, given, split = with_constant_limits(model, limits, opti.arguments_of(nlp), chosen)
+    problem, names = CasadiProblem(graphs.read(model, expand), given, {}, name), opti.row_names(nlp)
+    problem.row_names = names + [names[i] for i in split]
     return problem
+
+
+def with_constant_limits(
+    nlp: Mapping[str, Any], limits: opti.Limits, arguments: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any], Indices]:
+    """An Opti's model and arguments, where each limit that depends on p is subtracted from its row.
+
+    `chosen` are the user's arguments, which win over the Opti's. A range with such a limit is split in two,
+    and its upper half follows the other rows. The third result lists those ranges.
+    """
+    given, g, p = {**arguments, **chosen}, nlp["g"], nlp["p"]
+    if not (g.numel() and p.numel()):
+        return dict(nlp), given, np.zeros(0, np.int64)
+    low, high = ends(given.get("lbg"), given.get("ubg"), g.numel(), "g")
+    has_low, has_high = np.isfinite([low, high])
+    low_moves = has_low & np.array(ca.which_depends(limits.lower, p, 1, True)) & ("lbg" not in chosen)
+    high_moves = has_high & np.array(ca.which_depends(limits.upper, p, 1, True)) & ("ubg" not in chosen)
+    is_split = has_low & has_high & (low_moves | high_moves) & ~(limits.is_equality & low_moves & high_moves)
+    low[low_moves], high[high_moves], split = 0.0, 0.0, np.flatnonzero(is_split)
+
+    def part(limit: Any, is_taken: Any) -> Any:
+        return ca.project(limit, ca.sparsify(ca.DM(is_taken.astype(float))).sparsity())
+
+    if (low_moves | high_moves).any():
+        first = g - part(limits.lower, low_moves) - part(limits.upper, high_moves & ~has_low)
+        g = (
+            ca.vertcat(first, (g - part(limits.upper, high_moves))[split.tolist(), :])
+            if split.size
+            else first
+        )
+    given["lbg"] = np.r_[low, np.full(split.size, -np.inf)]
+    given["ubg"] = np.r_[np.where(is_split, np.inf, high), high[split]]
+    return {**nlp, "g": g}, given, split
 
 
 def filled(given: Any, size: int, name: str) -> Vector:
