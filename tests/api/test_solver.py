@@ -6,7 +6,6 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import nlal
@@ -150,25 +149,33 @@ def test_rows_that_are_nearly_parallel_are_not_taken_for_dependent(jax):
 
 
 @pytest.mark.parametrize(
-    ("slope", "x0", "p", "expected"),
-    [
-        (lambda x, p: x - (1 + p), 0.0, 1e-13, 1.0),
-        (lambda x, p: x - np.tanh(1e8 * p), 1.0, 0.0, 1e8),
-        (lambda x, p: x - np.sin(p), 0.0, 1e5, np.cos(1e5)),
-        (lambda x, p: 1 / p - 1 / x, 1e-5, 1e-5, 1.0),
-    ],
+    ("target", "p", "expected"),
+    [(lambda p: 1 + p, 1e-13, 1.0), (lambda p: np.tanh(1e8 * p), 0.0, 1e8), (np.sin, 1e5, np.cos(1e5))],
 )
-def test_differences_find_their_own_step(slope, x0, p, expected):
-    class Root(nlal.Problem):  # f is the integral of the slope
+def test_differences_find_their_own_step(target, p, expected):
+    class Follower(nlal.Problem):
         def objective(self, x):
-            return quad(slope, x0, x[0], args=(self.p[0],))[0]
+            return (x[0] - target(self.p[0])) ** 2
 
         def gradient(self, x):
-            return slope(x, self.p)
+            return 2 * (x - target(self.p[0]))
 
-    problem = Root([x0])
-    problem.p = np.array([p])
+    problem = Follower([0.5])
+    problem.p = [p]
     assert nlal.solve(problem).sensitivity().item() == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_missing_hessian_is_found_where_a_variable_is_small():
+    class Small(nlal.Problem):  # x = p
+        def objective(self, x):
+            return x[0] / self.p[0] - np.log(x[0])
+
+        def gradient(self, x):
+            return 1 / self.p[0] - 1 / x
+
+    problem = Small([2e-5], Box(0, np.inf, 1))
+    problem.p = [1e-5]
+    assert nlal.solve(problem).sensitivity().item() == pytest.approx(1, rel=1e-5)
 
 
 def test_it_recovers_from_an_infeasible_solve():
