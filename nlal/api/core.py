@@ -210,6 +210,8 @@ def checked_vector(given: ArrayLike | None, name: str, size: int) -> Vector | No
         vector = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(f"{name} should be numbers, not {given!r:.80}.") from None
+    if vector.shape == (size, 1):  # as CasADi has it
+        vector = vector.ravel()
     if vector.shape != (size,):
         raise InputError(f"{name} should have the shape ({size},), not {vector.shape}.")
     if np.count_nonzero(np.isfinite(vector)) < size:

@@ -311,6 +311,14 @@ def test_jax_compiles_once_and_its_sensitivity_agrees_with_differences_of_solves
     assert result.sensitivity() == pytest.approx(np.transpose(columns), abs=1e-5)
 
 
+def test_jax_parameters_follow_an_assignment_and_are_not_lost_in_a_copy(jax):
+    problem = nlal.jax_problem(lambda x, p: (x - p) @ (x - p), [0.0, 0.0], p=[1.0, 2.0])
+    problem.p = [3, 4]
+    assert nlal.solve(problem).x == pytest.approx([3, 4])
+    with pytest.raises(nlal.InputError, match="cannot be deep-copied"):
+        copy.deepcopy(problem)
+
+
 def test_a_sparse_hessian_keeps_entries_that_the_first_parameters_hide(jax):
     n = 210
     problem = nlal.jax_problem(lambda x, p: (x - 1) @ (x - 1) + p[0] * x[1:] @ x[:-1], np.zeros(n), p=[0.0])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -123,10 +123,20 @@ class _Block:
         return self.gatherer(J) if self.gatherer else (J.toarray() if sparse.issparse(J) else J).ravel()
 
 
+class _Parameters(NamedTuple):
+    """The array that the functions read. Those of a deep copy would still read the original's."""
+
+    values: Vector
+
+    def __deepcopy__(self, memo: object) -> NoReturn:
+        raise InputError("A JAX problem with parameters cannot be deep-copied. Call jax_problem again.")
+
+
 class FunctionProblem(Problem):
     """`f` is the objective's component. `blocks` are the constraints' components, each with its rows."""
 
     is_warm = True
+    _parameters: _Parameters | None = None
 
     def __init__(
         self, f: Given, rows: list[Given], x0: Vector, box: Box, name: str, accuracy: float, stay_inside: bool
@@ -171,9 +181,21 @@ class FunctionProblem(Problem):
         self._hessian = Hessian(members, self.box, points, self.m > 0)
         self.lay_out()
 
+    @property
+    def p(self) -> Any:
+        """If the functions have parameters, assigning to it sets their values."""
+        return self._parameters.values if self._parameters else vars(self).get("p")
+
+    @p.setter
+    def p(self, values: Any) -> None:
+        if self._parameters:
+            self.set_parameters(values)
+        else:
+            vars(self)["p"] = values
+
     def adopt_parameters(self, p: Vector) -> None:
         """The functions read this array. A Hessian entry that vanishes for its values still counts."""
-        self.p, given = p, p.copy()
+        self._parameters, given = _Parameters(p), p.copy()
         self.set_parameters(points_near(given, Box.free(p.size))[1])
         self._probe_hessian()
         self.set_parameters(given)
@@ -204,8 +226,8 @@ class FunctionProblem(Problem):
         rows = [replace(c.given, lower=low[span], upper=high[span]) for c, span in self.blocks]
         with np.errstate(all="ignore"):
             fresh = FunctionProblem(self.f.given, rows, x0, Box(lower, upper), self.name, *self._settings)
-            if self.p is not None:
-                fresh.adopt_parameters(self.p)
+            if self._parameters:
+                fresh.adopt_parameters(self._parameters.values)
         return view_of(self, **vars(fresh))
 
     def lay_out(self) -> None:
@@ -217,7 +239,7 @@ class FunctionProblem(Problem):
         """Differences aim at a tenth of the tolerance, if that is less than their own accuracy."""
         for component in self.components:
             component.aim_at(min(self._accuracy, tolerance / 10))
-        if self.p is not None:  # it may have been edited in place
+        if self._parameters:  # p may have been edited in place
             self._forget()
         self.lay_out()
 
