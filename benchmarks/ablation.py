@@ -57,7 +57,6 @@ NEWTON_AL = {
     "restoration after idle steps or stagnation": {"trigger.IDLE_STEPS": NEVER, "trigger.PATIENCE": NEVER},
     "the phase for square systems": {"square.SquarePhase.begin": lambda _: None},
     "stretched steps near a double root": {"square.QUARTERED": 0},
-    "the multistart, beyond its first search": {"restarts.MULTISTART_ITERATIONS": 0},
     "least-squares y at the start": {"multipliers.FIRST": -1},
     "mirrored slacks at the start": {"form.MIRROR": 0.0},
     "escape from saddles": {"restarts.ESCAPES": 0},

@@ -63,7 +63,7 @@ class Form:
             np.empty((4, 2 * (n + m))),
         )
         self.count = count = _place_slacks(
-            x, c, self.scale, self.lower, self.upper, options.push, self.first_z, at, rest
+            x, c, self.scale, self.lower, self.upper, options.push, MIRROR, self.first_z, at, rest
         )
         self.at, self.sign, self.bound, self.tilt = (
             at[:count],
@@ -131,8 +131,8 @@ def _scale_rows(
 
 @loop
 def _place_slacks(
-    x: Vector, c: Vector, scale: Vector, lower: Vector, upper: Vector, push: float, z: Vector, at: Indices,
-    rest: Matrix,
+    x: Vector, c: Vector, scale: Vector, lower: Vector, upper: Vector, push: float, mirror: float, z: Vector,
+    at: Indices, rest: Matrix,
 ) -> int:  # fmt: skip
     """Set the first z, and list its bounds. `rest` has rows for sign, bound and tilt, and one to work in.
 
@@ -143,7 +143,7 @@ def _place_slacks(
         factor, value = (1.0, x[k]) if k < n else (scale[k - n], c[k - n])
         low[k], high[k], z[k] = factor * lower[k], factor * upper[k], factor * value
         if k >= n and high[k] - low[k] == np.inf:
-            z[k] += MIRROR * (min(max(z[k], low[k]), high[k]) - z[k])
+            z[k] += mirror * (min(max(z[k], low[k]), high[k]) - z[k])
     _push_inside(low, high, push, z)
     for k in range(z.size):
         for side in range(2):
