@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from nlal.inputs.errors import InputError
 from nlal.model.arrays import Matrix, Vector
@@ -231,8 +231,27 @@ class Result:
             )
         return self.differentiate(self.x, self.y)
 
+    def explain_later(self, explanation: Callable[[], tuple[str, list[Conflict]]]) -> None:
+        """Leave `message` and `conflicts` to this function, which is called when one is first read."""
+        del self.message, self.conflicts
+        vars(self)["_explanation"] = explanation
+
+    def _explain(self) -> None:
+        if explanation := vars(self).get("_explanation"):
+            for name, value in zip(("message", "conflicts"), explanation(), strict=True):
+                vars(self).setdefault(name, value)
+            del vars(self)["_explanation"]
+
+    if not TYPE_CHECKING:  # it would hide misspelt fields from the type checker
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("message", "conflicts"):
+                self._explain()
+            return object.__getattribute__(self, name)
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy goes without the problem, which may not be picklable."""
+        self._explain()
         return {name: value for name, value in vars(self).items() if name != "differentiate"}
 
     def __repr__(self) -> str:

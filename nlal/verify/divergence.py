@@ -222,6 +222,6 @@ def has_no_minimum(check: Check, x: Vector, y: Vector) -> bool:
     """Whether f keeps falling beyond an x that passes the KKT check, in the direction from x0 to x."""
     problem, answer = check.problem, check.answer(x, y)
     start, d = answer.start.x, np.empty(x.size)
-    if not kkt.loops().way_out(answer.x, start, answer.r, d) > SHARE * abs(answer.f):
+    if not kkt.loops().way_out(answer.sets.bounds, answer.x, start, answer.r, d) > SHARE * abs(answer.f):
         return False
     return trend(problem, x, d, check.sizes(start)) is not Trend.STOPS

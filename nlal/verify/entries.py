@@ -84,11 +84,16 @@ def sizes(x: Vector, least: Vector, first_slopes: Vector, t: Vector) -> tuple[fl
 
 
 @loop
-def way_out(x: Vector, start: Vector, r: Vector, d: Vector) -> float:
-    """d = x − start, in the variables that have grown and along which the slope r falls. Returns −rᵀd."""
+def way_out(bounds: Bounds, x: Vector, start: Vector, r: Vector, d: Vector) -> float:
+    """d = x − start, in the variables that have grown, whose slope r falls along d, and that no bound stops.
+
+    Returns −rᵀd.
+    """
     fall = 0.0
     for j in range(x.size):
-        d[j] = x[j] - start[j] if abs(x[j]) > abs(start[j]) and r[j] * (x[j] - start[j]) < 0 else 0.0
+        is_open = bounds[1][j] == np.inf if x[j] > start[j] else bounds[0][j] == -np.inf
+        has_grown = abs(x[j]) > abs(start[j])
+        d[j] = x[j] - start[j] if is_open and has_grown and r[j] * (x[j] - start[j]) < 0 else 0.0
         fall -= r[j] * d[j]
     return fall
 
@@ -156,7 +161,7 @@ def warm_up() -> None:
     dual_residuals((v, v, v, v), v, v, v, v, 1.0, v)
     least_sizes(v, v, v, 0.0, v)
     sizes(v, v, v, v)
-    way_out(v, v, v, v)
+    way_out((v, v, v, v), v, v, v, v)
     slopes(v, v, v)
     add_row_sizes(i, i, v, v, v)
     shift((v, v, v, v), v, v, 0.0, v)

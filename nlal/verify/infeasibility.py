@@ -19,8 +19,8 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from nlal.model.arrays import Vector, max_norm, norm
-from nlal.model.problem import Problem
+from nlal.model.arrays import Vector, max_norm, norm, scatter
+from nlal.model.problem import Problem, view_of
 from nlal.model.result import Evidence, Iterate, Status
 from nlal.model.terms import Box, Term
 from nlal.verify.check import Check
@@ -102,9 +102,10 @@ class Rows:
     weights: Vector  # the last that were tested, as they were made admissible or repaired
 
     def __init__(self, check: Check, x: Vector, J: sparse.csr_array) -> None:
-        self.problem, self.x, self.J, self.magnitudes = check.problem, x, J, abs(J)
+        self.problem, self.x, self.J, self.magnitudes = check.problem, x, J, view_of(J, data=np.abs(J.data))
         self.c, self.t = self.problem.constraints(x).copy(), check.sizes(x)
         self.excess, self.a = self.problem.C.excess(self.c), self.magnitudes @ self.t
+        self._terms_at_x = self.magnitudes @ np.abs(x)
         #: The violation of each row that the feasibility test would let pass.
         self.allowed = np.minimum(check.tolerance, check.limit * np.where(self.a > 0, self.a, 1.0))
 
@@ -133,7 +134,7 @@ class Rows:
         """The admissible weights, and their gap beyond what rounding and the tolerance explain."""
         y, v = self._admissible(y)
         self.weights = y
-        forgiven = self.allowed + ROUNDING * (np.abs(v) + self.magnitudes @ np.abs(self.x))
+        forgiven = self.allowed + ROUNDING * (np.abs(v) + self._terms_at_x)
         return y, float(y @ (self.c - v) - np.abs(y) @ forgiven)
 
     def falls(self, u: Vector, reach: float) -> Vector:
@@ -141,12 +142,18 @@ class Rows:
         parts = [_fall(term, self.x[i], u[i], reach * self.t[i]) for i, term in self.problem.h.parts()]
         return np.concatenate(parts)
 
+    def _columns(self, y: Vector) -> tuple[Vector, Vector]:
+        """Jᵀy, and the sum of the sizes of its terms."""
+        J = self.J
+        terms = J.data * np.repeat(y, np.diff(J.indptr))
+        return scatter(J.indices, terms, self.x.size), scatter(J.indices, np.abs(terms), self.x.size)
+
     def is_certificate(self, y: Vector, projections: int) -> bool:
         """A rough y is first moved, as little as possible, to where the columns without a bound cancel."""
         must_cancel = np.zeros(self.x.size, bool)
         for left in range(projections, -1, -1):
             y, gap = self.gap(y)
-            u, terms = y @ self.J, np.abs(y) @ self.magnitudes
+            u, terms = self._columns(y)
             falls = self.falls(np.where(np.abs(u) <= CANCELS * terms, 0.0, u), np.inf)
             if gap - np.abs(u) * (falls == 0) * (np.abs(u) <= CANCELS * terms) @ self.t > falls.sum():
                 return True

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-from nlal.model.arrays import Vector, norm
+import numpy as np
+
+from nlal.model.arrays import Vector, is_own, norm
 from nlal.model.problem import Problem
-from nlal.model.result import Evidence, Iterate, Result, Status
+from nlal.model.result import Conflict, Evidence, Iterate, Result, Status
 from nlal.model.structure import Optimum
 from nlal.model.terms import Term
 from nlal.verify import kkt
@@ -168,11 +170,29 @@ def _record(finding: Finding, result: Result) -> None:
 
 def _record_conflicts(check: Check, weights: Vector, result: Result) -> None:
     """The most violated row may be a correct one, so the failure names none."""
+    result.failure = f"the constraints are in conflict, and the violation is {result.feasibility:.1e}"
+    problem, explanation = (
+        check.problem,
+        partial(_explanation, check, result.x.copy(), weights, result.message),
+    )
+    # On an LP, finding the fewest rows takes longer than the solve. It can wait if the rows cannot change.
+    if (
+        problem.affine_constraints
+        and is_own(type(problem))
+        and problem.p is None
+        and not problem.implements("noise")
+    ):
+        result.explain_later(explanation)
+    else:
+        result.message, result.conflicts = explanation()
+
+
+def _explanation(check: Check, x: Vector, weights: Vector, message: str) -> tuple[str, list[Conflict]]:
     from nlal.verify.conflicts import conflicts, in_words
 
-    result.conflicts = conflicts(check, result.x, weights)
-    result.message = f"{result.message.rstrip('. ')}. In conflict: {in_words(result.conflicts)}".lstrip(". ")
-    result.failure = f"the constraints are in conflict, and the violation is {result.feasibility:.1e}"
+    with np.errstate(all="ignore"):
+        found = conflicts(check, x, weights)
+    return f"{message.rstrip('. ')}. In conflict: {in_words(found)}".lstrip(". "), found
 
 
 class FullCheck(Protocol):

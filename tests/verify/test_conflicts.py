@@ -1,6 +1,8 @@
 """What a failed solve says of its cause. The conflicts are planted, so the right lists are known."""
 
+import dataclasses
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -118,3 +120,15 @@ def test_a_stall_at_the_edge_of_a_domain_is_explained():
         lambda x: x[0] if x[0] >= 1 else np.nan, [3.0], jac=lambda x: [1.0], hess=lambda x: [[0.0]]
     )
     assert not answer.success and "the objective is nan within" in answer.message
+
+
+def test_the_conflicts_of_a_file_are_there_however_they_are_first_asked_for(tmp_path):
+    file = tmp_path / "model.lp"
+    file.write_text("min\n obj: x + y\nst\n low: x + y >= 2\n high: x + y <= 1\n other: x - y <= 5\nend\n")
+    problem = nlal.load("sparse-qp", file=str(file))
+    copied, fields = pickle.loads(pickle.dumps(nlal.solve(problem))), dataclasses.asdict(nlal.solve(problem))
+    later = nlal.solve(problem)
+    problem.C.upper[1] = 9.0
+    assert {one.name for one in later.conflicts} == {"low", "high"} and copied.conflicts == later.conflicts
+    assert copied.message == fields["message"] == later.message and "low (" in later.message
+    assert not hasattr(later, "mesage")

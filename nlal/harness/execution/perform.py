@@ -16,7 +16,7 @@ from nlal.harness.config.inputs import digest
 from nlal.harness.config.task import Part, Task
 from nlal.harness.storage.formats import plain_data
 from nlal.inputs.errors import InputError, Unavailable, Unsupported
-from nlal.inputs.settings import parse
+from nlal.inputs.settings import as_dict, parse
 from nlal.inputs.user_code import load_source, print_traceback
 from nlal.model.arrays import Vector
 from nlal.model.problem import Problem
@@ -180,7 +180,7 @@ def _solve(task: Task, problem: Problem, method: Method, tell: Tell) -> dict[str
     for again in (once(history=False) for _ in range(repeats - 1)):
         timings.append(again.seconds)
         rule_timings.append(again.rule_seconds)
-    fields = {name: value for name, value in vars(result).items() if name != "order"}
+    fields = {name: value for name, value in as_dict(result).items() if name != "order"}
     uncounted = method.origin == "plug-in" and not result.iterations  # zero would win every profile
     if task.expect and result.verified:
         fields["failure"] = f"the answer is a verified optimum, which contradicts `expect: {task.expect}`"

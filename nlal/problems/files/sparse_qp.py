@@ -43,7 +43,9 @@ class SparseQp(FileProblem):
         self.hessian_pattern, self._triangle = _entries(sparse.tril(self.P), symmetric=True)
         self.jacobian_pattern, self._jacobian = _entries(self.A)
         self._P, self._A, self._transposed = quickest(self.P), quickest(self.A), quickest(self.A.T)
-        self._product = LastPoints(self._P.dot)
+        self._product: Callable[[Vector], Vector] = (
+            LastPoints(self._P.dot) if self._triangle.size else np.zeros_like
+        )
 
     def objective(self, x: Vector) -> float:
         return float(0.5 * x.dot(self._product(x)) + self.q.dot(x)) + self.r

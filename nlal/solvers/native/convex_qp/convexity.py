@@ -21,6 +21,8 @@ def convex_qp(problem: Problem, rounding: float = ROUNDING) -> str | None:
         return "a quadratic objective with linear constraints"
     if (pattern := problem.hessian_pattern) is None:
         return needs.hessian(problem)
+    if not pattern.size:  # an LP
+        return None
     values = problem.hessian_values(problem.x0, np.zeros(problem.m))
     return None if is_semidefinite(pattern, values, rounding) else "a convex objective"
 
