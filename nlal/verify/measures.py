@@ -200,15 +200,16 @@ class Answer:
         suspects, size = is_suspect.nonzero()[0], np.abs(r)
         terms = np.maximum.reduce([self.start.slopes, np.abs(self.gradient), self._shifted_slopes(), size])
         shares = size[suspects] / terms[suspects]
-        is_unbalanced, before = shares > UNBALANCED, problem.C.excess(self.c)
+        is_unbalanced, before, bearable = shares > UNBALANCED, problem.C.excess(self.c), BEARABLE * self.a
         for j in suspects[is_unbalanced][(-shares[is_unbalanced]).argsort()[:STRETCHES]].tolist():
             moved = x.copy()
             moved[j] -= gain / r[j]
             with suppress(Exception):  # so far out, a user's function may raise anything
                 excess = problem.C.excess(problem.constraints(moved))
+                if np.count_nonzero(abs(excess) <= bearable) < excess.size:
+                    continue
                 # A row that only slackens earns nothing.
-                fall = self.f - problem.objective(moved) + y.dot(before - excess)
-                if gain / 2 <= fall <= 2 * gain and (abs(excess) <= BEARABLE * self.a).all():
+                if gain / 2 <= self.f - problem.objective(moved) + y.dot(before - excess) <= 2 * gain:
                     return j
         return None
 

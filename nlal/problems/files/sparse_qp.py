@@ -54,7 +54,7 @@ class SparseQp(FileProblem):
         return self._product(x) + self.q
 
     def constraints(self, x: Vector) -> Vector:
-        return self._A.dot(x)
+        return self._A @ x
 
     def jacobian_values(self, x: Vector) -> Vector:
         return self._jacobian
@@ -66,7 +66,7 @@ class SparseQp(FileProblem):
         return self._A.dot(v)
 
     def jtprod(self, x: Vector, y: Vector) -> Vector:
-        return self._transposed.dot(y)
+        return self._transposed @ y
 
     def hessian_operator(self, x: Vector, y: Vector, weight: float = 1.0) -> Callable[[Vector], Vector]:
         return lambda v: weight * self._P.dot(v)
