@@ -118,7 +118,9 @@ def test_the_reference_scorecard_is_that_of_its_runs_and_its_notice_names_those_
         "kong": "kong",
         **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
     }
-    assert all(is_in_the_notice(name) for w in card.warnings for name in w.partition(":")[0].split(", "))
+    notice = " ".join(line for line in page.splitlines() if line.startswith(">"))
+    for warning in card.warnings:  # the notice quotes it, or names each experiment that it concerns
+        assert warning in notice or all(map(is_in_the_notice, warning.partition(":")[0].split(", ")))
     assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 7e6
 
 
