@@ -23,10 +23,10 @@ BARE: dict[str, Any] = {"_nrt": False}
 
 
 def kernel(function: F, reaches: Iterable[str] = (), is_optional: bool = False, **options: Any) -> F:
-    """The function compiled, with NumPy's treatment of division by zero, and cached on disk.
+    """Compile the function, with NumPy's treatment of division by zero, and cache it on disk.
 
-    It `reaches` any files that it depends on and that `caching` cannot find by itself.
-    A kernel `is_optional` if it is quick enough as Python; see `cold_start`.
+    `reaches` lists source files that the kernel depends on and that `caching` cannot find by itself. Set
+    `is_optional` if it is fast enough to run as Python until it has been compiled; see `cold_start`.
     """
     if numba.config.DISABLE_JIT:
         return function
@@ -45,16 +45,16 @@ overload(is_compiled, jit_options=BARE)(lambda: lambda: True)
 
 
 def loop(function: F) -> F:
-    """A kernel that creates no array, and only fills those that it is given."""
+    """Compile a kernel that allocates no array, and only fills those that it is given."""
     return kernel(function, **BARE)
 
 
 def summing_loop(function: F) -> F:
-    """A `loop` whose sums may be reordered, so that they are vectorised."""
+    """Compile a `loop` whose sums may be reordered, so that they can be vectorised."""
     return kernel(function, fastmath={"reassoc", "contract"}, **BARE)
 
 
 def part(function: F) -> F:
-    """A piece of a `loop`. It is compiled into its caller, and stays plain Python for everyone else."""
+    """Mark a helper that is inlined into compiled callers, and stays plain Python for all others."""
     cast(Any, function).is_part = True
     return cast(F, register_jitable(forceinline=True, **OPTIONS, **BARE)(function))

@@ -21,9 +21,10 @@ Function = Callable[..., Any]
 
 
 def cached(function: Function, reaches: Iterable[str], options: dict[str, Any]) -> tuple[Any, bool]:
-    """numba's dispatcher for the function, and whether code that it compiles will be kept.
+    """numba's dispatcher for the function, and whether its compiled code will be cached on disk.
 
-    numba watches only the function's own file, so a checksum of all else goes into the name of the cache.
+    numba invalidates a cache only when the function's own file changes. So a checksum of the other files and
+    constants that it depends on goes into the name of the cache.
     """
     function.__qualname__ += f"_{_checksum(function, reaches):x}"
     kernel, folder = None, None
@@ -40,9 +41,10 @@ def cached(function: Function, reaches: Iterable[str], options: dict[str, Any]) 
 
 
 def _load_quickly(store: Any) -> None:
-    """Before it loads any code, numba imports its whole compiler, which takes longer than all the loading.
+    """Let this cache load compiled code without importing numba's whole compiler.
 
-    Compiled code needs only the symbols of numba's runtime and of its hashing.
+    That import takes longer than all the loading, and compiled code needs only the symbols of numba's runtime
+    and of its hashing.
     """
     from numba.core.runtime import rtsys
 
@@ -84,7 +86,7 @@ def _collect(names: dict[str, Any], files: set[str], constants: set[str], seen: 
 
 
 def _home(one: Any, package: str) -> dict[str, Any] | None:
-    """The global names behind a kernel, a part or a struct, or of a module from the same package."""
+    """The globals of the module that defines a kernel, a part or a struct, or of a sibling module."""
     if isinstance(one, ModuleType):
         return vars(one) if one.__package__ == package and not hasattr(one, "__path__") else None
     if isinstance(one, type):
@@ -95,7 +97,7 @@ def _home(one: Any, package: str) -> dict[str, Any] | None:
 
 
 def _read_also(kernel: Any, writable: Path | None) -> None:
-    """numba passes over a folder that it cannot write to, even one that holds the code already."""
+    """Let the kernel also load from read-only caches, which numba skips even if they hold its code."""
     function, own = kernel.py_func, kernel._cache
     stores = [own.load_overload]
     for rank, store in enumerate(_stores(function)):
@@ -129,7 +131,11 @@ def _is_beside(folder: Path, function: Function) -> bool:
 
 
 def _trusted(folder: Path, function: Function) -> bool:
-    """numba unpickles its cache. One beside the source is as safe as Python's own bytecode there."""
+    """Whether a cache folder is safe to load from, given that numba unpickles its contents.
+
+    A folder beside the source is as safe as Python's own bytecode there. Any other must not be writable by
+    other users.
+    """
     if _is_beside(folder, function):
         return True
     if not any(others_can_write(path.stat()) for path in (folder.parent, folder, *folder.glob("*.nb?"))):

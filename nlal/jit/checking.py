@@ -1,6 +1,7 @@
-"""With NLAL_CHECK_STRUCTS=1, what compiled code takes on trust is checked, at a cost. The tests run so.
+"""Run-time type checks for compiled code, which NLAL_CHECK_STRUCTS=1 turns on. The tests set it.
 
-A value that Python gives to a struct's field or to an `entry` must then have the declared type and layout.
+Compiled code assumes that the values in a struct's fields, and the arguments of an `entry`, have the declared
+type and memory layout. These checks raise a TypeError where Python passes anything else.
 """
 
 import os

@@ -1,4 +1,7 @@
-"""Following up a signal from a thread that needs no interpreter lock, which native code may never release."""
+"""Making Ctrl-C work inside native code that never releases the interpreter lock.
+
+A compiled thread, which does not need the lock, waits for the signal and escalates it if it is ignored.
+"""
 
 import ctypes
 import signal
@@ -38,7 +41,7 @@ escalate = kernel(_escalate, nogil=True, **BARE)
 
 
 def is_available() -> bool:
-    """Loads `escalate`, which cannot run as plain Python."""
+    """Whether `escalate` can run. It has to be compiled, so this also loads it."""
     if LAST_RESORT:
         with suppress(TypeError):
             escalate(-1, 0, 0, np.zeros(3, np.uint8))
@@ -48,10 +51,11 @@ def is_available() -> bool:
 
 @contextmanager
 def calling_at_last_resort(function: Callable[[], object]) -> Iterator[None]:
-    """The function runs inside a C signal handler, so it must end the process and never return.
+    """Call the function on the signal LAST_RESORT. It must end the process and never return.
 
-    That is safe only on top of native code. `escalate` makes sure of that, since Python code would have
-    obeyed its SIGINT. Native code that is caught holding a lock, as inside malloc, may still hang.
+    It runs inside a C signal handler, which is safe only if native code was interrupted. `escalate` makes
+    sure of that, since Python code would have obeyed its SIGINT. Native code that is interrupted while it
+    holds a lock, as inside malloc, may still hang.
     """
     handler = ctypes.CFUNCTYPE(None, ctypes.c_int)(lambda number: function())
     install = ctypes.CDLL(None).signal

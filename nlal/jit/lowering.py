@@ -37,7 +37,7 @@ def knows_the_layout_of_arrays() -> bool:
 
 
 def _offsets(cls: Any, names: Iterable[str]) -> dict[str, int]:
-    """Of the slots, found by looking for the objects that were put there."""
+    """The byte offset of each slot, found by storing a marker in it and searching the object for that."""
     probe, marks = cls.__new__(cls), {name: object() for name in names}
     for name, mark in marks.items():
         object.__setattr__(probe, name, mark)
@@ -46,7 +46,7 @@ def _offsets(cls: Any, names: Iterable[str]) -> dict[str, int]:
 
 
 class StructType(types.Type):
-    """Each struct has a subclass, since numba finds methods by class."""
+    """The numba type of a struct. Each struct gets a subclass, since numba looks methods up by class."""
 
     struct: type
     fields: dict[str, Any]
@@ -106,7 +106,7 @@ def _get(context: Any, builder: Any, kind: StructType, owner: Any, name: str) ->
 
 
 def _view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The Python object as compiled code sees it."""
+    """Generate code that reads a Python object as a value of this numba type. Arrays are not copied."""
     python = context.get_python_api(builder)
     if kind == types.float64:
         return python.float_as_double(value)

@@ -1,4 +1,4 @@
-"""A small struct that uses all that `lowering` offers. No `entry` runs compiled until this one has."""
+"""A small struct that uses every feature of `lowering`. No `entry` runs compiled until it has passed."""
 
 from typing import Annotated
 
@@ -45,7 +45,7 @@ _passed = [False]
 
 
 def has_passed() -> bool:
-    """False also while it is not yet compiled and `cold_start` wants nothing to be."""
+    """Whether the self-test ran compiled and passed. False while `cold_start` puts off compiling."""
     if not (_passed[0] or cold_start.has_fallen_back()):
         with cold_start.falling_back():
             from nlal.jit.lowering import knows_the_layout_of_arrays

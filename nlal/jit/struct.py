@@ -37,7 +37,7 @@ INNER: dict[str, Any] = {"jit_options": jit.OPTIONS | jit.BARE, "strict": False}
 
 
 def struct(cls: C) -> C:
-    """The class made anew with a slot for each field. It can have no base."""
+    """Rebuild the class with a slot for each annotated field. It must have no base class."""
     fields = inspect.get_annotations(cls)
     members = {name: member for name, member in vars(cls).items() if name not in ("__dict__", "__weakref__")}
     added = {"__slots__": (*fields, "__dict__"), "__getstate__": _state, "__setstate__": _restore}
@@ -64,7 +64,7 @@ def _state(self: Any) -> dict[str, Any]:
 
 
 def _restore(self: Any, state: dict[str, Any]) -> None:
-    """joblib brings large arrays back in memory that cannot be written to."""
+    """Unpickle a struct. Read-only arrays, which joblib makes of large ones, are copied."""
     for name, value in state.items():
         is_frozen = isinstance(value, np.ndarray) and not value.flags.writeable
         setattr(self, name, np.array(value) if is_frozen else value)
@@ -101,15 +101,15 @@ def _compiled_as(substitute: Callable[..., None], method: F) -> F:
 
 
 def entry(cls: type, method: F, *also: ModuleType) -> F:
-    """The method as a compiled function, for Python to call, always with the same types.
+    """Compile a method as an entry point that Python calls, always with the same argument types.
 
-    Its cache watches the folders of all the structs that it reaches, and `also` these modules.
+    Its cache is invalidated by any edit in the folder of a struct that it reaches, or in the modules `also`.
     """
     kernel = as_kernel(cls, method, *also)
     function: Callable[..., Any]
 
     def first(*arguments: Any) -> Any:
-        """numba is slow to recognise a struct, so once there is compiled code it is called directly."""
+        """The first call. Later ones skip numba's dispatcher, which is slow to recognise a struct."""
         nonlocal function
         if not cold_start.deferred("nlal.jit.self_test").has_passed():
             return method(*arguments)

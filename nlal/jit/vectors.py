@@ -1,4 +1,4 @@
-"""What `out[:] = v` does, which numba is slow to compile and cannot do without counting references."""
+"""Vector operations for compiled code. numba's `out[:] = v` is slow to compile and counts references."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,6 @@ from nlal.jit import loop
 
 @loop
 def copy(v: NDArray[np.float64], out: NDArray[np.float64]) -> None:
-    """The first entries of v, which must be at least as long as `out`."""
+    """Fill `out` with the first entries of v, which must be at least as long."""
     for i in range(out.size):
         out[i] = v[i]

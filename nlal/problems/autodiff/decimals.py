@@ -41,7 +41,7 @@ def rounded(x: float, places: float) -> float:
 
 @part
 def truncated(x: float, places: float) -> float:
-    """Towards 0. The double nearest to 0.29 lies below it, but stays 0.29 at two places."""
+    """x cut towards 0. The double nearest to 0.29 lies below it, but still gives 0.29 at two places."""
     if places == 0:
         return np.trunc(x)
     if rounded(x, places) == x:

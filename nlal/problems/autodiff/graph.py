@@ -36,9 +36,10 @@ class Graph:
         self._known: dict[tuple, int] = {}
 
     def with_variables(self, numbers: Indices, n: int) -> "Graph":
-        """For a Graph(0) that called its variables `unnumbered(k)`, as it could not know them beforehand.
+        """Give the variables their final numbers, in a Graph(0) that was built before they were known.
 
-        In the graph of n variables that is returned, variable k is numbers[k], and node i is n + i.
+        Such a graph refers to the k-th variable that it met as `unnumbered(k)`. In the returned graph of n
+        variables, that variable is numbers[k], and node i is n + i.
         """
         graph, operands = Graph(n), np.array(self.operands)
         is_variable = operands < 0
@@ -57,7 +58,7 @@ class Graph:
         return len(self.numbers) - 1
 
     def output(self, form: Form) -> int:
-        """A new node for the form."""
+        """Append a linear node for the form, even if an equal node exists."""
         constant = form.pop(ONE, 0.0)
         if not all(form.values()):
             form = {node: weight for node, weight in form.items() if weight}
@@ -66,7 +67,7 @@ class Graph:
         return self._append(Op.LINEAR, constant)
 
     def node(self, form: Form) -> int:
-        """A node with the form's value."""
+        """A node with the form's value: an existing one if possible, else a new one."""
         if len(form) == 1:
             ((node, weight),) = form.items()
             if weight == 1 and node != ONE:
@@ -88,11 +89,11 @@ class Graph:
         return {self.operate(operation, *map(self.node, forms)): 1.0}
 
     def shared(self, form: Form) -> Form:
-        """The same in one term, so that copies are cheap."""
+        """An equal form with a single term, which is cheap to copy."""
         return form if len(form) == 1 else {self.node(form): 1.0}
 
     def scaled(self, form: Form, factor: float) -> Form:
-        """A long form becomes a node first, or nested multiples would take quadratic time."""
+        """factor × form. A long form becomes a node first, or nested multiples would cost quadratic time."""
         return scaled(self.shared(form) if len(form) > LONG else form, factor)
 
     def _factor(self, form: Form) -> tuple[int, float]:
@@ -127,7 +128,7 @@ class Graph:
 
 
 def unnumbered(k: Any) -> Any:
-    """The node that stands for the k-th variable met, and the reverse. For an integer or an array."""
+    """The placeholder node of the k-th variable met. It is its own inverse, and k may be an array."""
     return ONE - 1 - k
 
 
@@ -142,7 +143,7 @@ def scaled(form: Form, factor: float) -> Form:
 
 
 def total(*forms: Form) -> Form:
-    """Adds the others to the longest, so that a chain of sums takes linear time."""
+    """The sum of the forms. It is made in place in the longest, so a chain of sums takes linear time."""
     longest = forms[0]
     for form in forms:
         if len(form) > len(longest):

@@ -20,7 +20,7 @@ NONLINEAR = 3  # stands for every degree above 2
 def values(
     x: Vector, kinds: Indices, starts: Indices, operands: Indices, numbers: Vector, d: Vector, v: Vector
 ) -> None:
-    """Fill v. `d` holds the linear nodes' weights."""
+    """The forward sweep: fill v with each node's value at x. `d` holds the linear nodes' weights."""
     for i in range(x.size):
         v[i] = x[i]
     for i in range(x.size, v.size):
@@ -108,8 +108,11 @@ def values(
 
 @loop
 def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: Vector, s: Vector) -> None:
-    """For each row (node, kind, first edge) of `nodes`, put the first derivatives by its operands a and b in
-    d, and the second ones by aa, ab and bb in three entries of s."""
+    """The local derivatives of each nonlinear node by its operands a and b.
+
+    A row of `nodes` is (node, kind, first edge). The first derivatives go into d, by edge. The second ones,
+    by aa, ab and bb, go into three consecutive entries of s.
+    """
     for k in range(len(nodes)):
         i, kind, e = nodes[k, 0], nodes[k, 1], nodes[k, 2]
         a, r = v[operands[e]], v[i]
@@ -190,7 +193,10 @@ def partials(nodes: Indices, operands: Indices, numbers: Vector, v: Vector, d: V
 
 @loop
 def adjoints(n: int, outputs: int, starts: Indices, operands: Indices, d: Vector, bar: Vector) -> None:
-    """Fill `bar` with the derivatives by each node of a sum of the last nodes, whose weights it holds."""
+    """The reverse sweep: fill `bar` with the adjoint of each node, for a weighted sum of the outputs.
+
+    The outputs are the last nodes, and on entry `bar` holds their weights.
+    """
     for i in range(bar.size - outputs):
         bar[i] = 0.0
     for i in range(bar.size - 1, n - 1, -1):
@@ -229,7 +235,7 @@ def add_hessian(
 
 @loop
 def differs(x: Vector, v: Vector) -> bool:
-    """Whether v does not begin with x. The sign of a zero counts."""
+    """Whether x differs from the point stored at the start of v. 0.0 and −0.0 count as different."""
     same = True
     for i in range(x.size):
         same &= x[i] == v[i] and math.copysign(1.0, x[i]) == math.copysign(1.0, v[i])
@@ -266,7 +272,7 @@ def degrees(n: int, kinds: Indices, starts: Indices, operands: Indices, found: I
 def supports(
     n: int, starts: Indices, operands: Indices, used: Mask, firsts: Indices, columns: Indices
 ) -> bool:
-    """List the variables that each node reaches by the used edges. False if `columns` is too short."""
+    """The sparsity of each node's gradient, along the used edges. False if `columns` is too short."""
     seen, count = np.zeros(n), 0
     for i in range(firsts.size - 1):
         if count + n > columns.size:

@@ -32,7 +32,7 @@ Table = Annotated[Narrow, 2]
 
 
 def _runs(firsts: Indices, counts: Indices) -> tuple[Indices, Indices]:
-    """The ranges that start at `firsts` one after another, and the range that each entry is from."""
+    """Concatenate the ranges from `firsts` of lengths `counts`. Also return the range of each entry."""
     owners = np.repeat(np.arange(counts.size), counts)
     return np.arange(owners.size) + (firsts - np.cumsum(counts) + counts)[owners], owners
 
@@ -43,7 +43,7 @@ def _table(*columns: Indices) -> Table:
 
 @struct
 class Tape:
-    """The nodes that the outputs need, numbered anew. The results at the last point are kept."""
+    """The part of a graph that some outputs need, renumbered. It caches the results at the last point."""
 
     n: int
     outputs: int
@@ -175,7 +175,7 @@ class Tape:
         return entries[:, entries[0] >= entries[1]].astype(np.int64)
 
     def plan_hessian(self, pattern: Pattern) -> None:
-        """`pattern` is a lower triangle that holds `hessian_entries`."""
+        """Precompute where each term of the Hessian goes in `pattern`, which must hold `hessian_entries`."""
         entries, which = _runs(self._firsts[self._a], self._counts[self._a])
         rows, b, places = self._columns[entries].astype(np.int64), self._b[which], self._places[which]
         strips = _table(
@@ -187,7 +187,7 @@ class Tape:
         self._row_columns = pattern.cols.astype(np.uint32)
 
     def value(self, x: Vector) -> float:
-        """The last output."""
+        """The value of the last output."""
         return _run(self, VALUES, checked(x, self.n, "x"), NOTHING, NOTHING)
 
     def values(self, x: Vector) -> Vector:
@@ -196,7 +196,7 @@ class Tape:
         return out
 
     def gradient(self, x: Vector, weights: Vector) -> Vector:
-        """Of Σ weights·outputs."""
+        """The gradient of Σ weights·outputs."""
         out = np.empty(self.n)
         _run(self, GRADIENT, checked(x, self.n, "x"), checked(weights, self.outputs, "y"), out)
         return out
@@ -239,7 +239,7 @@ class Tape:
 
     @in_python
     def _silence_dead_parts(self) -> None:
-        """A branch that is not taken may be undefined, and its NaN must reach no derivative."""
+        """Zero the derivatives in branches that are not taken, where they may be NaN."""
         passable, live = self._smooth.copy(), np.zeros(self.v.size, dtype=bool)
         passable[self._branches] &= self.d[self._branches] != 0
         live[self._tail] = True
@@ -248,7 +248,7 @@ class Tape:
         self.s.reshape(-1, 3)[~live[self._nodes[:, 0]]] = 0.0
 
     def hessian_operator(self, x: Vector, weights: Vector) -> Callable[[Vector], Vector]:
-        """For a Hessian that is too dense to store."""
+        """The product v ↦ Hv, for a Hessian that is too dense to store."""
         self.gradient(x, weights)
         self.jacobian(x)
         second = self._bar[self._nodes[self._places // 3, 0]] * self.s[self._places]

@@ -1,4 +1,4 @@
-"""Comparing the fast evaluator with S2MPJ's own, for the tests and the benchmarks."""
+"""Comparing the fast evaluator with S2MPJ's own. It is in the package because release 0.1.0 offered it."""
 
 from typing import Any
 

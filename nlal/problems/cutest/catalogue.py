@@ -44,7 +44,7 @@ class Entry:
         return rows + ", bounds" * self.has_bounds + ", no objective" * (not self.has_objective)
 
     def variables_at(self, size: float) -> float:
-        """Roughly n for a first parameter of `size`, by a power law through the largest listed sizes."""
+        """Estimate n when the first parameter is `size`, by a power law through the last listed sizes."""
         if len(self.sizes) < 2:
             return size
         (small, few), (large, many) = self.sizes[-2:]

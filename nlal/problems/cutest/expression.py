@@ -64,7 +64,7 @@ class Node:
         return self.is_constant and not self.length and self.data == number
 
     def factored(self) -> tuple[Any, "Node | None"]:
-        """A constant and a node whose product is this node. None stands for 1."""
+        """Split this node into a constant factor and the remaining node, which is None if it is 1."""
         if self.is_constant:
             return self.data, None
         if self.operation == "*" and self.operands[0].is_constant:
@@ -118,7 +118,7 @@ class Graph:
         return self._known[key]
 
     def lift(self, value: Any) -> Node:
-        """A node as it is, and a number or a vector of numbers as a constant."""
+        """Turn a number or a vector of numbers into a constant node. A node is returned unchanged."""
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
         if isinstance(value, Node):

@@ -32,7 +32,7 @@ def build(parameters: family.Parameters) -> Problem:
 
 
 def expressions(name: str, size: int | str | None) -> Expressions:
-    """In the free variables, with the names of the SIF file."""
+    """The formulas of f and c in the free variables, with the names of the SIF file."""
     arguments = tuple((sizes.defaults(name) | sizes.given(name, size)).values())
     original = None if name == optctrl3.NAME else s2mpj.instantiate(name, arguments, quick=True)
     s = optctrl3.structure(int(arguments[0])) if original is None else s2mpj.structure_of(name, original)

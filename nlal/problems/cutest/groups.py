@@ -22,7 +22,7 @@ BYTES_PER_TERM = 100  # at the peak, while the pattern is sorted
 
 
 class Groups:
-    """It has the attributes of a `Layer`, for F."""
+    """F = outer ∘ inner, with the same attributes as a `Layer`."""
 
     def __init__(self, inner: Layer, sums: Sums, functions: Functions) -> None:
         self.inner, self.writer = inner, inner.writer

@@ -14,7 +14,7 @@ class Growth:
         self.buffers: dict[int, np.ndarray] = {}
 
     def _longer(self, array: np.ndarray, size: int, dtype: Any) -> np.ndarray:
-        """New entries of an object array are None."""
+        """The array extended to `size` entries. New entries of an object array are None."""
         buffer = self.buffers.get(id(array.base))
         if buffer is None or buffer.size < size or buffer.dtype != dtype:
             self.buffers.pop(id(array.base), None)
@@ -40,7 +40,7 @@ class Growth:
         return arrays
 
     def append(self, array: np.ndarray, value: Any) -> np.ndarray:
-        """For the coordinates and values of the matrices A and H."""
+        """Replaces `np.append` for the coordinates and values of the matrices A and H."""
         added = np.ravel(value)
         longer = self._longer(array, array.size + added.size, array.dtype)
         longer[array.size :] = added

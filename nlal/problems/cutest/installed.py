@@ -54,7 +54,7 @@ class Collection:
         return sif.with_values(sizes.given(name, size, known))
 
     def count(self, name: str, size: str | None) -> catalogue.Entry:
-        """By decoding the file, which needs no compiler."""
+        """Count the variables and rows by decoding the SIF file, which needs no compiler."""
         with _blame("exclude", f"{name}, so name it here"):
             said = self.tools.summary(self.text(name, size))
 
@@ -82,7 +82,7 @@ class Collection:
 
 
 def collection() -> Collection:
-    """Raises Unavailable. A grid of runs lists the folder once."""
+    """The installed SIF files, cached until their folder changes. Raises Unavailable without CUTEst."""
     tools = Toolchain.find()
     return _collection(tools, tools.problems.stat().st_mtime_ns)
 
@@ -119,7 +119,7 @@ class _Assembly:
 
 
 class InstalledProblem(Problem):
-    """Calls pycutest's C module itself: its Python class spends 0.5 ms on slicing each matrix."""
+    """A compiled CUTEst problem. It bypasses pycutest's Python class, which spends 0.5 ms on each matrix."""
 
     def __init__(self, module: Any, facts: dict[str, Any], name: str) -> None:
         self._module = module

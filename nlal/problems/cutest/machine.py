@@ -18,9 +18,10 @@ Op = IntEnum(  # type: ignore[misc]
 
 @loop
 def execute(code: Indices, pool: Indices, coefficients: Vector, v: Vector) -> None:
-    """A row of `code` is an operation, a length, where its result starts in v, and three operands.
+    """Run the instructions in `code` on the array v.
 
-    An operand is a start in v and a stride. Or else it is a start in `pool`, which lists places in v.
+    A row of `code` holds an operation, a length, the start of its result in v, and three operands. An operand
+    is either a start in v and a stride, or a start in `pool`, which lists indices into v.
     """
     for row in range(len(code)):
         op, length, out = code[row, 0], unsigned(code[row, 1]), unsigned(code[row, 2])

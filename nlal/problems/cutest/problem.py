@@ -17,7 +17,7 @@ from nlal.problems.cutest.structure import Structure
 
 
 class _Point:
-    """A run of the program at one x. It hands out copies, since the next run overwrites its array."""
+    """The program's results at one x. It returns copies, since the next run overwrites its array."""
 
     f: float
     c: Vector
@@ -38,7 +38,7 @@ class _Point:
         self.f, self.c, self.key = self.new_f.item(), self.new_c.copy(), key
 
     def differentiate(self) -> Vector:
-        """Returns ∇f."""
+        """Compute the first derivatives, and return ∇f."""
         self.first()
         self.J, self.g = self.new_J.copy(), self.new_g.copy()
         return self.g
@@ -52,7 +52,7 @@ class _Point:
 
 
 class _Memory(threading.local):
-    """A thread's last two points: a line search comes back to the one before. Copies start empty."""
+    """Each thread's cache of its last two points, since a line search may go back one. A copy is empty."""
 
     def __init__(self, program: Program, places: list[slice]) -> None:
         machine.warm_up()  # which no solver's clock should be charged for

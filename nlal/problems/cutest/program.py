@@ -45,7 +45,7 @@ class Program:
         return v
 
     def bound(self, stage: int, v: Vector) -> Callable[[], None]:
-        """`run` on this array, in one call where the stage has no interlude."""
+        """A function that runs this stage on v. It is one compiled call if the stage has no interlude."""
         (code, interlude), *_ = self.stages[stage]
         return (
             partial(self.run, stage, v)
@@ -127,13 +127,13 @@ class Writer:
         return self.linear(stage, Entries(slots, np.arange(slots.size), np.ones(slots.size)), size, terms)
 
     def interlude(self, stage: int, function: Callable[..., Any], size: int, *vectors: Indices) -> Indices:
-        """Any function of some vectors, called in Python."""
+        """Add a call of a Python function of some vectors, between the stage's compiled instructions."""
         out = self.reserve(size)
         self._stages[stage].append(partial(_call, function, out, vectors))
         return out
 
     def graph(self, graph: Graph, outputs: list[Outputs], inputs: Indices) -> list[Indices]:
-        """Returns, for each stage, the places of its row of outputs."""
+        """Write the instructions for a graph. Returns, for each stage, the places of its outputs."""
         stage_of = {node.number: k for k in (SECOND, FIRST, VALUES) for node in outputs[k].nodes}
         kept, uses = set(stage_of), Counter[int]()
         for node in reversed(graph.nodes):

@@ -66,7 +66,10 @@ def _from_s2mpj(wanted: Selection, sized: bool) -> Iterator[tuple[str, str | Non
 
 
 def _from_sif(wanted: Selection, files: installed.Collection) -> Iterator[tuple[str, str | None]]:
-    """Decoding a large file takes seconds, so it is done only where nothing else decides."""
+    """The selected problems of an installed CUTEst.
+
+    Decoding a large SIF file takes seconds, so it is done only where the name and the class do not decide.
+    """
     by_class = Selection(wanted.select, has_objective=wanted.has_objective)
     only_class = replace(wanted, match="*", exclude="") == by_class and wanted.select in _STATED_CLASSES
 
@@ -116,5 +119,5 @@ def select(keys: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _spelled(key: str, value: Any) -> Any:
-    """A problem has one label, however its name is written."""
+    """A name in S2MPJ's spelling, so that a problem has one label however its name is written."""
     return (catalogue.find(value) or value) if key == "name" and isinstance(value, str) else value

@@ -14,7 +14,7 @@ ENCODING = "latin-1"  # keeps every byte
 
 
 def classification(path: Path) -> tuple[bool, bool] | None:
-    """Whether the file claims an objective, and general constraints."""
+    """Whether the file's classification states an objective, and whether it states general constraints."""
     with path.open(encoding=ENCODING) as lines:
         found = next(filter(None, map(_CLASS.match, lines)), None)
     return (found[1].upper() not in "NC", found[2].upper() not in "UXB") if found else None

@@ -42,7 +42,7 @@ def _originals(source: str) -> dict[str, Any]:
 
 
 def _remembering(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A SIF file's external function, which each of its elements calls at the same point."""
+    """Cache the last result of a SIF file's external function, which each element calls at the same point."""
     last: dict[bytes, Any] = {}
 
     def call(owner: Any, *values: Any) -> Any:
@@ -86,7 +86,7 @@ class Tracer:
             self.names[key] = [graph.lift(value) for value in values]
 
     def trace(self, batch: Batch, arguments: Sequence[Node], parameters: Any) -> list[Node]:
-        """`parameters` has a number or a vector for each parameter. Raises Untraceable."""
+        """Trace a whole batch, with a number or a vector for each parameter. Raises Untraceable."""
         values = np.array(arguments, dtype=object)
         constants = [self.graph.lift(parameter) for parameter in parameters]
         with np.errstate(all="ignore"):
@@ -94,7 +94,7 @@ class Tracer:
         return [self.graph.lift(entry) for entry in flat]
 
     def trace_one(self, batch: Batch, arguments: Sequence[Node], parameters: Any) -> list[Node]:
-        """The same for a single member, which always succeeds."""
+        """Trace one member. If that fails, the nodes call S2MPJ's own function, so it never raises."""
         try:
             return self.trace(batch, arguments, parameters)
         except Untraceable:
@@ -103,7 +103,7 @@ class Tracer:
             return [self.graph.node("entry", (call,), i) for i in range(1 + k + k * k)]
 
     def _vocabulary(self) -> dict[str, Any]:
-        """What the functions use of NumPy, SciPy and Python, for nodes."""
+        """The names that S2MPJ's functions use from NumPy, SciPy and Python, in versions that take nodes."""
         apply, lift = self.graph.apply, self.graph.lift
         maths = {name: partial(apply, name) for name in OPERATIONS}
         maths |= {name: maths[ours] for name, ours in _SYNONYMS.items()}
