@@ -55,7 +55,7 @@ def command(
     import psutil
 
     from nlal.cli.progress import duration_text, execute_with_progress
-    from nlal.harness.reproduction import Forecast, reproduction_plans
+    from nlal.harness.reproduction import Forecast, left_out, reproduction_plans
     from nlal.harness.storage.folder import Folder
     from nlal.report.choice import matching
     from nlal.report.grid import counted
@@ -65,6 +65,8 @@ def command(
     plans = reproduction_plans(scale)
     wanted = matching("--only", only, [plan.name for plan in plans])
     folders = [Folder(root / plan.name, plan) for plan in plans if plan.name in wanted]
+    if others := left_out(plans, wanted):
+        click.echo(f"Note: --only leaves out {', '.join(others)}, which some claims need.", err=True)
     with ExitStack() as stack:
         for folder in folders:
             folder.read() if dry_run else stack.enter_context(folder)

@@ -1,10 +1,10 @@
 """Which experiments make up the reproduction, and how long their runs are likely to take."""
 
 import statistics
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from nlal.harness.config import Scale, bundled_configs, read_config
+from nlal.harness.config import REMATCH, Scale, bundled_configs, read_config
 from nlal.harness.config.plan import Plan, make_plan
 from nlal.harness.config.task import Task
 from nlal.harness.storage.store import experiment_folders, load_experiments
@@ -19,6 +19,13 @@ def reproduction_plans(scale: Scale) -> list[Plan]:
     """Every bundled config that reproduces part of a paper, or belongs to the rematch, as the league does."""
     configs = (read_config(path) for path in bundled_configs().values())
     return [make_plan(config, scale) for config in configs if config.settings.reproduces]
+
+
+def left_out(plans: list[Plan], chosen: Collection[str]) -> list[str]:
+    """The other configs of the papers that the chosen configs reproduce. Their claims may need them."""
+    paper_of = {plan.name: plan.config.settings.reproduces.partition("/")[0] for plan in plans}
+    papers = {paper_of[name] for name in chosen} - {REMATCH}
+    return [name for name, paper in paper_of.items() if paper in papers and name not in chosen]
 
 
 class Forecast:

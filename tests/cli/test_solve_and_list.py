@@ -121,6 +121,12 @@ def test_a_dry_reproduction_forecasts_and_writes_nothing(space):
     assert not (space.root / "results").exists()
 
 
+def test_a_part_of_a_paper_names_the_configs_that_it_leaves_out(space):
+    said = space.nlal("reproduce", "--dry-run", "--only", "xu-figure*")
+    assert "leaves out xu-controls, xu-theory, which" in said
+    assert "leaves out" not in space.nlal("reproduce", "--dry-run", "--only", "xu-*", "--only", "low-rank")
+
+
 def test_help_imports_no_heavy_library():
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "nlal", "--help"], capture_output=True, text=True
