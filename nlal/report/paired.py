@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy  # it loads scipy.stats at first use, which spares every other report a second
 
 from nlal.inputs.errors import InputError
 from nlal.model.arrays import Vector
@@ -73,7 +73,7 @@ def _bootstrap_interval(logs: Vector) -> tuple[float, float]:
     """The 95% percentile interval of the geometric mean. The seed is fixed, so a table does not change."""
     if len(logs) < LEAST_PAIRS:
         return math.nan, math.nan
-    low, high = stats.bootstrap(
+    low, high = scipy.stats.bootstrap(
         (logs,), np.mean, n_resamples=RESAMPLES, batch=500, method="percentile", rng=0
     ).confidence_interval
     return math.exp(low), math.exp(high)
@@ -82,7 +82,7 @@ def _bootstrap_interval(logs: Vector) -> tuple[float, float]:
 def _signed_ranks(logs: Vector) -> Vector:
     """Equal costs are dropped, as Wilcoxon did. Tied ratios share their mean rank."""
     unequal = logs[logs != 0]
-    return np.sign(unequal) * stats.rankdata(np.abs(unequal))
+    return np.sign(unequal) * scipy.stats.rankdata(np.abs(unequal))
 
 
 def _signed_rank_test(logs: Vector) -> float:
@@ -93,7 +93,7 @@ def _signed_rank_test(logs: Vector) -> float:
     """
     ranks = _signed_ranks(logs)
     if len(ranks) > 50:
-        return float(stats.wilcoxon(ranks).pvalue)
+        return float(scipy.stats.wilcoxon(ranks).pvalue)
     doubled = np.rint(2 * np.abs(ranks)).astype(int)  # a shared rank may end in a half
     chances = np.ones(1)  # of each sum of the positive ranks
     for rank in doubled:

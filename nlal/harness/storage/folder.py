@@ -91,7 +91,7 @@ class Folder:
         self._former: Index | None = None  # the index that the last `nlal run` left
         self._warnings: dict[str, str] = {}  # by key
         self._damaged: list[Path] = []
-        self._table_written = time.monotonic()
+        self._table_written, self._is_table_stale = time.monotonic(), True
         # Where in the cache records wait when this folder's disk is full.
         self._refuge = "unsaved", hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
 
@@ -118,7 +118,8 @@ class Folder:
 
     def __exit__(self, failure: type | None, *_: object) -> None:
         with self._unlock, suppress(*([OSError] if failure else [])):
-            self._write_table()
+            if self._is_table_stale:
+                self._write_table()
 
     def _refuse_foreign_folder(self) -> None:
         if self.path.exists() and not self.path.is_dir():
@@ -270,8 +271,10 @@ class Folder:
 
     def _remember(self, record: Record) -> None:
         record.x = record.y = None
+        self._is_table_stale = True
         self.records[record.key] = replace(record, history={}) if record.history else record
 
     def _write_table(self) -> None:
         self._table_written = time.monotonic()
         write_atomically(self.path / store.TABLE, results_csv(store.labelled(self.index, self.records)))
+        self._is_table_stale = False
