@@ -104,7 +104,7 @@ def _digest(text: str) -> str:
 
 @cache
 def _evaluator_version() -> tuple[str | None, ...]:
-    """All that a stored evaluator depends on: it holds arrays and objects of this package."""
+    """The key that invalidates a cached evaluator: our source, and the versions of NumPy and SciPy."""
     texts = (Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8") for module in _EVALUATOR)
     return _digest("".join(texts)), np.__version__, scipy.__version__
 
@@ -124,7 +124,8 @@ def memory(parameters: Parameters) -> float:
 
 
 def warm_up() -> None:
-    from nlal.problems.cutest import machine  # imports numba
+    # These import numba. Without `problem` here, each run would import the evaluator for itself.
+    from nlal.problems.cutest import machine, problem  # noqa: F401
 
     machine.warm_up()
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -211,6 +212,8 @@ def warm_up() -> dict[str, str]:
     """Import CVXPY and its solvers, and return the build of each by its name."""
     import cvxpy
 
+    with suppress(ImportError):  # CVXPY would import this at its first canonicalisation, which is timed
+        import_module("cvxpy.cvxcore.python.cppbackend")
     builds = {}
     for name in cvxpy.installed_solvers():
         release = ""
