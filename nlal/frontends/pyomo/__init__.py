@@ -13,7 +13,7 @@ OLDEST = (6, 10, 1)  # the first with today's interface for solvers
 
 
 def require_pyomo() -> None:
-    remedy = "Run: pip install 'nlal[pyomo]'"
+    remedy = "Install nlal with its extra: pip install '.[pyomo]'"
     if find_spec("pyomo") is None:
         raise Unavailable(f"Pyomo is not installed. {remedy}")
     from pyomo.version import version, version_info
