@@ -33,7 +33,7 @@ BEST_KNOWN = {
 
 def show(what: str, figure: object, target: str = "", met: bool = True) -> None:
     verdict = f"target {target}: {'met' if met else 'MISSED'}" if target else ""
-    print(f"  {what:<48}{figure!s:<22}{verdict}".rstrip())
+    print(f"  {what:<48}{figure!s:<26}{verdict}".rstrip())
 
 
 def counts(name: str, rows: list[Row], whole: bool) -> None:

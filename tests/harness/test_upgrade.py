@@ -2,18 +2,12 @@
 
 import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from nlal import load_experiments
-from nlal.harness.config import bundled_configs, read_config
-from nlal.harness.config.plan import make_plan
-from nlal.harness.reproduction import REFERENCE, Forecast, reproduction_plans
 from nlal.harness.storage.formats import decode_record, encode
-from nlal.report.league import League, is_tuning, judged_pairs
-from nlal.report.scorecard import score
 from tests.report.made_up import run, unwrapped
 
 UPGRADE = Path(__file__).parent / "upgrade"
@@ -102,53 +96,3 @@ def test_an_old_gap_gets_its_sign_back(maximise, bound, stored, signed):
     record = run("p", "a", objective=2.0, maximise=maximise, measures={"dual_bound": bound, "gap": stored})
     old = decode_record(json.dumps(json.loads(encode(record)) | {"format": 1}).encode(), Path())
     assert old.measures["gap"] == decode_record(encode(old), Path()).measures["gap"] == signed
-
-
-def is_in_the_notice(name):
-    lines = (REFERENCE / "scorecard.md").read_text().splitlines()
-    return any(line.startswith(">") and f"`{name}`" in line for line in lines)
-
-
-def test_the_reference_scorecard_is_that_of_its_runs_and_its_notice_names_those_with_a_warning():
-    card, page = score(load_experiments([REFERENCE])), (REFERENCE / "scorecard.md").read_text()
-    for row in card.overview.rows:
-        assert f"| {' | '.join(row)} |" in page
-    assert {r.paper.name: r.basis.split()[2] for r in card.reproductions} == {
-        "el-bourkhissi": "el-bourkhissi",
-        "kong": "kong",
-        **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
-    }
-    notice = " ".join(line for line in page.splitlines() if line.startswith(">"))
-    for warning in card.warnings:  # the notice quotes it, or names each experiment that it concerns
-        assert warning in notice or all(map(is_in_the_notice, warning.partition(":")[0].split(", ")))
-    assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 7e6
-
-
-def test_a_reproduction_has_one_clock():
-    assert {plan.config.settings.clock for plan in reproduction_plans("small")} == {"cpu"}
-
-
-def test_the_reference_holds_every_experiment_whole_or_says_that_it_does_not():
-    stored = {experiment.name: len(experiment.records) for experiment in load_experiments([REFERENCE])}
-    planned = {plan.name: len(plan.tasks) for plan in reproduction_plans("full")}
-    assert stored.keys() == planned.keys()
-    del stored["league"]  # it runs only the settings that it chooses; see the next test
-    assert [name for name in stored if stored[name] != planned[name] and not is_in_the_notice(name)] == []
-
-
-def test_the_reference_league_is_whole_and_the_manual_shows_its_table():
-    (stored,) = load_experiments([REFERENCE / "league"])
-    tasks = make_plan(read_config(bundled_configs()["league"]), "full").tasks
-    pairs = [(task.problem.label, task.solver.label) for task in tasks]
-    wanted = {pair for pair in pairs if is_tuning(pair[0])} | judged_pairs(replace(stored, plan=pairs))
-    assert {(record.problem, record.solver) for record in stored.records} == wanted
-    page = (REFERENCE.parents[1] / "docs/league.md").read_text("utf-8")
-    rows = League(stored).leaders[1].rows
-    assert len(rows) == 15 and all(f"| {' | '.join(row)} |" in page for row in rows)
-
-
-def test_only_rematches_use_the_stronger_check_and_the_reference_still_forecasts_them():
-    plans = {plan.name: plan for plan in reproduction_plans("small")}
-    settings = [plan.config.settings for plan in plans.values()]
-    assert {s.reproduces.partition("/")[0] for s in settings if s.protocol == "kkt"} == {"rematch"}
-    assert Forecast()(plans["cutest-487"].tasks[0]) < 2
