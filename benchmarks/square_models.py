@@ -250,5 +250,6 @@ def problems(
             nominal = [(v, v.value) for v in model.pyomo.x.values()]
             for k, scatter in enumerate(scatters):
                 for v, start in nominal:
-                    v.value = float(np.clip(start * rng.lognormal(0, scatter), v.lb, v.ub))
+                    lower, upper = -np.inf if v.lb is None else v.lb, np.inf if v.ub is None else v.ub
+                    v.value = float(np.clip(start * rng.lognormal(0, scatter), lower, upper))
                 yield f"{name}/{k}", model.problem(Path(folder, f"{name}-{k}.nl"))

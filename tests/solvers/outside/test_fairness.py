@@ -188,6 +188,8 @@ def test_diverging_iterates_mean_unbounded_only_where_that_is_so(method):
 @pytest.mark.parametrize("solver", ["clarabel", "scs", "osqp", *installed("piqp")])
 def test_a_certificate_of_infeasibility_is_passed_on(solver, tmp_path):
     """a + b ≥ 3, a ≤ 1 and 2b ≤ 2 contradict each other with the weights −2, 2 and 1."""
+    if solver != "piqp":
+        pytest.importorskip("cvxpy", minversion="1.9")
     file = tmp_path / "none.lp"
     file.write_text(
         "min\n a + b\nst\n r: a + b >= 3\n s: a <= 1\n t: 2 b <= 2\nbounds\n a free\n b free\nend\n"
