@@ -1,5 +1,6 @@
 """The committed reference run is whole, and the manual shows its figures."""
 
+import re
 from dataclasses import replace
 from statistics import geometric_mean
 
@@ -12,7 +13,11 @@ from nlal.harness.reproduction import REFERENCE, Forecast, reproduction_plans
 from nlal.report.league import League, is_tuning, judged_pairs
 from nlal.report.scorecard import score
 
-README = REFERENCE.parents[1] / "README.md"
+
+def readme_rows():
+    """The cells of each row of the README's tables."""
+    lines = (REFERENCE.parents[1] / "README.md").read_text("utf-8").splitlines()
+    return [line.strip("| ").split(" | ") for line in lines if line.startswith("| ")]
 
 
 def is_in_the_notice(name):
@@ -60,13 +65,9 @@ def test_the_reference_league_is_whole_and_the_manual_shows_its_table():
 
 def test_the_readme_shows_the_reference_leagues_leaders():
     (stored,) = load_experiments([REFERENCE / "league"])
-    shown = [
-        line.split(" | ", 1)[-1]
-        for line in README.read_text("utf-8").splitlines()
-        if "/1" in line or "/2" in line
-    ]
-    rows = [" | ".join(row[1:]) + " |" for row in League(stored).leaders[0].rows]
-    assert len(rows) == 5 and [line for line in shown if line.endswith("|")] == rows
+    shown = [cells[1:] for cells in readme_rows() if re.search(r"\d+/\d+", cells[1])]
+    rows = [list(row[1:]) for row in League(stored).leaders[0].rows]
+    assert len(rows) == 5 and shown == rows
 
 
 @pytest.mark.parametrize(
@@ -84,9 +85,9 @@ def test_the_readmes_cutest_rows_are_those_of_the_reference(name, rival):
         ratio = geometric_mean(theirs[problem] / ours[problem] for problem in theirs.keys() & ours.keys())
         return [str(len(theirs)), f"{ratio:.1f}"]
 
-    start = f"| {len({r.problem for r in stored.records})} "
-    (row,) = (line for line in README.read_text("utf-8").splitlines() if line.startswith(start))
-    _, auto, *ipopt, _, solved, time = (cell.strip() for cell in row.strip("|").split("|"))
+    start = f"{len({r.problem for r in stored.records})} "
+    (row,) = (row for row in readme_rows() if row[0].startswith(start))
+    _, auto, *ipopt, _, solved, time = row
     assert [auto, ipopt, [solved, time]] == [str(len(ours)), cells(seconds["ipopt"]), cells(seconds[rival])]
 
 
