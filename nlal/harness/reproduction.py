@@ -4,10 +4,11 @@ import statistics
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from nlal.harness.config import REMATCH, Scale, bundled_configs, read_config
+from nlal.harness.config import Scale, bundled_configs, read_config
 from nlal.harness.config.plan import Plan, make_plan
 from nlal.harness.config.task import Task
 from nlal.harness.storage.store import experiment_folders, load_experiments
+from nlal.model.record import REMATCH
 
 #: The committed full run. It is in a checkout, but not in an installed package.
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
@@ -23,7 +24,7 @@ def reproduction_plans(scale: Scale) -> list[Plan]:
 
 def left_out(plans: list[Plan], chosen: Collection[str]) -> list[str]:
     """The other configs of the papers that the chosen configs reproduce. Their claims may need them."""
-    paper_of = {plan.name: plan.config.settings.reproduces.partition("/")[0] for plan in plans}
+    paper_of = {plan.name: plan.config.settings.paper for plan in plans}
     papers = {paper_of[name] for name in chosen} - {REMATCH}
     return [name for name, paper in paper_of.items() if paper in papers and name not in chosen]
 

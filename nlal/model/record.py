@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 #: The default protocol, and the weaker check that had its name in format 1.
 KKT, EARLIER_KKT = "kkt", "kkt-residuals"
+#: In `reproduces`, what stands in place of a paper for a comparison under one correct rule.
+REMATCH = "rematch"
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
 
@@ -126,6 +128,16 @@ class Experiment:
     archived: bool = False  # a compact copy without solution vectors, which reports do not write into
     warnings: list[str] = field(default_factory=list)  # such as a damaged record that was left out
     plan: list[tuple[str, str]] = field(default_factory=list)  # the problem and solver of each planned run
+
+    @property
+    def paper(self) -> str:
+        """The "kong" of "kong/table3" in `reproduces`."""
+        return self.reproduces.partition("/")[0]
+
+    @property
+    def part(self) -> str:
+        """The "table3" of "kong/table3" in `reproduces`."""
+        return self.reproduces.partition("/")[2]
 
     def __repr__(self) -> str:
         records = self.records

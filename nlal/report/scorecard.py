@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nlal.inputs.errors import suggestion
-from nlal.model.record import EARLIER_KKT, KKT, Experiment, all_records
+from nlal.model.record import EARLIER_KKT, KKT, REMATCH, Experiment, all_records
 from nlal.papers import PAPERS
 from nlal.papers.audit import THEOREMS
 from nlal.papers.comparison import Cell, Comparison, Match, Paper, Verdict
@@ -23,7 +23,6 @@ from nlal.report.replicates import first_of_each
 from nlal.report.summary import SUMMARY_LEGEND, summary_table
 from nlal.report.tables import BLANK
 
-REMATCH = "rematch"
 IN_BRIEF, THE_LEAGUE, THE_REMATCH, PROVENANCE = "In brief", "The league", "The fair rematch", "Provenance"
 LEAGUE_FIGURE = (9.5, 7.5)  # inches
 REMATCH_INTRODUCTION = (
@@ -183,7 +182,7 @@ def score(experiments: Sequence[Experiment]) -> Scorecard:
     chosen = list(map(with_the_authors_reading, chosen))
     by_paper: dict[str, list[Experiment]] = {name: [] for name in (*PAPERS.names(), REMATCH)}
     for experiment in chosen:
-        name = experiment.reproduces.partition("/")[0].strip().lower() or experiment.protocol
+        name = experiment.paper.strip().lower() or experiment.protocol
         if name in by_paper:
             by_paper[name].append(experiment)
         elif experiment.reproduces:
@@ -244,11 +243,10 @@ def _preference(experiment: Experiment) -> tuple[bool, bool, int, str]:
 
 def is_untimed(experiment: Experiment) -> bool:
     """Whether it only tests theorems or settings, often beside broken variants. It then gets no profile."""
-    paper, _, part = experiment.reproduces.partition("/")
     return (
         experiment.protocol == THEOREMS.name
         or experiment.reproduces == league.LEAGUE  # which has figures of its own
-        or (paper in PAPERS.names() and part in PAPERS[paper].untimed_parts)
+        or (experiment.paper in PAPERS.names() and experiment.part in PAPERS[experiment.paper].untimed_parts)
     )
 
 

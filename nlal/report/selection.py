@@ -171,4 +171,4 @@ class Selection:
 def _is_a_papers(experiment: "Experiment") -> bool:
     from nlal.papers import PAPERS
 
-    return (experiment.reproduces.partition("/")[0] or experiment.protocol) in PAPERS.names()
+    return (experiment.paper or experiment.protocol) in PAPERS.names()

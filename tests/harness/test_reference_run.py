@@ -94,5 +94,5 @@ def test_the_readmes_cutest_rows_are_those_of_the_reference(name, rival):
 def test_only_rematches_use_the_stronger_check_and_the_reference_still_forecasts_them():
     plans = {plan.name: plan for plan in reproduction_plans("small")}
     settings = [plan.config.settings for plan in plans.values()]
-    assert {s.reproduces.partition("/")[0] for s in settings if s.protocol == "kkt"} == {"rematch"}
+    assert {s.paper for s in settings if s.protocol == "kkt"} == {"rematch"}
     assert Forecast()(plans["cutest-487"].tasks[0]) < 2

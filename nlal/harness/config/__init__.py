@@ -16,6 +16,7 @@ from nlal.harness.config.yaml_file import Items, Map, Place, read_yaml
 from nlal.inputs.errors import InputError, SettingError, suggestion
 from nlal.inputs.settings import Count, Natural, Positive, Seed, as_dict, field_types, parse, spelled_as
 from nlal.inputs.user_code import names_source
+from nlal.model.record import REMATCH
 from nlal.papers import PAPERS, PROTOCOLS
 from nlal.verify.protocol import DEFAULT_TOLERANCE
 
@@ -23,7 +24,6 @@ Scale = Literal["small", "full"]
 PROBLEM_KEYS = ("family", "label", "options", "limits", "solvers", "tolerance", "scale", "inputs")
 SOLVER_KEYS = ("method", "source", "label", "limits", "scale", "inputs")
 LISTS = ("problems", "solvers", "limits")
-REMATCH = "rematch"
 WARM_UP = 10  # the iterations that `warm_up: true` stands for
 
 
@@ -49,6 +49,10 @@ class Settings:
     fixed_budget: bool = False  # runs go on to their limits on purpose
     reformulate: bool = False  # supply what a method lacks; a solver may have its own value
     check_derivatives: bool = True  # of each `python` problem, once before its runs
+
+    @property
+    def paper(self) -> str:
+        return self.reproduces.partition("/")[0]
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,7 @@ def config_from(top: Map, path: Path) -> Config:
         seeds = _values(own, "seed") if "seed" in own else [Settings.seed]
         settings = parse(Settings, single, "a config")
         settings = replace(settings, seed=seeds[0], protocol=PROTOCOLS.canonical(settings.protocol))
-        paper, papers = settings.reproduces.partition("/")[0], [*PAPERS.names(), REMATCH]
+        paper, papers = settings.paper, [*PAPERS.names(), REMATCH]
         if paper and paper not in papers:
             raise SettingError("reproduces", f"there is no paper '{paper}'.{suggestion(paper, papers)}")
     return Config(

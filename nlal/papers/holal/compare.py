@@ -29,7 +29,7 @@ def compare(experiments: Sequence[Experiment]) -> Comparison:
     checked, second_order, community = (part(experiments, name) for name in PARTS)
     curves = [
         record
-        for record in all_records(e for e in experiments if e.reproduces.partition("/")[2] not in PARTS)
+        for record in all_records(e for e in experiments if e.part not in PARTS)
         if record.method in METHODS and len(record.history.get("iterations", ())) > 1
     ]
     records = subjects(curves)

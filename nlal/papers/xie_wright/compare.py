@@ -11,7 +11,7 @@ PARTS = ("lemmas", "trials", "linear")
 
 def compare(experiments: Sequence[Experiment]) -> Comparison:
     checked, trials, linear = (part(experiments, name) for name in PARTS)
-    records = all_records(e for e in experiments if e.reproduces.partition("/")[2] not in PARTS)
+    records = all_records(e for e in experiments if e.part not in PARTS)
     saddles = [record for record in records if record.parameters.get("saddle")]
     nonlinear = [record for record in records if not record.parameters.get("saddle")]
     sweeps = complexity.sweeps(nonlinear)
