@@ -4,7 +4,7 @@ reproduces: xu/figure2
 protocol: kkt-residuals
 clock: cpu
 tolerance: 1e-10
-limits: {time: 3600, iterations: 100000}   # the paper's epochs; at n = 2000 they take PD-YN 25 minutes
+limits: {time: 3600, iterations: 100000}   # the paper's epochs
 solvers:
   - {method: lalm, beta: 0.1}
   - {method: blalm, beta: 0.1}

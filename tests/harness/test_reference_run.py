@@ -20,12 +20,7 @@ def readme_rows():
     return [line.strip("| ").split(" | ") for line in lines if line.startswith("| ")]
 
 
-def is_in_the_notice(name):
-    lines = (REFERENCE / "scorecard.md").read_text().splitlines()
-    return any(line.startswith(">") and f"`{name}`" in line for line in lines)
-
-
-def test_the_reference_scorecard_is_that_of_its_runs_and_its_notice_names_those_with_a_warning():
+def test_the_reference_scorecard_is_that_of_its_runs_and_they_raise_no_warning():
     card, page = score(load_experiments([REFERENCE])), (REFERENCE / "scorecard.md").read_text()
     for row in card.overview.rows:
         assert f"| {' | '.join(row)} |" in page
@@ -34,9 +29,7 @@ def test_the_reference_scorecard_is_that_of_its_runs_and_its_notice_names_those_
         "kong": "kong",
         **dict.fromkeys(["xu", "xie-wright", "holal"], "kkt-residuals"),
     }
-    notice = " ".join(line for line in page.splitlines() if line.startswith(">"))
-    for warning in card.warnings:  # the notice quotes it, or names each experiment that it concerns
-        assert warning in notice or all(map(is_in_the_notice, warning.partition(":")[0].split(", ")))
+    assert card.warnings == []  # such as runs of several versions, or verdicts that had to be renewed
     assert sum(file.stat().st_size for file in REFERENCE.rglob("*") if file.is_file()) < 7e6
 
 
