@@ -1,7 +1,9 @@
 """The committed reference run is whole, and the manual shows its figures."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 from statistics import geometric_mean
 
 import pytest
@@ -13,11 +15,28 @@ from nlal.harness.reproduction import REFERENCE, Forecast, reproduction_plans
 from nlal.report.league import League, is_tuning, judged_pairs
 from nlal.report.scorecard import score
 
+README = (REFERENCE.parents[1] / "README.md").read_text("utf-8")
+
 
 def readme_rows():
     """The cells of each row of the README's tables."""
-    lines = (REFERENCE.parents[1] / "README.md").read_text("utf-8").splitlines()
-    return [line.strip("| ").split(" | ") for line in lines if line.startswith("| ")]
+    return [line.strip("| ").split(" | ") for line in README.splitlines() if line.startswith("| ")]
+
+
+@cache
+def solved_in(name):
+    """By solver, the seconds of each problem that it solved."""
+    (stored,) = load_experiments([REFERENCE / name])
+    seconds = defaultdict(dict)
+    for record in stored.records:
+        if record.solved:
+            seconds[record.solver][record.problem] = record.seconds
+    return dict(seconds)
+
+
+def time_over_autos(name, solver):
+    ours, theirs = solved_in(name)["auto"], solved_in(name)[solver]
+    return f"{geometric_mean(theirs[problem] / ours[problem] for problem in theirs.keys() & ours):.1f}"
 
 
 def test_the_reference_scorecard_is_that_of_its_runs_and_they_raise_no_warning():
@@ -64,24 +83,33 @@ def test_the_readme_shows_the_reference_leagues_leaders():
 
 
 @pytest.mark.parametrize(
-    ("name", "rival"), [("cutest-487", "uno"), ("cutest-scalable", "uno-ipopt"), ("cutest-held-out", "uno")]
+    ("name", "size", "rival"),
+    [("cutest-487", 487, "uno"), ("cutest-scalable", 51, "uno-ipopt"), ("cutest-held-out", 354, "uno")],
 )
-def test_the_readmes_cutest_rows_are_those_of_the_reference(name, rival):
-    (stored,) = load_experiments([REFERENCE / name])
-    seconds = {
-        solver: {r.problem: r.seconds for r in stored.records if r.solver == solver and r.solved}
-        for solver in ("auto", "ipopt", rival)
-    }
-    ours = seconds["auto"]
+def test_the_readmes_cutest_rows_are_those_of_the_reference(name, size, rival):
+    def cells(solver):
+        return [str(len(solved_in(name)[solver])), time_over_autos(name, solver)]
 
-    def cells(theirs):
-        ratio = geometric_mean(theirs[problem] / ours[problem] for problem in theirs.keys() & ours.keys())
-        return [str(len(theirs)), f"{ratio:.1f}"]
-
-    start = f"{len({r.problem for r in stored.records})} "
-    (row,) = (row for row in readme_rows() if row[0].startswith(start))
+    tasks = make_plan(read_config(bundled_configs()[name]), "full").tasks
+    assert len({task.problem.label for task in tasks}) == size
+    (row,) = (row for row in readme_rows() if row[0].startswith(f"{size} "))
     _, auto, *ipopt, _, solved, time = row
-    assert [auto, ipopt, [solved, time]] == [str(len(ours)), cells(seconds["ipopt"]), cells(seconds[rival])]
+    assert [auto, ipopt, [solved, time]] == [cells("auto")[0], cells("ipopt"), cells(rival)]
+
+
+def test_the_readme_gives_the_rivals_their_due_in_the_reference():
+    tuned_on = ("cutest-487", "cutest-scalable")
+    small, large = (len(solved_in(name)["pounce"]) for name in tuned_on)
+    assert f"POUNCE solves the most of the first two, with {small} and {large}," in README
+    assert f"the most of the 354, with {len(solved_in('cutest-held-out')['uno-ipopt'])}." in README
+    small, large = (time_over_autos(name, "ipopt-adaptive") for name in tuned_on)
+    assert f"IPOPT's times on the first two sets fall to {small} and {large}." in README
+    seconds = solved_in("cutest-487")
+    wins = sum(
+        all(time <= others.get(problem, time) for others in seconds.values())
+        for problem, time in seconds["uno"].items()
+    )
+    assert f"Uno is the fastest on {wins} of the 487." in README
 
 
 def test_only_rematches_use_the_stronger_check_and_the_reference_still_forecasts_them():
